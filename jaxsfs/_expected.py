@@ -1,0 +1,135 @@
+"""The expected spectrum of a sample: checks the request, hands it to an engine, and vouches for the result."""
+
+import operator
+from collections.abc import Callable
+from typing import Literal
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+
+from ._history import History, Timeline
+from ._values import Scalar, known, require, require_x64
+from .engines import _neutral as neutral
+
+LARGEST_SAMPLE = 2_000_000
+_SIZES = (1e-9, 1e20)
+_LONGEST_HISTORY = 1e4
+# The weights of ancestral alleles and of later ones.
+_ALLELES = {"all": (1.0, 1.0), "old": (1.0, 0.0), "new": (0.0, 1.0)}
+
+
+def expected_sfs(
+    history: History,
+    n: int,
+    theta: Scalar = 1.0,
+    S: Scalar | Callable[[Array], Scalar] | None = None,
+    h: Scalar = 0.5,
+    alleles: Literal["all", "old", "new"] = "all",
+    method: Literal["auto", "pde", "moments"] = "auto",
+    accuracy: Literal["default", "high"] = "default",
+) -> Array:
+    """The expected number of sites with each derived-allele count, 0 to `n`, with 0 in both end entries.
+
+    Args:
+        history: the population's size through time.
+        n: the number of sampled chromosomes, from 2 to 2,000,000.
+        theta: 4·N0·μ, with μ summed over all sites.
+        S: 2·N0·s, with fitnesses 1, 1 + 2hs and 1 + 2s; negative is harmful. None is neutral. A function
+            of the time since the first epoch began must be written with `jax.numpy` and be smooth within
+            each epoch; S(0) holds before the first.
+        h: the dominance coefficient.
+        alleles: "old" counts those present when the first epoch began, and "new" the rest.
+        method: "pde" for the method of lines, "moments" for the moment ODEs, or "auto" for the fastest
+            that is right.
+        accuracy: "high" holds the error under 1e-4, at several times the cost.
+
+    Raises:
+        ValueError: for bad input, or outside the engine's range. Under `jit` and `vmap`, where values
+            cannot be inspected, the result is NaN instead.
+    """
+    require_x64()
+    n = _sample_size(n)
+    _check_arguments(history, theta, S, h)
+    _check_choice("alleles", alleles, tuple(_ALLELES))
+    _check_choice("method", method, ("auto", "pde", "moments"))
+    _check_choice("accuracy", accuracy, ("default", "high"))
+
+    timeline, in_range = _timeline(history)
+    if known(in_range) == np.False_:
+        raise ValueError(
+            f"The history is outside jaxsfs's range: sizes from {_SIZES[0]:g} to {_SIZES[1]:g}, and "
+            f"durations of 0 or more that sum to at most {_LONGEST_HISTORY:g}. Sizes are relative to N0 and "
+            "durations are in 2·N0 generations, not in individuals and years."
+        )
+    if S is None and method != "pde":
+        exponential = tuple(i for i, epoch in enumerate(history.epochs) if epoch.end_size is not None)
+        return _finish(neutral.spectrum(timeline, n, *_ALLELES[alleles], exponential), theta, in_range)
+
+    from .engines import _ladder as ladder  # Only now, so that neutral work never waits for diffrax to load.
+
+    S = 0.0 if S is None else S
+    spectrum, accepted = ladder.spectrum(timeline, n, S, h, _ALLELES[alleles], method, accuracy)
+    if known(accepted) == np.False_:
+        raise ValueError(_refusal(S, method, accuracy))
+    return _finish(spectrum, theta, in_range & accepted)
+
+
+@jax.jit
+def _timeline(history: History) -> tuple[Timeline, Array]:
+    timeline = Timeline.of(history)
+    sizes_in_range = (timeline.smallest_size >= _SIZES[0]) & (timeline.largest_size <= _SIZES[1])
+    durations = timeline.durations
+    return timeline, sizes_in_range & (durations.min() >= 0) & (durations.sum() <= _LONGEST_HISTORY)
+
+
+@jax.jit
+def _finish(spectrum: Array, theta: Scalar, trusted: Array) -> Array:
+    # Entries far below the error floor can round to just under zero.
+    spectrum = jnp.where(spectrum < 0, 0.0, spectrum)
+    # A product, unlike a choice, makes the derivatives NaN too.
+    return theta * spectrum * jnp.where(trusted & (jnp.asarray(theta) >= 0), 1.0, jnp.nan)
+
+
+def _sample_size(n: int) -> int:
+    try:
+        count = operator.index(n)
+    except TypeError:
+        raise ValueError(
+            f"n must be a whole number of chromosomes, not {n!r}. Under jax.jit, make it a static argument."
+        ) from None
+    if not 2 <= count <= LARGEST_SAMPLE:
+        raise ValueError(f"n must be from 2 to {LARGEST_SAMPLE:,} chromosomes, not {count:,}.")
+    return count
+
+
+def _check_arguments(history: History, theta: Scalar, S: object, h: Scalar) -> None:
+    if not isinstance(history, History):
+        raise ValueError(f"history must be a History, such as History([Epoch(0.1, 2.0)]), not {history!r}.")
+    numbers = {"theta": theta, "h": h} | ({} if S is None or callable(S) else {"S": S})
+    for name, value in numbers.items():
+        require(name, value, np.isfinite, "a finite number")
+        if shape := np.shape(value):  # type: ignore[arg-type]
+            raise ValueError(f"{name} must be one number, not an array of shape {shape}. Use jax.vmap.")
+    require("theta", theta, lambda v: v >= 0, "0 or more")
+
+
+def _check_choice(name: str, value: str, choices: tuple[str, ...]) -> None:
+    if value not in choices:
+        raise ValueError(f"{name} must be one of {', '.join(map(repr, choices))}, not {value!r}.")
+
+
+def _refusal(S: object, method: str, accuracy: str) -> str:
+    if method == "moments":
+        fault = 'Selection is too strong for the moment ODEs at these sizes. Use method="auto".'
+    else:
+        fault = (
+            "The spectrum is outside the range of the method of lines: |S| times the largest size passes "
+            "1e12, or its estimated error is too large, as with strong dominance in a huge population."
+        )
+        if accuracy == "high":
+            fault += ' accuracy="default" asks for less.'
+    if callable(S):
+        fault += " If S(t) jumps or changes fast, start a new epoch at that time; it must be finite too."
+    return fault

@@ -1,0 +1,19 @@
+"""Public names that load on first use, so that `jaxsfs --help` does not wait for JAX."""
+
+import sys
+from collections.abc import Callable
+from importlib import import_module
+from typing import Any
+
+
+def export_lazily(package: str, **homes: str) -> tuple[Callable[[str], Any], Callable[[], list[str]]]:
+    """A package's `__getattr__` and `__dir__`, given the module in which each name lives."""
+    namespace = vars(sys.modules[package])
+
+    def get(name: str) -> Any:
+        if name not in homes:
+            raise AttributeError(f"module {package!r} has no attribute {name!r}")
+        namespace[name] = getattr(import_module(homes[name], package), name)
+        return namespace[name]
+
+    return get, lambda: sorted({*namespace, *homes})

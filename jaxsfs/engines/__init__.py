@@ -1,0 +1,1 @@
+"""The solvers behind `expected_sfs`. Nothing in this package is public."""

@@ -1,0 +1,52 @@
+"""Which entries of a spectrum the engines compute, and how the others follow from them.
+
+Entry i is n / (i (n − i)) times the mean of g(x) = x (1 − x) f(x) under a Beta(i, n − i) distribution.
+That mean is smooth in logit(i / n), so a large sample needs it at only a few hundred anchors. The rest is
+interpolated, in time and memory proportional to n.
+"""
+
+import math
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+from scipy.special import expit
+
+_ALL_ENTRIES_UP_TO = 500
+_EXACT_AT_EACH_END = 40
+_SPACING = 0.03
+_POINTS = 8
+
+
+def lagrange_weights(position: Any, points: int) -> list[Any]:
+    """The weights that interpolate values at 0, 1, ..., points − 1 to `position`."""
+    return [math.prod((position - k) / (j - k) for k in range(points) if k != j) for j in range(points)]
+
+
+def _logit_grid(n: int) -> np.ndarray:
+    half = math.ceil(math.log(n / _EXACT_AT_EACH_END) / _SPACING) + _POINTS // 2
+    return _SPACING * np.arange(-half, half + 1)
+
+
+def anchors(n: int) -> np.ndarray:
+    """The derived-allele counts, not all whole, at which an engine gives the mean of g."""
+    if n <= _ALL_ENTRIES_UP_TO:
+        return np.arange(1.0, n)
+    end = np.arange(1.0, _EXACT_AT_EACH_END + 1)
+    return np.concatenate([end, n * expit(_logit_grid(n)), n - end[::-1]])
+
+
+@jax.jit(static_argnums=1)
+def spectrum_from_anchors(means: Array, n: int) -> Array:
+    """All n + 1 entries, from the mean of g at `anchors(n)`."""
+    counts = jnp.arange(1, n, dtype=float)
+    if n > _ALL_ENTRIES_UP_TO:
+        end = _EXACT_AT_EACH_END
+        position = (jnp.log(counts / (n - counts))[end:-end] - _logit_grid(n)[0]) / _SPACING
+        first = jnp.floor(position).astype(int) - (_POINTS // 2 - 1)
+        weights = lagrange_weights(position - first, _POINTS)
+        middle = sum(weight * means[end + first + j] for j, weight in enumerate(weights))
+        means = jnp.concatenate([means[:end], middle, means[-end:]])
+    return jnp.pad(means * n / (counts * (n - counts)), 1)

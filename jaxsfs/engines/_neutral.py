@@ -1,0 +1,68 @@
+"""The moment engine without selection, where each moment is a sum over epochs and needs no time steps."""
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array, lax
+
+from .._history import Timeline
+from . import _jacobi as jacobi
+from ._entries import spectrum_from_anchors
+
+_NODES, _WEIGHTS = np.polynomial.legendre.leggauss(20)
+_EXPREL_SERIES = 1 / np.cumprod(np.arange(1.0, 9))[::-1]
+
+
+def _exprel(x: Array) -> Array:
+    """(exp(x) − 1) / x, with exact derivatives through x = 0."""
+    small = jnp.abs(x) < 0.03
+    safe = jnp.where(small, 1.0, x)
+    series = jnp.zeros_like(x)
+    for coefficient in _EXPREL_SERIES:
+        series = series * x + coefficient
+    return jnp.where(small, series, jnp.expm1(safe) / safe)
+
+
+def _panel_ends(decay: Array, log_growth: Array) -> Array:
+    """Where the quadrature's two panels end. Beyond the second, the integrand is under exp(−40)."""
+
+    def where_exponent_is(level: float) -> Array:
+        linear = level / jnp.maximum(decay, 1e-100)
+        bend = jnp.maximum(log_growth * linear, -1.0)
+        return jnp.minimum(linear * jnp.where(jnp.abs(bend) < 1e-8, 1.0, jnp.log1p(bend) / bend), 1.0)
+
+    # After growth the integrand is flat and then falls. After a decline it falls and then is flat.
+    shoulder = jnp.where(log_growth > 0, where_exponent_is(0.5), 20 / (decay + 4 * jnp.abs(log_growth)))
+    last = where_exponent_is(40.0)
+    return jnp.concatenate([jnp.minimum(shoulder, last), last], axis=-1)
+
+
+def _mean_survival(decay: Array, log_growth: Array) -> Array:
+    """∫ exp(−decay·s·exprel(log_growth·s)) ds over [0, 1], where s runs back from an epoch's end."""
+    decay, log_growth = decay[..., None], log_growth[:, None, None]
+    # The integral does not depend on where its nodes lie, so neither need its derivatives.
+    ends = _panel_ends(lax.stop_gradient(decay), lax.stop_gradient(log_growth))
+    half_widths = jnp.diff(ends, prepend=0.0)[..., None] / 2
+    s = ends[..., None] + half_widths * (_NODES - 1)
+    survival = jnp.exp(-decay[..., None] * s * _exprel(log_growth[..., None] * s))
+    return (half_widths * _WEIGHTS * survival).sum(axis=(-2, -1))
+
+
+@jax.jit(static_argnums=(1, 2, 3, 4))
+def spectrum(timeline: Timeline, n: int, old: float, new: float, exponential: tuple[int, ...]) -> Array:
+    """`old` times the ancestral alleles plus `new` times the rest, at θ = 1.
+
+    Only the epochs listed in `exponential` may change in size.
+    """
+    rates = jacobi.decay_rates(jacobi.modes_seen(n))
+    pace = timeline.durations / timeline.end_sizes
+    decay = pace[:, None] * rates
+    survival = _exprel(-decay)
+    if exponential:
+        rows = np.array(exponential)
+        survival = survival.at[rows].set(_mean_survival(decay[rows], timeline.log_growths[rows]))
+    drift_since = jnp.cumsum((pace * _exprel(timeline.log_growths))[::-1])[::-1]
+    lasting = jnp.exp(-jnp.append(drift_since, 0.0)[:, None] * rates)
+    arisen = (timeline.durations[:, None] * survival * lasting[1:]).sum(axis=0)
+    moments = (old * lasting[0] / rates + new * arisen) / 2
+    return spectrum_from_anchors(jacobi.sampling_matrix(n) @ moments, n)

@@ -1,0 +1,98 @@
+"""The forward equation for g = x (1 − x) f, by the method of lines in y = logit(x)."""
+
+from dataclasses import dataclass
+from functools import lru_cache
+
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+from scipy.linalg import solve_banded
+from scipy.special import expit
+
+from ._entries import anchors, lagrange_weights
+from ._grid import Grid
+from ._stepping import Operator
+
+# Beyond this, the layer at x = 0, of width 1 / (|S|·size), nears the grid's first node.
+LARGEST_STRENGTH = 1e12
+
+
+@dataclass(frozen=True)
+class Lines:
+    """The method of lines on one grid, with `steps` time steps an epoch."""
+
+    grid: Grid
+    steps: int
+
+    def operator(self, h: Array) -> Operator:
+        grid, stencils = self.grid, self.grid.stencils
+        inside = (grid.columns >= 0) & (grid.columns < grid.size)
+        # The flow in nodes per unit of time and of S, at the neighbour that it carries.
+        flow = 2 * (h * expit(-grid.logits) + (1 - h) * expit(grid.logits))
+        flow *= grid.density(grid.logits[:, grid.reach, None]) * inside
+        drift = _drift(grid)
+        return Operator(
+            drift=jnp.asarray(drift * inside),
+            selection=-stencils.first * flow,
+            damping=stencils.upwind * flow,
+            # The ghosts on the left hold g = ρ, which cancels drift's 1 / ρ. Selection is negligible there.
+            influx=jnp.asarray((drift * (grid.columns < 0)).sum(axis=1)),
+            defect=stencils.upwind * flow * inside.all(axis=1, keepdims=True),
+        )
+
+    def sampling_matrix(self, n: int) -> np.ndarray:
+        return _sampling_matrix(self.grid, n)
+
+    def is_worth_trying(self, strength: Array, largest_size: Array, duration: Array) -> Array:
+        return jnp.maximum(strength, 1.0) * largest_size <= LARGEST_STRENGTH
+
+
+def _drift(grid: Grid) -> np.ndarray:
+    """x (1 − x) g_xx / 2 as bands, ghosts included."""
+    first, second, _ = grid.stencils
+    y = grid.logits[:, grid.reach]
+    # The first derivative's weight is fitted so that g = x is exactly steady. 1 − x keeps more digits near 1.
+    x = expit(np.where(y[:, None] < 0, grid.logits, -grid.logits))
+    slope = (x @ second) / (x @ first)
+    scale = grid.density(y) ** 2 / (2 * expit(y) * expit(-y))
+    return scale[:, None] * (second - slope[:, None] * first)
+
+
+@lru_cache(maxsize=16)
+def _sampling_matrix(grid: Grid, n: int) -> np.ndarray:
+    """Maps g at the nodes to its mean at `anchors(n)`."""
+    return _match_drift(np.array([_beta_mean(grid, i, n - i) for i in anchors(n)]), grid, n)
+
+
+def _beta_mean(grid: Grid, a: float, b: float) -> np.ndarray:
+    """The weights that average g, interpolated between the nodes, under a Beta(a, b) distribution."""
+    mode, deviation = np.log(a / b), np.sqrt(1 / a + 1 / b)
+    spacing = 1 / max(2 / deviation, 2 * grid.density(np.array(0.0)))
+    y = np.arange(mode - 9 * deviation - 40 / a, mode + 9 * deviation + 40 / b, spacing)
+    log_mass = -a * np.logaddexp(0, -y) - b * np.logaddexp(0, y)
+    mass = np.exp(log_mass - log_mass.max())
+
+    points = 2 * grid.reach + 2
+    position = np.clip(grid.position(y), 0, grid.size - 1)
+    first = np.clip(position.astype(int) - grid.reach, 0, grid.size - points)
+    weights = np.array(lagrange_weights(position - first, points)) * mass / mass.sum()
+    return np.bincount((first + np.arange(points)[:, None]).ravel(), weights.ravel(), grid.size)
+
+
+def _match_drift(weights: np.ndarray, grid: Grid, n: int) -> np.ndarray:
+    """Make the weights at x ≪ 1 / n those that the discrete drift operator D conserves.
+
+    No spectrum changes visibly. But the derivative in the duration of a last epoch that has none is the flux
+    through the first nodes, and is right only with these weights. The filter is 1 − (1 − (1 − εD)⁻²)⁴.
+    """
+    bands = (np.arange(2 * grid.reach + 1) == grid.reach) - 1e-4 / n * _drift(grid)
+    diagonal = bands[:, grid.reach, None]
+
+    def relax(columns: np.ndarray) -> np.ndarray:
+        # Read as LAPACK reads them, bands that are stored by row are the transposed matrix.
+        return solve_banded((grid.reach, grid.reach), (bands / diagonal).T, columns) / diagonal
+
+    kept = np.zeros_like(weights.T)
+    for _ in range(4):
+        kept += relax(relax(weights.T - kept))
+    return kept.T

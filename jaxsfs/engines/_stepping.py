@@ -1,0 +1,139 @@
+"""Time stepping for both engines: a diffrax solver for stiff, banded, linear systems.
+
+diffrax's own implicit solvers build dense Jacobians and iterate. Here the system is linear, so each stage
+is one direct banded solve. diffrax's clock counts steps; the schedule says how long each one lasts.
+
+The state has two columns. The first is the solution. The second estimates its error: it obeys the same
+equation, fed by what each step and the discretisation get wrong, and so forgets what the solution forgets.
+"""
+
+from collections.abc import Callable
+from typing import Any, ClassVar, NamedTuple
+
+import diffrax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array, lax
+
+from . import _banded as banded
+from ._schedule import TABLEAU, Schedule
+
+_DIAGONAL = float(TABLEAU.a_diagonal[-1])
+_STAGES = len(TABLEAU.a_diagonal)
+# Measured against converged solutions, this pair's embedded estimate reads up to ten times too low.
+_ERROR_WEIGHTS = 10 * TABLEAU.b_error
+# A row for each implicit stage, and a last one for the step's error.
+_WEIGHTS = np.array([np.pad(row, (0, _STAGES - len(row))) for row in (*TABLEAU.a_lower, _ERROR_WEIGHTS)])
+
+
+class Operator(NamedTuple):
+    """y′ = (drift / ρ + S·selection + |S|·damping) y + influx, with the matrices as bands.
+
+    `defect` times y is the size of what the discretisation gets wrong in y′, per unit of S.
+    """
+
+    drift: Array
+    selection: Array
+    damping: Array
+    influx: Array
+    defect: Array
+
+    def bands(self, size: Array, S: Array) -> Array:
+        # A rounded |S|: the kink would spoil derivatives at S = 0, where no damping is needed.
+        return self.drift / size + S * self.selection + S**2 * lax.rsqrt(1 + S**2) * self.damping
+
+    def sources(self, S: Array, y: Array) -> Array:
+        """What feeds the solution and its error, as two columns."""
+        defect = lax.stop_gradient(S * banded.multiply(self.defect, y[:, :1]))
+        return jnp.concatenate([self.influx[:, None], defect], axis=1)
+
+
+class _System(NamedTuple):
+    operator: Operator
+    schedule: Schedule
+
+    def rate(self, step: Array, y: Array) -> Array:
+        """The change in y per step, at the step's start."""
+        size, S = self.schedule.sizes[step, 0], self.schedule.S[step, 0]
+        change = banded.multiply(self.operator.bands(size, S), y) + self.operator.sources(S, y)
+        return self.schedule.lengths[step] * change
+
+    def solve_stage(self, step: Array, stage: Array, known: Array, sources: Array) -> Array:
+        """The y for which y = known + γ·(the change in y per step, at this stage)."""
+        size, S = self.schedule.sizes[step, stage], self.schedule.S[step, stage]
+        weight = _DIAGONAL * self.schedule.lengths[step]
+        width = self.operator.drift.shape[1]
+        identity = np.arange(width) == width // 2
+        return banded.solve(
+            lambda: identity - weight * self.operator.bands(size, S), known + weight * sources
+        )
+
+
+def _step_index(t: Any) -> Array:
+    return jnp.round(t).astype(int)
+
+
+class _LinearESDIRK(diffrax.AbstractSolver):
+    term_structure: ClassVar = diffrax.ODETerm
+    interpolation_cls: ClassVar[Callable[..., Any]] = diffrax.LocalLinearInterpolation
+
+    def init(self, terms: Any, t0: Any, t1: Any, y0: Array, args: _System) -> None:
+        return None
+
+    def func(self, terms: Any, t0: Any, y0: Array, args: _System) -> Array:
+        return terms.vf(t0, y0, args)
+
+    def step(
+        self, terms: Any, t0: Any, t1: Any, y0: Array, args: _System, solver_state: None, made_jump: Any
+    ) -> tuple[Array, None, dict[str, Array], None, diffrax.RESULTS]:
+        step = _step_index(t0)
+        sources = args.operator.sources(args.schedule.S[step, 0], y0)
+
+        def run_stage(sums: Array, stage: Array) -> tuple[Array, Array]:
+            known = y0 + sums[stage - 1]
+            y = args.solve_stage(step, stage, known, sources)
+            rate = (y - known) / _DIAGONAL
+            return sums + jnp.asarray(_WEIGHTS)[:, stage, None, None] * rate, y
+
+        sums = _WEIGHTS[:, 0, None, None] * self.func(terms, t0, y0, args)
+        sums, stages = lax.scan(run_stage, sums, np.arange(1, _STAGES))
+        # The method is stiffly accurate: its last stage is the step's result.
+        y1 = stages[-1] + lax.stop_gradient(sums[-1, :, :1]) * np.array([0.0, 1.0])
+        return y1, None, {"y0": y0, "y1": y1}, None, diffrax.RESULTS.successful
+
+
+class _ScanAdjoint(diffrax.AbstractAdjoint):
+    """Runs a known number of steps as a `lax.scan`, which every JAX transformation can pass through."""
+
+    def loop(
+        self, *, throw: Any, passed_solver_state: Any, passed_controller_state: Any, **kwargs: Any
+    ) -> Any:
+        def scan(_: Any, body: Callable[[Any], Any], state: Any, *, max_steps: int, **__: Any) -> Any:
+            return lax.scan(lambda state, _: (body(state), None), state, length=max_steps)[0]
+
+        return self._loop(**kwargs, inner_while_loop=scan, outer_while_loop=scan)
+
+
+def evolve(operator: Operator, schedule: Schedule, old: Array, new: Array) -> Array:
+    """The state at the end of the schedule: `old` times the ancestral alleles plus `new` times the rest."""
+    S = schedule.ancestral_S
+
+    def settle(y: Array, _: None) -> tuple[Array, None]:
+        return banded.solve(lambda: operator.bands(jnp.ones(()), S), -operator.sources(S, y)), None
+
+    # The first pass finds the equilibrium, and the second its error.
+    equilibrium, _ = lax.scan(settle, jnp.zeros((len(operator.influx), 2)), length=2)
+    steps = len(schedule.lengths)
+    solution = diffrax.diffeqsolve(
+        diffrax.ODETerm(lambda t, y, system: system.rate(_step_index(t), y)),
+        _LinearESDIRK(),
+        t0=0.0,
+        t1=float(steps),
+        dt0=1.0,
+        y0=old * equilibrium,
+        args=_System(operator._replace(influx=new * operator.influx), schedule),
+        adjoint=_ScanAdjoint(),
+        max_steps=steps,
+        throw=False,
+    )
+    return solution.ys[0]

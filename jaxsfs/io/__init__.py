@@ -1,0 +1,1 @@
+"""Readers and writers behind `Spectrum`. Nothing in this package is public."""
