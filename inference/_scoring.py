@@ -1,0 +1,107 @@
+"""Damped Fisher scoring within bounds, as an optax optimiser.
+
+A Poisson likelihood gives its expected curvature for the price of a Jacobian. L-BFGS has to learn that
+curvature, and the narrow curved valleys of demographic models make it slow to.
+"""
+
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+import jax
+import jax.numpy as jnp
+import optax
+from jax import Array, lax
+
+_MOST_STEPS = 1000
+_LONGEST_STEP = 1.5
+# In log-likelihood still to gain: where to stop, and what counts as converged if rounding stops us first.
+_TARGET_GAIN, _CONVERGED_GAIN = 1e-10, 1e-5
+
+
+class Point(NamedTuple):
+    """A position, with the value, gradient and expected curvature of what is minimised."""
+
+    position: Array
+    value: Array
+    gradient: Array
+    information: Array
+
+
+class Optimum(NamedTuple):
+    point: Point
+    converged: Array
+    steps: Array
+
+
+class _State(NamedTuple):
+    best: Point
+    damping: Array
+    rejections: Array
+    remaining_gain: Array
+
+
+def _newton_step(point: Point, damping: Array | float, lower: Array, upper: Array) -> Array:
+    """The damped step in the coordinates that are not pressed against a bound."""
+    position, _, gradient, information = point
+    movable = ~(((position <= lower) & (gradient > 0)) | ((position >= upper) & (gradient < 0)))
+    ridge = damping + 1e-13 * jnp.diag(information)
+    matrix = information * jnp.outer(movable, movable) + jnp.diag(ridge)
+    return -jnp.linalg.solve(matrix, gradient * movable)
+
+
+def fisher_scoring(lower: Array, upper: Array) -> optax.GradientTransformationExtraArgs:
+    """Levenberg–Marquardt steps. `update` also takes `value` and `information`; it undoes a step that lost."""
+
+    def init(params: Array) -> _State:
+        zeros = jnp.zeros_like(params)
+        nothing = Point(params, jnp.array(jnp.inf, float), zeros, jnp.diag(zeros))
+        return _State(nothing, jnp.ones(()), jnp.zeros((), int), nothing.value)
+
+    def update(
+        gradient: Array, state: _State, params: Array, *, value: Array, information: Array, **_: Any
+    ) -> tuple[Array, _State]:
+        tried, best = Point(params, value, gradient, information), state.best
+        accepted = (value < best.value) & jnp.isfinite(information.sum() + gradient.sum())
+        taken = params - best.position
+        predicted = -taken @ (best.gradient + best.information @ taken / 2)
+        agreement = jnp.clip((best.value - value) / jnp.abs(predicted), 0, 1)
+        # Nielsen's (1999) rule. The first point has no step to judge, and sets the damping's scale.
+        factor = jnp.where(
+            accepted, jnp.maximum(1 - (2 * agreement - 1) ** 3, 1 / 3), 2.0 ** (state.rejections + 1)
+        )
+        damping = jnp.where(jnp.isinf(best.value), 1 + value, state.damping * factor)
+
+        best = jax.tree.map(lambda new, old: jnp.where(accepted, new, old), tried, best)
+        step = _newton_step(best, damping, lower, upper)
+        step /= jnp.maximum(1, jnp.abs(step).max(initial=0) / _LONGEST_STEP)
+        target = optax.projections.projection_box(best.position + step, lower, upper)
+        # Unit damping asks a direction without curvature only for a small slope.
+        remaining_gain = -best.gradient @ _newton_step(best, 1.0, lower, upper) / 2
+        rejections = jnp.where(accepted, 0, state.rejections + 1)
+        return target - params, _State(best, jnp.maximum(damping, 1e-10), rejections, remaining_gain)
+
+    return optax.GradientTransformationExtraArgs(init, update)
+
+
+def minimise(evaluate: Callable[[Array], Point], start: Array, lower: Array, upper: Array) -> Optimum:
+    """Descend from `start`. The value is infinite if `evaluate` is NaN there."""
+    optimiser = fisher_scoring(lower, upper)
+
+    def step(carry: tuple[Array, _State, Array]) -> tuple[Array, _State, Array]:
+        position, state, count = carry
+        _, value, gradient, information = evaluate(position)
+        updates, state = optimiser.update(gradient, state, position, value=value, information=information)
+        # Adding the update can round to just inside or outside a bound.
+        position = optax.apply_updates(position, updates)
+        position = jnp.where(
+            position < lower + 1e-13, lower, jnp.where(position > upper - 1e-13, upper, position)
+        )
+        return position, state, count + 1
+
+    def is_unfinished(carry: tuple[Array, _State, Array]) -> Array:
+        _, state, count = carry
+        return (state.remaining_gain > _TARGET_GAIN) & (state.rejections < 12) & (count < _MOST_STEPS)
+
+    _, state, count = lax.while_loop(is_unfinished, step, (start, optimiser.init(start), jnp.zeros((), int)))
+    converged = (state.remaining_gain < _CONVERGED_GAIN) & jnp.isfinite(state.best.value)
+    return Optimum(state.best, converged, count)
