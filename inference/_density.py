@@ -13,7 +13,7 @@ from ._likelihood import misfit
 from ._parameters import Parameter
 from ._problem import Problem
 from ._scoring import Point, minimise
-from ._search import SAME_OPTIMUM, Candidate, linearise
+from ._search import Candidate, linearise
 
 # A mode with less than exp(−this) of the best one's mass is left out.
 _NEGLIGIBLE_LOG_MASS = 5.0
@@ -82,15 +82,9 @@ def find_modes(density: Density, candidates: list[Candidate]) -> list[Mode]:
     """The posterior's separate modes of any weight, heaviest first, found from the likelihood's optima."""
     free = density.problem.free
     unlimited = np.full(len(free), np.inf)
-    climb = jax.jit(
-        lambda u: minimise(density.linearise, u, -jnp.array(unlimited), jnp.array(unlimited)).point
-    )
+    climb = jax.jit(lambda u: minimise(density.linearise, u, -jnp.array(unlimited), jnp.array(unlimited)).point)
     found = []
-    previous = -np.inf
     for candidate in candidates:
-        if candidate.misfit < previous + SAME_OPTIMUM:
-            continue
-        previous = candidate.misfit
         point = jax.device_get(climb(np.array([_unbounded(p, candidate.values[p.name]) for p in free])))
         if np.isfinite(point.value):
             precisions, axes = np.linalg.eigh(point.information)

@@ -30,6 +30,7 @@ def log_likelihood(expected: ArrayLike, data: Spectrum, misid: Scalar = 0.0) -> 
     require("misid", misid, lambda v: (v >= 0) & (v <= 1), "a share from 0 to 1")
     means = as_observed(expected, misid, data.folded)
     value = saturated_log_likelihood(data) - misfit(means, data.counts, ~data.mask)
+    value = jnp.where(jnp.any((means == 0) & (data.counts > 0) & ~data.mask), -jnp.inf, value)
     return value * jnp.where((jnp.asarray(misid) >= 0) & (jnp.asarray(misid) <= 1), 1.0, jnp.nan)
 
 
@@ -63,9 +64,7 @@ def misfit(means: Array, counts: ArrayLike, used: ArrayLike) -> Array:
     return jnp.where(used, terms, 0.0).sum()
 
 
-def score_and_information(
-    means: Array, jacobian: Array, counts: ArrayLike, used: ArrayLike
-) -> tuple[Array, Array]:
+def score_and_information(means: Array, jacobian: Array, counts: ArrayLike, used: ArrayLike) -> tuple[Array, Array]:
     """The gradient of `misfit` and the Fisher information, from the means' Jacobian in the parameters."""
     weighted = jacobian * jnp.where(used, 1 / jnp.maximum(means, _SMALLEST_MEAN), 0.0)[:, None]
     return (means - counts) @ weighted, jacobian.T @ weighted

@@ -30,9 +30,7 @@ class Prior(NamedTuple):
     @property
     def support(self) -> tuple[float, float]:
         support = self.distribution.support
-        return float(getattr(support, "lower_bound", -math.inf)), float(
-            getattr(support, "upper_bound", math.inf)
-        )
+        return float(getattr(support, "lower_bound", -math.inf)), float(getattr(support, "upper_bound", math.inf))
 
     @property
     def typical(self) -> tuple[float, float]:
@@ -69,9 +67,7 @@ def _parse(name: str, text: str) -> Prior:
         numbers = [float(word) for word in match[2].split(",")]
         if len(numbers) != len(names) or not np.all(np.isfinite(numbers)):
             raise ValueError
-        prior = Prior(
-            family(*numbers, validate_args=True), f"{match[1]}({', '.join(f'{x:g}' for x in numbers)})"
-        )
+        prior = Prior(family(*numbers, validate_args=True), f"{match[1]}({', '.join(f'{x:g}' for x in numbers)})")
         if prior.support[0] >= prior.support[1]:
             raise ValueError
     except ValueError:

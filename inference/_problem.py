@@ -19,10 +19,6 @@ from ._models import MISID, THETA, Kind, Model, find_model
 from ._parameters import Parameter
 
 
-def _static() -> Any:
-    return field(metadata={"static": True})
-
-
 @jax.tree_util.register_dataclass
 @dataclass(frozen=True)
 class Problem:
@@ -31,9 +27,9 @@ class Problem:
     counts: np.ndarray
     used: np.ndarray
     fixed: dict[str, float]
-    free: tuple[Parameter, ...] = _static()
-    make_history: Callable[..., History] = _static()
-    folded: bool = _static()
+    free: tuple[Parameter, ...] = field(metadata={"static": True})
+    make_history: Callable[..., History] = field(metadata={"static": True})
+    folded: bool = field(metadata={"static": True})
 
     def history(self, values: Mapping[str, Any]) -> History:
         values = {**self.fixed, **values}
@@ -104,9 +100,7 @@ def _fixed_value(name: str, value: Any, kind: Kind | None) -> float:
     except (TypeError, ValueError):
         number = math.nan
     if not math.isfinite(number) or (kind and not kind.allows(number)):
-        raise ValueError(
-            f"{name} cannot be fixed at {value}: it must be {kind.meaning if kind else 'finite'}."
-        )
+        raise ValueError(f"{name} cannot be fixed at {value}: it must be {kind.meaning if kind else 'finite'}.")
     return number
 
 
@@ -116,9 +110,7 @@ def _free_parameter(name: str, kind: Kind | None, bounds: Any, prior: Any) -> Pa
     elif kind or prior:
         lower, upper = kind.bounds if kind else prior.support
     else:
-        raise ValueError(
-            f"{name} needs bounds, a prior or a fixed value, as in bounds={{'{name}': (0.01, 10)}}."
-        )
+        raise ValueError(f"{name} needs bounds, a prior or a fixed value, as in bounds={{'{name}': (0.01, 10)}}.")
     if prior:
         if prior.support[0] >= upper or prior.support[1] <= lower:
             raise ValueError(
@@ -152,13 +144,10 @@ def _check_data_suffice(data: Spectrum, free: tuple[Parameter, ...]) -> None:
     names = [parameter.name for parameter in free]
     if data.segregating_sites == 0:
         raise ValueError(
-            "There are no segregating sites: every unmasked entry of the spectrum is 0. "
-            "Check the counts and the mask."
+            "There are no segregating sites: every unmasked entry of the spectrum is 0. Check the counts and the mask."
         )
     if data.folded and "misid" in names:
-        raise ValueError(
-            "A folded spectrum says nothing about misidentification. Leave out --misid (misid=True)."
-        )
+        raise ValueError("A folded spectrum says nothing about misidentification. Leave out --misid (misid=True).")
     if len(names) > (entries := int(np.sum(~data.mask))):
         raise ValueError(
             f"There are more parameters than entries: {len(names)} to fit ({', '.join(names)}) and {entries} "

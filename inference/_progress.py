@@ -14,8 +14,6 @@ def track(description: str, shown: bool) -> Iterator[Callable[[int, int], None]]
     if shown and not console.is_terminal:
         console.print(f"{description}...", highlight=False)
     columns = (SpinnerColumn(), description, BarColumn(), MofNCompleteColumn(), TimeElapsedColumn())
-    with Progress(
-        *columns, console=console, transient=True, disable=not (shown and console.is_terminal)
-    ) as bar:
+    with Progress(*columns, console=console, transient=True, disable=not (shown and console.is_terminal)) as bar:
         task = bar.add_task(description, total=None)
         yield lambda done, total: bar.update(task, completed=done, total=total)

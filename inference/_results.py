@@ -92,9 +92,7 @@ class Fit(Result):
     starts_at_best: int
 
     def _details(self) -> dict[str, Any]:
-        return {
-            name: getattr(self, name) for name in ("log_likelihood", "starts", "starts_at_best", "parameters")
-        }
+        return {name: getattr(self, name) for name in ("log_likelihood", "starts", "starts_at_best", "parameters")}
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)

@@ -70,19 +70,14 @@ def sample(
         peak = {name: float(array.flat[run.potentials.argmin()]) for name, array in values.items()}
         history, expected = problem.history(peak), np.asarray(jax.jit(problem.means)(peak))
 
-    marginals = {
-        p.name: _marginal(values[p.name], p, prior) for p, prior in zip(problem.free, chosen, strict=True)
-    }
+    marginals = {p.name: _marginal(values[p.name], p, prior) for p, prior in zip(problem.free, chosen, strict=True)}
     divergences = int(run.diverged.sum())
     notes = _faults(marginals, divergences)
     if len(modes) > chains:
         notes.append(f"The posterior has at least {len(modes)} modes. Run at least as many chains.")
     for note in notes:
         warnings.warn(note, InferenceWarning, stacklevel=2)
-    held = {
-        name: Marginal(value, None, None, None, None, None, fixed=True)
-        for name, value in problem.fixed.items()
-    }
+    held = {name: Marginal(value, None, None, None, None, None, fixed=True) for name, value in problem.fixed.items()}
     return Posterior(
         model=request.model.name,
         data=data,
@@ -120,9 +115,7 @@ def _faults(marginals: dict[str, Marginal], divergences: int) -> list[str]:
             "if that does not help, the posterior may have several modes."
         )
     if scarce := [name for name, m in marginals.items() if m.ess is None or m.ess < _SMALLEST_ESS]:
-        faults.append(
-            f"The effective sample size of {', '.join(scarce)} is under {_SMALLEST_ESS}. Take more draws."
-        )
+        faults.append(f"The effective sample size of {', '.join(scarce)} is under {_SMALLEST_ESS}. Take more draws.")
     if divergences:
         faults.append(
             f"{divergences} of the draws diverged, so part of the posterior may be missing. "

@@ -66,9 +66,7 @@ def fisher_scoring(lower: Array, upper: Array) -> optax.GradientTransformationEx
         predicted = -taken @ (best.gradient + best.information @ taken / 2)
         agreement = jnp.clip((best.value - value) / jnp.abs(predicted), 0, 1)
         # Nielsen's (1999) rule. The first point has no step to judge, and sets the damping's scale.
-        factor = jnp.where(
-            accepted, jnp.maximum(1 - (2 * agreement - 1) ** 3, 1 / 3), 2.0 ** (state.rejections + 1)
-        )
+        factor = jnp.where(accepted, jnp.maximum(1 - (2 * agreement - 1) ** 3, 1 / 3), 2.0 ** (state.rejections + 1))
         damping = jnp.where(jnp.isinf(best.value), 1 + value, state.damping * factor)
 
         best = jax.tree.map(lambda new, old: jnp.where(accepted, new, old), tried, best)
@@ -93,9 +91,7 @@ def minimise(evaluate: Callable[[Array], Point], start: Array, lower: Array, upp
         updates, state = optimiser.update(gradient, state, position, value=value, information=information)
         # Adding the update can round to just inside or outside a bound.
         position = optax.apply_updates(position, updates)
-        position = jnp.where(
-            position < lower + 1e-13, lower, jnp.where(position > upper - 1e-13, upper, position)
-        )
+        position = jnp.where(position < lower + 1e-13, lower, jnp.where(position > upper - 1e-13, upper, position))
         return position, state, count + 1
 
     def is_unfinished(carry: tuple[Array, _State, Array]) -> Array:

@@ -15,7 +15,7 @@ from ._problem import Problem
 from ._scoring import Optimum, Point, minimise
 
 # Starts that end within this of each other in log-likelihood found the same optimum.
-SAME_OPTIMUM = 1e-3
+_SAME_OPTIMUM = 1e-3
 _STARTS_PER_PARAMETER = 10
 _HITS_WANTED = 3
 _MOST_ROUNDS = 4
@@ -48,18 +48,14 @@ def _profile(problem: Problem, position: Array) -> tuple[dict[str, Array], Array
         return values, problem.means(values)
     shape = problem.means({**values, "theta": 1.0})
     limits = next(p for p in problem.free if p.name == "theta")
-    theta = jnp.clip(
-        (problem.counts * problem.used).sum() / (shape * problem.used).sum(), limits.lower, limits.upper
-    )
+    theta = jnp.clip((problem.counts * problem.used).sum() / (shape * problem.used).sum(), limits.lower, limits.upper)
     return {**values, "theta": theta}, theta * shape
 
 
 @jax.jit
 def _descend(problem: Problem, start: Array) -> tuple[Optimum, dict[str, Array]]:
     lower, upper = jnp.array([p.coordinate_bounds for p in _searched(problem)]).reshape(-1, 2).T
-    optimum = minimise(
-        lambda z: linearise(problem, lambda z: _profile(problem, z)[1], z), start, lower, upper
-    )
+    optimum = minimise(lambda z: linearise(problem, lambda z: _profile(problem, z)[1], z), start, lower, upper)
     return optimum, _profile(problem, optimum.point.position)[0]
 
 
@@ -77,12 +73,10 @@ def _candidates(problem: Problem, per_round: int, seed: int) -> Iterator[Candida
 
 
 def hits(candidates: list[Candidate]) -> int:
-    return sum(candidate.misfit < candidates[0].misfit + SAME_OPTIMUM for candidate in candidates)
+    return sum(candidate.misfit < candidates[0].misfit + _SAME_OPTIMUM for candidate in candidates)
 
 
-def search(
-    problem: Problem, starts: int | None, seed: int, report: Callable[[int, int], None]
-) -> list[Candidate]:
+def search(problem: Problem, starts: int | None, seed: int, report: Callable[[int, int], None]) -> list[Candidate]:
     """Every start's end, best first. Unless `starts` is given, rounds go on until several share the best."""
     dimensions = len(_searched(problem))
     per_round = (starts or _STARTS_PER_PARAMETER * dimensions) if dimensions else 1

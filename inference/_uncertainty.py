@@ -36,9 +36,7 @@ def _means_and_information(problem: Problem, values: Array) -> tuple[Array, Arra
 
 def fisher_errors(problem: Problem, values: dict[str, float]) -> Errors:
     free = problem.free
-    means, information = jax.device_get(
-        _means_and_information(problem, jnp.array([values[p.name] for p in free]))
-    )
+    means, information = jax.device_get(_means_and_information(problem, jnp.array([values[p.name] for p in free])))
     units = np.array([values[p.name] if p.logarithmic else min(p.upper - p.lower, 1e6) for p in free])
     scaled = information * np.outer(units, units)
     scaled += np.diag(_ERROR_WITHOUT_INFORMATION**-2 + 1e-15 * np.diag(scaled))

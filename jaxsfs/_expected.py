@@ -2,7 +2,7 @@
 
 import operator
 from collections.abc import Callable
-from typing import Literal
+from typing import Any, Literal
 
 import jax
 import jax.numpy as jnp
@@ -16,6 +16,7 @@ from .engines import _neutral as neutral
 LARGEST_SAMPLE = 2_000_000
 _SIZES = (1e-9, 1e20)
 _LONGEST_HISTORY = 1e4
+_ROUNDING_ALLOWED = {"default": 2e-2, "high": 1e-4}
 # The weights of ancestral alleles and of later ones.
 _ALLELES = {"all": (1.0, 1.0), "old": (1.0, 0.0), "new": (0.0, 1.0)}
 
@@ -65,12 +66,14 @@ def expected_sfs(
         )
     if S is None and method != "pde":
         exponential = tuple(i for i, epoch in enumerate(history.epochs) if epoch.end_size is not None)
-        return _finish(neutral.spectrum(timeline, n, *_ALLELES[alleles], exponential), theta, in_range)
+        spectrum, rounding = neutral.spectrum(timeline, n, *_ALLELES[alleles], exponential)
+        accepted = rounding <= _ROUNDING_ALLOWED[accuracy]
+    else:
+        from .engines import _ladder as ladder  # Only now, so that neutral work never waits for diffrax to load.
 
-    from .engines import _ladder as ladder  # Only now, so that neutral work never waits for diffrax to load.
-
-    S = 0.0 if S is None else S
-    spectrum, accepted = ladder.spectrum(timeline, n, S, h, _ALLELES[alleles], method, accuracy)
+        spectrum, accepted = ladder.spectrum(
+            timeline, n, 0.0 if S is None else S, h, _ALLELES[alleles], method, accuracy
+        )
     if known(accepted) == np.False_:
         raise ValueError(_refusal(S, method, accuracy))
     return _finish(spectrum, theta, in_range & accepted)
@@ -104,13 +107,13 @@ def _sample_size(n: int) -> int:
     return count
 
 
-def _check_arguments(history: History, theta: Scalar, S: object, h: Scalar) -> None:
+def _check_arguments(history: History, theta: Scalar, S: Any, h: Scalar) -> None:
     if not isinstance(history, History):
         raise ValueError(f"history must be a History, such as History([Epoch(0.1, 2.0)]), not {history!r}.")
-    numbers = {"theta": theta, "h": h} | ({} if S is None or callable(S) else {"S": S})
+    numbers: dict[str, Any] = {"theta": theta, "h": h} | ({} if S is None or callable(S) else {"S": S})
     for name, value in numbers.items():
         require(name, value, np.isfinite, "a finite number")
-        if shape := np.shape(value):  # type: ignore[arg-type]
+        if shape := np.shape(value):
             raise ValueError(f"{name} must be one number, not an array of shape {shape}. Use jax.vmap.")
     require("theta", theta, lambda v: v >= 0, "0 or more")
 
@@ -121,8 +124,12 @@ def _check_choice(name: str, value: str, choices: tuple[str, ...]) -> None:
 
 
 def _refusal(S: object, method: str, accuracy: str) -> str:
+    if S is None and method != "pde":
+        return 'The moments lose their precision in so large a sample from so large a population. Use method="pde".'
     if method == "moments":
-        fault = 'Selection is too strong for the moment ODEs at these sizes. Use method="auto".'
+        fault = (
+            'The moment ODEs cannot reach their accuracy: selection is too strong for these sizes. Use method="auto".'
+        )
     else:
         fault = (
             "The spectrum is outside the range of the method of lines: |S| times the largest size passes "

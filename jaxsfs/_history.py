@@ -81,9 +81,7 @@ class History:
         require("History.growth: R", R, np.isfinite, "a finite rate")
         _require_duration("History.growth: tau", tau)
         exponent = R * tau  # type: ignore[operator]
-        require(
-            "History.growth: R·tau", exponent, lambda v: abs(v) < 700, "within ±700, or the size overflows"
-        )
+        require("History.growth: R·tau", exponent, lambda v: abs(v) < 700, "within ±700, or the size overflows")
         # NumPy keeps 64 bits even when the history is built before JAX's 64-bit mode is on.
         return cls([Epoch(tau, end_size=(jnp if isinstance(exponent, Array) else np).exp(exponent))])
 

@@ -36,7 +36,7 @@ class Spectrum:
         # dadi's and moments' spectra are masked arrays that know their folding.
         folded = bool(folded or getattr(counts, "folded", False))
         values = _as_counts(counts)
-        left_out = np.ma.getmaskarray(counts).copy()
+        left_out = np.ma.getmaskarray(np.ma.asarray(counts)).copy()
         if mask is not None:
             if np.shape(mask) != values.shape:
                 raise ValueError(f"The mask has shape {np.shape(mask)} but there are {len(values)} counts.")

@@ -28,9 +28,7 @@ Fix = Annotated[
 ]
 Bound = Annotated[
     list[str] | None,
-    Option(
-        "--bound", metavar="NAME=LOW:HIGH", help="Bound a parameter. May be repeated.", rich_help_panel=_MODEL
-    ),
+    Option("--bound", metavar="NAME=LOW:HIGH", help="Bound a parameter. May be repeated.", rich_help_panel=_MODEL),
 ]
 Prior = Annotated[
     list[str] | None,
@@ -41,21 +39,15 @@ Prior = Annotated[
         rich_help_panel=_MODEL,
     ),
 ]
-Starts = Annotated[
-    int | None, Option(metavar="K", help="Starting points. By default they go on until several agree.")
-]
+Starts = Annotated[int | None, Option(metavar="K", help="Starting points. By default they go on until several agree.")]
 Seed = Annotated[int, Option(metavar="K", help="The same seed gives the same result.")]
 Chains = Annotated[int, Option(metavar="K", help="Chains to run.", rich_help_panel=_SAMPLER)]
-Warmup = Annotated[
-    int, Option(metavar="K", help="Adaptation steps for each chain.", rich_help_panel=_SAMPLER)
-]
+Warmup = Annotated[int, Option(metavar="K", help="Adaptation steps for each chain.", rich_help_panel=_SAMPLER)]
 Draws = Annotated[int, Option(metavar="K", help="Draws kept from each chain.", rich_help_panel=_SAMPLER)]
 Json = Annotated[bool, Option("--json", help="Print one JSON object, not a table.", rich_help_panel=_OUTPUT)]
 Output = Annotated[
     Path | None,
-    Option(
-        "-o", "--output", metavar="DIR", help="Write result.json and fit.png here.", rich_help_panel=_OUTPUT
-    ),
+    Option("-o", "--output", metavar="DIR", help="Write result.json and fit.png here.", rich_help_panel=_OUTPUT),
 ]
 
 
@@ -75,9 +67,7 @@ def priors(words: list[str] | None) -> dict[str, str]:
     return _assignments("--prior", words, str, "'nu=lognormal(0, 1)'")
 
 
-def _assignments(
-    flag: str, words: list[str] | None, parse: Callable[[str], Any], example: str
-) -> dict[str, Any]:
+def _assignments(flag: str, words: list[str] | None, parse: Callable[[str], Any], example: str) -> dict[str, Any]:
     found = {}
     for word in words or []:
         try:

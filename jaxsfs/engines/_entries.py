@@ -38,6 +38,11 @@ def anchors(n: int) -> np.ndarray:
     return np.concatenate([end, n * expit(_logit_grid(n)), n - end[::-1]])
 
 
+def worst_error(errors: Array, means: Array, n: int) -> Array:
+    """The largest error relative to its entry, where no entry counts as under a thousandth of neutral."""
+    return jnp.max(errors / (jnp.abs(means) + 1e-3 * (1 - anchors(n) / n)))
+
+
 @jax.jit(static_argnums=1)
 def spectrum_from_anchors(means: Array, n: int) -> Array:
     """All n + 1 entries, from the mean of g at `anchors(n)`."""

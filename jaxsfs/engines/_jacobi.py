@@ -15,8 +15,8 @@ def decay_rates(modes: int) -> np.ndarray:
 
 
 def modes_seen(n: int) -> int:
-    """How many moments a sample of n depends on. The weight of moment k falls as exp(−k² / n)."""
-    return min(n - 1, math.ceil(7 * math.sqrt(n)))
+    """How many moments a sample of n depends on. The weight of moment k falls as exp(−k² / 2n)."""
+    return min(n - 1, math.ceil(8.5 * math.sqrt(n)))
 
 
 @lru_cache(maxsize=8)

@@ -12,7 +12,7 @@ from jax import Array, lax
 from .._history import Timeline
 from .._values import Scalar, known
 from . import _jacobi as jacobi
-from ._entries import anchors, spectrum_from_anchors
+from ._entries import anchors, spectrum_from_anchors, worst_error
 from ._grid import Grid
 from ._moments import Moments
 from ._pde import Lines
@@ -46,8 +46,8 @@ class Answer(NamedTuple):
     accepted: Array
 
 
-def rungs(method: str, accuracy: str, n: int) -> tuple[Rung, ...]:
-    few = jacobi.modes_seen(n) + 32
+def _rungs(method: str, accuracy: str, n: int) -> tuple[Rung, ...]:
+    few = jacobi.modes_seen(n) + 24
     many = few + 1024
     if accuracy == "default":
         moments = (Rung(Moments(few, 16), 5e-4), Rung(Moments(many, 96), 2e-2))
@@ -70,7 +70,7 @@ def spectrum(
     accuracy: str,
 ) -> tuple[Array, Array]:
     """The spectrum at θ = 1, with `weights` on old and new alleles, and whether it can be trusted."""
-    ladder = rungs(method, accuracy, n)
+    ladder = _rungs(method, accuracy, n)
     selection = Selection.of(S, timeline, {rung.engine.steps for rung in ladder})
     problem = Problem(timeline, selection, jnp.asarray(h, dtype=float), np.ones(2))
     is_traced = any(known(leaf) is None for leaf in jax.tree.leaves(problem))
@@ -134,16 +134,10 @@ def _is_worth_trying(problem: Problem, rung: Rung) -> Array:
 
 @jax.jit(static_argnums=(1, 2))
 def _attempt(problem: Problem, n: int, rung: Rung) -> Answer:
-    means, error = estimate(problem, n, rung.engine)
-    return Answer(means, error <= rung.tolerance)
-
-
-def estimate(problem: Problem, n: int, engine: Moments | Lines) -> tuple[Array, Array]:
-    """The mean of g at the anchors, and its estimated error: relative, down to a thousandth of neutral."""
+    engine = rung.engine
     schedule = Schedule.of(problem.timeline, problem.selection, engine.steps, n)
     state = evolve(engine.operator(problem.h), schedule, *problem.weights)
     sampling = engine.sampling_matrix(n)
     means, errors = (sampling @ state[: sampling.shape[1]]).T
     # A negative mean is an error of at least its own size.
-    errors = jnp.maximum(jnp.abs(errors), -means)
-    return means, jnp.max(errors / (jnp.abs(means) + 1e-3 * (1 - anchors(n) / n)))
+    return Answer(means, worst_error(jnp.maximum(jnp.abs(errors), -means), means, n) <= rung.tolerance)

@@ -7,7 +7,7 @@ from jax import Array, lax
 
 from .._history import Timeline
 from . import _jacobi as jacobi
-from ._entries import spectrum_from_anchors
+from ._entries import spectrum_from_anchors, worst_error
 
 _NODES, _WEIGHTS = np.polynomial.legendre.leggauss(20)
 _EXPREL_SERIES = 1 / np.cumprod(np.arange(1.0, 9))[::-1]
@@ -49,8 +49,8 @@ def _mean_survival(decay: Array, log_growth: Array) -> Array:
 
 
 @jax.jit(static_argnums=(1, 2, 3, 4))
-def spectrum(timeline: Timeline, n: int, old: float, new: float, exponential: tuple[int, ...]) -> Array:
-    """`old` times the ancestral alleles plus `new` times the rest, at θ = 1.
+def spectrum(timeline: Timeline, n: int, old: float, new: float, exponential: tuple[int, ...]) -> tuple[Array, Array]:
+    """`old` times the ancestral alleles plus `new` times the rest, at θ = 1, and the error from rounding.
 
     Only the epochs listed in `exponential` may change in size.
     """
@@ -65,4 +65,8 @@ def spectrum(timeline: Timeline, n: int, old: float, new: float, exponential: tu
     lasting = jnp.exp(-jnp.append(drift_since, 0.0)[:, None] * rates)
     arisen = (timeline.durations[:, None] * survival * lasting[1:]).sum(axis=0)
     moments = (old * lasting[0] / rates + new * arisen) / 2
-    return spectrum_from_anchors(jacobi.sampling_matrix(n) @ moments, n)
+    sampling = jacobi.sampling_matrix(n)
+    means = sampling @ moments
+    # The sum cancels heavily at high frequencies when both the sample and the population are huge.
+    rounding = 2 * np.finfo(float).eps * (jnp.abs(sampling) @ moments)
+    return spectrum_from_anchors(means, n), worst_error(rounding, means, n)

@@ -18,8 +18,8 @@ from jax import Array, lax
 from . import _banded as banded
 from ._schedule import TABLEAU, Schedule
 
-_DIAGONAL = float(TABLEAU.a_diagonal[-1])
-_STAGES = len(TABLEAU.a_diagonal)
+_DIAGONAL = float(np.asarray(TABLEAU.a_diagonal)[-1])
+_STAGES = len(TABLEAU.b_sol)
 # Measured against converged solutions, this pair's embedded estimate reads up to ten times too low.
 _ERROR_WEIGHTS = 10 * TABLEAU.b_error
 # A row for each implicit stage, and a last one for the step's error.
@@ -64,9 +64,7 @@ class _System(NamedTuple):
         weight = _DIAGONAL * self.schedule.lengths[step]
         width = self.operator.drift.shape[1]
         identity = np.arange(width) == width // 2
-        return banded.solve(
-            lambda: identity - weight * self.operator.bands(size, S), known + weight * sources
-        )
+        return banded.solve(lambda: identity - weight * self.operator.bands(size, S), known + weight * sources)
 
 
 def _step_index(t: Any) -> Array:
@@ -85,7 +83,7 @@ class _LinearESDIRK(diffrax.AbstractSolver):
 
     def step(
         self, terms: Any, t0: Any, t1: Any, y0: Array, args: _System, solver_state: None, made_jump: Any
-    ) -> tuple[Array, None, dict[str, Array], None, diffrax.RESULTS]:
+    ) -> tuple[Array, None, dict[str, Array], None, Any]:
         step = _step_index(t0)
         sources = args.operator.sources(args.schedule.S[step, 0], y0)
 
@@ -96,7 +94,7 @@ class _LinearESDIRK(diffrax.AbstractSolver):
             return sums + jnp.asarray(_WEIGHTS)[:, stage, None, None] * rate, y
 
         sums = _WEIGHTS[:, 0, None, None] * self.func(terms, t0, y0, args)
-        sums, stages = lax.scan(run_stage, sums, np.arange(1, _STAGES))
+        sums, stages = lax.scan(run_stage, sums, jnp.arange(1, _STAGES))
         # The method is stiffly accurate: its last stage is the step's result.
         y1 = stages[-1] + lax.stop_gradient(sums[-1, :, :1]) * np.array([0.0, 1.0])
         return y1, None, {"y0": y0, "y1": y1}, None, diffrax.RESULTS.successful
@@ -105,9 +103,7 @@ class _LinearESDIRK(diffrax.AbstractSolver):
 class _ScanAdjoint(diffrax.AbstractAdjoint):
     """Runs a known number of steps as a `lax.scan`, which every JAX transformation can pass through."""
 
-    def loop(
-        self, *, throw: Any, passed_solver_state: Any, passed_controller_state: Any, **kwargs: Any
-    ) -> Any:
+    def loop(self, *, throw: Any, passed_solver_state: Any, passed_controller_state: Any, **kwargs: Any) -> Any:
         def scan(_: Any, body: Callable[[Any], Any], state: Any, *, max_steps: int, **__: Any) -> Any:
             return lax.scan(lambda state, _: (body(state), None), state, length=max_steps)[0]
 

@@ -36,8 +36,7 @@ def read_lines(path: Path) -> list[str]:
     text = text.removesuffix("\x1a")
     if _CONTROL_CHARACTER.search(text):
         raise ValueError(
-            f"{path}: this is a binary file, not text. If it is compressed, unpack it; "
-            "otherwise save it as UTF-8 text."
+            f"{path}: this is a binary file, not text. If it is compressed, unpack it; otherwise save it as UTF-8 text."
         )
     return re.split(r"\r*\n|\r", text)
 
@@ -70,6 +69,4 @@ def check_folder(folder: Path) -> None:
             raise ValueError(f"{nearest}: this is a file. Name a folder for the results.")
         tempfile.TemporaryFile(dir=nearest).close()
     except OSError as error:
-        raise ValueError(
-            f"{folder}: results cannot go here ({error.strerror}). Name another folder."
-        ) from None
+        raise ValueError(f"{folder}: results cannot go here ({error.strerror}). Name another folder.") from None

@@ -36,9 +36,7 @@ def read(path: Path) -> Contents:
         if (text := line.strip()) and not text.startswith("#")
     ]
     if not lines:
-        raise ValueError(
-            f"{path}: the file is empty. It needs a header such as `{_EXAMPLE_HEADER}`, then the counts."
-        )
+        raise ValueError(f"{path}: the file is empty. It needs a header such as `{_EXAMPLE_HEADER}`, then the counts.")
     header, *body = lines
     entries, folding, label = _parse_header(header)
     if not body:

@@ -1,0 +1,29 @@
+"""Slow comparisons with theory, simulators and other programs. Exits with 1 if any fails.
+
+python verification/run.py [COMPARISON ...]
+"""
+
+import sys
+from importlib import import_module
+
+import jax
+from report import HEADER
+
+COMPARISONS = ("reference_file", "unseen_histories")
+
+
+def main(names):
+    if unknown := set(names) - set(COMPARISONS):
+        sys.exit(f"There is no comparison {', '.join(unknown)}. Choose from: {', '.join(COMPARISONS)}.")
+    jax.config.update("jax_enable_x64", True)
+    print(HEADER)
+    passed = True
+    for name in names or COMPARISONS:
+        for check in import_module(name).checks():
+            print(check, flush=True)
+            passed &= check.passed
+    return 0 if passed else 1
+
+
+if __name__ == "__main__":
+    sys.exit(main(sys.argv[1:]))
