@@ -107,19 +107,17 @@ def _no_answer(n: int) -> Answer:
 def _climb_traced(problem: Problem, n: int, ladder: tuple[Rung, ...]) -> Answer:
     answer = _no_answer(n)
     for rung in ladder:
-        answer = _improve(answer, problem, n, rung, is_last=rung is ladder[-1])
+        answer = _improve(answer, problem, n, rung)
     return answer
 
 
-def _improve(answer: Answer, problem: Problem, n: int, rung: Rung, is_last: bool) -> Answer:
+def _improve(answer: Answer, problem: Problem, n: int, rung: Rung) -> Answer:
     wanted = ~answer.accepted & _is_worth_trying(problem, rung)
     # Under vmap a rung runs for all if any needs it. The others solve a neutral problem, which cannot overflow.
     selection = jax.tree.map(lambda S: jnp.where(wanted, S, 0.0), problem.selection)
-    # The last rung is large and seldom reached, so reverse mode sets no memory aside for it.
-    attempt = jax.checkpoint(_attempt, static_argnums=(1, 2)) if is_last else _attempt
     better = lax.cond(
         eqxi.unvmap_any(wanted),
-        lambda: attempt(problem._replace(selection=selection), n, rung),
+        lambda: _attempt(problem._replace(selection=selection), n, rung),
         lambda: _no_answer(n),
     )
     return jax.tree.map(lambda new, old: jnp.where(wanted, new, old), better, answer)

@@ -11,6 +11,7 @@ from collections.abc import Callable
 from typing import Any, ClassVar, NamedTuple
 
 import diffrax
+import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
@@ -105,7 +106,9 @@ class _ScanAdjoint(diffrax.AbstractAdjoint):
 
     def loop(self, *, throw: Any, passed_solver_state: Any, passed_controller_state: Any, **kwargs: Any) -> Any:
         def scan(_: Any, body: Callable[[Any], Any], state: Any, *, max_steps: int, **__: Any) -> Any:
-            return lax.scan(lambda state, _: (body(state), None), state, length=max_steps)[0]
+            # Reverse mode keeps one state a step and redoes its stages, or a batch of gradients would not fit.
+            step = jax.checkpoint(lambda state, _: (body(state), None), prevent_cse=False)
+            return lax.scan(step, state, length=max_steps)[0]
 
         return self._loop(**kwargs, inner_while_loop=scan, outer_while_loop=scan)
 
