@@ -8,9 +8,10 @@ import jax
 
 from jaxsfs._history import History
 from jaxsfs._spectrum import Spectrum
+from jaxsfs._values import whole_number
 
 from ._likelihood import saturated_log_likelihood
-from ._problem import make_request, whole_number
+from ._problem import make_request
 from ._progress import track
 from ._results import Estimate, Fit, InferenceWarning
 from ._search import hits, search

@@ -1,7 +1,6 @@
 """A request to fit, checked once: the data, the model, and which parameters are free."""
 
 import math
-import operator
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, replace
 from typing import Any
@@ -13,6 +12,7 @@ from jax import Array
 from jaxsfs._expected import expected_sfs
 from jaxsfs._history import History
 from jaxsfs._spectrum import Spectrum
+from jaxsfs._values import needing_jax_numpy
 
 from ._likelihood import as_observed, require_spectrum
 from ._models import MISID, THETA, Kind, Model, find_model
@@ -85,15 +85,6 @@ def make_request(
     return Request(data, found._replace(kinds=kinds), problem, priors)
 
 
-def whole_number(name: str, value: Any, least: int) -> int:
-    try:
-        if least <= (number := operator.index(value)) < 2**63:
-            return number
-    except TypeError:
-        pass
-    raise ValueError(f"{name} must be a whole number of {least} or more (and under 2^63), not {value!r}.")
-
-
 def _fixed_value(name: str, value: Any, kind: Kind | None) -> float:
     try:
         number = float(value)
@@ -160,10 +151,5 @@ def _check_returns_history(problem: Problem, name: str) -> None:
         if not isinstance(history := problem.history(values), History):
             raise ValueError(f"The model {name} must return a History, not a {type(history).__name__}.")
 
-    try:
+    with needing_jax_numpy(f"The model {name}"):
         jax.eval_shape(build, {parameter.name: 1.0 for parameter in problem.free})
-    except (jax.errors.ConcretizationTypeError, jax.errors.TracerArrayConversionError):
-        raise ValueError(
-            f"The model {name} must be written with jax.numpy: jnp.where in place of `if`, "
-            "jnp.exp in place of math.exp."
-        ) from None

@@ -10,12 +10,13 @@ import numpy as np
 
 from jaxsfs._history import History
 from jaxsfs._spectrum import Spectrum
+from jaxsfs._values import whole_number
 
 from ._density import Density, find_modes
 from ._nuts import ess_and_r_hat, run_chains
 from ._parameters import Parameter
 from ._priors import Prior, as_prior, flat_prior
-from ._problem import Request, make_request, whole_number
+from ._problem import Request, make_request
 from ._progress import track
 from ._results import InferenceWarning, Marginal, Posterior
 from ._search import search

@@ -1,8 +1,7 @@
 """The expected spectrum of a sample: checks the request, hands it to an engine, and vouches for the result."""
 
-import operator
 from collections.abc import Callable
-from typing import Any, Literal
+from typing import Literal
 
 import jax
 import jax.numpy as jnp
@@ -10,14 +9,13 @@ import numpy as np
 from jax import Array
 
 from ._history import History, Timeline
-from ._values import Scalar, known, require, require_x64
+from ._values import Scalar, known, require_choice, require_scalar, require_theta, require_x64, whole_number
 from .engines import _neutral as neutral
 
-LARGEST_SAMPLE = 2_000_000
+_LARGEST_SAMPLE = 2_000_000
 _SIZES = (1e-9, 1e20)
 _LONGEST_HISTORY = 1e4
 _ROUNDING_ALLOWED = {"default": 2e-2, "high": 1e-4}
-# The weights of ancestral alleles and of later ones.
 _ALLELES = {"all": (1.0, 1.0), "old": (1.0, 0.0), "new": (0.0, 1.0)}
 
 
@@ -51,11 +49,16 @@ def expected_sfs(
             cannot be inspected, the result is NaN instead.
     """
     require_x64()
-    n = _sample_size(n)
-    _check_arguments(history, theta, S, h)
-    _check_choice("alleles", alleles, tuple(_ALLELES))
-    _check_choice("method", method, ("auto", "pde", "moments"))
-    _check_choice("accuracy", accuracy, ("default", "high"))
+    n = sample_size(n)
+    if not isinstance(history, History):
+        raise ValueError(f"history must be a History, such as History([Epoch(0.1, 2.0)]), not {history!r}.")
+    require_theta(theta)
+    require_scalar("h", h)
+    if S is not None and not callable(S):
+        require_scalar("S", S)
+    weights = allele_weights(alleles)
+    require_choice("method", method, ("auto", "pde", "moments"))
+    require_choice("accuracy", accuracy, _ROUNDING_ALLOWED)
 
     timeline, in_range = _timeline(history)
     if known(in_range) == np.False_:
@@ -66,17 +69,25 @@ def expected_sfs(
         )
     if S is None and method != "pde":
         exponential = tuple(i for i, epoch in enumerate(history.epochs) if epoch.end_size is not None)
-        spectrum, rounding = neutral.spectrum(timeline, n, *_ALLELES[alleles], exponential)
+        spectrum, rounding = neutral.spectrum(timeline, n, *weights, exponential)
         accepted = rounding <= _ROUNDING_ALLOWED[accuracy]
     else:
         from .engines import _ladder as ladder  # Only now, so that neutral work never waits for diffrax to load.
 
-        spectrum, accepted = ladder.spectrum(
-            timeline, n, 0.0 if S is None else S, h, _ALLELES[alleles], method, accuracy
-        )
+        spectrum, accepted = ladder.spectrum(timeline, n, 0.0 if S is None else S, h, weights, method, accuracy)
     if known(accepted) == np.False_:
         raise ValueError(_refusal(S, method, accuracy))
     return _finish(spectrum, theta, in_range & accepted)
+
+
+def sample_size(n: int) -> int:
+    return whole_number("n, the number of chromosomes,", n, 2, _LARGEST_SAMPLE)
+
+
+def allele_weights(alleles: str) -> tuple[float, float]:
+    """The weights of ancestral alleles and of later ones."""
+    require_choice("alleles", alleles, _ALLELES)
+    return _ALLELES[alleles]
 
 
 @jax.jit
@@ -93,34 +104,6 @@ def _finish(spectrum: Array, theta: Scalar, trusted: Array) -> Array:
     spectrum = jnp.where(spectrum < 0, 0.0, spectrum)
     # A product, unlike a choice, makes the derivatives NaN too.
     return theta * spectrum * jnp.where(trusted & (jnp.asarray(theta) >= 0), 1.0, jnp.nan)
-
-
-def _sample_size(n: int) -> int:
-    try:
-        count = operator.index(n)
-    except TypeError:
-        raise ValueError(
-            f"n must be a whole number of chromosomes, not {n!r}. Under jax.jit, make it a static argument."
-        ) from None
-    if not 2 <= count <= LARGEST_SAMPLE:
-        raise ValueError(f"n must be from 2 to {LARGEST_SAMPLE:,} chromosomes, not {count:,}.")
-    return count
-
-
-def _check_arguments(history: History, theta: Scalar, S: Any, h: Scalar) -> None:
-    if not isinstance(history, History):
-        raise ValueError(f"history must be a History, such as History([Epoch(0.1, 2.0)]), not {history!r}.")
-    numbers: dict[str, Any] = {"theta": theta, "h": h} | ({} if S is None or callable(S) else {"S": S})
-    for name, value in numbers.items():
-        require(name, value, np.isfinite, "a finite number")
-        if shape := np.shape(value):
-            raise ValueError(f"{name} must be one number, not an array of shape {shape}. Use jax.vmap.")
-    require("theta", theta, lambda v: v >= 0, "0 or more")
-
-
-def _check_choice(name: str, value: str, choices: tuple[str, ...]) -> None:
-    if value not in choices:
-        raise ValueError(f"{name} must be one of {', '.join(map(repr, choices))}, not {value!r}.")
 
 
 def _refusal(S: object, method: str, accuracy: str) -> str:

@@ -12,8 +12,8 @@ from jax import Array
 from ._values import Scalar, require
 
 
-def _register(cls: type) -> None:
-    """Make a frozen dataclass a pytree. Rebuilding skips its checks, since a gradient is no valid history."""
+def register_pytree(cls: type) -> None:
+    """Make a frozen dataclass a pytree. Rebuilding skips its checks, which a gradient would fail."""
     names = [field.name for field in fields(cls)]
 
     def flatten(node: Any) -> tuple[list[tuple[Any, Any]], None]:
@@ -91,8 +91,8 @@ class History:
         return sum((epoch.duration for epoch in self.epochs), 0.0)  # type: ignore[misc]
 
 
-_register(Epoch)
-_register(History)
+register_pytree(Epoch)
+register_pytree(History)
 
 
 class Timeline(NamedTuple):

@@ -1,10 +1,14 @@
-"""Checks on numbers that may be concrete or traced."""
+"""Checks on arguments, whose values may be concrete or traced."""
 
-from collections.abc import Callable
+import operator
+from collections.abc import Callable, Collection, Iterator
+from contextlib import contextmanager
 from typing import Any
 
 import jax
+import jax.numpy as jnp
 import numpy as np
+from jax import Array
 from jax.typing import ArrayLike
 
 Scalar = ArrayLike
@@ -28,6 +32,64 @@ def require(name: str, value: Any, holds: Callable[[np.ndarray], Any], what: str
         raise ValueError(f"{name} must be {what}, not {value!r}.")
     if not np.all(np.isfinite(number) & holds(number)):
         raise ValueError(f"{name} must be {what}, not {number}.")
+
+
+def require_scalar(
+    name: str, value: Any, holds: Callable[[np.ndarray], Any] = np.isfinite, what: str = "a finite number"
+) -> None:
+    require(name, value, holds, what)
+    if shape := np.shape(value):
+        raise ValueError(f"{name} must be one number, not an array of shape {shape}. Use jax.vmap.")
+
+
+def require_theta(theta: Scalar) -> None:
+    require_scalar("theta", theta, lambda v: v >= 0, "0 or more")
+
+
+def require_choice(name: str, value: str, choices: Collection[str]) -> None:
+    if value not in choices:
+        raise ValueError(f"{name} must be one of {', '.join(map(repr, choices))}, not {value!r}.")
+
+
+def whole_number(name: str, value: Any, least: int, most: int = 2**63 - 1) -> int:
+    try:
+        if least <= (number := operator.index(value)) <= most:
+            return number
+    except TypeError:
+        if isinstance(value, jax.core.Tracer):
+            raise ValueError(f"{name} sets the size of arrays. Under jax.jit, make it a static argument.") from None
+    raise ValueError(f"{name} must be a whole number from {least} to {most:,}, not {value!r}.")
+
+
+@contextmanager
+def needing_jax_numpy(name: str) -> Iterator[None]:
+    """Explain the failure to trace a user's function."""
+    try:
+        yield
+    except (jax.errors.ConcretizationTypeError, jax.errors.TracerArrayConversionError):
+        raise ValueError(
+            f"{name} must be written with jax.numpy: jnp.where in place of `if`, jnp.exp in place of math.exp."
+        ) from None
+
+
+def tabulate(name: str, function: Callable[..., Scalar], *points: Any) -> Array:
+    """A user's function of scalars, over arrays that broadcast together."""
+    arrays = jnp.broadcast_arrays(*points)
+    with needing_jax_numpy(name):
+        values = jnp.asarray(jax.vmap(function)(*(array.ravel() for array in arrays)), dtype=float)
+    if values.ndim > 1:
+        raise ValueError(f"{name} must return one number, not an array of shape {values.shape[1:]}.")
+    return values.reshape(arrays[0].shape)
+
+
+def nan_unless(trusted: Any, message: str) -> Array:
+    """A factor of 1 for a result that can be trusted. Otherwise an error or, where values are hidden, NaN.
+
+    A factor, unlike a choice, makes the result's derivatives NaN too.
+    """
+    if known(trusted) == np.False_:
+        raise ValueError(message)
+    return jnp.where(trusted, 1.0, jnp.nan)
 
 
 def require_x64() -> None:

@@ -4,6 +4,7 @@ import json
 from pathlib import Path
 
 import numpy as np
+from scipy.integrate import quad
 
 from jaxsfs import Epoch, History
 
@@ -15,6 +16,21 @@ def error(spectrum, truth, entries=None):
     """The largest relative error at θ = 1, where no entry counts as under a thousandth of its neutral value."""
     entries = np.arange(1, len(spectrum) - 1) if entries is None else np.asarray(entries)
     return np.max(np.abs(np.asarray(spectrum)[entries] - truth) / (np.asarray(truth) + 1e-3 / entries))
+
+
+def wrights_density(x, S, h):
+    """f(x) at equilibrium for θ = 1, by quadrature."""
+
+    def slope(y):
+        return np.exp(-2 * S * (2 * h * y + (1 - 2 * h) * y * y))
+
+    return quad(slope, x, 1, epsabs=0)[0] / quad(slope, 0, 1, epsabs=0)[0] / (slope(x) * x * (1 - x))
+
+
+def sample_of(name, n):
+    """The reference spectrum of that name, for entries 1 to n − 1."""
+    case = next(case for case in CASES if case["name"] == name)
+    return np.array(next(sample["f"] for sample in case["samples"] if sample["n"] == n))
 
 
 def arguments_of(case):

@@ -6,7 +6,7 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 import pytest
-from reference import CASES, arguments_of, error
+from reference import CASES, arguments_of, error, wrights_density
 from scipy.integrate import quad
 from scipy.stats import binom
 
@@ -27,13 +27,7 @@ def test_constant_population_gives_theta_over_i(n):
 @pytest.mark.parametrize("method", ["pde", "moments"])
 @pytest.mark.parametrize(("S", "h"), [(-4, 0.5), (6, 0.5), (-8, 0.1), (3, 1.0), (-5, -0.5), (4, 1.8)])
 def test_equilibrium_is_wrights(method, S, h):
-    def scale_density(x):
-        return math.exp(-2 * S * (2 * h * x + (1 - 2 * h) * x * x))
-
-    def density(x):
-        return quad(scale_density, x, 1)[0] / quad(scale_density, 0, 1)[0] / (scale_density(x) * x * (1 - x))
-
-    truth = [quad(lambda x, i=i: binom.pmf(i, 8, x) * density(x), 0, 1)[0] for i in range(1, 8)]
+    truth = [quad(lambda x, i=i: binom.pmf(i, 8, x) * wrights_density(x, S, h), 0, 1)[0] for i in range(1, 8)]
     assert error(expected_sfs(History([]), 8, S=S, h=h, method=method), truth) < 1e-5
 
 
@@ -166,7 +160,7 @@ import jax
 before = dict(jax.config.values)
 from jaxsfs import *
 from jaxsfs.inference import *
-import jaxsfs.engines._ladder
+from jaxsfs.theory import *
 assert before == {name: jax.config.values[name] for name in before}
 """
     subprocess.run([sys.executable, "-c", program], check=True)

@@ -8,6 +8,8 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import expit
 
+from ._entries import lagrange_weights
+
 _FIRST_LOGIT, _LAST_LOGIT = -38.0, 32.0
 
 
@@ -68,13 +70,27 @@ class Grid:
     @cached_property
     def logits(self) -> np.ndarray:
         """y at `columns`."""
-        index = np.arange(-self.reach, self.size + self.reach)
+        return self.logit_at(np.arange(-self.reach, self.size + self.reach))[self.columns + self.reach]
+
+    @property
+    def nodes(self) -> np.ndarray:
+        return self.logits[:, self.reach]
+
+    def logit_at(self, index: np.ndarray) -> np.ndarray:
+        """The inverse of `position`, by bisection."""
         low, high = np.full(len(index), -100.0), np.full(len(index), 100.0)
         for _ in range(64):
             middle = (low + high) / 2
             beyond = self.position(middle) > index
             low, high = np.where(beyond, low, middle), np.where(beyond, middle, high)
-        return low[self.columns + self.reach]
+        return low
+
+    def interpolation(self, y: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """Nodes and weights, summed over a new first axis to give a function's values at y."""
+        points = 2 * self.reach + 2
+        position = np.clip(self.position(y), 0, self.size - 1)
+        first = np.clip(position.astype(int) - self.reach, 0, self.size - points)
+        return np.add.outer(np.arange(points), first), np.array(lagrange_weights(position - first, points))
 
     @property
     def stencils(self) -> Stencils:

@@ -1,7 +1,7 @@
 """The choice of engine and resolution: the cheapest whose own error estimate passes."""
 
 from collections.abc import Callable
-from typing import NamedTuple
+from typing import Generic, NamedTuple, TypeVar
 
 import equinox.internal as eqxi
 import jax
@@ -17,16 +17,19 @@ from ._grid import Grid
 from ._moments import Moments
 from ._pde import Lines
 from ._schedule import Schedule, Selection
-from ._stepping import evolve
+from ._stepping import advance, settle
 
 # With more modes than this, the method of lines is the faster engine.
 _MOST_MODES_FOR_AUTO = 400
 
 
-class Rung(NamedTuple):
+Engine = TypeVar("Engine", Moments, Lines)
+
+
+class Rung(NamedTuple, Generic[Engine]):
     """An engine at one resolution, and the estimated error up to which its answer stands."""
 
-    engine: Moments | Lines
+    engine: Engine
     tolerance: float
 
 
@@ -46,17 +49,22 @@ class Answer(NamedTuple):
     accepted: Array
 
 
+LINES = {
+    "default": (Rung(Lines(Grid(0.8, 3.2, 3.2, 4), 16), 5e-4), Rung(Lines(Grid(1.5, 8, 30, 5), 96), 2e-2)),
+    "high": (Rung(Lines(Grid(1.6, 7, 9, 5), 64), 1e-5), Rung(Lines(Grid(2.5, 16, 80, 5), 384), 5e-5)),
+}
+
+
 def _rungs(method: str, accuracy: str, n: int) -> tuple[Rung, ...]:
     few = jacobi.modes_seen(n) + 24
     many = few + 1024
     if accuracy == "default":
         moments = (Rung(Moments(few, 16), 5e-4), Rung(Moments(many, 96), 2e-2))
-        lines = (Rung(Lines(Grid(0.8, 3.2, 3.2, 4), 16), 5e-4), Rung(Lines(Grid(1.5, 8, 30, 5), 96), 2e-2))
     else:
         moments = (Rung(Moments(few + 64, 64), 1e-5), Rung(Moments(2 * many, 384), 5e-5))
-        lines = (Rung(Lines(Grid(1.6, 7, 9, 5), 64), 1e-5), Rung(Lines(Grid(2.5, 16, 80, 5), 384), 5e-5))
     if method == "moments":
         return moments
+    lines = LINES[accuracy]
     return (moments[0], *lines) if method == "auto" and few <= _MOST_MODES_FOR_AUTO else lines
 
 
@@ -134,7 +142,8 @@ def _is_worth_trying(problem: Problem, rung: Rung) -> Array:
 def _attempt(problem: Problem, n: int, rung: Rung) -> Answer:
     engine = rung.engine
     schedule = Schedule.of(problem.timeline, problem.selection, engine.steps, n)
-    state = evolve(engine.operator(problem.h), schedule, *problem.weights)
+    operator, (old, new) = engine.operator(problem.h), problem.weights
+    state = advance(operator, schedule, old * settle(operator, jnp.ones(()), problem.selection.ancestral), new)
     sampling = engine.sampling_matrix(n)
     means, errors = (sampling @ state[: sampling.shape[1]]).T
     # A negative mean is an error of at least its own size.

@@ -19,7 +19,7 @@ class Moments:
     modes: int
     steps: int
 
-    def operator(self, h: Array) -> Operator:
+    def operator(self, h: Array | float) -> Operator:
         additive, dominance = _selection_bands(self.modes)
         kept, closure = _close(additive)
         kept_dominance, closure_dominance = _close(dominance)

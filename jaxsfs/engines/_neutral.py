@@ -13,7 +13,7 @@ _NODES, _WEIGHTS = np.polynomial.legendre.leggauss(20)
 _EXPREL_SERIES = 1 / np.cumprod(np.arange(1.0, 9))[::-1]
 
 
-def _exprel(x: Array) -> Array:
+def exprel(x: Array) -> Array:
     """(exp(x) − 1) / x, with exact derivatives through x = 0."""
     small = jnp.abs(x) < 0.03
     safe = jnp.where(small, 1.0, x)
@@ -44,7 +44,7 @@ def _mean_survival(decay: Array, log_growth: Array) -> Array:
     ends = _panel_ends(lax.stop_gradient(decay), lax.stop_gradient(log_growth))
     half_widths = jnp.diff(ends, prepend=0.0)[..., None] / 2
     s = ends[..., None] + half_widths * (_NODES - 1)
-    survival = jnp.exp(-decay[..., None] * s * _exprel(log_growth[..., None] * s))
+    survival = jnp.exp(-decay[..., None] * s * exprel(log_growth[..., None] * s))
     return (half_widths * _WEIGHTS * survival).sum(axis=(-2, -1))
 
 
@@ -57,11 +57,11 @@ def spectrum(timeline: Timeline, n: int, old: float, new: float, exponential: tu
     rates = jacobi.decay_rates(jacobi.modes_seen(n))
     pace = timeline.durations / timeline.end_sizes
     decay = pace[:, None] * rates
-    survival = _exprel(-decay)
+    survival = exprel(-decay)
     if exponential:
         rows = np.array(exponential)
         survival = survival.at[rows].set(_mean_survival(decay[rows], timeline.log_growths[rows]))
-    drift_since = jnp.cumsum((pace * _exprel(timeline.log_growths))[::-1])[::-1]
+    drift_since = jnp.cumsum((pace * exprel(timeline.log_growths))[::-1])[::-1]
     lasting = jnp.exp(-jnp.append(drift_since, 0.0)[:, None] * rates)
     arisen = (timeline.durations[:, None] * survival * lasting[1:]).sum(axis=0)
     moments = (old * lasting[0] / rates + new * arisen) / 2

@@ -9,12 +9,12 @@ from jax import Array
 from scipy.linalg import solve_banded
 from scipy.special import expit
 
-from ._entries import anchors, lagrange_weights
+from ._entries import anchors
 from ._grid import Grid
 from ._stepping import Operator
 
 # Beyond this, the layer at x = 0, of width 1 / (|S|·size), nears the grid's first node.
-LARGEST_STRENGTH = 1e12
+_LARGEST_STRENGTH = 1e12
 
 
 @dataclass(frozen=True)
@@ -24,12 +24,12 @@ class Lines:
     grid: Grid
     steps: int
 
-    def operator(self, h: Array) -> Operator:
+    def operator(self, h: Array | float) -> Operator:
         grid, stencils = self.grid, self.grid.stencils
         inside = (grid.columns >= 0) & (grid.columns < grid.size)
         # The flow in nodes per unit of time and of S, at the neighbour that it carries.
         flow = 2 * (h * expit(-grid.logits) + (1 - h) * expit(grid.logits))
-        flow *= grid.density(grid.logits[:, grid.reach, None]) * inside
+        flow *= grid.density(grid.nodes[:, None]) * inside
         drift = _drift(grid)
         return Operator(
             drift=jnp.asarray(drift * inside),
@@ -44,13 +44,13 @@ class Lines:
         return _sampling_matrix(self.grid, n)
 
     def is_worth_trying(self, strength: Array, largest_size: Array, duration: Array) -> Array:
-        return jnp.maximum(strength, 1.0) * largest_size <= LARGEST_STRENGTH
+        return jnp.maximum(strength, 1.0) * largest_size <= _LARGEST_STRENGTH
 
 
 def _drift(grid: Grid) -> np.ndarray:
     """x (1 − x) g_xx / 2 as bands, ghosts included."""
     first, second, _ = grid.stencils
-    y = grid.logits[:, grid.reach]
+    y = grid.nodes
     # The first derivative's weight is fitted so that g = x is exactly steady. 1 − x keeps more digits near 1.
     x = expit(np.where(y[:, None] < 0, grid.logits, -grid.logits))
     slope = (x @ second) / (x @ first)
@@ -71,12 +71,8 @@ def _beta_mean(grid: Grid, a: float, b: float) -> np.ndarray:
     y = np.arange(mode - 9 * deviation - 40 / a, mode + 9 * deviation + 40 / b, spacing)
     log_mass = -a * np.logaddexp(0, -y) - b * np.logaddexp(0, y)
     mass = np.exp(log_mass - log_mass.max())
-
-    points = 2 * grid.reach + 2
-    position = np.clip(grid.position(y), 0, grid.size - 1)
-    first = np.clip(position.astype(int) - grid.reach, 0, grid.size - points)
-    weights = np.array(lagrange_weights(position - first, points)) * mass / mass.sum()
-    return np.bincount((first + np.arange(points)[:, None]).ravel(), weights.ravel(), grid.size)
+    nodes, weights = grid.interpolation(y)
+    return np.bincount(nodes.ravel(), (weights * mass / mass.sum()).ravel(), grid.size)
 
 
 def _match_drift(weights: np.ndarray, grid: Grid, n: int) -> np.ndarray:

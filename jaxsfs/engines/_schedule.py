@@ -10,7 +10,7 @@ import numpy as np
 from jax import Array, lax
 
 from .._history import Timeline
-from .._values import Scalar
+from .._values import Scalar, tabulate
 
 # The implicit half of Kennedy and Carpenter's pair: order 5, L-stable and stiffly accurate, with every stage
 # inside the step.
@@ -33,8 +33,8 @@ class Selection(NamedTuple):
         # Tabulated here, so that a new function object costs no new compilation.
         if not callable(S):
             return cls(jnp.asarray(S, dtype=float), {})
-        times = {steps: _stage_times(timeline.durations, steps) for steps in step_counts}
-        return cls(_evaluate(S, jnp.zeros(1))[0], {steps: _evaluate(S, t) for steps, t in times.items()})
+        times = {steps: stage_times(timeline.durations, steps).ravel() for steps in step_counts}
+        return cls(tabulate("S(t)", S, jnp.zeros(1))[0], {steps: tabulate("S(t)", S, t) for steps, t in times.items()})
 
     @property
     def strongest(self) -> Array:
@@ -42,22 +42,11 @@ class Selection(NamedTuple):
 
 
 @jax.jit(static_argnums=1)
-def _stage_times(durations: Array, steps: int) -> Array:
+def stage_times(durations: Array, steps: int) -> Array:
+    """The time of every stage, with axes (epoch, step, stage)."""
     # Stages keep just inside their epoch, so an S that jumps between two epochs is read on the right side.
-    fractions = np.clip(_stage_fractions(steps), 1e-10, 1 - 1e-10).ravel()
-    return ((jnp.cumsum(durations) - durations)[:, None] + durations[:, None] * fractions).ravel()
-
-
-def _evaluate(S: Callable[[Array], Scalar], times: Array) -> Array:
-    try:
-        values = jnp.asarray(jax.vmap(S)(times), dtype=float)
-    except (jax.errors.ConcretizationTypeError, jax.errors.TracerArrayConversionError):
-        raise ValueError(
-            "S(t) must be written with jax.numpy: jnp.where in place of `if`, jnp.exp in place of math.exp."
-        ) from None
-    if values.shape != times.shape:
-        raise ValueError(f"S(t) must return one number, not an array of shape {values.shape[1:]}.")
-    return values
+    fractions = np.clip(_stage_fractions(steps), 1e-10, 1 - 1e-10)
+    return (jnp.cumsum(durations) - durations)[:, None, None] + durations[:, None, None] * fractions
 
 
 class Schedule(NamedTuple):
@@ -66,7 +55,6 @@ class Schedule(NamedTuple):
     lengths: Array
     sizes: Array
     S: Array
-    ancestral_S: Array
 
     @classmethod
     def of(cls, timeline: Timeline, selection: Selection, steps: int, n: int) -> Self:
@@ -75,7 +63,7 @@ class Schedule(NamedTuple):
         sizes = (timeline.start_sizes[:, None, None] * growth).reshape(-1, fractions.shape[1])
         S = jnp.broadcast_to(selection.by_steps.get(steps, selection.ancestral), sizes.size)
         lengths = jnp.repeat(_lift(timeline.durations, _unseen_durations(timeline, n)) / steps, steps)
-        return cls(lengths, sizes, S.reshape(sizes.shape), selection.ancestral)
+        return cls(lengths, sizes, S.reshape(sizes.shape))
 
 
 def _unseen_durations(timeline: Timeline, n: int) -> Array:

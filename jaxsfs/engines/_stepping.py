@@ -31,6 +31,7 @@ class Operator(NamedTuple):
     """y′ = (drift / ρ + S·selection + |S|·damping) y + influx, with the matrices as bands.
 
     `defect` times y is the size of what the discretisation gets wrong in y′, per unit of S.
+    The size ρ and S are scalars or, in a general diffusion, have a value at each node.
     """
 
     drift: Array
@@ -41,11 +42,20 @@ class Operator(NamedTuple):
 
     def bands(self, size: Array, S: Array) -> Array:
         # A rounded |S|: the kink would spoil derivatives at S = 0, where no damping is needed.
-        return self.drift / size + S * self.selection + S**2 * lax.rsqrt(1 + S**2) * self.damping
+        strength = S**2 * lax.rsqrt(1 + S**2)
+        flow = self._by_column(S) * self.selection + strength[..., None] * self.damping
+        return self.drift / self._by_column(size) + flow
+
+    def _by_column(self, values: Array) -> Array:
+        if not values.ndim:
+            return values
+        width = self.drift.shape[1]
+        padded = jnp.pad(values, width // 2, mode="edge")
+        return jnp.stack([padded[d : d + len(values)] for d in range(width)], axis=1)
 
     def sources(self, S: Array, y: Array) -> Array:
         """What feeds the solution and its error, as two columns."""
-        defect = lax.stop_gradient(S * banded.multiply(self.defect, y[:, :1]))
+        defect = lax.stop_gradient(banded.multiply(self.defect, S[..., None] * y[:, :1]))
         return jnp.concatenate([self.influx[:, None], defect], axis=1)
 
 
@@ -53,19 +63,22 @@ class _System(NamedTuple):
     operator: Operator
     schedule: Schedule
 
+    def bands(self, step: Array, stage: Array | int) -> Array:
+        return self.operator.bands(self.schedule.sizes[step, stage], self.schedule.S[step, stage])
+
+    def sources(self, step: Array, y: Array) -> Array:
+        return self.operator.sources(self.schedule.S[step, 0], y)
+
     def rate(self, step: Array, y: Array) -> Array:
         """The change in y per step, at the step's start."""
-        size, S = self.schedule.sizes[step, 0], self.schedule.S[step, 0]
-        change = banded.multiply(self.operator.bands(size, S), y) + self.operator.sources(S, y)
-        return self.schedule.lengths[step] * change
+        return self.schedule.lengths[step] * (banded.multiply(self.bands(step, 0), y) + self.sources(step, y))
 
     def solve_stage(self, step: Array, stage: Array, known: Array, sources: Array) -> Array:
         """The y for which y = known + γ·(the change in y per step, at this stage)."""
-        size, S = self.schedule.sizes[step, stage], self.schedule.S[step, stage]
         weight = _DIAGONAL * self.schedule.lengths[step]
         width = self.operator.drift.shape[1]
         identity = np.arange(width) == width // 2
-        return banded.solve(lambda: identity - weight * self.operator.bands(size, S), known + weight * sources)
+        return banded.solve(lambda: identity - weight * self.bands(step, stage), known + weight * sources)
 
 
 def _step_index(t: Any) -> Array:
@@ -75,6 +88,7 @@ def _step_index(t: Any) -> Array:
 class _LinearESDIRK(diffrax.AbstractSolver):
     term_structure: ClassVar = diffrax.ODETerm
     interpolation_cls: ClassVar[Callable[..., Any]] = diffrax.LocalLinearInterpolation
+    by_increments: bool
 
     def init(self, terms: Any, t0: Any, t1: Any, y0: Array, args: _System) -> None:
         return None
@@ -86,18 +100,22 @@ class _LinearESDIRK(diffrax.AbstractSolver):
         self, terms: Any, t0: Any, t1: Any, y0: Array, args: _System, solver_state: None, made_jump: Any
     ) -> tuple[Array, None, dict[str, Array], None, Any]:
         step = _step_index(t0)
-        sources = args.operator.sources(args.schedule.S[step, 0], y0)
+        sources = args.sources(step, y0)
 
         def run_stage(sums: Array, stage: Array) -> tuple[Array, Array]:
-            known = y0 + sums[stage - 1]
-            y = args.solve_stage(step, stage, known, sources)
+            if self.by_increments:
+                known, forcing = sums[stage - 1], sources + banded.multiply(args.bands(step, stage), y0)
+            else:
+                known, forcing = y0 + sums[stage - 1], sources
+            y = args.solve_stage(step, stage, known, forcing)
             rate = (y - known) / _DIAGONAL
             return sums + jnp.asarray(_WEIGHTS)[:, stage, None, None] * rate, y
 
         sums = _WEIGHTS[:, 0, None, None] * self.func(terms, t0, y0, args)
         sums, stages = lax.scan(run_stage, sums, jnp.arange(1, _STAGES))
         # The method is stiffly accurate: its last stage is the step's result.
-        y1 = stages[-1] + lax.stop_gradient(sums[-1, :, :1]) * np.array([0.0, 1.0])
+        y1 = y0 + stages[-1] if self.by_increments else stages[-1]
+        y1 += lax.stop_gradient(sums[-1, :, :1]) * np.array([0.0, 1.0])
         return y1, None, {"y0": y0, "y1": y1}, None, diffrax.RESULTS.successful
 
 
@@ -113,24 +131,32 @@ class _ScanAdjoint(diffrax.AbstractAdjoint):
         return self._loop(**kwargs, inner_while_loop=scan, outer_while_loop=scan)
 
 
-def evolve(operator: Operator, schedule: Schedule, old: Array, new: Array) -> Array:
-    """The state at the end of the schedule: `old` times the ancestral alleles plus `new` times the rest."""
-    S = schedule.ancestral_S
+def settle(operator: Operator, size: Array, S: Array) -> Array:
+    """The state at equilibrium."""
 
-    def settle(y: Array, _: None) -> tuple[Array, None]:
-        return banded.solve(lambda: operator.bands(jnp.ones(()), S), -operator.sources(S, y)), None
+    def solve(y: Array, _: None) -> tuple[Array, None]:
+        return banded.solve(lambda: operator.bands(size, S), -operator.sources(S, y)), None
 
     # The first pass finds the equilibrium, and the second its error.
-    equilibrium, _ = lax.scan(settle, jnp.zeros((len(operator.influx), 2)), length=2)
+    return lax.scan(solve, jnp.zeros((len(operator.influx), 2)), length=2)[0]
+
+
+def advance(
+    operator: Operator, schedule: Schedule, state: Array, influx: Array | float, by_increments: bool = False
+) -> Array:
+    """The state at the end of the schedule, with the operator's influx scaled by `influx`.
+
+    `by_increments` solves each stage for its change and not its value: one more product, and less rounding.
+    """
     steps = len(schedule.lengths)
     solution = diffrax.diffeqsolve(
         diffrax.ODETerm(lambda t, y, system: system.rate(_step_index(t), y)),
-        _LinearESDIRK(),
+        _LinearESDIRK(by_increments),
         t0=0.0,
         t1=float(steps),
         dt0=1.0,
-        y0=old * equilibrium,
-        args=_System(operator._replace(influx=new * operator.influx), schedule),
+        y0=state,
+        args=_System(operator._replace(influx=influx * operator.influx), schedule),
         adjoint=_ScanAdjoint(),
         max_steps=steps,
         throw=False,

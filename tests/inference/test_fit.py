@@ -4,7 +4,7 @@ import jax
 import numpy as np
 import numpyro.distributions as dist
 import pytest
-from reference import CASES
+from reference import sample_of
 
 from jaxsfs import Epoch, History, Spectrum
 from jaxsfs.inference import fit
@@ -12,8 +12,7 @@ from jaxsfs.inference import fit
 
 def reference_data(name, theta=1e4):
     """Counts without noise, from another program."""
-    case = next(case for case in CASES if case["name"] == f"{name} S=0")
-    return Spectrum(theta * np.pad(case["samples"][0]["f"], 1))
+    return Spectrum(theta * np.pad(sample_of(f"{name} S=0", 20), 1))
 
 
 EXPANSION = reference_data("expansion")

@@ -1,0 +1,171 @@
+"""The forward equation of any diffusion of allele frequencies, on the method of lines of the main engine."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any, Literal, Self
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array, lax
+from jax.typing import ArrayLike
+from scipy.special import expit
+
+from .._expected import allele_weights
+from .._values import Scalar, known, nan_unless, require_choice, require_scalar, require_theta, require_x64, tabulate
+from ..engines._grid import Grid
+from ..engines._ladder import LINES
+from ..engines._pde import Lines
+from ..engines._schedule import Schedule, stage_times
+from ..engines._stepping import advance, settle
+from ._coefficients import Coefficient, Coefficients
+from ._initial import project
+from ._scale import LogScale, log_scale
+from ._size import Size, SizeCurve, intervals
+from ._solution import DiffusionSolution, frequencies, pointwise_error
+
+_SCALE_TOLERANCE = 1e-4
+# A solve moves to a finer grid unless its error is small for all of these logits.
+_WATCHED_LOGITS = 14.0
+
+
+@dataclass(frozen=True, eq=False)
+class Diffusion:
+    """Allele frequencies that change with mean a(x, t) and variance b(x, t) per 2·N0 generations.
+
+    New mutations enter through the boundary condition x f → θ · lim x / b as x → 0. Write `a` and `b` with
+    `jax.numpy`, for scalars; results are differentiable in whatever they close over. `breaks` lists any
+    times at which they jump.
+    """
+
+    a: Coefficient
+    b: Coefficient
+    breaks: ArrayLike | tuple[Scalar, ...] = ()
+
+    def __post_init__(self) -> None:
+        if not (callable(self.a) and callable(self.b)):
+            raise ValueError("a and b must be functions of (x, t), such as lambda x, t: x * (1 - x).")
+
+    @classmethod
+    def wright_fisher(cls, size: Size, S: Scalar | Callable[[Array], Scalar] = 0.0, h: Scalar = 0.5) -> Self:
+        """The diffusion that `expected_sfs` solves, for a `History` or any function ρ(t)."""
+        curve = SizeCurve.of(size)
+        require_scalar("h", h)
+        if not callable(S):
+            require_scalar("S", S)
+
+        def a(x: Array, t: Array) -> Array:
+            return 2 * (S(t) if callable(S) else S) * x * (1 - x) * (x + h * (1 - 2 * x))  # type: ignore[operator]
+
+        return cls(a, lambda x, t: x * (1 - x) / curve.at(t), curve.breaks)
+
+    def scale(self, x: ArrayLike, t: Scalar = 0.0) -> Array:
+        """The scale function with s(0) = 0 and s(1) = 1: the chance of fixation from x, were time frozen at t."""
+        scale, trust = self._log_scale(x, t)
+        return trust * jnp.exp(scale.below - scale.total)
+
+    def speed_density(self, x: ArrayLike, t: Scalar = 0.0) -> Array:
+        """The density of the speed measure, 1 / (s′ b), for that scale function."""
+        scale, trust = self._log_scale(x, t)
+        return trust * jnp.exp(scale.total - scale.slope) / tabulate("b(x, t)", self.b, frequencies(x), t)
+
+    def equilibrium(self, x: ArrayLike, theta: Scalar = 1.0, t: Scalar = 0.0) -> Array:
+        """f(x) = θ s′(0) (1 − s(x)) / (s′(x) b(x)), for the coefficients as they are at time t."""
+        require_theta(theta)
+        scale, trust = self._log_scale(x, t)
+        variance = tabulate("b(x, t)", self.b, frequencies(x), t)
+        return trust * theta * jnp.exp(scale.above - scale.total - scale.slope) / variance
+
+    def _log_scale(self, x: ArrayLike, t: Scalar) -> tuple[LogScale, Array]:
+        require_x64()
+        require_scalar("t", t)
+        coefficients, t = Coefficients(self.a, self.b), jnp.asarray(t, dtype=float)
+        trust = coefficients.check(t[None])
+        scale, error = log_scale(coefficients, frequencies(x), t)
+        return scale, trust * nan_unless(error < _SCALE_TOLERANCE, "a / b changes too fast with x to be integrated.")
+
+    def solve(
+        self,
+        times: ArrayLike,
+        theta: Scalar = 1.0,
+        initial: Callable[[Array], Scalar] | None = None,
+        alleles: Literal["all", "old", "new"] = "all",
+        accuracy: Literal["default", "high"] = "default",
+    ) -> DiffusionSolution:
+        """The population's spectrum at each of `times`, in any order, from one solve.
+
+        Args:
+            initial: f(x) at time 0, which `theta` does not scale. By default, the equilibrium of the
+                coefficients at time 0.
+            alleles: "old" counts those present at time 0, and "new" the rest.
+        """
+        require_x64()
+        require_theta(theta)
+        require_choice("accuracy", accuracy, LINES)
+        old, new = allele_weights(alleles)
+        times = jnp.asarray(times, dtype=float)
+        if not times.size:
+            raise ValueError("times is empty. List at least one time.")
+        trust = nan_unless((jnp.isfinite(times) & (times >= 0)).all(), "times must be finite and 0 or more.")
+        durations, outputs = intervals(times.ravel(), jnp.asarray(self.breaks, dtype=float).ravel())
+        coefficients = Coefficients(self.a, self.b)
+        trust *= coefficients.check(jnp.append(stage_times(durations, 4)[..., 0], jnp.array([0.0, times.max()])))
+
+        coarse, fine = LINES[accuracy]
+        # Where values are hidden there is no telling whether the coarse grid would do.
+        is_traced = known(trust) is None
+        for engine, tolerance in (fine,) if is_traced else (coarse, fine):
+            start, influx, unit = _start(engine, coefficients, theta, initial)
+            states = _march(engine, coefficients, durations, old * start, new * influx, is_traced)[outputs]
+            if known(_worst_error(engine.grid, states) <= tolerance):
+                break
+        return DiffusionSolution(times, engine, states, fine.tolerance, unit * trust)
+
+
+def _start(engine: Lines, coefficients: Coefficients, theta: Any, initial: Any) -> tuple[Array, Any, Any]:
+    """The state at time 0 and the influx, in a unit that keeps g of order one, and that unit."""
+    grid = engine.grid
+    if initial is None:
+        return _settle(engine, *coefficients.size_and_S(expit(grid.nodes), 0.0)), 1.0, theta
+    state = project(initial, grid)
+    unit = lax.stop_gradient(theta + 2 * engine.sampling_matrix(2)[0] @ state[:, 0] + 1e-100)
+    return state / unit, theta / unit, unit
+
+
+@jax.jit(static_argnums=0)
+def _settle(engine: Lines, size: Array, S: Array) -> Array:
+    return settle(engine.operator(0.5), size, S)
+
+
+def _march(
+    engine: Lines, coefficients: Coefficients, durations: Array, start: Array, influx: Any, is_traced: bool
+) -> Array:
+    """The state at the end of each span."""
+
+    def cross(state: Array, span: tuple[Array, Array]) -> tuple[Array, Array]:
+        duration, times = span
+        size, S = coefficients.size_and_S(expit(engine.grid.nodes), times[..., None])
+        state = _advance(engine, state, duration, size, S, influx)
+        return state, state
+
+    spans = durations, stage_times(durations, engine.steps)
+    if is_traced:
+        return lax.scan(cross, start, spans)[1]
+    # A scan would compile the user's functions in. This way new coefficients reuse the compiled steps.
+    states = [start]
+    for span in zip(*spans, strict=True):
+        states.append(cross(states[-1], span)[0])
+    return jnp.stack(states[1:])
+
+
+@jax.jit(static_argnums=0)
+def _advance(engine: Lines, state: Array, duration: Array, size: Array, S: Array, influx: Any) -> Array:
+    schedule = Schedule(jnp.full(engine.steps, duration / engine.steps), size, S)
+    in_range = (size > 0).all() & engine.is_worth_trying(jnp.abs(S).max(), size.max(), duration)
+    return advance(engine.operator(0.5), schedule, state, influx) * jnp.where(in_range, 1.0, jnp.nan)
+
+
+@jax.jit(static_argnums=0)
+def _worst_error(grid: Grid, states: Array) -> Array:
+    relative = pointwise_error(grid, states) / (jnp.abs(states[..., 0]) + 1e-3 * expit(-grid.nodes))
+    return relative[:, np.abs(grid.nodes) < _WATCHED_LOGITS].max()

@@ -1,0 +1,23 @@
+"""How the heterozygosity divides between old and new alleles."""
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+from jax import Array
+
+from .._expected import expected_sfs
+from .._history import History
+from .._values import Scalar
+
+
+class Shares(NamedTuple):
+    old: Array
+    new: Array
+
+
+def heterozygosity_shares(
+    history: History, S: Scalar | Callable[[Array], Scalar] | None = None, h: Scalar = 0.5
+) -> Shares:
+    """The shares of today's heterozygosity held by alleles older than the first epoch, and by the rest."""
+    old, new = (expected_sfs(history, 2, S=S, h=h, alleles=part, accuracy="high")[1] for part in ("old", "new"))
+    return Shares(old / (old + new), new / (old + new))
