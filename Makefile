@@ -20,6 +20,7 @@ verify: .venv/.installed-peers
 benchmark: .venv/.installed-peers
 	$(BIN)/python benchmarks/beside_moments.py
 	$(BIN)/python benchmarks/scaling.py
+	$(BIN)/python benchmarks/papers_scheme.py
 
 $(BIN)/pip:
 	$(PYTHON) -m venv .venv

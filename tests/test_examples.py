@@ -21,3 +21,8 @@ def test_own_model_recovers_its_truth(monkeypatch):
     assert posterior.converged
     assert posterior.parameters["depth"].estimate == pytest.approx(0.1, rel=0.1)
     assert posterior.parameters["since"].estimate == pytest.approx(0.08, rel=0.1)
+
+
+def test_the_papers_seven_figures_are_drawn(monkeypatch, tmp_path):
+    run("paper_figures.py", monkeypatch, tmp_path)
+    assert sorted(file.name for file in tmp_path.iterdir()) == [f"figure-{k}.png" for k in range(1, 8)]

@@ -9,7 +9,7 @@ from importlib import import_module
 import jax
 from report import HEADER
 
-COMPARISONS = ("reference_file", "unseen_histories")
+COMPARISONS = ("reference_file", "markov_chain", "coalescent", "forward_simulation", "peers", "unseen_histories")
 
 
 def main(names):

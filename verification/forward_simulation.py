@@ -1,0 +1,42 @@
+"""Selection under growth against fwdpy11, which simulates diploid individuals with recombining genomes."""
+
+import demes
+import fwdpy11
+import numpy as np
+from report import simulation_checks
+from scipy.stats import hypergeom
+
+from jaxsfs import History, expected_sfs
+
+N_SAMPLED, N0, FINAL_SIZE, DURATION, REPLICATES = 6, 125, 5, 0.2, 400
+# Few mutations and many crossovers, so that selection at linked sites is negligible.
+THETA, CROSSOVERS = 10.0, 1.0
+BURN_IN = 14 * N0
+
+
+def simulate(S, h, seed):
+    generations = round(2 * N0 * DURATION)
+    graph = demes.Builder()
+    graph.add_deme("A", epochs=[{"start_size": N0, "end_time": generations}, {"end_size": N0 * FINAL_SIZE}])
+    demography = fwdpy11.ForwardDemesGraph.from_demes(graph.resolve(), burnin=BURN_IN, burnin_is_exact=True)
+    # With a scaling of 2, fwdpy11's fitnesses are 1, 1 + hs and 1 + 2s, so its h is twice ours.
+    parameters = fwdpy11.ModelParams(
+        sregions=[fwdpy11.ConstantS(0, 1, 1, S / (2 * N0), 2 * h)],
+        recregions=[fwdpy11.PoissonInterval(0, 1, CROSSOVERS)],
+        rates=(0, THETA / (4 * N0), None),
+        gvalue=fwdpy11.Multiplicative(2.0),
+        demography=demography,
+        simlen=demography.final_generation,
+    )
+    population = fwdpy11.DiploidPopulation(N0, 1.0)
+    fwdpy11.evolvets(fwdpy11.GSLrng(seed), population, parameters, 25)
+    counts = np.array(population.mcounts)
+    return hypergeom.pmf(np.arange(N_SAMPLED + 1)[:, None], 2 * population.N, counts[counts > 0], N_SAMPLED).sum(axis=1)
+
+
+def checks():
+    history = History.growth(np.log(FINAL_SIZE) / DURATION, DURATION)
+    for S, h in [(-2.0, 0.2), (2.0, 0.5)]:
+        replicates = [simulate(S, h, seed) for seed in range(1, REPLICATES + 1)]
+        truth = expected_sfs(history, N_SAMPLED, THETA, S, h)
+        yield from simulation_checks("fwdpy11", f"growth, S = {S:g}, h = {h}", replicates, truth, 0.06)
