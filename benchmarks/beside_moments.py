@@ -41,9 +41,18 @@ def compare(S):
     )
 
 
+def gradient_cost(S):
+    gradient, parameters = jax.jit(jax.grad(lambda *arguments: ours(*arguments).sum())), jnp.array(PARAMETERS)
+    first_call = seconds(lambda: gradient(parameters, S))
+    return f"| {S or 'none'} | {typical_seconds(lambda: gradient(parameters, S)) * 1e3:.2f} ms | {first_call:.1f} s |"
+
+
 if __name__ == "__main__":
     print(f"JAX {jax.__version__} on {jax.default_backend()}, moments {moments.__version__}\n")
     print("| S | jaxsfs | moments | times as fast | compilation | error, jaxsfs | error, moments |")
     print("| --- " * 7 + "|")
     for strength in (None, -5.0):
         print(compare(strength))
+    print("\n| S | gradient | compilation |\n| --- | --- | --- |")
+    for strength in (None, -5.0):
+        print(gradient_cost(strength))

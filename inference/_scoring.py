@@ -1,7 +1,7 @@
 """Damped Fisher scoring within bounds, as an optax optimiser.
 
 A Poisson likelihood gives its expected curvature for the price of a Jacobian. L-BFGS has to learn that
-curvature, and the narrow curved valleys of demographic models make it slow to.
+curvature, which takes it more evaluations, and optax's has no bounds.
 """
 
 from collections.abc import Callable

@@ -76,6 +76,7 @@ def test_any_parameter_can_be_fixed():
     assert fit(CONSTANT, "constant", fixed={"theta": 1000}).converged
 
 
+@pytest.mark.filterwarnings("ignore:tau is at its bound", "ignore:The data do not pin down")
 @pytest.mark.parametrize(("name", "bounds", "bound"), [("nu", (0, 2), 2), ("theta", (2e4, np.inf), 2e4)])
 def test_a_bound_holds_and_is_reported(name, bounds, bound):
     with pytest.warns(UserWarning, match=f"{name} is at its bound"):
