@@ -21,10 +21,13 @@ def error(spectrum, truth, entries=None):
 def wrights_density(x, S, h):
     """f(x) at equilibrium for θ = 1, by quadrature."""
 
-    def slope(y):
-        return np.exp(-2 * S * (2 * h * y + (1 - 2 * h) * y * y))
+    def potential(y):
+        return 2 * S * (2 * h * y + (1 - 2 * h) * y * y)
 
-    return quad(slope, x, 1, epsabs=0)[0] / quad(slope, 0, 1, epsabs=0)[0] / (slope(x) * x * (1 - x))
+    def area(start, shift):
+        return quad(lambda y: np.exp(shift - potential(y) + min(potential(1), 0)), start, 1, epsabs=0, limit=200)[0]
+
+    return area(x, potential(x)) / area(0, 0) / (x * (1 - x))
 
 
 def sample_of(name, n):

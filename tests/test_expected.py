@@ -84,6 +84,17 @@ def test_outside_its_range_an_engine_raises(history, options, message):
         expected_sfs(history, 20, **options)
 
 
+@pytest.mark.parametrize(("S", "h"), [(20, 2), (35, 2), (45, 2), (60, 2), (150, 2), (-1500, -0.1), (-2000, -0.1)])
+def test_strong_balancing_selection_is_right_or_refused(S, h):
+    truth = quad(lambda x: 2 * x * (1 - x) * wrights_density(x, S, h), 0, 1, points=[h / (2 * h - 1)])[0]
+    try:
+        heterozygosity = expected_sfs(History([]), 2, S=S, h=h)[1]
+    except ValueError:
+        assert truth > 1e8
+    else:
+        assert heterozygosity == pytest.approx(truth, rel=2e-2)
+
+
 def test_rounding_in_a_huge_sample_of_a_huge_population_is_refused():
     with pytest.raises(ValueError, match='method="pde"'):
         expected_sfs(History.step(1e12, 1e4), 100_000, accuracy="high")

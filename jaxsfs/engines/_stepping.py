@@ -25,6 +25,9 @@ _STAGES = len(TABLEAU.b_sol)
 _ERROR_WEIGHTS = 10 * TABLEAU.b_error
 # A row for each implicit stage, and a last one for the step's error.
 _WEIGHTS = np.array([np.pad(row, (0, _STAGES - len(row))) for row in (*TABLEAU.a_lower, _ERROR_WEIGHTS)])
+# Truncation and rounding lose sites at up to a tenth of this rate, which `defect` does not see. It matters
+# only at an equilibrium under balancing selection, where the true rate of loss can be smaller still.
+_LEAK = 1e-9
 
 
 class Operator(NamedTuple):
@@ -135,7 +138,8 @@ def settle(operator: Operator, size: Array, S: Array) -> Array:
     """The state at equilibrium."""
 
     def solve(y: Array, _: None) -> tuple[Array, None]:
-        return banded.solve(lambda: operator.bands(size, S), -operator.sources(S, y)), None
+        sources = operator.sources(S, y).at[:, 1].add(_LEAK * lax.stop_gradient(y[:, 0]))
+        return banded.solve(lambda: operator.bands(size, S), -sources), None
 
     # The first pass finds the equilibrium, and the second its error.
     return lax.scan(solve, jnp.zeros((len(operator.influx), 2)), length=2)[0]
