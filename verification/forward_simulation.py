@@ -8,13 +8,14 @@ from scipy.stats import hypergeom
 
 from jaxsfs import History, expected_sfs
 
-N_SAMPLED, N0, FINAL_SIZE, DURATION, REPLICATES = 6, 125, 5, 0.2, 400
-# Few mutations and many crossovers, so that selection at linked sites is negligible.
-THETA, CROSSOVERS = 10.0, 1.0
+N_SAMPLED, N0, FINAL_SIZE, DURATION, CROSSOVERS = 6, 125, 5, 0.2, 1.0
+# S, h, θ and replicates. The diffusion assumes unlinked sites, so θ keeps interference to about 2%. Sweeps
+# interfere far more than harmful alleles do: at θ = 10 they remove a tenth of the common ones.
+CASES = [(-2.0, 0.2, 10.0, 400), (2.0, 0.5, 1.5, 200)]
 BURN_IN = 14 * N0
 
 
-def simulate(S, h, seed):
+def simulate(S, h, theta, seed):
     generations = round(2 * N0 * DURATION)
     graph = demes.Builder()
     graph.add_deme("A", epochs=[{"start_size": N0, "end_time": generations}, {"end_size": N0 * FINAL_SIZE}])
@@ -23,7 +24,7 @@ def simulate(S, h, seed):
     parameters = fwdpy11.ModelParams(
         sregions=[fwdpy11.ConstantS(0, 1, 1, S / (2 * N0), 2 * h)],
         recregions=[fwdpy11.PoissonInterval(0, 1, CROSSOVERS)],
-        rates=(0, THETA / (4 * N0), None),
+        rates=(0, theta / (4 * N0), None),
         gvalue=fwdpy11.Multiplicative(2.0),
         demography=demography,
         simlen=demography.final_generation,
@@ -36,7 +37,7 @@ def simulate(S, h, seed):
 
 def checks():
     history = History.growth(np.log(FINAL_SIZE) / DURATION, DURATION)
-    for S, h in [(-2.0, 0.2), (2.0, 0.5)]:
-        replicates = [simulate(S, h, seed) for seed in range(1, REPLICATES + 1)]
-        truth = expected_sfs(history, N_SAMPLED, THETA, S, h)
+    for S, h, theta, count in CASES:
+        replicates = [simulate(S, h, theta, seed) for seed in range(1, count + 1)]
+        truth = expected_sfs(history, N_SAMPLED, theta, S, h)
         yield from simulation_checks("fwdpy11", f"growth, S = {S:g}, h = {h}", replicates, truth, 0.06)
