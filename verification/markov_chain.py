@@ -1,7 +1,8 @@
 """Both engines against the Wright–Fisher chain, extrapolated to infinite N from 2N = 500, 1,000 and 2,000."""
 
 import numpy as np
-from report import Check, error
+from reference import error
+from report import Check
 
 from jaxsfs import History, expected_sfs
 from jaxsfs.theory import iterate_wright_fisher, sample_from_counts, wright_fisher_chain
@@ -22,7 +23,7 @@ def chain_spectrum(N, final_size, duration, is_gradual, S, h):
 def checks():
     for name, size, duration, is_gradual, S, h in CASES:
         small, medium, large = (chain_spectrum(N, size, duration, is_gradual, S, h) for N in (250, 500, 1000))
-        limit = (8 * large - 6 * medium + small) / 3
+        limit = (8 * large - 6 * medium + small)[1:-1] / 3
         history = History.growth(np.log(size) / duration, duration) if is_gradual else History.step(size, duration)
         for method in ("moments", "pde"):
             found = error(expected_sfs(history, N_SAMPLED, S=S, h=h, method=method), limit)

@@ -3,7 +3,8 @@
 import dadi
 import moments
 import numpy as np
-from report import Check, error
+from reference import error
+from report import Check
 
 from jaxsfs import Epoch, History, expected_sfs
 
@@ -39,6 +40,6 @@ def by_moments(S, h):
 def checks():
     for name, peer in {"dadi": by_dadi, "moments": by_moments}.items():
         for S, h in [(0.0, 0.5), (-5.0, 0.2), (3.0, 0.5)]:
-            theirs = peer(S, h)
+            theirs = peer(S, h)[1:-1]
             found = max(error(expected_sfs(HISTORY, N_SAMPLED, S=S, h=h, method=m), theirs) for m in ("moments", "pde"))
             yield Check(name, f"decline, then growth, S = {S:g}, h = {h}", "error, worse engine", found, 1e-3)

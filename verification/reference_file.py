@@ -1,15 +1,10 @@
 """jaxsfs against the reference spectra, with each method and accuracy."""
 
-import sys
-from pathlib import Path
-
 import numpy as np
+from reference import CASES, arguments_of, error
 from report import Check
 
 from jaxsfs import expected_sfs
-
-sys.path.append(str(Path(__file__).parents[1] / "tests"))
-from reference import CASES, arguments_of, error
 
 
 def _errors(**options):

@@ -23,12 +23,6 @@ class Check(NamedTuple):
         return f"| {' | '.join(cells)} |"
 
 
-def error(spectrum, truth):
-    """The largest relative error at θ = 1, where no entry counts as under a thousandth of its neutral value."""
-    spectrum, truth = np.asarray(spectrum)[1:-1], np.asarray(truth)[1:-1]
-    return np.max(np.abs(spectrum - truth) / (truth + 1e-3 / np.arange(1, len(truth) + 1)))
-
-
 def simulation_checks(against, work, replicates, truth, precision):
     """The mean of `replicates` must meet `truth`, with standard errors small enough for that to mean something."""
     replicates, truth = np.asarray(replicates)[:, 1:-1], np.asarray(truth)[1:-1]

@@ -5,6 +5,7 @@ python verification/run.py [COMPARISON ...]
 
 import sys
 from importlib import import_module
+from pathlib import Path
 
 import jax
 from report import HEADER
@@ -16,6 +17,8 @@ def main(names):
     if unknown := set(names) - set(COMPARISONS):
         sys.exit(f"There is no comparison {', '.join(unknown)}. Choose from: {', '.join(COMPARISONS)}.")
     jax.config.update("jax_enable_x64", True)
+    # The reference spectra and the measure of error are those of the tests.
+    sys.path.append(str(Path(__file__).parents[1] / "tests"))
     print(HEADER)
     passed = True
     for name in names or COMPARISONS:

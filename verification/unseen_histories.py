@@ -1,6 +1,7 @@
 """jaxsfs against an independent solver, on random histories with up to four epochs."""
 
 import numpy as np
+from reference import error
 from reference_solver import reference_spectra
 from report import Check
 
@@ -32,8 +33,7 @@ def checks():
         history = History([Epoch(*epoch) for epoch in epochs])
         for n, truth in reference_spectra(epochs, S, h, entries).items():
             for accuracy, found in errors.items():
-                spectrum = np.asarray(expected_sfs(history, n, S=S, h=h, accuracy=accuracy))[entries[n]]
-                found.append(np.max(np.abs(spectrum - truth) / (truth + 1e-3 / entries[n])))
+                found.append(error(expected_sfs(history, n, S=S, h=h, accuracy=accuracy), truth, entries[n]))
     work = f"{HISTORIES} random histories, four n each"
     yield Check("independent solver", work, "median error", np.median(errors["default"]), 1e-5)
     yield Check("independent solver", work, "90th percentile", np.quantile(errors["default"], 0.9), 1e-3)
