@@ -14,6 +14,7 @@ from ._values import Scalar, known, require_choice, require_scalar, require_thet
 from .dfe._distribution import Distribution
 from .dfe._fixation import Dominance, dominance_at
 from .engines import _neutral as neutral
+from .engines._schedule import Layout
 
 _ROUNDING_ALLOWED = {"default": 2e-2, "high": 1e-4}
 _ALLELES = {"all": (1.0, 1.0), "old": (1.0, 0.0), "new": (0.0, 1.0)}
@@ -86,19 +87,17 @@ def expected_sfs(
     n = sample_size(n)
 
     timeline, in_range = checked_timeline(history)
+    layout = Layout.of(history, n, weights)
     if S is None and method != "pde":
-        spectrum, rounding = neutral.spectrum(timeline, n, *weights, exponential_epochs(history))
+        spectrum, rounding = neutral.spectrum(timeline, n, *weights, layout.exponential)
         accepted = rounding <= _ROUNDING_ALLOWED[accuracy]
     else:
-        # Only now, so that neutral work never waits for diffrax to load.
+        # Only now, so that neutral work never loads them.
         from .engines import _ladder as ladder
         from .engines import _mixture as mixture
 
-        if isinstance(S, Distribution):
-            layout = mixture.Layout(n, exponential_epochs(history), weights)
-            spectrum, accepted = mixture.spectrum(timeline, S, h, layout, method, accuracy)
-        else:
-            spectrum, accepted = ladder.spectrum(timeline, n, 0.0 if S is None else S, h, weights, method, accuracy)
+        engine: Any = mixture if isinstance(S, Distribution) else ladder
+        spectrum, accepted = engine.spectrum(timeline, 0.0 if S is None else S, h, layout, method, accuracy)
     if known(accepted) == np.False_:
         raise ValueError(_refusal(S, method, accuracy))
     return finish(spectrum, theta, in_range & accepted)
@@ -156,10 +155,6 @@ def checked_timeline(history: History) -> tuple[Timeline, Array]:
             "durations are in 2·N0 generations, not in individuals and years."
         )
     return timeline, in_range
-
-
-def exponential_epochs(history: History) -> tuple[int, ...]:
-    return tuple(i for i, epoch in enumerate(history.epochs) if epoch.end_size is not None)
 
 
 def sample_size(n: int) -> int:

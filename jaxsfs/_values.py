@@ -23,6 +23,11 @@ def known(value: Any) -> np.ndarray | None:
     return np.asarray(value)
 
 
+def as_float(value: Scalar) -> Any:
+    """In NumPy unless it is JAX's already, since JAX would compile the conversion."""
+    return jnp.asarray(value, float) if isinstance(value, Array) else np.asarray(value, float)
+
+
 def require(name: str, value: Any, holds: Callable[[np.ndarray], Any], what: str) -> None:
     """Raise a ValueError unless `value` is real, finite and `holds`. A traced value passes."""
     number = known(value)

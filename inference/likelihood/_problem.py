@@ -103,9 +103,9 @@ class Problem:
             return min(require_within_limits(demography, sites.forward.samples) for sites in self.classes)
         if not self.has_selection or not (self.tables or _tables.eval_shape(self, dict.fromkeys(self.names, 1.0))):
             return 1
-        from ._selected_spectra import LEVELS
+        from jaxsfs.engines._spread import ON_GRIDS
 
-        return LEVELS
+        return len(ON_GRIDS)
 
     @property
     def penalty(self) -> Penalty | None:

@@ -9,17 +9,16 @@ from typing import Any
 import jax.numpy as jnp
 from jax import Array
 
-from jaxsfs._expected import checked_timeline, expected_sfs, exponential_epochs, finish
+from jaxsfs._expected import checked_timeline, expected_sfs, finish
 from jaxsfs._history import Epoch, History, Timeline
 from jaxsfs.dfe import Distribution
 from jaxsfs.dfe._fixation import Dominance, dominance_at
 from jaxsfs.engines import _mixture as mixture
 from jaxsfs.engines._entries import spectrum_from_anchors
-from jaxsfs.engines._spread import RESOLUTIONS, signs_of
+from jaxsfs.engines._schedule import Layout
+from jaxsfs.engines._spread import resolutions, signs_of
 
 from ..models._selection import Change
-
-LEVELS = len(RESOLUTIONS)
 
 
 def selected_spectrum(
@@ -32,11 +31,13 @@ def selected_spectrum(
     if level is None or not isinstance(S, Distribution):
         return expected_sfs(history, n, S=S, h=h)
     timeline, in_range = checked_timeline(history)
-    layout, resolution = mixture.Layout(n, exponential_epochs(history)), RESOLUTIONS[level]
+    layout = Layout.of(history, n)
     tabled, points = mixture.split(S)
     spectrum, accepted = mixture.point_spectrum(timeline, points, h, layout)
     if signs := signs_of(tabled):
-        key = f"{owner}:{signs}"
+        ladder = resolutions(signs, h, layout)
+        resolution = ladder[min(level, len(ladder) - 1)]
+        key = f"{owner}:{signs}:{n}:{type(resolution.way).__name__}"
         if key not in tables:
             tables[key] = resolution.table(timeline, dominance_at(h, resolution.S(signs)), signs, layout)
         spectrum += spectrum_from_anchors(resolution.means(tables[key], tabled, signs, n), n)

@@ -30,6 +30,11 @@ class Substitutions(NamedTuple):
         return self.omega_a / (self.omega_a + self.omega_na)
 
 
+def is_additive(h: Dominance) -> bool:
+    """Whether h is ½, and has no derivative to be taken."""
+    return not callable(h) and not isinstance(h, jax.core.Tracer) and bool(known(h) == 0.5)
+
+
 def dominance_at(h: Dominance, S: Array | np.ndarray) -> Array:
     return tabulate("h(S)", h, S) if callable(h) else jnp.broadcast_to(jnp.asarray(h, float), S.shape)
 
@@ -39,8 +44,7 @@ def substitutions(parts: list[Part], h: Dominance) -> Substitutions:
     for part in parts:
         if part.kind != "lethal":
             S = part.sign * part.magnitudes
-            is_additive = not callable(h) and not isinstance(h, jax.core.Tracer) and known(h) == 0.5
-            rate = part.masses * (_additive_rate(S) if is_additive else _rate(S, dominance_at(h, S)))
+            rate = part.masses * (_additive_rate(S) if is_additive(h) else _rate(S, dominance_at(h, S)))
             rates[1] += jnp.where(S > 0, rate, 0.0).sum()
             rates[-1] += jnp.where(S > 0, 0.0, rate).sum()
     return Substitutions(rates[1], rates[-1])

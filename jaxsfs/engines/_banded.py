@@ -1,81 +1,169 @@
-"""Banded linear algebra.
+"""Banded linear algebra for a stack of matrices, with the stack as the last axis so that every step is wide.
 
-A matrix with p diagonals on each side is stored as `bands` of shape (N, 2p + 1): `bands[i, p + d]` is
-its entry (i, i + d). Entries that fall outside the matrix must be zero.
+`bands` has shape (W, N, M), and `bands[below + d, i]` holds entry (i, i + d) of each of M matrices. Entries that fall
+outside a matrix must be zero. With M = 1, the one matrix serves any number of columns.
 """
 
 from collections.abc import Callable
 from functools import partial
+from typing import Any
 
 import jax
 import jax.numpy as jnp
+import numpy as np
 from jax import Array, lax
 
 from . import _cyclic as cyclic
+from ._platforms import by_platform
 
-_rows = partial(lax.dynamic_slice_in_dim, allow_negative_indices=False)
-_set_row = partial(lax.dynamic_update_index_in_dim, axis=0, allow_negative_indices=False)
+# XLA makes native code of a loop whose body touches under a kilobyte, and else calls its kernels one by one. This
+# many matrices of four bands are within that.
+AT_ONCE = 4
+
+Solver = Callable[[Array], Array]
+_put = partial(lax.dynamic_update_slice, allow_negative_indices=False)
 
 
-def multiply(bands: Array, columns: Array) -> Array:
-    """The matrix times `columns`, of shape (N, m)."""
-    size, width = bands.shape
-    padded = jnp.pad(columns, ((width // 2, width // 2), (0, 0)))
-    terms = [bands[:, d, None] * padded[d : d + size] for d in range(width)]
+def identity(size: int, below: int, above: int) -> np.ndarray:
+    """Of shape (W, N)."""
+    return np.outer(np.arange(-below, above + 1) == 0, np.ones(size))
+
+
+def multiply(bands: Any, columns: Array, below: int) -> Array:
+    padded = lax.pad(columns, 0.0, [(below, len(bands) - 1 - below, 0), (0, 0, 0)])
+    terms = [bands[d] * lax.slice_in_dim(padded, d, d + len(columns)) for d in range(len(bands))]
     return sum(terms[1:], terms[0])
 
 
-def transpose(bands: Array) -> Array:
-    size, width = bands.shape
-    padded = jnp.pad(bands, ((width // 2, width // 2), (0, 0)))
-    return jnp.stack([padded[d : d + size, width - 1 - d] for d in range(width)], axis=1)
+def transpose(bands: Any, below: int) -> Any:
+    """It has as many bands below the diagonal as `bands` has above. NumPy's arrays stay NumPy's."""
+    module = jnp if isinstance(bands, Array) else np
+    # What wraps round lay outside the matrix, and so is zero.
+    return module.stack([module.roll(band, d - below, axis=0) for d, band in enumerate(bands)][::-1])
+
+
+def _take(stack: Array, band: int, row: Array, bands: int = 1, rows: int = 1) -> Array:
+    return lax.dynamic_slice(stack, (band, row, 0), (bands, rows, stack.shape[2]), allow_negative_indices=False)
+
+
+def _part(stack: Array, bands: tuple[int, int], row: int = 0, rows: int = 1) -> Array:
+    return lax.slice(stack, (bands[0], row, 0), (bands[1], row + rows, stack.shape[2]))
+
+
+def _left_of(bands: list[Array], upper: Array, above: int, rows: int = 1) -> list[Array]:
+    """L of A = L·U, from A's bands up to the diagonal, and U from as many rows before as L has bands below."""
+    left, below = list(bands), len(bands) - 1
+    for j in range(below):
+        for k in range(j + 1, min(below, j + above) + 1):
+            left[k] -= left[j] * _part(upper, (k - j - 1, k - j), j, rows)
+    return left
+
+
+def _eliminate(bands: Array, below: int, above: int) -> Array:
+    """U without its unit diagonal, between `below` and `above` rows of zeros. Any further bands are right-hand sides.
+
+    It does not pivot. A loop that writes one row of one array becomes one kernel, so L is left out.
+    """
+    (_, size, count), width = bands.shape, len(bands) - below - 1
+
+    def reduce_row(i: Array, upper: Array) -> Array:
+        earlier, right = _take(upper, 0, i, width, below), _take(bands, below + 1, i, width)
+        left = _left_of([_take(bands, j, i) for j in range(below + 1)], earlier, above)
+        for j in range(below):
+            shift = min(below - j, above)
+            reaching, sides = (_part(earlier, own, j) for own in ((shift, above), (above, width)))
+            right -= left[j] * lax.concatenate([reaching, np.zeros((shift, 1, count)), sides], 0)
+        return _put(upper, right / left[below], (0, i + below, 0))
+
+    return lax.fori_loop(0, size, reduce_row, jnp.zeros((width, below + size + above, count)))
+
+
+def _sweep_down(x: Array, lower: Array, scales: Array) -> Array:
+    """Solve with L, in place."""
+    below = len(lower)
+
+    def solve_row(i: Array, x: Array) -> Array:
+        near = _take(x, 0, i, rows=below + 1)
+        value = _part(near, (0, 1), below)
+        for j in range(below):
+            value -= _take(lower, j, i) * _part(near, (0, 1), j)
+        return _put(x, value * _take(scales, 0, i), (0, i + below, 0))
+
+    return lax.fori_loop(0, lower.shape[1], solve_row, x)
+
+
+def _sweep_up(x: Array, upper: Array, below: int, above: int) -> Array:
+    """Solve with U, in place, and drop the rows of zeros."""
+    size = x.shape[1] - below - above
+
+    def solve_row(done: Array, x: Array) -> Array:
+        near = _take(x, 0, row := size + below - 1 - done, len(x), above + 1)
+        value = _part(near, (0, len(x)))
+        for j in reversed(range(above)):
+            value -= _take(upper, j, row) * _part(near, (0, len(x)), j + 1)
+        return _put(x, value, (0, row, 0))
+
+    return lax.fori_loop(0, size, solve_row, x)[:, below : below + size]
+
+
+def is_worth_factorising(matrices: int) -> bool:
+    """For fewer, a solve that starts afresh takes hardly longer, and has less to compile."""
+    return matrices > AT_ONCE
+
+
+def by_rows(bands: Array, below: int) -> Solver:
+    """The CPU's form."""
+    (_, size, count), above = bands.shape, len(bands) - below - 1
+
+    def solve_afresh(columns: Array) -> Array:
+        sides = columns.T[..., None] if count == 1 else columns[None]
+        reduced = _eliminate(lax.concatenate([bands, sides], 0), below, above)
+        x = _sweep_up(reduced[above:], reduced, below, above)
+        return x[..., 0].T if count == 1 else x[0]
+
+    if below > above:
+        # From the other end, each row has fewer to eliminate.
+        reversed_solve = by_rows(bands[::-1, ::-1], above)
+        return lambda columns: reversed_solve(columns[::-1])[::-1]
+    if not is_worth_factorising(count):
+        return solve_afresh
+    upper = _eliminate(bands, below, above)
+    *lower, diagonal = _left_of([bands[j : j + 1] for j in range(below + 1)], upper, above, size)
+    left, scales = lax.concatenate(lower, 0), 1 / diagonal
+
+    def substitute(columns: Array) -> Array:
+        x = lax.pad(columns, 0.0, [(below, above, 0), (0, 0, 0)])[None]
+        return _sweep_up(_sweep_down(x, left, scales), upper, below, above)[0]
+
+    return substitute
+
+
+def by_reduction(bands: Array, below: int) -> Solver:
+    """An accelerator's form. It gains nothing from factors, whose use is as sequential as their making."""
+    above = len(bands) - below - 1
+    rows = jnp.pad(bands, ((max(above - below, 0), max(below - above, 0)), (0, 0), (0, 0))).transpose(2, 1, 0)
+    if len(rows) == 1:
+        return partial(cyclic.solve, rows[0])
+    return lambda columns: jax.vmap(cyclic.solve)(rows, columns.T[..., None])[..., 0].T
 
 
 def solve(make_bands: Callable[[], Array], columns: Array) -> Array:
-    """Solve for `columns`, of shape (N, m). Differentiable to any order, in either mode.
+    """With one matrix, of shape (N, 2p + 1), for `columns` of shape (N, m). Differentiable to any order.
 
     The matrix comes as a function so that reverse mode stores what it is made of, not a copy per solve.
     """
+
+    def bands() -> Array:
+        return make_bands().T[..., None]
+
+    def using(form: Callable[[Array, int], Solver], bands: Array, sides: Array) -> Array:
+        return form(bands, reach)(sides)
+
+    reach = len(bands()) // 2
+    direct = partial(by_platform, like=columns, cpu=partial(using, by_rows), accelerator=partial(using, by_reduction))
     return lax.custom_linear_solve(
-        lambda x: multiply(make_bands(), x),
+        lambda x: multiply(bands(), x, reach),
         columns,
-        solve=lambda _, b: _solve(make_bands(), b),
-        transpose_solve=lambda _, b: _solve(transpose(make_bands()), b),
+        solve=lambda _, b: direct(bands(), b),
+        transpose_solve=lambda _, b: direct(transpose(bands(), reach), b),
     )
-
-
-@jax.jit
-def _solve(bands: Array, columns: Array) -> Array:
-    return cyclic.by_platform(bands, columns, cpu=_eliminate, accelerator=cyclic.solve)
-
-
-def _eliminate(bands: Array, columns: Array) -> Array:
-    """Row by row, without pivoting."""
-    # Each loop carries one array and writes one row of it, which XLA fuses into a single kernel. A scan that
-    # carries the last rows separately is six times slower on the CPU with JAX 0.10.
-    (size, count), reach = columns.shape, bands.shape[1] // 2
-    system = jnp.concatenate([bands, columns], axis=1)
-
-    def reduce_row(i: Array, upper: Array) -> Array:
-        """Row i + reach of `upper` becomes row i's upper bands and right-hand sides, over its pivot."""
-        row, above = _rows(system, i, 1)[0], _rows(upper, i, reach)
-        lower = [row[j] for j in range(reach + 1)]
-        rest = row[reach + 1 :]
-        for j in range(reach):
-            for k in range(j + 1, reach + 1):
-                lower[k] -= lower[j] * above[j, k - j - 1]
-            shifted = [above[j, reach - j : reach], jnp.zeros(reach - j), above[j, reach:]]
-            rest -= lower[j] * jnp.concatenate(shifted)
-        return _set_row(upper, rest / lower[reach], i + reach)
-
-    upper = lax.fori_loop(0, size, reduce_row, jnp.zeros((size + reach, reach + count)))
-
-    def substitute(done: Array, solution: Array) -> Array:
-        i = size - 1 - done
-        row, below = _rows(upper, i + reach, 1)[0], _rows(solution, i + 1, reach)
-        value = row[reach:]
-        for k in reversed(range(reach)):
-            value -= row[k] * below[k]
-        return _set_row(solution, value, i)
-
-    return lax.fori_loop(0, size, substitute, jnp.zeros((size + reach, count)))[:size]

@@ -5,21 +5,11 @@ those twice as far away, until none is left within the matrix. That is about log
 for many times the arithmetic.
 """
 
-from collections.abc import Callable
-from typing import Any, TypeVar
-
 import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 from jax.scipy.linalg import lu_factor, lu_solve
-
-Result = TypeVar("Result")
-
-
-def by_platform(*arguments: Any, cpu: Callable[..., Result], accelerator: Callable[..., Result]) -> Result:
-    """Only the form for the platform that runs it is compiled."""
-    return lax.platform_dependent(*arguments, cpu=cpu, default=accelerator)
 
 
 def steps(size: int, reach: int) -> int:

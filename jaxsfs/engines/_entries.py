@@ -6,6 +6,8 @@ interpolated, in time and memory proportional to n.
 """
 
 import math
+from itertools import accumulate
+from operator import mul
 from typing import Any
 
 import jax
@@ -21,7 +23,10 @@ _POINTS = 8
 
 def lagrange_weights(position: Any, points: int) -> list[Any]:
     """The weights that interpolate values at 0, 1, ..., points − 1 to `position`."""
-    return [math.prod((position - k) / (j - k) for k in range(points) if k != j) for j in range(points)]
+    gaps = [position - k for k in range(points)]
+    before, after = (list(accumulate(own[:-1], mul, initial=1.0)) for own in (gaps, gaps[::-1]))
+    scales = (math.prod(j - k for k in range(points) if k != j) for j in range(points))
+    return [left * right / scale for left, right, scale in zip(before, after[::-1], scales, strict=True)]
 
 
 def _logit_grid(n: int) -> np.ndarray:

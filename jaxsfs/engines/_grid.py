@@ -6,11 +6,14 @@ from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
-from scipy.special import expit
 
 from ._entries import lagrange_weights
 
 _FIRST_LOGIT, _LAST_LOGIT = -38.0, 32.0
+
+
+def expit(y: np.ndarray) -> np.ndarray:
+    return 1 / (1 + np.exp(-y))
 
 
 class _Zone(NamedTuple):

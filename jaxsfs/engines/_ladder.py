@@ -3,21 +3,24 @@
 from collections.abc import Callable
 from typing import Generic, NamedTuple, TypeVar
 
-import equinox.internal as eqxi
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jax import Array, lax
+from jax import Array
 
 from .._history import Timeline
-from .._values import Scalar, known
+from .._values import Scalar, as_float, known
 from . import _jacobi as jacobi
 from ._entries import anchors, spectrum_from_anchors, worst_error
 from ._grid import Grid
+from ._lanes import if_any
+from ._march import march
 from ._moments import Moments
+from ._operator import stages_of, system_of
 from ._pde import Lines
-from ._schedule import Schedule, Selection
-from ._stepping import advance, settle
+from ._schedule import Layout, Schedule, Selection, lifted
+from ._stages import Program
+from ._system import System
 
 # With more modes than this, the method of lines is the faster engine.
 _MOST_MODES_FOR_AUTO = 400
@@ -69,18 +72,12 @@ def _rungs(method: str, accuracy: str, n: int) -> tuple[Rung, ...]:
 
 
 def spectrum(
-    timeline: Timeline,
-    n: int,
-    S: Scalar | Callable[[Array], Scalar],
-    h: Scalar,
-    weights: tuple[float, float],
-    method: str,
-    accuracy: str,
+    timeline: Timeline, S: Scalar | Callable[[Array], Scalar], h: Scalar, layout: Layout, method: str, accuracy: str
 ) -> tuple[Array, Array]:
-    """The spectrum at θ = 1, with `weights` on old and new alleles, and whether it can be trusted."""
-    ladder = _rungs(method, accuracy, n)
+    """The spectrum at θ = 1, and whether it can be trusted."""
+    n, weights, ladder = layout.n, layout.alleles, _rungs(method, accuracy, layout.n)
     selection = Selection.of(S, timeline, {rung.engine.steps for rung in ladder})
-    problem = Problem(timeline, selection, jnp.asarray(h, dtype=float), np.ones(2))
+    problem = Problem(timeline, selection, as_float(h), np.ones(2))
     is_traced = any(known(leaf) is None for leaf in jax.tree.leaves(problem))
     climb = _climb_traced if is_traced else _climb
     answer = climb(problem, n, ladder)
@@ -113,21 +110,24 @@ def _no_answer(n: int) -> Answer:
 
 @jax.jit(static_argnums=(1, 2))
 def _climb_traced(problem: Problem, n: int, ladder: tuple[Rung, ...]) -> Answer:
-    answer = _no_answer(n)
+    answer, timeline = _no_answer(n), lifted(problem.timeline, n)
+    # Outside the choice of rung, so that rungs share them and reverse mode has less to compile.
+    schedules = {steps: Schedule.of(timeline, stages_of(timeline, steps), problem.weights) for steps in _steps(ladder)}
     for rung in ladder:
-        answer = _improve(answer, problem, n, rung)
+        answer = _improve(answer, problem, schedules[rung.engine.steps], n, rung)
     return answer
 
 
-def _improve(answer: Answer, problem: Problem, n: int, rung: Rung) -> Answer:
+def _steps(ladder: tuple[Rung, ...]) -> list[int]:
+    return sorted({rung.engine.steps for rung in ladder})
+
+
+def _improve(answer: Answer, problem: Problem, schedule: Schedule, n: int, rung: Rung) -> Answer:
     wanted = ~answer.accepted & _is_worth_trying(problem, rung)
     # Under vmap a rung runs for all if any needs it. The others solve a neutral problem, which cannot overflow.
     selection = jax.tree.map(lambda S: jnp.where(wanted, S, 0.0), problem.selection)
-    better = lax.cond(
-        eqxi.unvmap_any(wanted),
-        lambda: _attempt(problem._replace(selection=selection), n, rung),
-        lambda: _no_answer(n),
-    )
+    system = _system(problem._replace(selection=selection), schedule, rung.engine)
+    better = _judge(if_any(wanted, lambda: march(system), lambda: jnp.zeros((len(system.influx), 2))), n, rung)
     return jax.tree.map(lambda new, old: jnp.where(wanted, new, old), better, answer)
 
 
@@ -140,11 +140,20 @@ def _is_worth_trying(problem: Problem, rung: Rung) -> Array:
 
 @jax.jit(static_argnums=(1, 2))
 def _attempt(problem: Problem, n: int, rung: Rung) -> Answer:
-    engine = rung.engine
-    schedule = Schedule.of(problem.timeline, problem.selection, engine.steps, n)
-    operator, (old, new) = engine.operator(problem.h), problem.weights
-    state = advance(operator, schedule, old * settle(operator, jnp.ones(()), problem.selection.ancestral), new)
-    sampling = engine.sampling_matrix(n)
-    means, errors = (sampling @ state[: sampling.shape[1]]).T
+    timeline = lifted(problem.timeline, n)
+    schedule = Schedule.of(timeline, stages_of(timeline, rung.engine.steps), problem.weights)
+    return _judge(march(_system(problem, schedule, rung.engine)), n, rung)
+
+
+def _system(problem: Problem, schedule: Schedule, engine: Moments | Lines) -> System:
+    S, by_steps = problem.selection
+    if by_steps:
+        S = jnp.concatenate([jnp.full(2, S), by_steps[engine.steps]])
+    return system_of(engine, Program.of(stages_of(problem.timeline, engine.steps)), schedule, S, problem.h)
+
+
+def _judge(state: Array, n: int, rung: Rung) -> Answer:
+    sampling = rung.engine.sampling_matrix(n)
+    means, errors = (np.pad(sampling, ((0, 0), (0, len(state) - sampling.shape[1]))) @ state).T
     # A negative mean is an error of at least its own size.
     return Answer(means, worst_error(jnp.maximum(jnp.abs(errors), -means), means, n) <= rung.tolerance)

@@ -10,7 +10,7 @@ from ..dfe._fixation import Dominance, dominance_at
 from ..dfe._quadrature import Part
 from . import _ladder as ladder
 from . import _spread as spread
-from ._table import Layout
+from ._schedule import Layout
 
 
 def split(distribution: Distribution) -> tuple[list[Part], list[Part]]:
@@ -40,7 +40,7 @@ def point_spectrum(
     if not parts:
         return jnp.zeros(layout.n + 1), jnp.array(True)
     S = jnp.concatenate([part.sign * part.magnitudes for part in parts])
-    spectra, accepted = jax.vmap(
-        lambda S, h: ladder.spectrum(timeline, layout.n, S, h, layout.alleles, method, accuracy)
-    )(S, dominance_at(h, S))
+    spectra, accepted = jax.vmap(lambda S, h: ladder.spectrum(timeline, S, h, layout, method, accuracy))(
+        S, dominance_at(h, S)
+    )
     return jnp.concatenate([part.masses for part in parts]) @ spectra, accepted.all()

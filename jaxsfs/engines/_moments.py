@@ -2,12 +2,11 @@
 
 from dataclasses import dataclass
 
-import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
 from . import _jacobi as jacobi
-from ._stepping import Operator
+from ._operator import Operator
 
 _OFFSETS = np.arange(-2, 3)
 
@@ -19,16 +18,16 @@ class Moments:
     modes: int
     steps: int
 
-    def operator(self, h: Array | float) -> Operator:
+    def operator(self, h: float) -> Operator:
         additive, dominance = _selection_bands(self.modes)
         kept, closure = _close(additive)
         kept_dominance, closure_dominance = _close(dominance)
         defect = closure + (2 * h - 1) * closure_dominance
         return Operator(
-            drift=jnp.asarray(-jacobi.decay_rates(self.modes)[:, None] * (_OFFSETS == 0)),
+            drift=-jacobi.decay_rates(self.modes)[:, None] * (_OFFSETS == 0),
             selection=kept + (2 * h - 1) * kept_dominance + defect,
-            damping=jnp.zeros(()),
-            influx=jnp.full(self.modes, 0.5),
+            damping=np.zeros_like(kept),
+            influx=np.full(self.modes, 0.5),
             defect=defect,
         )
 

@@ -6,12 +6,10 @@ from functools import lru_cache
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
-from scipy.linalg import solve_banded
-from scipy.special import expit
 
 from ._entries import anchors
-from ._grid import Grid
-from ._stepping import Operator
+from ._grid import Grid, expit
+from ._operator import Operator
 
 # Beyond this, the layer at x = 0, of width 1 / (|S|·size), nears the grid's first node.
 _LARGEST_STRENGTH = 1e12
@@ -24,7 +22,7 @@ class Lines:
     grid: Grid
     steps: int
 
-    def operator(self, h: Array | float) -> Operator:
+    def operator(self, h: float) -> Operator:
         grid, stencils = self.grid, self.grid.stencils
         inside = (grid.columns >= 0) & (grid.columns < grid.size)
         # The flow in nodes per unit of time and of S, at the neighbour that it carries.
@@ -32,11 +30,11 @@ class Lines:
         flow *= grid.density(grid.nodes[:, None]) * inside
         drift = _drift(grid)
         return Operator(
-            drift=jnp.asarray(drift * inside),
+            drift=drift * inside,
             selection=-stencils.first * flow,
             damping=stencils.upwind * flow,
             # The ghosts on the left hold g = ρ, which cancels drift's 1 / ρ. Selection is negligible there.
-            influx=jnp.asarray((drift * (grid.columns < 0)).sum(axis=1)),
+            influx=(drift * (grid.columns < 0)).sum(axis=1),
             defect=stencils.upwind * flow * inside.all(axis=1, keepdims=True),
         )
 
@@ -61,18 +59,22 @@ def _drift(grid: Grid) -> np.ndarray:
 @lru_cache(maxsize=16)
 def sampling_matrix(grid: Grid, n: int) -> np.ndarray:
     """Maps g at the nodes to its mean at `anchors(n)`."""
-    return _match_drift(np.array([_beta_mean(grid, i, n - i) for i in anchors(n)]), grid, n)
+    points = [_beta_points(grid, i, n - i) for i in anchors(n)]
+    rows = np.repeat(np.arange(len(points)), [len(y) for y, _ in points])
+    y, masses = np.hstack(points)
+    nodes, weights = grid.interpolation(y)
+    means = np.bincount((rows * grid.size + nodes).ravel(), (weights * masses).ravel(), len(points) * grid.size)
+    return _match_drift(means.reshape(-1, grid.size), grid, n)
 
 
-def _beta_mean(grid: Grid, a: float, b: float) -> np.ndarray:
-    """The weights that average g, interpolated between the nodes, under a Beta(a, b) distribution."""
+def _beta_points(grid: Grid, a: float, b: float) -> np.ndarray:
+    """Logits, and masses at them, that stand for a Beta(a, b) distribution."""
     mode, deviation = np.log(a / b), np.sqrt(1 / a + 1 / b)
     spacing = 1 / max(2 / deviation, 2 * grid.density(np.array(0.0)))
     y = np.arange(mode - 9 * deviation - 40 / a, mode + 9 * deviation + 40 / b, spacing)
     log_mass = -a * np.logaddexp(0, -y) - b * np.logaddexp(0, y)
     mass = np.exp(log_mass - log_mass.max())
-    nodes, weights = grid.interpolation(y)
-    return np.bincount(nodes.ravel(), (weights * mass / mass.sum()).ravel(), grid.size)
+    return np.array([y, mass / mass.sum()])
 
 
 def _match_drift(weights: np.ndarray, grid: Grid, n: int) -> np.ndarray:
@@ -81,6 +83,9 @@ def _match_drift(weights: np.ndarray, grid: Grid, n: int) -> np.ndarray:
     No spectrum changes visibly. But the derivative in the duration of a last epoch that has none is the flux
     through the first nodes, and is right only with these weights. The filter is 1 − (1 − (1 − εD)⁻²)⁴.
     """
+    # Only now, since it is slow to load and the moments do without.
+    from scipy.linalg import solve_banded
+
     bands = (np.arange(2 * grid.reach + 1) == grid.reach) - 1e-4 / n * _drift(grid)
     diagonal = bands[:, grid.reach, None]
 

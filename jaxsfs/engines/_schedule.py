@@ -1,25 +1,35 @@
 """The time steps, and the size and selection at each of their stages."""
 
-from collections.abc import Callable
-from typing import NamedTuple, Self
+from collections.abc import Callable, Sequence
+from functools import partial
+from itertools import chain
+from typing import Any, NamedTuple, Self
 
-import diffrax
 import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
-from .._history import Timeline
-from .._values import Scalar, tabulate
-
-# The implicit half of Kennedy and Carpenter's pair: order 5, L-stable and stiffly accurate, with every stage
-# inside the step.
-TABLEAU = diffrax.KenCarp5.tableau.tableaus[1]
+from .._history import History, Timeline
+from .._values import Scalar, as_float, tabulate
+from ._stages import Stage, runge_kutta
 
 
-def _stage_fractions(steps: int) -> np.ndarray:
-    """How far through an epoch each stage of each step lies."""
-    return (np.arange(steps)[:, None] + np.append(0.0, TABLEAU.c)) / steps
+class Layout(NamedTuple):
+    """The sample's size, which epochs may change in size, and the weights of old and of new alleles.
+
+    A history without `has_epochs` is the equilibrium.
+    """
+
+    n: int
+    exponential: tuple[int, ...]
+    alleles: tuple[float, float] = (1.0, 1.0)
+    has_epochs: bool = True
+
+    @classmethod
+    def of(cls, history: History, n: int, alleles: tuple[float, float] = (1.0, 1.0)) -> Self:
+        exponential = tuple(i for i, epoch in enumerate(history.epochs) if epoch.end_size is not None)
+        return cls(n, exponential, alleles, bool(history.epochs))
 
 
 class Selection(NamedTuple):
@@ -32,7 +42,7 @@ class Selection(NamedTuple):
     def of(cls, S: Scalar | Callable[[Array], Scalar], timeline: Timeline, step_counts: set[int]) -> Self:
         # Tabulated here, so that a new function object costs no new compilation.
         if not callable(S):
-            return cls(jnp.asarray(S, dtype=float), {})
+            return cls(as_float(S), {})
         times = {steps: stage_times(timeline.durations, steps).ravel() for steps in step_counts}
         return cls(tabulate("S(t)", S, jnp.zeros(1))[0], {steps: tabulate("S(t)", S, t) for steps, t in times.items()})
 
@@ -43,27 +53,35 @@ class Selection(NamedTuple):
 
 @jax.jit(static_argnums=1)
 def stage_times(durations: Array, steps: int) -> Array:
-    """The time of every stage, with axes (epoch, step, stage)."""
+    """The time of every stage, with axes (epoch, stage)."""
     # Stages keep just inside their epoch, so an S that jumps between two epochs is read on the right side.
-    fractions = np.clip(_stage_fractions(steps), 1e-10, 1 - 1e-10)
-    return (jnp.cumsum(durations) - durations)[:, None, None] + durations[:, None, None] * fractions
+    fractions = np.minimum([stage.time for stage in runge_kutta(steps)], 1 - 1e-10)
+    return (jnp.cumsum(durations) - durations)[:, None] + durations[:, None] * fractions
 
 
 class Schedule(NamedTuple):
-    """Equal steps within each epoch. `sizes` and `S` have a row per step and a column per stage."""
+    """For each stage, the weights in its matrix mass·P − length·(drift / ρ + selection), and that of the influx."""
 
+    masses: np.ndarray
     lengths: Array
-    sizes: Array
-    S: Array
+    drift_times: Array
+    influxes: Array
 
     @classmethod
-    def of(cls, timeline: Timeline, selection: Selection, steps: int, n: int) -> Self:
-        fractions = _stage_fractions(steps)
-        growth = jnp.exp(timeline.log_growths[:, None, None] * fractions)
-        sizes = (timeline.start_sizes[:, None, None] * growth).reshape(-1, fractions.shape[1])
-        S = jnp.broadcast_to(selection.by_steps.get(steps, selection.ancestral), sizes.size)
-        lengths = jnp.repeat(_lift(timeline.durations, _unseen_durations(timeline, n)) / steps, steps)
-        return cls(lengths, sizes, S.reshape(sizes.shape))
+    def of(cls, timeline: Timeline, epochs: Sequence[Sequence[Stage]], alleles: Any) -> Self:
+        """The first of `epochs` is the equilibrium, and the rest are those of the timeline."""
+        owner = np.repeat(np.arange(len(epochs)), [len(stages) for stages in epochs])
+        masses, shares, times = np.array([(own.mass, own.length, own.time) for own in chain(*epochs)]).T
+        rows = jnp.stack([timeline.durations, timeline.start_sizes, timeline.end_sizes], axis=1)
+        rows = lax.pad(rows, 1.0, [(1, 0, 0), (0, 0, 0)])
+        duration, start, end = rows.at[owner].get(mode="promise_in_bounds").T
+        lengths = shares * duration
+        drift_times = lengths / start * jnp.exp(jnp.log(start / end) * times)
+        return cls(masses, lengths, drift_times, lengths * jnp.where(owner > 0, alleles[1], alleles[0]))
+
+
+def lifted(timeline: Timeline, n: int) -> Timeline:
+    return timeline._replace(durations=_lift(timeline, n))
 
 
 def _unseen_durations(timeline: Timeline, n: int) -> Array:
@@ -71,20 +89,20 @@ def _unseen_durations(timeline: Timeline, n: int) -> Array:
     drift = timeline.durations / jnp.maximum(timeline.start_sizes, timeline.end_sizes)
     drift_after = jnp.cumsum(drift[::-1])[::-1] - drift
     size = jnp.minimum(timeline.start_sizes, timeline.end_sizes)
-    return lax.stop_gradient(1e-7 * jnp.minimum(size * (1 / n + drift_after), 1.0))
+    return 1e-7 * jnp.minimum(size * (1 / n + drift_after), 1.0)
 
 
-@jax.custom_jvp
-def _lift(durations: Array, shortest: Array) -> Array:
-    """The identity, except that derivatives are taken at a duration of at least `shortest`.
+@partial(jax.custom_jvp, nondiff_argnums=(1,))
+def _lift(timeline: Timeline, n: int) -> Array:
+    """The durations, except that derivatives are taken at one that a sample could all but see.
 
     At exactly 0, a jump in size still sits on the grid's first node, where rates reach 1e16 and rounding
     would swamp the derivative.
     """
-    return durations
+    return timeline.durations
 
 
 @_lift.defjvp
-def _lift_jvp(primals: tuple[Array, Array], tangents: tuple[Array, Array]) -> tuple[Array, Array]:
-    durations, shortest = primals
-    return durations + lax.stop_gradient(jnp.maximum(shortest - durations, 0.0)), tangents[0]
+def _lift_jvp(n: int, primals: tuple[Timeline], tangents: tuple[Timeline]) -> tuple[Array, Array]:
+    durations, shortest = primals[0].durations, _unseen_durations(lax.stop_gradient(primals[0]), n)
+    return durations + lax.stop_gradient(jnp.maximum(shortest - durations, 0.0)), tangents[0].durations

@@ -4,67 +4,91 @@ Each resolution is about ten times as exact as the last, or better, in space, in
 difference between two is the error of the coarser, and overstates that of the finer.
 """
 
-from collections.abc import Callable
 from functools import partial
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
-import equinox.internal as eqxi
 import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
+from jax.ad_checkpoint import checkpoint_name
 
 from .._history import Timeline
-from .._values import known
-from ..dfe._fixation import Dominance, dominance_at
+from .._values import as_float, known
+from ..dfe._fixation import Dominance, dominance_at, is_additive
 from ..dfe._quadrature import Part
+from ._banded import AT_ONCE
 from ._entries import spectrum_from_anchors, worst_error
 from ._grid import Grid
-from ._pde import sampling_matrix
+from ._lanes import if_any
+from ._schedule import Layout
 from ._strengths import Strengths
-from ._table import Layout, Stepping, densities
+from ._table import ByMoments, InClosedForm, OnAGrid, Stepping
 
 # Beyond this, the layer of a harmful allele that the sample could still see nears the grid's first node.
 _LARGEST_SIZE = 1e9
+# The moments need rows in proportion to √n, and beyond this a grid is faster.
+_LARGEST_SAMPLE_FOR_MOMENTS = 3000
 
 
 class Resolution(NamedTuple):
-    grid: Grid
-    stepping: Stepping
+    way: OnAGrid | ByMoments | InClosedForm
     strengths: Strengths
     pieces: int = 1
 
     def S(self, signs: tuple[int, ...]) -> np.ndarray:
-        return np.concatenate([sign * self.strengths.nodes for sign in signs])
+        """Spare columns of 0 fill the last of those that are swept at once."""
+        S = np.concatenate([sign * self.strengths.nodes for sign in signs])
+        return np.pad(S, (0, -len(S) % AT_ONCE))
 
-    def table(self, timeline: Timeline, h: Array, signs: tuple[int, ...], layout: Layout) -> Array:
-        """g on the grid, with a column for each of `S(signs)`. Many distributions can share it."""
+    def table(self, timeline: Timeline, h: Any, signs: tuple[int, ...], layout: Layout) -> Any:
+        """A column for each of `S(signs)`. Many distributions can share it."""
         S = self.S(signs)
         if self.pieces == 1:
-            return densities(timeline, S, h, self.grid, self.stepping, layout)
+            return self.way.table(timeline, S, h, layout)
         # A gradient reserves memory for every resolution. Past 32 MB it is mapped afresh at each call, which
         # doubles the time.
-        solve = jax.checkpoint(lambda own: densities(timeline, *own, self.grid, self.stepping, layout))
-        columns = np.resize(np.arange(len(S)), (self.pieces, -(-len(S) // self.pieces)))
-        return jnp.hstack(lax.map(solve, (S[columns], jnp.broadcast_to(h, S.shape)[columns])))[:, : len(S)]
+        solve = jax.checkpoint(lambda own: self.way.table(timeline, own[0], own[1], layout), prevent_cse=False)
+        tables = lax.map(solve, (S.reshape(self.pieces, -1), jnp.broadcast_to(h, S.shape).reshape(self.pieces, -1)))
+        return checkpoint_name(tables.swapaxes(0, 1).reshape(-1, len(S)), "table")
 
-    def means(self, table: Array, parts: list[Part], signs: tuple[int, ...], n: int) -> Array:
+    def means(self, table: Any, parts: list[Part], signs: tuple[int, ...], n: int) -> Array:
         """The mean of g at the anchors of a sample of n."""
-        weights = {sign: jnp.zeros(len(self.strengths.nodes)) for sign in signs}
+        weights: dict[int, Any] = dict.fromkeys(signs, 0.0)
         for part in parts:
             sign = part.sign if part.sign in signs else signs[0]
             weights[sign] += self.strengths.weights(part.magnitudes, part.masses, harmful=sign < 0)
-        return sampling_matrix(self.grid, n) @ (table @ jnp.concatenate(list(weights.values())))
+        masses, sampling = jnp.hstack(list(weights.values())), self.way.sampling_matrix(n)
+        table = table[:, : len(masses)]
+        return (sampling @ table) @ masses if isinstance(table, np.ndarray) else sampling @ (table @ masses)
 
 
-RESOLUTIONS = (
-    Resolution(Grid(0.3, 1.6, 1, 4), Stepping(4, 14), Strengths(0.1, 1e5, 0.54)),
-    Resolution(Grid(0.4, 2.2, 1.2, 4), Stepping(7, 18), Strengths(0.05, 1e6, 0.42)),
-    Resolution(Grid(0.8, 3.5, 4, 5), Stepping(14, 32), Strengths(0.02, 1e7, 0.24), 2),
-    Resolution(Grid(1.3, 6, 10, 5), Stepping(28, 48), Strengths(0.01, 1e8, 0.19), 4),
+_STEPPINGS = Stepping(4, 14), Stepping(7, 18), Stepping(14, 32), Stepping(28, 48)
+_STRENGTHS = (
+    Strengths(0.1, 1e5, 0.54),
+    Strengths(0.05, 1e6, 0.42),
+    Strengths(0.02, 1e7, 0.24),
+    Strengths(0.01, 1e8, 0.19),
 )
+_GRIDS = Grid(0.3, 1.6, 1, 4), Grid(0.4, 2.2, 1.2, 4), Grid(0.8, 3.5, 4, 5), Grid(1.3, 6, 10, 5)
+ON_GRIDS = tuple(map(Resolution, map(OnAGrid, _GRIDS, _STEPPINGS), _STRENGTHS, (1, 1, 4, 17)))
+_BY_MOMENTS = (
+    Resolution(ByMoments(4.3, 36, 12, _STEPPINGS[0]), _STRENGTHS[0]),
+    Resolution(ByMoments(6.2, 60, 15, _STEPPINGS[1]), _STRENGTHS[1]),
+    *ON_GRIDS[2:],
+)
+_IN_CLOSED_FORM = (Resolution(InClosedForm(_GRIDS[3]), _STRENGTHS[2]),)
 # For each resolution but the first, how far it may lie from the one before.
 _TOLERANCES = {"default": (5e-4, 1e-3, 2e-2), "high": (2e-4, 5e-4)}
+
+
+def resolutions(signs: tuple[int, ...], h: Dominance, layout: Layout) -> tuple[Resolution, ...]:
+    """From the coarsest to the finest. One that is alone needs no check."""
+    if not is_additive(h):
+        return ON_GRIDS
+    if not layout.has_epochs:
+        return _IN_CLOSED_FORM
+    return _BY_MOMENTS if signs == (-1,) and layout.n <= _LARGEST_SAMPLE_FOR_MOMENTS else ON_GRIDS
 
 
 class _Problem(NamedTuple):
@@ -78,28 +102,45 @@ def signs_of(parts: list[Part]) -> tuple[int, ...]:
 
 def spectrum(timeline: Timeline, parts: list[Part], h: Dominance, layout: Layout, accuracy: str) -> tuple[Array, Array]:
     """The spectrum at θ = 1 of spread and neutral parts, and whether it can be trusted."""
-    problem = _Problem(timeline, parts)
+    problem, ladder = _Problem(timeline, parts), resolutions(signs_of(parts), h, layout)
     # Tabulated here, so that a new function object costs no new compilation.
-    dominances = {
-        level: dominance_at(h, RESOLUTIONS[level].S(signs_of(parts))) if callable(h) else jnp.asarray(h, float)
-        for level in range(len(RESOLUTIONS))
-    }
+    dominances = [dominance_at(h, own.S(signs_of(parts))) if callable(h) else as_float(h) for own in ladder]
     is_traced = any(known(leaf) is None for leaf in jax.tree.leaves((problem, dominances)))
-    means, accepted = (_refine_traced if is_traced else _refine)(problem, dominances, layout, accuracy)
-    return spectrum_from_anchors(means, layout.n), accepted & (timeline.largest_size <= _LARGEST_SIZE)
+    means, accepted = (_refine_traced if is_traced else _refine)(problem, dominances, ladder, layout, accuracy)
+    return _spectrum(means, accepted, timeline, layout.n)
+
+
+@jax.jit(static_argnums=3)
+def _spectrum(means: Array, accepted: Array, timeline: Timeline, n: int) -> tuple[Array, Array]:
+    return spectrum_from_anchors(means, n), accepted & (timeline.largest_size <= _LARGEST_SIZE)
 
 
 def _refine(
-    problem: _Problem, dominances: dict[int, Array], layout: Layout, accuracy: str, is_traced: bool = False
-) -> tuple[Array, Array]:
+    problem: _Problem,
+    dominances: list[Any],
+    ladder: tuple[Resolution, ...],
+    layout: Layout,
+    accuracy: str,
+    is_traced: bool = False,
+) -> tuple[Array, Any]:
+    if len(ladder) == 1:
+        return _attempt(problem, dominances[0], ladder[0], layout), True
     tolerances = _TOLERANCES[accuracy]
-    first = len(RESOLUTIONS) - len(tolerances)
+    first = len(ladder) - len(tolerances)
     # The coarsest is only ever a check, so nothing need pass through it.
-    means = _attempt(*lax.stop_gradient((problem, dominances[first - 1])), first - 1, layout)
-    accepted = jnp.array(False)
+    means = _attempt(*lax.stop_gradient((problem, dominances[first - 1])), ladder[first - 1], layout)
+    accepted: Any = np.False_
     for level, tolerance in enumerate(tolerances, first):
-        attempt = partial(_attempt, problem, dominances[level], level, layout)
-        finer = _if_any(~accepted, attempt, means) if is_traced and level > first else attempt()
+        attempt = partial(_attempt, problem, dominances[level], ladder[level], layout)
+        if is_traced and level > first:
+            # Without the checkpoint, reverse mode would fill the stores of a branch that it does not take.
+            finer = if_any(
+                ~accepted,
+                jax.checkpoint(attempt, policy=jax.checkpoint_policies.save_only_these_names("table")),
+                partial(jnp.zeros_like, means),
+            )
+        else:
+            finer = attempt()
         means, accepted = _judge(means, accepted, finer, tolerance, layout.n)
         # With the values in hand, only the resolutions that are reached need compiling.
         if not is_traced and accepted:
@@ -107,12 +148,7 @@ def _refine(
     return means, accepted
 
 
-_refine_traced = jax.jit(partial(_refine, is_traced=True), static_argnums=(2, 3))
-
-
-def _if_any(wanted: Array, attempt: Callable[[], Array], otherwise: Array) -> Array:
-    # Without the checkpoint, reverse mode would fill the stores of a branch that it does not take.
-    return lax.cond(eqxi.unvmap_any(wanted), jax.checkpoint(attempt), lambda: jnp.zeros_like(otherwise))
+_refine_traced = jax.jit(partial(_refine, is_traced=True), static_argnums=(2, 3, 4))
 
 
 @jax.jit(static_argnums=4)
@@ -122,6 +158,6 @@ def _judge(means: Array, accepted: Array, finer: Array, tolerance: float, n: int
 
 
 @jax.jit(static_argnums=(2, 3))
-def _attempt(problem: _Problem, h: Array, level: int, layout: Layout) -> Array:
-    resolution, signs = RESOLUTIONS[level], signs_of(problem.parts)
+def _attempt(problem: _Problem, h: Array, resolution: Resolution, layout: Layout) -> Array:
+    signs = signs_of(problem.parts)
     return resolution.means(resolution.table(problem.timeline, h, signs, layout), problem.parts, signs, layout.n)

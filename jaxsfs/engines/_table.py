@@ -1,24 +1,29 @@
-"""The method of lines for many values of S at once, which is what a distribution of S needs."""
+"""The spectra of many values of S at once, which is what a distribution of S needs. There are three ways to them.
 
-from collections.abc import Callable
-from functools import lru_cache, partial
+Each gives a table with a column for each S, and a matrix that takes a column to the mean of g at a sample's anchors.
+"""
+
+import math
+from dataclasses import dataclass
+from functools import lru_cache
 from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
-from numpy.polynomial import chebyshev
 
 from .._history import Timeline
-from . import _stacked as stacked
-from ._grid import Grid
-from ._pde import Lines
-from ._schedule import TABLEAU, Schedule, Selection
-
-_DIAGONAL = float(np.asarray(TABLEAU.a_diagonal)[-1])
-_STAGES = len(TABLEAU.b_sol)
-_WEIGHTS = np.array([np.pad(row, (0, _STAGES - len(row))) for row in TABLEAU.a_lower])
+from . import _banded as banded
+from . import _jacobi as jacobi
+from ._counted import Counted
+from ._grid import Grid, expit
+from ._march import march
+from ._moments import Moments
+from ._pde import Lines, sampling_matrix
+from ._schedule import Layout, Schedule, lifted
+from ._stages import EQUILIBRIUM, Program, runge_kutta, series
+from ._system import Blend, System
 
 
 class Stepping(NamedTuple):
@@ -27,110 +32,113 @@ class Stepping(NamedTuple):
     steps: int
     degree: int
 
-
-class Layout(NamedTuple):
-    """The sample's size, which epochs may change in size, and the weights of old and of new alleles."""
-
-    n: int
-    exponential: tuple[int, ...]
-    alleles: tuple[float, float] = (1.0, 1.0)
+    def plan(self, timeline: Timeline, layout: Layout) -> tuple[Program, Schedule]:
+        changes = [k in layout.exponential for k in range(len(timeline.durations) * layout.has_epochs)]
+        epochs = [(EQUILIBRIUM,), *(runge_kutta(self.steps) if own else series(self.degree) for own in changes)]
+        return Program.of(epochs), Schedule.of(lifted(timeline, layout.n), epochs, layout.alleles)
 
 
-class _System(NamedTuple):
-    """g′ = (drift / ρ + selection) g + influx, with a column of g for each S."""
-
-    drift: Array
-    selection: Array
-    influx: Array
-
-    def flow(self, g: Array, drift_time: Array, length: Array) -> Array:
-        return drift_time * stacked.multiply(self.drift, g) + length * stacked.multiply(self.selection, g)
-
-    def implicit_step(self, size: Array, length: Array) -> Callable[[Array], Array]:
-        """Backward Euler, with one factorisation for all its calls."""
-        identity = (np.arange(len(self.drift)) == len(self.drift) // 2)[:, None, None]
-        bands = identity - length * (self.drift / size + self.selection)
-        # Spread over the whole table, these have their gradients summed once and not after every solve.
-        drift_time, length = (jnp.broadcast_to(time, bands.shape[1:]) for time in (length / size, length))
-        # Reverse mode then keeps g alone, and not its products too.
-        flow = jax.checkpoint(_System.flow, prevent_cse=False)
-        solve = stacked.solver(bands, lambda g: g - flow(self, g, drift_time, length))
-        return lambda g: solve(g + length * self.influx)
-
-    def equilibrium(self) -> Array:
-        bands = self.drift + self.selection
-        solve = stacked.solver(bands, lambda g: stacked.multiply(bands, g))
-        return solve(jnp.broadcast_to(-self.influx, bands.shape[1:]))
+def _march(program: Program, schedule: Schedule, blends: list[Blend], influx: Any, mass: Any = None) -> Array:
+    weights = jnp.stack([schedule.masses, -schedule.drift_times, -schedule.lengths, schedule.influxes], axis=1)
+    return march(System(program, weights, tuple(blends), influx, mass))
 
 
-def _system(grid: Grid, S: Array, h: Array) -> _System:
-    with jax.ensure_compile_time_eval():
-        ends = [Lines(grid, 0).operator(end) for end in (0.0, 1.0)]
-        recessive, dominant = jax.tree.map(lambda bands: np.asarray(bands).T[..., None], ends)
-    parts = [S * operator.selection + jnp.abs(S) * operator.damping for operator in (recessive, dominant)]
-    return _System(jnp.asarray(recessive.drift), (1 - h) * parts[0] + h * parts[1], jnp.asarray(recessive.influx))
+@dataclass(frozen=True)
+class OnAGrid:
+    """The method of lines, for any S and h."""
+
+    grid: Grid
+    stepping: Stepping
+
+    def table(self, timeline: Timeline, S: Any, h: Any, layout: Layout) -> Array:
+        ends, reach = [Lines(self.grid, 0).operator(end) for end in (0.0, 1.0)], self.grid.reach
+        shares = [own * share for own in (S, abs(S)) for share in (1 - h, h)]
+        flow = Blend.of(shares, [*(end.selection.T for end in ends), *(end.damping.T for end in ends)], reach)
+        blends = [
+            Blend.of([1.0], [own], reach) for own in (banded.identity(self.grid.size, reach, reach), ends[0].drift.T)
+        ]
+        influx = np.tile(ends[0].influx[:, None], len(S))
+        return _march(*self.stepping.plan(timeline, layout), [*blends, flow], influx)
+
+    def sampling_matrix(self, n: int) -> np.ndarray:
+        return sampling_matrix(self.grid, n)
 
 
-@lru_cache
-def _exponential_series(degree: int) -> tuple[float, np.ndarray]:
-    """γ, and exp(z) for z ≤ 0 as a Chebyshev series in w = 2 / (1 − γz) − 1."""
-    gamma = 1.6 / degree
-    w = chebyshev.chebpts1(20 * degree)
-    basis = np.eye(degree + 1)
-    # It is exact at z = −∞, and to second order at z = 0, so that very long and very short epochs are.
-    rows = [chebyshev.chebval(-1, basis), *(chebyshev.chebval(1, chebyshev.chebder(basis, k)) for k in range(3))]
-    exact = [0, 1, 1 / (2 * gamma), (1 - 2 * gamma) / (2 * gamma) ** 2]
-    free = chebyshev.chebfit(w, np.exp((w - 1) / (w + 1) / gamma), degree)
-    return gamma, free + np.linalg.lstsq(np.array(rows), exact - np.array(rows) @ free)[0]
+@dataclass(frozen=True)
+class InClosedForm:
+    """Wright's equilibrium, for an additive S in a history with no epochs."""
+
+    grid: Grid
+
+    def table(self, timeline: Timeline, S: Any, h: Any, layout: Layout) -> np.ndarray:
+        # g = (1 − exp(−2S (1 − x))) / (1 − exp(−2S)), put so that it cannot overflow.
+        y, rate = self.grid.nodes[:, None], -2 * np.maximum(np.abs(S), 1e-100)
+        return layout.alleles[0] * np.exp(rate * (S < 0) * expit(y)) * np.expm1(rate * expit(-y)) / np.expm1(rate)
+
+    def sampling_matrix(self, n: int) -> np.ndarray:
+        return sampling_matrix(self.grid, n)
 
 
-def _constant_epoch(system: _System, g: Array, duration: Array, size: Array, degree: int) -> Array:
-    gamma, coefficients = _exponential_series(degree)
-    relax = system.implicit_step(size, gamma * duration)
+@dataclass(frozen=True)
+class ByMoments:
+    """For a harmful, additive S: orthogonal moments where it is weak, and a sample's first counts where it is strong.
 
-    def add_term(carry: Any, term: Any) -> tuple[Any, None]:
-        (earlier, last, total), (coefficient, factor) = carry, term
-        new = factor * (2 * relax(last) - last) - earlier
-        return (last, new, total + coefficient * new), None
+    Neither has a grid, and together they have four bands where the method of lines has nine. There are `per_root` rows
+    for each √n, or `fewest`. An S is strong if the counts that are left out weigh under exp(−`depth`).
+    """
 
-    factors = np.where(np.arange(degree) == 0, 1.0, 2.0)
-    return lax.scan(add_term, (jnp.zeros_like(g), g, coefficients[0] * g), (coefficients[1:], factors))[0][2]
+    per_root: float
+    fewest: int
+    depth: float
+    stepping: Stepping
+
+    def rows(self, n: int) -> int:
+        return max(math.ceil(self.per_root * math.sqrt(n)), self.fewest)
+
+    def table(self, timeline: Timeline, S: Any, h: Any, layout: Layout) -> Array:
+        program, schedule = self.stepping.plan(timeline, layout)
+        counted = Counted(rows := self.rows(layout.n), layout.n)
+        weak = Moments(rows, 0).operator(0.5)
+        pairs = list(
+            zip([banded.identity(rows, 1, 2), weak.drift.T[1:], weak.selection.T[1:]], counted.matrices(), strict=True)
+        )
+
+        def solve(S: Array, is_strong: Array) -> Array:
+            shares = jnp.stack([1 - is_strong, is_strong])
+            blends = [Blend.of(own, pair, 1) for own, pair in zip((shares, shares, S * shares), pairs, strict=True)]
+            influx = np.column_stack([weak.influx, counted.influx()]) @ shares
+            return jnp.vstack(shares[:, None] * _march(program, schedule, blends, influx, blends[0].bands()[1:3]))
+
+        is_strong = _depth(timeline, -S, rows / counted.chromosomes, bool(layout.exponential)) > self.depth
+        groups = (own.reshape(-1, banded.AT_ONCE) for own in (S, is_strong.astype(float)))
+        return jax.vmap(solve, out_axes=1)(*groups).reshape(-1, len(S))
+
+    def sampling_matrix(self, n: int) -> np.ndarray:
+        return _of_both(self.rows(n), n)
 
 
-def _exponential_epoch(system: _System, g: Array, lengths: Array, sizes: Array) -> Array:
-    def step(g: Array, row: tuple[Array, Array]) -> tuple[Array, None]:
-        length, stage_sizes = row
-
-        def run_stage(carry: tuple[Array, Array], stage: Array) -> tuple[tuple[Array, Array], None]:
-            sums = carry[0]
-            known = g + sums[stage - 1]
-            value = system.implicit_step(stage_sizes[stage], _DIAGONAL * length)(known)
-            return (sums + jnp.asarray(_WEIGHTS)[:, stage, None, None] * (value - known) / _DIAGONAL, value), None
-
-        first = system.flow(g, length / stage_sizes[0], length) + length * system.influx
-        return lax.scan(run_stage, (_WEIGHTS[:, 0, None, None] * first, g), jnp.arange(1, _STAGES))[0][1], None
-
-    # Reverse mode would otherwise keep the factors of every stage.
-    return lax.scan(jax.checkpoint(step, prevent_cse=False), g, (lengths, sizes))[0]
+@lru_cache(maxsize=8)
+def _of_both(rows: int, n: int) -> np.ndarray:
+    weights = np.pad(jacobi.sampling_matrix(n), ((0, 0), (0, max(rows - jacobi.modes_seen(n), 0))))
+    # The moments that are left out are taken to fall as 1 / λ_k, as in their equations.
+    rates = jacobi.decay_rates(weights.shape[1])[rows - 1 :]
+    last = weights[:, rows - 1 :] @ (rates[0] / rates)
+    return np.column_stack([weights[:, : rows - 1], last, Counted(rows, n).sampling_matrix()])
 
 
-@jax.jit(static_argnums=(3, 4, 5))
-def densities(timeline: Timeline, S: Array, h: Array, grid: Grid, stepping: Stepping, layout: Layout) -> Array:
-    """g at the grid's nodes when the history ends, with a column for each S and its h."""
-    system, (old, new) = _system(grid, S, h), layout.alleles
-    start = old * system.equilibrium()
-    system = system._replace(influx=new * system.influx)
-    schedule = Schedule.of(timeline, Selection(jnp.zeros(()), {}), stepping.steps, layout.n)
-    epochs = len(timeline.durations)
-    is_exponential = np.isin(np.arange(epochs), layout.exponential)
+def _depth(timeline: Timeline, strengths: np.ndarray, frequency: float, has_growth: bool) -> Array:
+    """For each strength, minus the logarithm of what remains today of the alleles that ever reached `frequency`.
 
-    def run_epoch(g: Array, epoch: Any) -> tuple[Array, None]:
-        exponential, lengths, sizes = epoch
-        constant = partial(_constant_epoch, system, g, lengths.sum(), sizes[0, 0], stepping.degree)
-        changing = partial(_exponential_epoch, system, g, lengths, sizes)
-        if is_exponential.any() and not is_exponential.all():
-            return lax.cond(exponential, changing, constant), None
-        return (changing if is_exponential[0] else constant)(), None
+    While they are rare, their frequencies are exponential, with a mean that follows 1 / (2·strength·size).
+    """
+    parts = 8 if has_growth else 1
+    durations, starts, ends = lax.stop_gradient(timeline)
+    sizes = starts[:, None] * (ends / starts)[:, None] ** ((np.arange(parts) + 0.5) / parts)
 
-    by_epoch = (is_exponential, schedule.lengths.reshape(epochs, -1), schedule.sizes.reshape(epochs, -1, _STAGES))
-    return lax.scan(run_epoch, start, by_epoch)[0]
+    def cross(carry: tuple[Array, Array], part: tuple[Array, Array]) -> tuple[tuple[Array, Array], None]:
+        (inverse_size, depth), purged = carry, strengths * part[0]
+        inverse_size = 1 / part[1] + (inverse_size - 1 / part[1]) * jnp.exp(-purged)
+        return (inverse_size, jnp.minimum(depth + purged, 2 * strengths * frequency / inverse_size)), None
+
+    start = jnp.ones(len(strengths)), 2 * strengths * frequency
+    return lax.scan(cross, start, (jnp.repeat(durations / parts, parts), sizes.ravel()))[0][1]

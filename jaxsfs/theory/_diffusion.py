@@ -16,13 +16,12 @@ from .._values import Scalar, known, nan_unless, require_choice, require_scalar,
 from ..engines._grid import Grid
 from ..engines._ladder import LINES
 from ..engines._pde import Lines
-from ..engines._schedule import Schedule, stage_times
-from ..engines._stepping import advance, settle
 from ._coefficients import Coefficient, Coefficients
 from ._initial import project
 from ._scale import LogScale, log_scale
 from ._size import Size, SizeCurve, intervals
 from ._solution import DiffusionSolution, frequencies, pointwise_error
+from ._stepping import Schedule, advance, settle, stage_times
 
 _SCALE_TOLERANCE = 1e-4
 # A solve moves to a finer grid unless its error is small for all of these logits.

@@ -11,9 +11,9 @@ from jax import Array
 from .._expected import allele_weights, sample_size
 from .._values import Scalar, known, nan_unless, require_scalar, require_theta, whole_number
 from ..engines._neutral import exprel
-from ..engines._schedule import Schedule, stage_times
-from ..engines._stepping import Operator, advance
+from ..engines._operator import Operator
 from ._size import Size, SizeCurve, intervals
+from ._stepping import Schedule, advance, stage_times
 
 _STEPS = 192
 _MOST_EQUATIONS = 1000

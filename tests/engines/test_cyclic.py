@@ -1,6 +1,7 @@
 """The accelerator's form of the banded solves, run on the CPU, and what is lowered for CUDA."""
 
 import re
+from functools import partial
 
 import jax
 import jax.numpy as jnp
@@ -14,9 +15,8 @@ from jaxsfs import History, dfe, expected_sfs
 from jaxsfs._history import Timeline
 from jaxsfs.engines import _banded as banded
 from jaxsfs.engines import _cyclic as cyclic
-from jaxsfs.engines import _stacked as stacked
-from jaxsfs.engines._spread import RESOLUTIONS
-from jaxsfs.engines._table import Layout
+from jaxsfs.engines._schedule import Layout
+from jaxsfs.engines._spread import resolutions
 
 
 @pytest.fixture
@@ -26,12 +26,12 @@ def as_on_an_accelerator(monkeypatch):
     def switch():
         traced = []
 
-        def choose(*arguments, cpu, accelerator):
-            traced.append(accelerator)
-            return accelerator(*arguments)
+        def by_reduction(bands, below):
+            traced.append(bands.shape)
+            return banded.by_reduction(bands, below)
 
         jax.clear_caches()
-        monkeypatch.setattr(cyclic, "by_platform", choose)
+        monkeypatch.setattr(banded, "by_rows", by_reduction)
         return traced
 
     yield switch
@@ -53,32 +53,30 @@ def test_reduction_matches_dense_algebra(size, reach):
     np.testing.assert_allclose(cyclic.solve(bands, dense @ solution), solution, rtol=1e-10)
 
 
-def test_both_kinds_of_solve_transpose_as_dense_algebra_does(as_on_an_accelerator):
+def test_the_accelerators_form_transposes_as_dense_algebra_does(as_on_an_accelerator):
     traced = as_on_an_accelerator()
     dense, bands, columns = random_system(17, 2)
     scales = np.diag(dense)[:, None]
-    dense, bands = dense / scales, jnp.asarray(bands / scales)
-    both = jnp.stack([bands.T, bands.T], axis=-1)
-    for solve in (
-        lambda b: banded.solve(lambda: bands, b),
-        lambda b: stacked.solver(both, lambda x: stacked.multiply(both, x))(b),
-    ):
-        solution, (pulled,) = jax.jit(lambda b, solve=solve: (solve(b), jax.vjp(solve, b)[1](b)))(columns)
-        np.testing.assert_allclose(solution, np.linalg.solve(dense, columns), rtol=1e-10)
-        np.testing.assert_allclose(pulled, np.linalg.solve(dense.T, columns), rtol=1e-10)
-    assert len(set(traced)) == 3
+    dense, solve = dense / scales, partial(banded.solve, lambda: jnp.asarray(bands / scales))
+    solution, (pulled,) = jax.jit(lambda b: (solve(b), jax.vjp(solve, b)[1](b)))(columns)
+    np.testing.assert_allclose(solution, np.linalg.solve(dense, columns), rtol=1e-10)
+    np.testing.assert_allclose(pulled, np.linalg.solve(dense.T, columns), rtol=1e-10)
+    assert traced
 
 
-def test_both_forms_give_one_table_of_strengths(as_on_an_accelerator):
-    resolution, signs = RESOLUTIONS[0], (-1, 1)
-    h = np.full(len(resolution.S(signs)), 0.3)
+@pytest.mark.parametrize(("signs", "h"), [((-1, 1), 0.3), ((-1,), 0.5)], ids=["a grid", "moments"])
+def test_both_forms_give_one_table_of_strengths_and_one_gradient(as_on_an_accelerator, signs, h):
+    resolution = resolutions(signs, h, layout := Layout(20, ()))[0]
 
-    def table():
-        return np.asarray(resolution.table(Timeline.of(History.step(30.0, 0.2)), h, signs, Layout(20, ())))
+    def table(nu):
+        return resolution.table(Timeline.of(History.step(nu, 0.2)), h, signs, layout)
 
-    by_rows = table()
-    traced = as_on_an_accelerator()
-    np.testing.assert_allclose(table(), by_rows, rtol=1e-7, atol=1e-9)
+    def both():
+        return jax.jit(lambda nu: (table(nu), jax.grad(lambda nu: table(nu).sum())(nu)))(10.0)
+
+    by_rows, traced = both(), as_on_an_accelerator()
+    for found, expected in zip(both(), by_rows, strict=True):
+        np.testing.assert_allclose(found, expected, rtol=1e-7, atol=1e-9)
     assert traced
 
 
@@ -91,12 +89,12 @@ def test_the_accelerators_form_keeps_wrights_equilibrium(as_on_an_accelerator):
 
 
 def test_the_steps_in_each_form_are_as_the_manual_says():
-    def passes(solve):
-        program = str(jax.make_jaxpr(solve)(np.ones((200, 9)), np.ones((200, 1))))
+    def passes(form):
+        program = str(jax.make_jaxpr(lambda bands, b: form(bands, 4)(b))(np.ones((9, 200, 1)), np.ones((200, 1))))
         return sum(map(int, re.findall(r"length=(\d+)", program)))
 
     # 200 rows are 50 blocks of 4, which six doublings span.
-    assert (passes(banded._eliminate), passes(cyclic.solve)) == (2 * 200, 1 + 6)
+    assert (passes(banded.by_rows), passes(banded.by_reduction)) == (2 * 200, 1 + 6)
 
 
 def host_calls(text):

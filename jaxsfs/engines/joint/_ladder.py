@@ -7,10 +7,11 @@ from typing import Any, NamedTuple
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jax import Array, lax
+from jax import Array
 
 from ..._demography import Samples
 from ..._values import known
+from .._lanes import if_any
 from ._solve import Problem, solve, spectrum, tangent
 
 FIRST_LEVEL = {"default": 1, "high": 2}
@@ -92,7 +93,5 @@ def _if(is_wanted: Any, compute: Callable[[], Any], otherwise: Any) -> Any:
     """Computes it only if it is wanted or, under vmap, if any member wants it."""
     if (truth := known(is_wanted)) is not None:
         return compute() if truth else otherwise
-    from equinox.internal import unvmap_any
-
-    computed = lax.cond(unvmap_any(is_wanted), compute, lambda: otherwise)
+    computed = if_any(is_wanted, compute, lambda: otherwise)
     return jax.tree.map(lambda new, old: jnp.where(is_wanted, new, old), computed, otherwise)

@@ -1,4 +1,4 @@
-"""Time stepping for both engines: a diffrax solver for stiff, banded, linear systems.
+"""Time steps where the coefficients may differ at every node: a diffrax solver for stiff, banded, linear systems.
 
 diffrax's own implicit solvers build dense Jacobians and iterate. Here the system is linear, so each stage
 is one direct banded solve. diffrax's clock counts steps; the schedule says how long each one lasts.
@@ -16,50 +16,48 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
-from . import _banded as banded
-from ._schedule import TABLEAU, Schedule
-
-_DIAGONAL = float(np.asarray(TABLEAU.a_diagonal)[-1])
-_STAGES = len(TABLEAU.b_sol)
-# Measured against converged solutions, this pair's embedded estimate reads up to ten times too low.
-_ERROR_WEIGHTS = 10 * TABLEAU.b_error
-# A row for each implicit stage, and a last one for the step's error.
-_WEIGHTS = np.array([np.pad(row, (0, _STAGES - len(row))) for row in (*TABLEAU.a_lower, _ERROR_WEIGHTS)])
-# Truncation and rounding lose sites at up to a tenth of this rate, which `defect` does not see. It matters
-# only at an equilibrium under balancing selection, where the true rate of loss can be smaller still.
-_LEAK = 1e-9
+from ..engines import _banded as banded
+from ..engines._operator import LEAK, Operator, strength
+from ..engines._stages import DIAGONAL, TIMES, WEIGHTS
 
 
-class Operator(NamedTuple):
-    """y′ = (drift / ρ + S·selection + |S|·damping) y + influx, with the matrices as bands.
+class Schedule(NamedTuple):
+    """`sizes` and `S` have a row per step and a column per stage, and may have a last axis of nodes."""
 
-    `defect` times y is the size of what the discretisation gets wrong in y′, per unit of S.
-    The size ρ and S are scalars or, in a general diffusion, have a value at each node.
-    """
+    lengths: Array
+    sizes: Array
+    S: Array
 
-    drift: Array
-    selection: Array
-    damping: Array
-    influx: Array
-    defect: Array
 
-    def bands(self, size: Array, S: Array) -> Array:
-        # A rounded |S|: the kink would spoil derivatives at S = 0, where no damping is needed.
-        strength = S**2 * lax.rsqrt(1 + S**2)
-        flow = self._by_column(S) * self.selection + strength[..., None] * self.damping
-        return self.drift / self._by_column(size) + flow
+@jax.jit(static_argnums=1)
+def stage_times(durations: Array, steps: int) -> Array:
+    """The time of every stage, with axes (span, step, stage)."""
+    # Stages keep just inside their span, so a coefficient that jumps between two is read on the right side.
+    fractions = np.clip((np.arange(steps)[:, None] + TIMES) / steps, 1e-10, 1 - 1e-10)
+    return (jnp.cumsum(durations) - durations)[:, None, None] + durations[:, None, None] * fractions
 
-    def _by_column(self, values: Array) -> Array:
+
+def _multiply(bands: Any, y: Array) -> Array:
+    return banded.multiply(bands.T[..., None], y, bands.shape[1] // 2)
+
+
+def _bands(operator: Operator, size: Array, S: Array) -> Array:
+    def by_column(values: Array) -> Array:
         if not values.ndim:
             return values
-        width = self.drift.shape[1]
+        width = operator.drift.shape[1]
         padded = jnp.pad(values, width // 2, mode="edge")
         return jnp.stack([padded[d : d + len(values)] for d in range(width)], axis=1)
 
-    def sources(self, S: Array, y: Array) -> Array:
-        """What feeds the solution and its error, as two columns."""
-        defect = lax.stop_gradient(banded.multiply(self.defect, S[..., None] * y[:, :1]))
-        return jnp.concatenate([self.influx[:, None], defect], axis=1)
+    return (
+        operator.drift / by_column(size) + by_column(S) * operator.selection + strength(S)[..., None] * operator.damping
+    )
+
+
+def _sources(operator: Operator, S: Array, y: Array) -> Array:
+    """What feeds the solution and its error, as two columns."""
+    defect = lax.stop_gradient(_multiply(operator.defect, S[..., None] * y[:, :1]))
+    return jnp.concatenate([operator.influx[:, None], defect], axis=1)
 
 
 class _System(NamedTuple):
@@ -67,18 +65,18 @@ class _System(NamedTuple):
     schedule: Schedule
 
     def bands(self, step: Array, stage: Array | int) -> Array:
-        return self.operator.bands(self.schedule.sizes[step, stage], self.schedule.S[step, stage])
+        return _bands(self.operator, self.schedule.sizes[step, stage], self.schedule.S[step, stage])
 
     def sources(self, step: Array, y: Array) -> Array:
-        return self.operator.sources(self.schedule.S[step, 0], y)
+        return _sources(self.operator, self.schedule.S[step, 0], y)
 
     def rate(self, step: Array, y: Array) -> Array:
         """The change in y per step, at the step's start."""
-        return self.schedule.lengths[step] * (banded.multiply(self.bands(step, 0), y) + self.sources(step, y))
+        return self.schedule.lengths[step] * (_multiply(self.bands(step, 0), y) + self.sources(step, y))
 
     def solve_stage(self, step: Array, stage: Array, known: Array, sources: Array) -> Array:
         """The y for which y = known + γ·(the change in y per step, at this stage)."""
-        weight = _DIAGONAL * self.schedule.lengths[step]
+        weight = DIAGONAL * self.schedule.lengths[step]
         width = self.operator.drift.shape[1]
         identity = np.arange(width) == width // 2
         return banded.solve(lambda: identity - weight * self.bands(step, stage), known + weight * sources)
@@ -107,15 +105,15 @@ class _LinearESDIRK(diffrax.AbstractSolver):
 
         def run_stage(sums: Array, stage: Array) -> tuple[Array, Array]:
             if self.by_increments:
-                known, forcing = sums[stage - 1], sources + banded.multiply(args.bands(step, stage), y0)
+                known, forcing = sums[stage - 1], sources + _multiply(args.bands(step, stage), y0)
             else:
                 known, forcing = y0 + sums[stage - 1], sources
             y = args.solve_stage(step, stage, known, forcing)
-            rate = (y - known) / _DIAGONAL
-            return sums + jnp.asarray(_WEIGHTS)[:, stage, None, None] * rate, y
+            rate = (y - known) / DIAGONAL
+            return sums + jnp.asarray(WEIGHTS)[:, stage, None, None] * rate, y
 
-        sums = _WEIGHTS[:, 0, None, None] * self.func(terms, t0, y0, args)
-        sums, stages = lax.scan(run_stage, sums, jnp.arange(1, _STAGES))
+        sums = WEIGHTS[:, 0, None, None] * self.func(terms, t0, y0, args)
+        sums, stages = lax.scan(run_stage, sums, jnp.arange(1, len(TIMES)))
         # The method is stiffly accurate: its last stage is the step's result.
         y1 = y0 + stages[-1] if self.by_increments else stages[-1]
         y1 += lax.stop_gradient(sums[-1, :, :1]) * np.array([0.0, 1.0])
@@ -138,8 +136,8 @@ def settle(operator: Operator, size: Array, S: Array) -> Array:
     """The state at equilibrium."""
 
     def solve(y: Array, _: None) -> tuple[Array, None]:
-        sources = operator.sources(S, y).at[:, 1].add(_LEAK * lax.stop_gradient(y[:, 0]))
-        return banded.solve(lambda: operator.bands(size, S), -sources), None
+        sources = _sources(operator, S, y).at[:, 1].add(LEAK * lax.stop_gradient(y[:, 0]))
+        return banded.solve(lambda: _bands(operator, size, S), -sources), None
 
     # The first pass finds the equilibrium, and the second its error.
     return lax.scan(solve, jnp.zeros((len(operator.influx), 2)), length=2)[0]

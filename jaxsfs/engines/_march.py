@@ -1,0 +1,90 @@
+"""The solution at the end of a history, for one S or many, with derivatives of any order in either mode.
+
+Together the stages are one triangular linear system. Its tangent is the same loop and its adjoint is that loop
+backward, so JAX never has to differentiate a loop.
+"""
+
+from dataclasses import replace
+from functools import partial
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array, lax
+from jax.custom_derivatives import SymbolicZero
+
+from . import _banded as banded
+from ._loop import run
+from ._system import System
+
+# Reverse mode keeps every stage, up to this many numbers. Beyond, it redoes them in pieces of at most the second.
+_MOST_KEPT, _PIECE = 1_000_000, 250_000
+
+
+def _solution(system: System, registers: Array) -> Array:
+    if not system.defects:
+        return registers[0]
+    return jnp.hstack([registers[0], lax.stop_gradient(registers[system.registers])])
+
+
+@jax.custom_jvp
+def march(system: System) -> Array:
+    """y after the last stage. If the system has defects, a second column has its error."""
+    return _solution(system, run(system, None))
+
+
+@partial(march.defjvp, symbolic_zeros=True)
+def _march_jvp(primals: tuple[System], tangents: tuple[System]) -> Any:
+    leaves, structure = jax.tree.flatten(*primals)
+    changes = {k: own for k, own in enumerate(jax.tree.leaves(tangents)) if not isinstance(own, SymbolicZero)}
+
+    def of_those_that_change(moving: dict[int, Array]) -> Any:
+        system = jax.tree.unflatten(structure, [moving.get(k, leaf) for k, leaf in enumerate(leaves)])
+        return _solution(system, _in_pieces(system))
+
+    return jax.jvp(of_those_that_change, ({k: leaves[k] for k in changes},), (changes,))
+
+
+def _is_a_solve(primitive: Any, *_: Any, **__: Any) -> bool:
+    return bool(primitive.name == "custom_linear_solve")
+
+
+def _in_pieces(system: System) -> Array:
+    count, each = len(system.weights), system.influx.size
+    if count * each <= _MOST_KEPT:
+        return jax.checkpoint(_piece, prevent_cse=False, policy=_is_a_solve)(system, system.empty)
+    pieces = -(-count // max(_PIECE // each, 8))
+    # Past its end the program does nothing, whatever the weights.
+    weights = jnp.pad(system.weights, ((0, -count % pieces), (0, 0)), "edge").reshape(
+        pieces, -1, system.weights.shape[1]
+    )
+
+    @partial(jax.checkpoint, prevent_cse=False)
+    def run_piece(registers: Array, own: tuple[Array, Array]) -> tuple[Array, None]:
+        return _piece(replace(system, first=own[0], weights=own[1]), registers), None
+
+    return lax.scan(run_piece, system.empty, (np.arange(pieces) * weights.shape[1], weights))[0]
+
+
+def _piece(system: System, registers: Array) -> Array:
+    """The unknowns are each stage's y and then the last registers, in one array."""
+    count, terms = len(system.weights), len(system.matrices)
+    weights = lax.pad(system.weights, 0.0, [(0, len(registers), 0), (0, 0, 0)])
+
+    matrices = [blend.bands() for blend in system.matrices[1:]]
+
+    @partial(jax.checkpoint, prevent_cse=False)
+    def flow(stage: tuple[Array, Array]) -> Array:
+        flows = [banded.multiply(matrix, stage[1], system.below) for matrix in matrices]
+        return jnp.tensordot(stage[0], jnp.stack(flows), 1)
+
+    sides = jnp.tensordot(weights[:, terms : terms + 1], system.weigh(system.influx)[None], 1)
+    return lax.custom_linear_solve(
+        # Only derivatives use the product, so it leaves out what is constant: P, and what joins the stages. Given all
+        # the stages at once, XLA would compile a kernel for each band.
+        lambda y: lax.map(flow, (weights[:, 1:terms], y)),
+        sides + lax.pad(registers, 0.0, [(count, 0, 0), (0, 0, 0), (0, 0, 0)]),
+        lambda _, sides: run(system, sides),
+        lambda _, sides: run(system, sides, backwards=True),
+    )[count:]

@@ -1,0 +1,107 @@
+"""A linear system through a history, as the loop over its stages takes it."""
+
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array, lax
+
+from . import _banded as banded
+from ._stages import Program
+
+_STATIC = {"static": True}
+
+
+@dataclass(frozen=True, eq=False)
+class Parts:
+    """Fixed banded matrices, each of shape (W, N), with `below` bands under the diagonal. They are compiled in."""
+
+    matrices: Sequence[np.ndarray]
+    below: int
+
+    def transposed(self) -> "Parts":
+        matrices = [banded.transpose(matrix, self.below) for matrix in self.matrices]
+        return Parts(matrices, len(matrices[0]) - 1 - self.below)
+
+
+@jax.tree_util.register_dataclass
+@dataclass(frozen=True)
+class Blend:
+    """A matrix for each lane, as a sum of `parts`. Each has a share for every lane, or one for all."""
+
+    shares: tuple[Any, ...]
+    parts: Parts = field(metadata=_STATIC)
+
+    @staticmethod
+    def of(shares: Iterable[Any], matrices: Sequence[np.ndarray], below: int) -> "Blend":
+        return Blend(tuple(shares), Parts(matrices, below))
+
+    def bands(self, weight: Any = 1.0) -> Any:
+        return sum_of([weight * share for share in self.shares], [own[..., None] for own in self.parts.matrices])
+
+
+@jax.tree_util.register_dataclass
+@dataclass(frozen=True)
+class System:
+    """P y′ = A y + P·`influx`, with a column of y for each lane.
+
+    Each stage solves with a weighted sum of the `matrices`, of which the first is P. `mass` is P again, as its diagonal
+    and the band above, unless it is the identity. `weights` has a row for each stage, from that of the `program` which
+    comes `first`. Its columns are for the matrices, the influx and the defects, in that order.
+
+    With `defects`, the error of y is estimated too. It obeys the same equation, and so forgets what y forgets. It is
+    fed by each step's own error, and by the weighted sum of the `defects` times y.
+    """
+
+    program: Program = field(metadata=_STATIC)
+    weights: Array
+    matrices: tuple[Blend, ...]
+    influx: Any
+    mass: Any = None
+    defects: tuple[Blend, ...] = ()
+    first: Any = None
+
+    @property
+    def below(self) -> int:
+        return self.matrices[0].parts.below
+
+    def transposed(self) -> "System":
+        matrices = tuple(replace(blend, parts=blend.parts.transposed()) for blend in self.matrices)
+        return replace(self, matrices=matrices, mass=None if self.mass is None else banded.transpose(self.mass, 0))
+
+    def weigh(self, y: Array) -> Array:
+        return y if self.mass is None else banded.multiply(self.mass, y, 0)
+
+    @property
+    def registers(self) -> int:
+        """How many there are. With defects, as many again follow them, for the error."""
+        return self.program.updates.shape[1]
+
+    @property
+    def empty(self) -> Array:
+        return jnp.zeros((self.registers * (2 if self.defects else 1), *self.influx.shape))
+
+    def stage(self, t: Any) -> tuple[Array, Array, Array, Array]:
+        """Its weights, and what the program has for it."""
+        kind = row(self.program.kinds, t if self.first is None else self.first + t)
+        slot, update, ends = (row(own, kind) for own in (self.program.slots, self.program.updates, self.program.ends))
+        return row(self.weights, t), slot, update.T[..., None, None], ends
+
+    def read(self, registers: Array, t: Any) -> Array:
+        return row(registers, self.stage(t)[1])
+
+
+def row(rows: Any, index: Array) -> Array:
+    return lax.dynamic_index_in_dim(rows, index, keepdims=False, allow_negative_indices=False)
+
+
+def sum_of(weights: Any, parts: Any) -> Array:
+    terms = [weight * part for weight, part in zip(weights, parts, strict=True)]
+    return sum(terms[1:], terms[0])
+
+
+def bands_of(weights: Array, blends: Sequence[Blend]) -> Any:
+    return sum(blend.bands(weight) for weight, blend in zip(weights, blends, strict=True))
