@@ -1,5 +1,6 @@
 """The posterior density in unbounded coordinates, and its modes."""
 
+from functools import partial
 from typing import Any, NamedTuple
 
 import jax
@@ -10,7 +11,7 @@ from jax import Array
 from ..likelihood._linear import Linear, Point
 from ..likelihood._poisson import misfit
 from ..likelihood._problem import Problem
-from ..models._parameters import Parameter
+from ..models._parameters import Space
 from ..runtime._work import Work, together
 from ..search._descent import linearised_at
 from ..search._queue import Ends
@@ -21,19 +22,21 @@ from ..uncertainty._curvature import excess_variance
 _NEGLIGIBLE_LOG_MASS = 5.0
 
 
-def _coordinate(parameter: Parameter, u: Array) -> Array:
-    """Map the real line into the parameter's bounds. It bends only near them, so straight ridges stay straight."""
-    lower, upper = parameter.coordinate_bounds
-    z = lower + jax.nn.softplus(u - lower) if np.isfinite(lower) else u
-    return z - jax.nn.softplus(u - upper) if np.isfinite(upper) else z
+def _coordinates(space: Space, u: Array) -> Array:
+    """Map the real line into the bounds. It bends only near them, so straight ridges stay straight."""
+    has_lower, has_upper = np.isfinite(space.lower), np.isfinite(space.upper)
+    lower, upper = np.where(has_lower, space.lower, 0.0), np.where(has_upper, space.upper, 0.0)
+    return jnp.where(has_lower, lower + jax.nn.softplus(u - lower), u) - has_upper * jax.nn.softplus(u - upper)
 
 
-def _value(parameter: Parameter, u: Array) -> Array:
-    return parameter.value(_coordinate(parameter, u))
+def _values(space: Space, u: Array) -> Array:
+    # All at once, since each parameter alone would have a dozen kernels to compile.
+    z = _coordinates(space, u)
+    return jnp.where(space.is_logarithmic, jnp.exp(z), space.units * jnp.sinh(z))
 
 
 def _unbounded(problem: Problem, points: np.ndarray) -> np.ndarray:
-    """The inverse of `_coordinate`, except that a point at a bound is moved a little inside."""
+    """The inverse of `_coordinates`, except that a point at a bound is moved a little inside."""
     lower, upper = problem.space.lower, problem.space.upper
     margin = 0.01 * np.minimum(upper - lower, 1.0)
     z = np.clip(points, lower + margin, upper - margin)
@@ -48,7 +51,7 @@ class Density(NamedTuple):
 
     @jax.jit
     def values(self, u: Array) -> dict[str, Array]:
-        return {p.name: _value(p, u[..., k]) for k, p in enumerate(self.problem.free)}
+        return dict(zip(self.problem.names, jnp.moveaxis(_values(self.problem.space, u), -1, 0), strict=True))
 
     def potential(self, u: Array) -> Array:
         """Minus the log density, up to a constant."""
@@ -58,11 +61,9 @@ class Density(NamedTuple):
         return data + penalties @ penalties / 2 + self._prior_potential(u)
 
     def _prior_potential(self, u: Array) -> Array:
-        total = jnp.zeros(())
-        for parameter, prior, coordinate in zip(self.problem.free, self.priors, u, strict=True):
-            value, slope = jax.value_and_grad(_value, argnums=1)(parameter, coordinate)
-            total -= prior.log_prob(value) + jnp.log(jnp.abs(slope))
-        return total
+        values, slopes = jax.jvp(partial(_values, self.problem.space), (u,), (jnp.ones_like(u),))
+        densities = (prior.log_prob(value) for prior, value in zip(self.priors, values, strict=True))
+        return -sum(densities, jnp.log(jnp.abs(slopes)).sum())
 
     def linear(self, u: Any) -> Work[Linear]:
         point, slopes = jax.device_get(self._point_and_slopes(u))
@@ -73,7 +74,7 @@ class Density(NamedTuple):
 
     @jax.jit
     def _point_and_slopes(self, u: Array) -> tuple[Array, Array]:
-        return jax.jvp(lambda u: jnp.stack(list(map(_coordinate, self.problem.free, u))), (u,), (jnp.ones_like(u),))
+        return jax.jvp(partial(_coordinates, self.problem.space), (u,), (jnp.ones_like(u),))
 
     @jax.jit
     def _with_prior(self, u: Array, linear: Linear) -> Point:

@@ -65,27 +65,27 @@ class Space:
     def __init__(self, parameters: tuple[Parameter, ...]) -> None:
         self.names = [p.name for p in parameters]
         self.is_logarithmic = np.array([p.logarithmic for p in parameters], bool)
-        self._units = np.array([p.unit for p in parameters], float)
+        self.units = np.array([p.unit for p in parameters], float)
         self.bounds = np.reshape([(p.lower, p.upper) for p in parameters], (-1, 2)).T
         self.lower, self.upper = np.reshape([p.coordinate_bounds for p in parameters], (-1, 2)).T
         self.typical = np.reshape([p.coordinate(p.typical) for p in parameters], (-1, 2)).T
 
     def values(self, points: np.ndarray) -> np.ndarray:
-        values = np.where(self.is_logarithmic, np.exp(points), self._units * np.sinh(points))
+        values = np.where(self.is_logarithmic, np.exp(points), self.units * np.sinh(points))
         # A bound is given back exactly, whatever the rounding of its coordinate.
         return np.where(points <= self.lower, self.bounds[0], np.where(points >= self.upper, self.bounds[1], values))
 
     def points(self, values: np.ndarray) -> np.ndarray:
         values = np.maximum(np.minimum(values, self.bounds[1]), self.bounds[0])
         logarithms = np.log(np.maximum(values, 1e-300))
-        return self.within(np.where(self.is_logarithmic, logarithms, np.arcsinh(values / self._units)))
+        return self.within(np.where(self.is_logarithmic, logarithms, np.arcsinh(values / self.units)))
 
     def within(self, points: np.ndarray) -> np.ndarray:
         return np.maximum(np.minimum(points, self.upper), self.lower)
 
     def slopes(self, values: np.ndarray) -> np.ndarray:
         """How fast each value changes with its coordinate."""
-        return np.where(self.is_logarithmic, values, np.hypot(values, self._units))
+        return np.where(self.is_logarithmic, values, np.hypot(values, self.units))
 
     def named(self, point: np.ndarray) -> dict[str, float]:
         return dict(zip(self.names, self.values(point).tolist(), strict=True))

@@ -9,7 +9,7 @@ from dataclasses import dataclass
 import jax
 import jax.numpy as jnp
 from jax import Array, lax
-from jax.scipy.special import gammaln, ndtr
+from jax.scipy.special import ndtr
 from jax.scipy.stats import norm
 
 from .._history import register_pytree
@@ -109,11 +109,14 @@ def _gamma(shape: Array, scale: Array, cuts: Cuts) -> Part:
     low, high = lax.stop_gradient((low, log_scale + jnp.log(shape + spread)))
     logs, weights = gauss_rule(low, high, _PANELS, cuts)
 
-    def power(log: Array) -> Array:
-        return shape * (log - log_scale) - jnp.exp(log - log_scale) - gammaln(shape)
+    def density(log: Array) -> Array:
+        """Over that at its peak. The sum then stands in for Γ(shape), which has many kernels to compile."""
+        offset = log - log_scale - jnp.log(shape)
+        return jnp.exp(shape * (offset - jnp.expm1(offset)))
 
     # The first term of the incomplete gamma function: exact wherever this tail has any mass.
-    return with_tails(logs, weights * jnp.exp(power(logs)), jnp.exp(power(low)) / shape, 0.0)
+    part = with_tails(logs, weights * density(logs), density(low) / shape, 0.0)
+    return Part(part.magnitudes, part.masses / part.masses.sum())
 
 
 @jax.jit(static_argnums=2)

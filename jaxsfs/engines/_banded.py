@@ -16,9 +16,9 @@ from jax import Array, lax
 from . import _cyclic as cyclic
 from ._platforms import by_platform
 
-# XLA makes native code of a loop whose body touches under a kilobyte, and else calls its kernels one by one. This
-# many matrices of four bands are within that.
-AT_ONCE = 4
+# XLA makes native code of a loop whose body touches under a kilobyte, and else calls its kernels one by one. So many
+# matrices with narrow bands are within that, to eliminate and to sweep.
+ELIMINATED_AT_ONCE, SWEPT_AT_ONCE, _NARROW = 4, 8, 4
 
 Solver = Callable[[Array], Array]
 _put = partial(lax.dynamic_update_slice, allow_negative_indices=False)
@@ -42,8 +42,10 @@ def transpose(bands: Any, below: int) -> Any:
     return module.stack([module.roll(band, d - below, axis=0) for d, band in enumerate(bands)][::-1])
 
 
-def _take(stack: Array, band: int, row: Array, bands: int = 1, rows: int = 1) -> Array:
-    return lax.dynamic_slice(stack, (band, row, 0), (bands, rows, stack.shape[2]), allow_negative_indices=False)
+def _take(stack: Array, band: int, row: Array, bands: int = 1, rows: int = 1, lanes: Any = None) -> Array:
+    """`lanes` has the first and their number."""
+    first, count = lanes or (0, stack.shape[2])
+    return lax.dynamic_slice(stack, (band, row, first), (bands, rows, count), allow_negative_indices=False)
 
 
 def _part(stack: Array, bands: tuple[int, int], row: int = 0, rows: int = 1) -> Array:
@@ -78,47 +80,37 @@ def _eliminate(bands: Array, below: int, above: int) -> Array:
     return lax.fori_loop(0, size, reduce_row, jnp.zeros((width, below + size + above, count)))
 
 
-def _sweep_down(x: Array, lower: Array, scales: Array) -> Array:
-    """Solve with L, in place."""
-    below = len(lower)
-
-    def solve_row(i: Array, x: Array) -> Array:
-        near = _take(x, 0, i, rows=below + 1)
-        value = _part(near, (0, 1), below)
-        for j in range(below):
-            value -= _take(lower, j, i) * _part(near, (0, 1), j)
-        return _put(x, value * _take(scales, 0, i), (0, i + below, 0))
-
-    return lax.fori_loop(0, lower.shape[1], solve_row, x)
-
-
-def _sweep_up(x: Array, upper: Array, below: int, above: int) -> Array:
-    """Solve with U, in place, and drop the rows of zeros."""
-    size = x.shape[1] - below - above
+def _sweep(x: Array, weights: Array, reach: int, rows: range, width: int, scales: Array | None = None) -> Array:
+    """From each of x's `rows` in turn, take `reach` of those before it times their `weights`, `width` lanes at a time."""
+    pieces, own = x.shape[2] // width, reach if rows.step > 0 else 0
 
     def solve_row(done: Array, x: Array) -> Array:
-        near = _take(x, 0, row := size + below - 1 - done, len(x), above + 1)
-        value = _part(near, (0, len(x)))
-        for j in reversed(range(above)):
-            value -= _take(upper, j, row) * _part(near, (0, len(x)), j + 1)
-        return _put(x, value, (0, row, 0))
+        done, piece = (lax.div(done, pieces), lax.rem(done, pieces)) if pieces > 1 else (done, 0)
+        row, take = rows.start + rows.step * done, partial(_take, lanes=(piece * width, width))
+        near = take(x, 0, row - own, len(x), reach + 1)
+        value = _part(near, (0, len(x)), own)
+        # The nearest comes last, since it was solved last.
+        for j in range(reach)[:: rows.step]:
+            value -= take(weights, j, row) * _part(near, (0, len(x)), j if own else j + 1)
+        return _put(x, value if scales is None else value * take(scales, 0, row), (0, row, piece * width))
 
-    return lax.fori_loop(0, size, solve_row, x)[:, below : below + size]
+    return lax.fori_loop(0, len(rows) * pieces, solve_row, x)
 
 
 def is_worth_factorising(matrices: int) -> bool:
     """For fewer, a solve that starts afresh takes hardly longer, and has less to compile."""
-    return matrices > AT_ONCE
+    return matrices > ELIMINATED_AT_ONCE
 
 
 def by_rows(bands: Array, below: int) -> Solver:
     """The CPU's form."""
     (_, size, count), above = bands.shape, len(bands) - below - 1
+    rows = range(below, below + size)
 
     def solve_afresh(columns: Array) -> Array:
         sides = columns.T[..., None] if count == 1 else columns[None]
         reduced = _eliminate(lax.concatenate([bands, sides], 0), below, above)
-        x = _sweep_up(reduced[above:], reduced, below, above)
+        x = _sweep(reduced[above:], reduced, above, rows[::-1], count)[:, below : below + size]
         return x[..., 0].T if count == 1 else x[0]
 
     if below > above:
@@ -129,11 +121,13 @@ def by_rows(bands: Array, below: int) -> Solver:
         return solve_afresh
     upper = _eliminate(bands, below, above)
     *lower, diagonal = _left_of([bands[j : j + 1] for j in range(below + 1)], upper, above, size)
-    left, scales = lax.concatenate(lower, 0), 1 / diagonal
+    width = SWEPT_AT_ONCE if len(bands) <= _NARROW and not count % SWEPT_AT_ONCE else count
+    padded = partial(lax.pad, padding_value=0.0, padding_config=[(0, 0, 0), (below, above, 0), (0, 0, 0)])
+    left, scales = padded(lax.concatenate(lower, 0)), padded(1 / diagonal)
 
     def substitute(columns: Array) -> Array:
-        x = lax.pad(columns, 0.0, [(below, above, 0), (0, 0, 0)])[None]
-        return _sweep_up(_sweep_down(x, left, scales), upper, below, above)[0]
+        x = _sweep(padded(columns[None]), left, below, rows, width, scales)
+        return _sweep(x, upper, above, rows[::-1], width)[0, below : below + size]
 
     return substitute
 

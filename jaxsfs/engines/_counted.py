@@ -23,14 +23,15 @@ _POINTS = 8
 
 @dataclass(frozen=True)
 class Counted:
-    """The first `counts` of a sample of at least n. Bands run from one below the diagonal to two above."""
+    """The first `counts` of a sample of more than n. Bands run from one below the diagonal to two above."""
 
     counts: int
     n: int
 
     @property
     def chromosomes(self) -> int:
-        return max(self.n, math.ceil(self.counts / _MOST_FILLED))
+        # That alternating solution is in no smaller sample.
+        return max(self.n + 2, math.ceil(self.counts / _MOST_FILLED))
 
     def matrices(self) -> np.ndarray:
         """P, drift and selection, in P G′ = (drift / ρ + S·selection) G + P·influx."""

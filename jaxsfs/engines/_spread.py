@@ -17,7 +17,7 @@ from .._history import Timeline
 from .._values import as_float, known
 from ..dfe._fixation import Dominance, dominance_at, is_additive
 from ..dfe._quadrature import Part
-from ._banded import AT_ONCE
+from ._banded import SWEPT_AT_ONCE
 from ._entries import spectrum_from_anchors, worst_error
 from ._grid import Grid
 from ._lanes import if_any
@@ -39,7 +39,7 @@ class Resolution(NamedTuple):
     def S(self, signs: tuple[int, ...]) -> np.ndarray:
         """Spare columns of 0 fill the last of those that are swept at once."""
         S = np.concatenate([sign * self.strengths.nodes for sign in signs])
-        return np.pad(S, (0, -len(S) % AT_ONCE))
+        return np.pad(S, (0, -len(S) % SWEPT_AT_ONCE))
 
     def table(self, timeline: Timeline, h: Any, signs: tuple[int, ...], layout: Layout) -> Any:
         """A column for each of `S(signs)`. Many distributions can share it."""

@@ -74,7 +74,12 @@ class Program:
         registers = max(map(len, updates))
         # A last kind does nothing. An index past the end reads as that one.
         table = [*(np.pad(rows, ((0, registers - len(rows)), (0, 0))) for rows in updates), [[1, 0, 0]] * registers]
-        return Program(np.array([*slots, 0]), np.array(table), np.array([*ends, 0.0]), np.array([*kinds, len(found)]))
+        return Program(
+            np.array([*slots, 0]),
+            np.array(table).swapaxes(1, 2),
+            np.array([*ends, 0.0]),
+            np.array([*kinds, len(found)]),
+        )
 
 
 _BECOMES_Y = (0.0, 1.0, 0.0)

@@ -78,7 +78,7 @@ class System:
     @property
     def registers(self) -> int:
         """How many there are. With defects, as many again follow them, for the error."""
-        return self.program.updates.shape[1]
+        return self.program.updates.shape[2]
 
     @property
     def empty(self) -> Array:
@@ -88,7 +88,7 @@ class System:
         """Its weights, and what the program has for it."""
         kind = row(self.program.kinds, t if self.first is None else self.first + t)
         slot, update, ends = (row(own, kind) for own in (self.program.slots, self.program.updates, self.program.ends))
-        return row(self.weights, t), slot, update.T[..., None, None], ends
+        return row(self.weights, t), slot, update[..., None, None], ends
 
     def read(self, registers: Array, t: Any) -> Array:
         return row(registers, self.stage(t)[1])

@@ -110,7 +110,10 @@ class ByMoments:
             return jnp.vstack(shares[:, None] * _march(program, schedule, blends, influx, blends[0].bands()[1:3]))
 
         is_strong = _depth(timeline, -S, rows / counted.chromosomes, bool(layout.exponential)) > self.depth
-        groups = (own.reshape(-1, banded.AT_ONCE) for own in (S, is_strong.astype(float)))
+        if not layout.exponential:
+            # Few stages have a matrix of their own, so all the lanes are factorised together.
+            return solve(S, is_strong.astype(float))
+        groups = (own.reshape(-1, banded.ELIMINATED_AT_ONCE) for own in (S, is_strong.astype(float)))
         return jax.vmap(solve, out_axes=1)(*groups).reshape(-1, len(S))
 
     def sampling_matrix(self, n: int) -> np.ndarray:
