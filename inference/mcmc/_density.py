@@ -1,6 +1,5 @@
 """The posterior density in unbounded coordinates, and its modes."""
 
-from functools import partial
 from typing import Any, NamedTuple
 
 import jax
@@ -22,17 +21,26 @@ from ..uncertainty._curvature import excess_variance
 _NEGLIGIBLE_LOG_MASS = 5.0
 
 
-def _coordinates(space: Space, u: Array) -> Array:
-    """Map the real line into the bounds. It bends only near them, so straight ridges stay straight."""
-    has_lower, has_upper = np.isfinite(space.lower), np.isfinite(space.upper)
+def _coordinates(space: Space, u: Any) -> tuple[Any, Any]:
+    """Map the real line into the bounds, and give the logarithm of the slope. NumPy's arrays stay NumPy's.
+
+    It bends only near the bounds, so straight ridges stay straight. It takes all the parameters at once, since each
+    alone would have a dozen kernels to compile.
+    """
+    module, has_lower, has_upper = jnp if isinstance(u, Array) else np, *np.isfinite([space.lower, space.upper])
     lower, upper = np.where(has_lower, space.lower, 0.0), np.where(has_upper, space.upper, 0.0)
-    return jnp.where(has_lower, lower + jax.nn.softplus(u - lower), u) - has_upper * jax.nn.softplus(u - upper)
+    past_lower, past_upper = (module.logaddexp(0.0, u - bound) for bound in (lower, upper))
+    z = module.where(has_lower, lower + past_lower, u) - has_upper * past_upper
+    # The difference of two logistic functions, as a product that keeps its digits in both tails.
+    log_slopes = (
+        has_lower * (u - lower - past_lower) - has_upper * past_upper + np.log(-np.expm1(space.lower - space.upper))
+    )
+    return z, log_slopes
 
 
-def _values(space: Space, u: Array) -> Array:
-    # All at once, since each parameter alone would have a dozen kernels to compile.
-    z = _coordinates(space, u)
-    return jnp.where(space.is_logarithmic, jnp.exp(z), space.units * jnp.sinh(z))
+def _values(space: Space, z: Any) -> Any:
+    module = jnp if isinstance(z, Array) else np
+    return module.where(space.is_logarithmic, module.exp(z), space.units * module.sinh(z))
 
 
 def _unbounded(problem: Problem, points: np.ndarray) -> np.ndarray:
@@ -49,9 +57,9 @@ class Density(NamedTuple):
     problem: Problem
     priors: tuple[Any, ...]
 
-    @jax.jit
-    def values(self, u: Array) -> dict[str, Array]:
-        return dict(zip(self.problem.names, jnp.moveaxis(_values(self.problem.space, u), -1, 0), strict=True))
+    def values(self, u: Any) -> dict[str, Any]:
+        values = _values(space := self.problem.space, _coordinates(space, u)[0])
+        return {name: values[..., k] for k, name in enumerate(space.names)}
 
     def potential(self, u: Array) -> Array:
         """Minus the log density, up to a constant."""
@@ -61,20 +69,17 @@ class Density(NamedTuple):
         return data + penalties @ penalties / 2 + self._prior_potential(u)
 
     def _prior_potential(self, u: Array) -> Array:
-        values, slopes = jax.jvp(partial(_values, self.problem.space), (u,), (jnp.ones_like(u),))
-        densities = (prior.log_prob(value) for prior, value in zip(self.priors, values, strict=True))
-        return -sum(densities, jnp.log(jnp.abs(slopes)).sum())
+        z, log_slopes = _coordinates(space := self.problem.space, u)
+        values = _values(space, z)
+        log_slopes += jnp.where(space.is_logarithmic, z, jnp.log(jnp.hypot(values, space.units)))
+        return -sum((prior.log_prob(value) for prior, value in zip(self.priors, values, strict=True)), log_slopes.sum())
 
     def linear(self, u: Any) -> Work[Linear]:
-        point, slopes = jax.device_get(self._point_and_slopes(u))
-        return (yield from linearised_at(self.problem, point)).scaled(slopes)
+        point, log_slopes = _coordinates(self.problem.space, np.asarray(u))
+        return (yield from linearised_at(self.problem, point)).scaled(np.exp(log_slopes))
 
     def point(self, u: Any) -> Work[Point]:
         return jax.device_get(self._with_prior(u, (yield from self.linear(u))))
-
-    @jax.jit
-    def _point_and_slopes(self, u: Array) -> tuple[Array, Array]:
-        return jax.jvp(partial(_coordinates, self.problem.space), (u,), (jnp.ones_like(u),))
 
     @jax.jit
     def _with_prior(self, u: Array, linear: Linear) -> Point:

@@ -5,7 +5,6 @@ from collections.abc import Mapping
 import numpy as np
 from numpyro import diagnostics
 from scipy.special import ndtri
-from scipy.stats import rankdata
 
 from ..uncertainty._rows import Marginal
 
@@ -26,7 +25,10 @@ def _ess_and_r_hat(draws: np.ndarray) -> tuple[float | None, float | None]:
         return None, None
 
     def normal_scores(values: np.ndarray) -> np.ndarray:
-        return ndtri((rankdata(values).reshape(values.shape) - 3 / 8) / (values.size + 1 / 4))
+        # Ties share the mean of their ranks. SciPy's own `rankdata` would take a third of a second to load.
+        _, places, counts = np.unique(values, return_inverse=True, return_counts=True)
+        ranks = (counts.cumsum() - (counts - 1) / 2)[places].reshape(values.shape)
+        return ndtri((ranks - 3 / 8) / (values.size + 1 / 4))
 
     bulk, tails = normal_scores(draws), normal_scores(np.abs(draws - np.median(draws)))
     with np.errstate(divide="ignore", invalid="ignore"):

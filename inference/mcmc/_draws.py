@@ -3,7 +3,6 @@
 from collections.abc import Mapping
 from typing import NamedTuple
 
-import jax
 import numpy as np
 
 from ..likelihood._problem import Problem
@@ -46,16 +45,20 @@ def prior_text(parameter: Parameter, prior: Prior, problem: Problem) -> str:
     return f"{text} times {penalty.label}" if penalty and parameter.name in penalty.names else text
 
 
+def density_of(problem: Problem, priors: Mapping[str, Prior]) -> Density:
+    return Density(problem, tuple(priors[name].density for name in problem.names))
+
+
 def draw(
     optima: Optima, replicates: np.ndarray | None, priors: Mapping[str, Prior], lengths: Lengths, seed: int, shown: bool
 ) -> Work[Draws]:
     problem = optima.problem
-    density = Density(problem, tuple(priors[name].density for name in problem.names))
+    density = density_of(problem, priors)
     with track("Finding the modes", shown, is_counted_here=True):
         modes = yield from find_modes(density, optima.ends)
     with track("Sampling", shown):
         chains = yield from run_chains(density, modes, lengths, seed)
-    values = jax.device_get(density.values(chains.positions))
+    values = density.values(chains.positions)
     points = problem.space.points(np.column_stack([values[name].ravel() for name in problem.names]))
 
     faults = []
@@ -71,5 +74,5 @@ def draw(
     chosen = points[[chains.potentials.argmin(), *np.linspace(0, len(points) - 1, count, dtype=int)]]
     means = (yield from linearised(problem, chosen)).means
     if replicates is not None:
-        values = jax.device_get(density.values((yield from widen(density, modes[0], chains.positions, replicates))))
+        values = density.values((yield from widen(density, modes[0], chains.positions, replicates)))
     return Draws(values, problem.space.named(chosen[0]), means, int(chains.diverged.sum()), faults)

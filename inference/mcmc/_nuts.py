@@ -20,6 +20,7 @@ from ..runtime._progress import reporter
 from ..runtime._work import Work, ask, together
 from ..search._descent import lanes_for
 from ._density import Density, Mode
+from ._frame import Frame, frame_at, frame_like
 
 _STEPS_PER_REPORT = 25
 # Each step of NUTS waits for the longest trajectory beside it, so a CPU gains nothing from more.
@@ -41,62 +42,69 @@ class Lengths(NamedTuple):
 class Chains(NamedTuple):
     """Each has leading axes (chain, draw)."""
 
-    positions: np.ndarray
-    potentials: np.ndarray
-    diverged: np.ndarray
+    positions: Any
+    potentials: Any
+    diverged: Any
 
 
 class Walk(NamedTuple):
-    """One chain: what it samples, the mode whose coordinates it moves in, and numpyro's state."""
+    """One chain: what it samples, the coordinates that it moves in, and numpyro's state."""
 
     density: Density
-    frame: Mode
+    frame: Frame
     state: Any
 
 
-def _kernel(density: Density, frame: Mode, warmup: int, start: ParamInfo, key: Array) -> tuple[Any, Callable[..., Any]]:
-    # Whitened coordinates, because numpyro shrinks its mass matrix towards a scale of order one.
-    begin, step = hmc(lambda z: density.potential(frame.centre + frame.spread @ z), algo="NUTS")
+def _kernel(
+    density: Density, frame: Frame, warmup: int, start: ParamInfo, key: Array
+) -> tuple[Any, Callable[..., Any]]:
+    def potential(z: Array) -> Array:
+        position, log_jacobian = frame.position(z)
+        return density.potential(position) - log_jacobian
+
+    begin, step = hmc(potential, algo="NUTS")
     wanted = density.problem.model.sampling.acceptance
     return begin(start, warmup, dense_mass=True, target_accept_prob=wanted, trajectory_length=None, rng_key=key), step
 
 
 @jax.jit(static_argnums=2)
-def _begin(density: Density, frame: Mode, warmup: int, start: ParamInfo, key: Array) -> Any:
-    return _kernel(density, frame, warmup, start, key)[0]
+def _begin(density: Density, frame: Frame, warmup: int, start: tuple[Any, Any, Any], key: Array) -> Any:
+    return _kernel(density, frame, warmup, ParamInfo(*frame.place(*start)), key)[0]
 
 
 @jax.jit(static_argnums=2)
-def _advance(density: Density, frame: Mode, warmup: int, state: Any) -> tuple[Any, Chains]:
+def _advance(density: Density, frame: Frame, warmup: int, state: Any) -> tuple[Any, Chains]:
     _, sample = _kernel(density, frame, warmup, ParamInfo(state.z, state.potential_energy, state.z_grad), state.rng_key)
-    thinning = density.problem.model.sampling.thinning
 
     def step(state: Any, _: None) -> tuple[Any, Chains]:
-        def transition(_: Array, carry: tuple[Any, Array]) -> tuple[Any, Array]:
-            state = sample(carry[0])
-            return state, carry[1] | state.diverging
-
-        # Warm-up is counted in transitions, so a thinned chain ends it early.
-        state, diverged = lax.fori_loop(0, thinning, transition, (state, np.False_))
-        return state, Chains(frame.centre + frame.spread @ state.z, state.potential_energy, diverged)
+        position, log_jacobian = frame.position((state := sample(state)).z)
+        return state, Chains(position, state.potential_energy + log_jacobian, state.diverging)
 
     return lax.scan(step, state, length=_STEPS_PER_REPORT)
 
 
-def _start(density: Density, frame: Mode, mode: Mode, normal: np.ndarray) -> Work[ParamInfo]:
+def _start(density: Density, mode: Mode, normal: np.ndarray) -> Work[tuple[Any, Any, Any]]:
     for shrink in (1.0, 0.25, 0.0):
         point = yield from density.point(mode.centre + 2 * shrink * mode.spread @ normal)
         if point.value < -mode.log_mass + 1000:
             break
-    z = np.linalg.solve(frame.spread, point.position - frame.centre)
-    return ParamInfo(z, point.value, frame.spread.T @ point.gradient)
+    return point.position, point.value, point.gradient
+
+
+def compile_ahead(density: Density, warmup: int) -> None:
+    """Compile the chains' program, for which only shapes matter. A later run finds it in JAX's cache."""
+    zeros = np.zeros(len(density.problem.free))
+    frame = frame_like(density.problem)
+    _advance.lower(
+        density, frame, warmup, _begin(density, frame, warmup, (zeros, np.zeros(()), zeros), jax.random.PRNGKey(0))
+    ).compile()
 
 
 def run_chains(density: Density, modes: list[Mode], lengths: Lengths, seed: int) -> Work[Chains]:
     """Chains start around the modes in turn, so that R-hat shows it if they cannot move between them."""
-    frame, keys = modes[0], jax.random.split(jax.random.PRNGKey(seed), lengths.chains)
+    frame, keys = (yield from frame_at(density, modes[0])), jax.random.split(jax.random.PRNGKey(seed), lengths.chains)
     normals = np.random.default_rng(seed).standard_normal((lengths.chains, len(frame.centre)))
-    starts = yield from together(_start(density, frame, modes[k % len(modes)], z) for k, z in enumerate(normals))
+    starts = yield from together(_start(density, modes[k % len(modes)], z) for k, z in enumerate(normals))
     states = (_begin(density, frame, lengths.warmup, start, key) for start, key in zip(starts, keys, strict=True))
     return (yield from ask(_Run([Walk(density, frame, state) for state in states], lengths)))
 

@@ -39,8 +39,7 @@ def flexible(n: int) -> Model:
         description=f"{len(sizes.names)} epochs whose log sizes follow a random walk",
         penalty=Penalty("the random walk", sizes.steps, tuple(sizes.names), {"roughness": (ROUGHNESS, 1.1)}),
         starts=4,
-        # Its ridges bend sharply. Longer steps diverge there, and its draws are more alike.
-        sampling=Sampling(acceptance=0.98, thinning=2),
+        sampling=Sampling(acceptance=0.98, linear_in=tuple(sizes.names)),
     )
 
 

@@ -24,10 +24,10 @@ class Penalty(NamedTuple):
 
 
 class Sampling(NamedTuple):
-    """NUTS's target rate of acceptance, and the transitions that it makes for each draw."""
+    """NUTS's target rate of acceptance, and any sizes in which, times θ, the neutral spectrum is linear."""
 
     acceptance: float = 0.9
-    thinning: int = 1
+    linear_in: tuple[str, ...] = ()
 
 
 class Part(NamedTuple):

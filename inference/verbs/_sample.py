@@ -1,6 +1,8 @@
 """The posterior, by NUTS."""
 
 from collections.abc import Iterable, Iterator, Mapping
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import contextmanager
 from dataclasses import replace
 from typing import Any
 
@@ -15,8 +17,8 @@ from ..likelihood._replicates import simulate_counts
 from ..likelihood._request import Request, make_request
 from ..likelihood._units import Units
 from ..mcmc._diagnostics import faults, marginal
-from ..mcmc._draws import draw, prior_of, prior_text
-from ..mcmc._nuts import Lengths
+from ..mcmc._draws import density_of, draw, prior_of, prior_text
+from ..mcmc._nuts import Lengths, compile_ahead
 from ..models._histories import Choice
 from ..models._selection import Bootstraps, Selected
 from ..runtime import _devices as devices
@@ -97,7 +99,27 @@ def sample(
             starts=starts,
             seed=seed,
         )
-        return run(sampling(request, lengths, progress))[1]._warn()
+        with _compiling_ahead(request, lengths):
+            return run(sampling(request, lengths, progress))[1]._warn()
+
+
+@contextmanager
+def _compiling_ahead(request: Request, lengths: Lengths) -> Iterator[None]:
+    """The search compiles its own programs one after another, so another core can meanwhile compile the chains'."""
+    problem, chosen = request.problem, devices.in_use()
+
+    def prepare() -> None:
+        with devices.using(chosen):
+            compile_ahead(density_of(problem, {p.name: prior_of(p, request) for p in problem.free}), lengths.warmup)
+
+    pool = ThreadPoolExecutor(1)
+    if problem.has_selection and len(request.steps) == len(chosen) == 1:
+        # If it fails, the sampling fails in the same way, and says why.
+        pool.submit(prepare)
+    try:
+        yield
+    finally:
+        pool.shutdown(wait=False)
 
 
 def sampling(request: Request, lengths: Lengths, progress: bool = False) -> Work[tuple[Outcome[Marginal], Posterior]]:

@@ -81,7 +81,7 @@ def _eliminate(bands: Array, below: int, above: int) -> Array:
 
 
 def _sweep(x: Array, weights: Array, reach: int, rows: range, width: int, scales: Array | None = None) -> Array:
-    """From each of x's `rows` in turn, take `reach` of those before it times their `weights`, `width` lanes at a time."""
+    """From each of x's `rows` in turn, take `reach` earlier ones times their `weights`, `width` lanes at a time."""
     pieces, own = x.shape[2] // width, reach if rows.step > 0 else 0
 
     def solve_row(done: Array, x: Array) -> Array:

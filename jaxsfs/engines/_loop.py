@@ -83,8 +83,9 @@ def _loop(system: System, sides: Any, backwards: bool, form: Any) -> Array:
         )
 
     registers, errors = jnp.split(system.empty if sides is None else sides[count:], [system.registers])
-    known, errors = (None, None) if backwards else (system.read(registers, 0), errors if system.defects else None)
-    end = lax.while_loop(lambda state: state.done < count, with_one_matrix, _State(0, sides, registers, known, errors))
+    known = None if backwards else system.read(registers, 0)
+    start = _State(0, sides, registers, known, errors if system.defects and not backwards else None)
+    end = lax.while_loop(lambda state: state.done < count, with_one_matrix, start)
     last = end.registers if end.errors is None else jnp.concatenate([end.registers, end.errors])
     return last if sides is None else lax.dynamic_update_slice_in_dim(end.rows, last, count, 0)
 
