@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterable, Sequence
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
@@ -43,11 +44,16 @@ def always_masked(shape: tuple[int, ...], folded: bool) -> np.ndarray:
     return (frequency == 0) | (frequency > 0.5 if folded else frequency == 1)
 
 
+# A batch makes many spectra of one shape.
+@lru_cache(maxsize=2)
+def _never_used(shape: tuple[int, ...], folded: bool) -> tuple[np.ndarray, np.ndarray]:
+    return always_masked(shape, False), (frequencies(shape) > 0.5) & folded
+
+
 def checked(counts: np.ndarray, mask: np.ndarray, folded: bool) -> tuple[np.ndarray, np.ndarray]:
     """New counts with no filler under the mask, and the full mask. Impossible counts are refused."""
-    used = ~(mask | always_masked(counts.shape, False))
-    emptied = (frequencies(counts.shape) > 0.5) & folded
-    finite = np.isfinite(counts)
+    fixed, emptied = _never_used(counts.shape, folded)
+    used, finite = ~(mask | fixed), np.isfinite(counts)
     faults = {
         "but a folded spectrum is empty above n / 2. If these count derived alleles, mark it as unfolded": (
             emptied & finite & (counts > 0)
@@ -56,7 +62,8 @@ def checked(counts: np.ndarray, mask: np.ndarray, folded: bool) -> tuple[np.ndar
         "which is not a finite number. Correct the count, or mask the entry": ~emptied & ~finite,
     }
     for fault, found in faults.items():
-        if len(wrong := np.argwhere(found & used)):
+        if np.count_nonzero(found := found & used):
+            wrong = np.argwhere(found)
             raise ValueError(f"Entry {', '.join(map(str, wrong[0]))} is {counts[tuple(wrong[0])]:g}, {fault}.")
     # Other programs leave NaN, infinity or -1 where an entry is masked or folded away.
     return np.where(finite & (counts > 0) & ~emptied, counts, 0.0), ~used | emptied

@@ -447,7 +447,7 @@ def _unpack(counts: ArrayLike, folded: bool) -> tuple[np.ndarray, np.ndarray, bo
     names = getattr(counts, "pop_ids", None)
     return (
         values,
-        np.ma.getmaskarray(np.ma.asarray(counts)),
+        np.zeros(values.shape, bool) if type(counts) is np.ndarray else np.ma.getmaskarray(np.ma.asarray(counts)),
         bool(folded or getattr(counts, "folded", False)),
         [None] * values.ndim if names is None or len(names) != values.ndim else [str(name) for name in names],
     )

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 from ..runtime import _devices as devices
 from ..runtime._work import Work, run, together
-from ..verbs._fit import fitting
+from ._fitted import fitted_row
 from ._requests import Arguments, Requests, merged, spectra_of
 from ._row import Row
 
@@ -60,9 +60,7 @@ def _row(requests: Requests, own: Arguments, lengths: tuple[int, int, int] | Non
     try:
         request = requests.make(own)
         if lengths is None:
-            fit = yield from fitting(request)
-            totals = list(fit.totals.items())
-            return Row.of(fit.outcome, dict([*totals[:2], ("n", request.n), *totals[2:]]))
+            return (yield from fitted_row(request))
         # Only now, so that plain fits never wait for numpyro to load.
         from ..mcmc._nuts import Lengths
         from ..verbs._sample import sampling

@@ -9,6 +9,8 @@ from jax import Array
 from ._poisson import SMALLEST_MEAN, misfit
 from ._problem import Problem
 
+_SMALL = 160
+
 
 class Point(NamedTuple):
     """A position, with the value, gradient and expected curvature of what is minimised."""
@@ -37,7 +39,12 @@ class Linear(NamedTuple):
         weighted = self.jacobian * jnp.where(problem.used, 1 / jnp.maximum(self.means, SMALLEST_MEAN), 0.0)[:, None]
         slopes = self.penalty_jacobian
         gradient = (self.means - problem.counts) @ weighted + self.penalties @ slopes
-        return Point(position, value, gradient, self.jacobian.T @ weighted + slopes.T @ slopes)
+        return Point(position, value, gradient, _cross(self.jacobian, weighted) + slopes.T @ slopes)
+
+
+def _cross(left: Array, right: Array) -> Array:
+    # Under vmap, a product of matrices this small would be a call to a library for each lane.
+    return (left[:, :, None] * right[:, None]).sum(axis=0) if left.size <= _SMALL else left.T @ right
 
 
 def linearise(problem: Problem, position: Array) -> Linear:

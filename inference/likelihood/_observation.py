@@ -191,6 +191,11 @@ class Observation:
                     yield Suspect(step.meaning, step.flag, changed - means, step=step)
 
 
+def pools_nothing(means: np.ndarray) -> bool:
+    """Whether each of these entries in use is a cell by itself."""
+    return len(means) <= _MOST_CELLS and bool(means.min() > _FEWEST_SITES)
+
+
 @lru_cache(maxsize=64)
 def _neighbourly_order(shape: tuple[int, ...]) -> np.ndarray:
     """Morton's order, in which any run of entries lies close together. For one axis it is the plain one."""

@@ -12,6 +12,7 @@ from ..likelihood._poisson import misfit
 from ..likelihood._problem import Problem
 from ..models._parameters import Space
 from ..runtime._work import Work, together
+from ..runtime._xla import UNOPTIMISED
 from ..search._descent import linearised_at
 from ..search._queue import Ends
 from ..search._scoring import Descent
@@ -81,7 +82,7 @@ class Density(NamedTuple):
     def point(self, u: Any) -> Work[Point]:
         return jax.device_get(self._with_prior(u, (yield from self.linear(u))))
 
-    @jax.jit
+    @jax.jit(compiler_options=UNOPTIMISED)
     def _with_prior(self, u: Array, linear: Linear) -> Point:
         point = linear.point(self.problem, u)
         # The priors are independent, so their Hessian is diagonal and one product gives it.

@@ -18,6 +18,7 @@ from jaxsfs._values import whole_number
 from ..runtime import _devices as devices
 from ..runtime._progress import reporter
 from ..runtime._work import Work, ask, together
+from ..runtime._xla import UNOPTIMISED
 from ..search._descent import lanes_for
 from ._density import Density, Mode
 from ._frame import Frame, frame_at, frame_like
@@ -67,7 +68,7 @@ def _kernel(
     return begin(start, warmup, dense_mass=True, target_accept_prob=wanted, trajectory_length=None, rng_key=key), step
 
 
-@jax.jit(static_argnums=2)
+@jax.jit(static_argnums=2, compiler_options=UNOPTIMISED)
 def _begin(density: Density, frame: Frame, warmup: int, start: tuple[Any, Any, Any], key: Array) -> Any:
     return _kernel(density, frame, warmup, ParamInfo(*frame.place(*start)), key)[0]
 

@@ -13,7 +13,7 @@ import jax
 import numpy as np
 from jax.sharding import Mesh, NamedSharding, PartitionSpec
 
-from ._xla import CPU_OPTIONS
+from ._xla import CPU_OPTIONS, IN_LANES
 
 Devices = tuple[Any, ...]
 
@@ -107,7 +107,8 @@ def run_on_each(function: Callable[..., Any], *arguments: Any, **constants: Hash
     with program.lock:
         if program.compiled is None:
             lowered = on_each(partial(function, **constants), in_use()).lower(*arguments)
-            program.compiled = lowered.compile(CPU_OPTIONS if is_cpu(in_use()) else None)
+            options = CPU_OPTIONS | (IN_LANES if constants.get("lanes", 1) != 1 else {})
+            program.compiled = lowered.compile(options if is_cpu(in_use()) else None)
     return program.compiled(*arguments)
 
 

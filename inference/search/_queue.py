@@ -100,7 +100,11 @@ def _choose(condition: Array, new: Any, old: Any) -> Any:
     return jax.tree.map(lambda a, b: jnp.where(condition.reshape(-1, *[1] * (a.ndim - 1)), a, b), new, old)
 
 
-def work_off(problems: Problem, rows: Array, count: Array, lanes: int) -> Ends:
+def _stored(kept: Any, new: Any, slots: Array) -> Any:
+    return jax.tree.map(lambda rows, own: rows.at[slots].set(own, mode="drop"), kept, new)
+
+
+def work_off(problems: Problem, rows: Array, count: Array, keeps_linear: Array, lanes: int) -> Ends:
     """The ends of the first `count` tasks. The rest only pad the queue, so that one program serves any count."""
     capacity, dimensions = len(rows), len(problems.free)
 
@@ -128,7 +132,15 @@ def work_off(problems: Problem, rows: Array, count: Array, lanes: int) -> Ends:
         descents, tried, done = in_lanes(advance, lanes)(numbers, descents)
         bests = _choose((descents.state.rejections == 0) | (descents.steps == 1), tried, bests)
         slots = jnp.where(done & (numbers < count), numbers, capacity)
-        ends = jax.tree.map(lambda kept, new: kept.at[slots].set(new, mode="drop"), ends, bests)
+        ends = _stored(ends._replace(linear=None), bests._replace(linear=None), slots)._replace(
+            # A CPU stores a lane's Jacobian more slowly than it finds it, so only where it is wanted. Unlike a
+            # `cond`, a loop of one pass or none updates its arrays in place.
+            linear=lax.while_loop(
+                lambda own: own[0],
+                lambda own: (~own[0], _stored(own[1], bests.linear, slots)),
+                (keeps_linear, ends.linear),
+            )[1]
+        )
         numbers = jnp.where(done, numbers.max() + jnp.cumsum(done), numbers)
         return numbers, _choose(done, in_lanes(begin, lanes)(numbers), descents), bests, ends
 

@@ -5,6 +5,7 @@ from collections import defaultdict
 from collections.abc import Iterable, Iterator
 
 from jaxsfs._concerns import concerns
+from jaxsfs._spectrum import Spectrum
 
 from ..likelihood._forward import NEUTRAL, Forward
 from ..likelihood._observation import Suspect, steps_for
@@ -21,7 +22,7 @@ from ._rows import Estimate
 from ._steps import Step, Survey
 
 # In log-likelihood. Starts that end closer than this are strung along one flat ridge.
-_LONELY_LEAD = 0.1
+LONELY_LEAD = 0.1
 _MOST_STRAIN = 3.0
 _NO_ROWS = (
     "Hold one with --fix at a value known from elsewhere, or see with `jaxsfs compare` which model they can bear."
@@ -46,15 +47,9 @@ def of_the_data_and_the_fit(request: Request, found: Findings) -> list[str]:
     for step, residuals in zip(found.steps, found.residuals, strict=True):
         for forward in (sites.forward for sites in step.problem.classes):
             test, data = found.goodness.get(forward.name), request.spectra[forward.name]
-            steps, is_poor = forward.observation.steps, test and test.p_value < VERY_POOR
+            is_poor = test and test.p_value < VERY_POOR
             suspect = residuals.suspect(forward.name) if is_poor else None
-            # Selection can itself turn a spectrum up at high frequencies.
-            allowed = [kind for own in steps for kind in own.explains] + ["misid"] * bool(forward.selection)
-            # Inbreeding looks like several faults of the counts, whose remedies would only hide it.
-            if suspect and suspect.step and suspect.step.is_shared and not suspect.step.doubt(data):
-                allowed += [kind for kind in suspect.step.explains if kind != "homozygous"]
-            doubts = list(dict.fromkeys(filter(None, (own.doubt(data) for own in steps))))
-            doubts += [concern.text for concern in concerns(data) if concern.kind not in allowed]
+            doubts = of_the_spectrum(forward, data, suspect)
             notes += [f"{forward.name}: {text}" if len(request.spectra) > 1 else text for text in doubts]
             if test and is_poor:
                 notes.append(
@@ -63,6 +58,17 @@ def of_the_data_and_the_fit(request: Request, found: Findings) -> list[str]:
                     + _remedy(request, found, forward, suspect, doubts)
                 )
     return notes
+
+
+def of_the_spectrum(forward: Forward, data: Spectrum, suspect: Suspect | None = None) -> list[str]:
+    steps = forward.observation.steps
+    # Selection can itself turn a spectrum up at high frequencies.
+    allowed = [kind for own in steps for kind in own.explains] + ["misid"] * bool(forward.selection)
+    # Inbreeding looks like several faults of the counts, whose remedies would only hide it.
+    if suspect and suspect.step and suspect.step.is_shared and not suspect.step.doubt(data):
+        allowed += [kind for kind in suspect.step.explains if kind != "homozygous"]
+    doubts = list(dict.fromkeys(filter(None, (own.doubt(data) for own in steps))))
+    return doubts + [concern.text for concern in concerns(data) if concern.kind not in allowed]
 
 
 def _remedy(request: Request, found: Findings, forward: Forward, suspect: Suspect | None, doubts: list[str]) -> str:
@@ -120,7 +126,7 @@ def _of_a_step(request: Request, found: Findings, step: Step, own: Survey) -> It
     rows = {key.name: row for key, row in found.rows.items() if key.table == PARAMETERS}
     fits_poorly = any(test.p_value < VERY_POOR for test in found.goodness.values())
     problem, optima, region = step.problem, step.optima, own.region
-    if optima.ends.converged[0] and optima.lead > _LONELY_LEAD:
+    if optima.ends.converged[0] and optima.lead > LONELY_LEAD:
         yield f"Only one start reached this optimum, so a better one may exist. Try --starts {4 * optima.starts}."
     if own.spans.rival is not None:
         values = problem.space.named(region.points[own.spans.rival])

@@ -35,7 +35,7 @@ class Curvature(NamedTuple):
 
     def influence(self, problem: Problem, counts: np.ndarray) -> np.ndarray:
         """How far the optimum moves for each row of changes to the counts."""
-        return counts @ _weighted(problem, self.linear) @ self.inverse
+        return counts @ _weighted(problem.used, self.linear) @ self.inverse
 
     def inflation(self, directions: np.ndarray) -> np.ndarray:
         """For each row, the factor by which linkage multiplies the loss that ends an interval."""
@@ -48,33 +48,44 @@ class Curvature(NamedTuple):
 
     def ridges(self, names: list[str]) -> list[tuple[str, ...]]:
         """Groups of parameters that trade off."""
-        deviations = np.sqrt(np.abs(self.inverse.diagonal()))
-        is_tied = np.abs(self.inverse) >= _RIDGE_CORRELATION * deviations * deviations[:, None]
+        is_tied = tied_pairs(self.inverse)
         if np.count_nonzero(is_tied) == len(names):
             return []
         reaches = np.linalg.matrix_power(is_tied.astype(float), len(names)) > 0
         return list(dict.fromkeys(tuple(np.compress(row, names)) for row in reaches if row.sum() > 1))
 
 
-def _weighted(problem: Problem, linear: Linear) -> np.ndarray:
-    return linear.jacobian * (problem.used / np.maximum(linear.means, SMALLEST_MEAN))[:, None]
+def tied_pairs(inverse: np.ndarray) -> np.ndarray:
+    deviations = np.sqrt(np.abs(np.diagonal(inverse, 0, -2, -1)))
+    return np.abs(inverse) >= _RIDGE_CORRELATION * deviations[..., None] * deviations[..., None, :]
+
+
+def _weighted(used: np.ndarray, linear: Linear) -> np.ndarray:
+    return linear.jacobian * (used / np.maximum(linear.means, SMALLEST_MEAN))[..., None]
+
+
+def information_of(used: np.ndarray, linear: Linear) -> np.ndarray:
+    """That of the data alone."""
+    return linear.jacobian.mT @ _weighted(used, linear)
 
 
 def excess_variance(problem: Problem, linear: Linear, replicates: np.ndarray) -> np.ndarray:
     """The covariance of the score among replicates, less that which unlinked sites would have."""
-    weighted = _weighted(problem, linear)
+    weighted = _weighted(problem.used, linear)
     scores = (replicates - replicates.mean(axis=0)) @ weighted
     return scores.T @ scores / (len(replicates) - 1) - linear.jacobian.T @ weighted
 
 
-def _inverse(information: np.ndarray) -> np.ndarray:
-    return np.linalg.inv(information + np.diag(_ERROR_WITHOUT_INFORMATION**-2 + 1e-15 * information.diagonal()))
+def inverse_of(information: np.ndarray) -> np.ndarray:
+    return np.linalg.inv(
+        information + np.eye(information.shape[-1]) * (_ERROR_WITHOUT_INFORMATION**-2 + 1e-15 * information)
+    )
 
 
 def curvature_at(problem: Problem, point: np.ndarray, linear: Linear, replicates: np.ndarray | None) -> Curvature:
-    from_data = linear.jacobian.T @ _weighted(problem, linear)
+    from_data = information_of(problem.used, linear)
     information = from_data + linear.penalty_jacobian.T @ linear.penalty_jacobian
-    inverse = _inverse(information)
+    inverse = inverse_of(information)
     # A parameter that the data cannot see at this optimum was still free to help the fit.
     complexity = np.trace(inverse @ from_data) if problem.penalty else len(point)
     if replicates is None:
@@ -87,6 +98,6 @@ def curvature_at(problem: Problem, point: np.ndarray, linear: Linear, replicates
     if seen > 1.5 and abs(total - problem.counts @ problem.used) < 1e-3 * np.sqrt(total):
         of_total = max(np.var(replicates @ problem.used, ddof=1) / total, 1e-6)
         weight = float(np.clip((seen + added - of_total) / (seen - 1) / of_total, 1e-6, 1.0))
-        profiled = _inverse(information - (1 - weight) * np.outer(slopes, slopes) / total)
+        profiled = inverse_of(information - (1 - weight) * np.outer(slopes, slopes) / total)
     covariance = inverse + inverse @ excess @ inverse
     return Curvature(point, linear, information, inverse, covariance, weight, profiled, float(complexity + added))

@@ -39,8 +39,9 @@ class Findings(NamedTuple):
     sizes: Sizes | None
 
 
-def find(request: Request, with_band: bool, shown: bool) -> Work[Findings]:
-    whole, earlier = request.problem, dict[int, Optima]()
+def find(request: Request, with_band: bool, shown: bool, searched: Optima | None = None) -> Work[Findings]:
+    """`searched` has the optima of the first step, if they are known."""
+    whole, earlier = request.problem, {0: searched} if searched else {}
     for attempt in range(_MOST_ATTEMPTS):
         values, steps = dict(whole.fixed), list[Step]()
         for k, classes in enumerate(request.steps):
@@ -105,6 +106,13 @@ def _joined(quantities: Quantities, several: list[Spans]) -> Spans:
     return Spans(joined, np.asarray(is_open.any(axis=0)), errors, np.asarray(is_profiled), None, np.zeros(0))
 
 
+def says_nothing(low: float, high: float, scale: str, whole: float | None) -> bool:
+    """Of an interval. `whole` is the width of a parameter's bounds."""
+    if scale == MAGNITUDE:
+        return max(abs(low), abs(high)) > _WIDEST_FACTOR * min(abs(low), abs(high))
+    return high - low >= _WIDEST_SHARE * (whole or (1.0 if scale == SHARE else math.inf))
+
+
 def _rows(
     request: Request, quantities: Quantities, found: Spans, surveys: list[Survey]
 ) -> Iterator[tuple[Quantity, Estimate]]:
@@ -121,17 +129,7 @@ def _rows(
         if low == high and not ranges.keys() & key.follows and not error:
             yield key, Estimate.held(value)
             continue
-        if key.scale == MAGNITUDE:
-            is_vast = max(abs(low), abs(high)) > _WIDEST_FACTOR * min(abs(low), abs(high))
-        else:
-            whole = (
-                ranges[key.name]
-                if key.table == PARAMETERS and key.name in ranges
-                else 1.0
-                if key.scale == SHARE
-                else math.inf
-            )
-            is_vast = high - low >= _WIDEST_SHARE * whole
+        is_vast = says_nothing(low, high, key.scale, ranges.get(key.name) if key.table == PARAMETERS else None)
         if is_open_below or is_open_above or is_vast or not math.isfinite(high - low + error):
             limits = (None if is_open_below or abs(low) < 1e-9 else low), (None if is_open_above else high)
             is_told = limits != (None, None) and math.isfinite(high - low) and key.scale != SHARE

@@ -1,10 +1,11 @@
 """Whether a model fits: Pearson's test, and what the residuals say is wrong."""
 
+import math
 from dataclasses import dataclass
 
 import numpy as np
 
-from ..likelihood._observation import Suspect
+from ..likelihood._observation import Suspect, pools_nothing
 from ..likelihood._poisson import SMALLEST_MEAN
 from ..likelihood._probabilities import chi_square_tail
 from ..likelihood._problem import Problem
@@ -107,6 +108,16 @@ class Residuals:
             found.append(np.zeros(len(means)))
             found[-1][order] = np.repeat(ratios, np.diff(starts, append=len(order)))
         return found
+
+
+def is_very_poor(problem: Problem, curvature: Curvature) -> bool:
+    """For one class of unlinked sites."""
+    means, counts = curvature.linear.means[problem.used], problem.counts[problem.used]
+    freedom = len(means) - len(problem.free)
+    # With no entries to pool, the statistic is a plain chi-square, which is never so rare within three deviations.
+    if pools_nothing(means) and ((counts - means) ** 2 / means).sum() < freedom + 3 * math.sqrt(2 * freedom):
+        return False
+    return any(test.p_value < VERY_POOR for test in Residuals(problem, curvature, None).tests().values())
 
 
 def _deviations(replicates: np.ndarray) -> np.ndarray:

@@ -1,10 +1,11 @@
 """The 95% interval of every quantity: the curvature's where the likelihood confirms it, and else a profile."""
 
 import itertools
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
+from ..models._parameters import Space
 from ..runtime._work import Work, together
 from ..search._queue import Ends
 from ..search._starts import SAME_OPTIMUM
@@ -17,7 +18,7 @@ from ._region import Region, unit
 _LEEWAY = 0.1
 # In e-folds. A quadratic has long failed at this distance.
 _LONGEST_CHECK = 3.0
-_CHECK_TOLERANCE, _CHECK_STEPS = 0.02, 30
+CHECK_TOLERANCE, CHECK_STEPS = 0.02, 30
 # An interval is loose if it is this many times the curvature's, or spans this many e-folds.
 _LOOSE_FACTOR, _LOOSE_WIDTH = 1.6, 1.5
 # Each end is tried again this share of its distance further out, from so many other points, for so many steps.
@@ -60,6 +61,26 @@ def spans(region: Region, optima: Ends, profiles_all: bool) -> Work[Spans]:
     return found.spans(rival)
 
 
+def curvature_ends(space: Space, values: np.ndarray, reach: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The values at `reach` below and above, along a new first axis, and whether each row is near enough to check."""
+    reach = np.array([-reach, reach])
+    # The interval is symmetric in the logarithm of a parameter that has one, and else in the parameter itself.
+    ends = np.where(space.is_logarithmic, values * np.exp(np.minimum(reach, 50)), values + space.slopes(values) * reach)
+    is_near = (ends > space.bounds[0]) & (ends < space.bounds[1]) & ~(space.is_logarithmic & (reach > _LONGEST_CHECK))
+    return ends, is_near.all(axis=-1)
+
+
+def confirms(losses: np.ndarray, drops: Any, slack: np.ndarray, deviations: np.ndarray) -> np.ndarray:
+    """Whether each fit that was held at an end of the curvature's interval stayed there, and lost what it should."""
+    return (np.abs(np.sqrt(np.abs(losses) / drops) - 1) <= _LEEWAY) & (np.abs(slack) <= 0.01 * deviations)
+
+
+def lie_beyond(points: np.ndarray, losses: np.ndarray, low: np.ndarray, high: np.ndarray, drops: Any) -> np.ndarray:
+    """For each coordinate of each point, whether it fits well enough for an interval that it is clearly outside."""
+    margin = _LEEWAY * (high - low)
+    return ((points < low - margin) | (points > high + margin)) & (losses[..., None] <= drops)
+
+
 class _Intervals:
     """Quantities that move in one direction, as N0 does with θ, have one leader and share all that it finds."""
 
@@ -89,24 +110,16 @@ class _Intervals:
         leaders = np.array([k for k in self.profilable if self.leaders[k] == k and self.directions[k].any()])
         directions, drops = self.directions[leaders], self.drops[leaders]
         reach = directions @ region.curvature.profiled * (np.sqrt(2 * drops) / region.deviations(directions))[:, None]
-        reach, values = _SIGNS[:, None] * reach, space.values(centre)
-        # The interval is symmetric in the logarithm of a parameter that has one, and else in the parameter itself.
-        ends = np.where(
-            space.is_logarithmic, values * np.exp(np.minimum(reach, 50)), values + space.slopes(values) * reach
-        )
-        is_near = (
-            (ends > space.bounds[0]) & (ends < space.bounds[1]) & ~(space.is_logarithmic & (reach > _LONGEST_CHECK))
-        )
-        if not (is_tried := is_near.all(axis=(0, 2))).any():
+        ends, is_near = curvature_ends(space, space.values(centre), reach)
+        if not (is_tried := is_near.all(axis=0)).any():
             return
         leaders, starts = leaders[is_tried], space.points(ends[:, is_tried]).reshape(-1, len(centre))
         directions, drops = (np.concatenate([own[is_tried]] * 2) for own in (directions, drops))
         targets = (starts * directions).sum(axis=1)
-        stops = {"tolerance": _CHECK_TOLERANCE * drops, "most_steps": _CHECK_STEPS}
+        stops = {"tolerance": CHECK_TOLERANCE * drops, "most_steps": CHECK_STEPS}
         fits = yield from region.descend_on(starts, directions, targets, **stops)
         slack = targets - (fits.points * directions).sum(axis=1)
-        ratios = np.sqrt(np.abs(fits.misfits - region.least_misfit) / drops)
-        holds = (np.abs(ratios - 1) <= _LEEWAY) & (np.abs(slack) <= 0.01 * region.deviations(directions))
+        holds = confirms(fits.misfits - region.least_misfit, drops, slack, region.deviations(directions))
         first = region.add(fits.points + (holds * slack)[:, None] * directions, fits.misfits)
         self.checked[:, leaders] = first + np.arange(len(starts)).reshape(2, -1)
         self.has_failed[leaders] = ~holds.reshape(2, -1).all(axis=0)
@@ -159,9 +172,7 @@ class _Intervals:
         centre, drops, has_failed = region.points[0], self.drops[columns], self.has_failed[columns]
         reached = np.where(has_failed, region.extremes(self.drops)[:, columns], self.checked[:, columns])
         low, high = region.points[reached, np.arange(len(columns))]
-        margin = _LEEWAY * (high - low)
-        is_beyond = (optima.points < low - margin) | (optima.points > high + margin)
-        is_beyond &= optima.misfits[:, None] - region.least_misfit <= drops
+        is_beyond = lie_beyond(optima.points, optima.misfits - region.least_misfit, low, high, drops)
         rival = None
         if len(beyond := np.flatnonzero(is_beyond.any(axis=1))):
             beyond = beyond[np.unique(np.round(optima.points[beyond]), axis=0, return_index=True)[1]]

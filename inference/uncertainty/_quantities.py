@@ -54,7 +54,7 @@ class Quantities:
         self._theta = estimates["theta"] * (theta(estimates) if (theta := request.problem.model.theta) else 1.0)
         self.meaningless: set[Quantity] = set()
         if self.are_parameters:
-            self.all = self._parameters()
+            self.all = parameters_of(request)
             self.values = np.array([estimates[name] for name in request.problem.names], float)
             return
         values = self._filled({})
@@ -86,22 +86,13 @@ class Quantities:
         count = len(next(iter(varied.values()))) if varied else 1
         return {name: varied[name] if name in varied else np.full(count, v) for name, v in self.estimates.items()}
 
-    def _parameters(self) -> list[Quantity]:
-        def scale(name: str, is_logarithmic: bool) -> str:
-            kind = self._request.kinds[name]
-            return SHARE if kind and not kind.is_open else MAGNITUDE if is_logarithmic else SIGNED
-
-        return [
-            Quantity(PARAMETERS, p.name, scale(p.name, p.logarithmic), (p.name,)) for p in self._request.problem.free
-        ]
-
     def _of_model(self, function: Callable[..., Any], values: Values) -> Any:
         model = self._request.problem.model
         return _in_rows(partial(function, model), {name: values[name] for name in (*model.names, "theta")})
 
     def _each(self, values: Values) -> Iterator[tuple[Quantity, np.ndarray]]:
         with np.errstate(all="ignore"):
-            yield from ((key, values[key.name]) for key in self._parameters())
+            yield from ((key, values[key.name]) for key in parameters_of(self._request))
             if theta := self._request.problem.model.theta:
                 values = {**values, "theta": theta(values) * values["theta"]}
                 yield Quantity(PARAMETERS, "theta", MAGNITUDE, ()), values["theta"]
@@ -144,6 +135,14 @@ class Quantities:
                 scale = SHARE if is_share(name) else MAGNITUDE if is_magnitude else SIGNED
                 follows = (*forward.names, "theta") if name.startswith("mass_s") else forward.names
                 yield Quantity(forward.name, name, scale, follows), column
+
+
+def parameters_of(request: Request) -> list[Quantity]:
+    def scale(name: str, is_logarithmic: bool) -> str:
+        kind = request.kinds[name]
+        return SHARE if kind and not kind.is_open else MAGNITUDE if is_logarithmic else SIGNED
+
+    return [Quantity(PARAMETERS, p.name, scale(p.name, p.logarithmic), (p.name,)) for p in request.problem.free]
 
 
 @cache

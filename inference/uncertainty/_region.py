@@ -83,8 +83,7 @@ class Region:
         return np.sqrt(np.abs(((directions @ self.curvature.profiled) * directions).sum(axis=-1)))
 
     def stiffness(self, directions: np.ndarray) -> np.ndarray:
-        """Far above the curvature even with all else held, since a bound may keep the rest from following."""
-        return _STIFFNESS * np.maximum(((directions @ self.curvature.information) * directions).sum(axis=-1), 100.0)
+        return stiffness_of(self.curvature.information, directions)
 
     def descend(self, starts: np.ndarray, **task: object) -> Work[Ends]:
         return descend(self.problem, starts, total_weight=self.curvature.total_weight, **task)  # type: ignore[arg-type]
@@ -93,6 +92,11 @@ class Region:
         """Each on the plane where its direction's coordinate has its target."""
         roots = np.sqrt(self.stiffness(directions))
         return self.descend(starts, tie=directions * roots[:, None], target=targets * roots, **task)
+
+
+def stiffness_of(information: np.ndarray, directions: np.ndarray) -> np.ndarray:
+    """Of a tie. Far above the curvature even with all else held, since a bound may keep the rest from following."""
+    return _STIFFNESS * np.maximum(((directions @ information) * directions).sum(axis=-1), 100.0)
 
 
 def unit(slopes: np.ndarray) -> np.ndarray:

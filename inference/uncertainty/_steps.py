@@ -99,19 +99,39 @@ def _limits(free: tuple[Parameter, ...], kinds: tuple[Kind | None, ...]) -> np.n
     ).T
 
 
-def _constant(region: Region) -> Work[list[str]]:
-    """The parameters of the history, if the data fail to reject a constant size and one of them is then idle."""
-    problem, space, model = region.problem, region.problem.space, region.problem.model
+class Held(NamedTuple):
+    """A descent in which the parameters that are `shaping` the history stay at a constant size."""
+
+    shaping: list[str]
+    is_held: np.ndarray
+    start: np.ndarray
+    task: dict[str, Any]
+
+
+def held_at_constant_size(problem: Problem, points: np.ndarray) -> Held | None:
+    """From each of the points. There is none unless one of those parameters is then idle."""
+    space, model = problem.space, problem.model
     shaping = [name for name in problem.names if name in model.names]
     if not (constant := {k: v for k, v in model.constant.items() if k in shaping}) or len(constant) == len(shaping):
-        return []
-    start = space.point_of(space.named(region.points[0]) | constant)
-    is_held = np.array([name in shaping for name in problem.names])
+        return None
+    values = space.values(points)
+    values[..., [problem.names.index(name) for name in constant]] = list(constant.values())
+    start, is_held = space.points(values), np.array([name in shaping for name in problem.names])
     lower, upper = np.where(is_held, start, space.lower), np.where(is_held, start, space.upper)
-    fit = yield from descend(problem, start[None], lower=lower, upper=upper, tolerance=1e-3)
-    inflation = median(np.maximum(region.curvature.inflation(np.eye(len(start))[is_held]), 1.0).tolist())
-    p_value = chi_square_tail(2 * (fit.misfits[0] - region.least_misfit) / inflation, len(shaping))
-    return shaping if p_value > _CONSTANT_SIZE_LEVEL else []
+    return Held(shaping, is_held, start, {"lower": lower, "upper": upper, "tolerance": 1e-3})
+
+
+def is_constant_rejected(loss: float, held: Held) -> bool:
+    return chi_square_tail(2 * loss, len(held.shaping)) <= _CONSTANT_SIZE_LEVEL
+
+
+def _constant(region: Region) -> Work[list[str]]:
+    """The parameters of the history, if the data fail to reject a constant size and one of them is then idle."""
+    if not (held := held_at_constant_size(region.problem, region.points[:1])):
+        return []
+    fit = yield from descend(region.problem, held.start, **held.task)
+    inflation = median(np.maximum(region.curvature.inflation(np.eye(len(held.is_held))[held.is_held]), 1.0).tolist())
+    return [] if is_constant_rejected((fit.misfits[0] - region.least_misfit) / inflation, held) else held.shaping
 
 
 def _held_back(region: Region) -> Work[dict[str, float]]:

@@ -14,6 +14,7 @@ from ..models._histories import Choice
 from ..models._selection import Bootstraps, Selected
 from ..runtime import _devices as devices
 from ..runtime._work import Work, run
+from ..search._optimise import Optima
 from ..storage._stored import Fit
 from ..uncertainty import _advice as advice
 from ..uncertainty._findings import Findings, find
@@ -109,9 +110,11 @@ class Fitting(NamedTuple):
     totals: dict[str, Any]
 
 
-def fitting(request: Request, with_band: bool = False, progress: bool = False) -> Work[Fitting]:
+def fitting(
+    request: Request, with_band: bool = False, progress: bool = False, searched: Optima | None = None
+) -> Work[Fitting]:
     """All of a fit that a row of a batch holds too."""
-    found = yield from find(request, with_band, progress)
+    found = yield from find(request, with_band, progress, searched)
     means = [own for step in found.steps for own in step.problem.by_class(step.curvature.linear.means)]
     faults = [fault for step in found.steps for fault in step.optima.faults]
     doubts = [*advice.of_the_data_and_the_fit(request, found), *advice.of_the_estimates(request, found)]

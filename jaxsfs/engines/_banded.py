@@ -30,7 +30,7 @@ def identity(size: int, below: int, above: int) -> np.ndarray:
 
 
 def multiply(bands: Any, columns: Array, below: int) -> Array:
-    padded = lax.pad(columns, 0.0, [(below, len(bands) - 1 - below, 0), (0, 0, 0)])
+    padded = lax.pad(columns, 0.0, [(below, len(bands) - 1 - below, 0), *[(0, 0, 0)] * (columns.ndim - 1)])
     terms = [bands[d] * lax.slice_in_dim(padded, d, d + len(columns)) for d in range(len(bands))]
     return sum(terms[1:], terms[0])
 
@@ -70,12 +70,14 @@ def _eliminate(bands: Array, below: int, above: int) -> Array:
 
     def reduce_row(i: Array, upper: Array) -> Array:
         earlier, right = _take(upper, 0, i, width, below), _take(bands, below + 1, i, width)
-        left = _left_of([_take(bands, j, i) for j in range(below + 1)], earlier, above)
+        left = _left_of(own := [_take(bands, j, i) for j in range(below + 1)], earlier, above)
         for j in range(below):
             shift = min(below - j, above)
-            reaching, sides = (_part(earlier, own, j) for own in ((shift, above), (above, width)))
+            reaching, sides = (_part(earlier, some, j) for some in ((shift, above), (above, width)))
             right -= left[j] * lax.concatenate([reaching, np.zeros((shift, 1, count)), sides], 0)
-        return _put(upper, right / left[below], (0, i + below, 0))
+        # From a slice of its own, since XLA finds it in a kernel apart, and counts the bytes that each reads.
+        pivot = _left_of(own, _take(upper, 0, i, above, below), above)[below]
+        return _put(upper, right / pivot, (0, i + below, 0))
 
     return lax.fori_loop(0, size, reduce_row, jnp.zeros((width, below + size + above, count)))
 

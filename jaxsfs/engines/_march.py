@@ -72,12 +72,11 @@ def _piece(system: System, registers: Array) -> Array:
     count, terms = len(system.weights), len(system.matrices)
     weights = lax.pad(system.weights, 0.0, [(0, len(registers), 0), (0, 0, 0)])
 
-    matrices = [blend.bands() for blend in system.matrices[1:]]
+    matrices = jnp.stack(jnp.broadcast_arrays(*(blend.bands() for blend in system.matrices[1:])), axis=-1)
 
     @partial(jax.checkpoint, prevent_cse=False)
     def flow(stage: tuple[Array, Array]) -> Array:
-        flows = [banded.multiply(matrix, stage[1], system.below) for matrix in matrices]
-        return jnp.tensordot(stage[0], jnp.stack(flows), 1)
+        return banded.multiply(matrices, stage[1][..., None], system.below) @ stage[0]
 
     sides = jnp.tensordot(weights[:, terms : terms + 1], system.weigh(system.influx)[None], 1)
     return lax.custom_linear_solve(

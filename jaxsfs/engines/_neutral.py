@@ -89,7 +89,7 @@ def spectrum(timeline: Timeline, n: int, old: float, new: float, exponential: tu
     arisen = (timeline.durations[:, None] * survival * lasting[1:]).sum(axis=0)
     moments = (old * lasting[0] / rates + new * arisen) / 2
     sampling = jacobi.sampling_matrix(n)
-    means = sampling @ moments
+    means = moments @ sampling.T
     # The sum cancels heavily at high frequencies when both the sample and the population are huge.
-    rounding = 2 * np.finfo(float).eps * (jnp.abs(sampling) @ moments)
+    rounding = 2 * np.finfo(float).eps * (moments @ np.abs(sampling).T)
     return spectrum_from_anchors(means, n), worst_error(rounding, means, n)

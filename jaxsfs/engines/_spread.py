@@ -77,6 +77,9 @@ _BY_MOMENTS = (
     Resolution(ByMoments(6.2, 60, 15, _STEPPINGS[1]), _STRENGTHS[1]),
     *ON_GRIDS[2:],
 )
+# A small sample tells few strong S apart.
+_SMALL_SAMPLE = 200
+_OF_A_SMALL_SAMPLE = _BY_MOMENTS[0]._replace(strengths=Strengths(0.2, 5200, 0.54)), *_BY_MOMENTS[1:]
 _IN_CLOSED_FORM = (Resolution(InClosedForm(_GRIDS[3]), _STRENGTHS[2]),)
 # For each resolution but the first, how far it may lie from the one before.
 _TOLERANCES = {"default": (5e-4, 1e-3, 2e-2), "high": (2e-4, 5e-4)}
@@ -88,7 +91,9 @@ def resolutions(signs: tuple[int, ...], h: Dominance, layout: Layout) -> tuple[R
         return ON_GRIDS
     if not layout.has_epochs:
         return _IN_CLOSED_FORM
-    return _BY_MOMENTS if signs == (-1,) and layout.n <= _LARGEST_SAMPLE_FOR_MOMENTS else ON_GRIDS
+    if signs != (-1,) or layout.n > _LARGEST_SAMPLE_FOR_MOMENTS:
+        return ON_GRIDS
+    return _BY_MOMENTS if layout.n > _SMALL_SAMPLE else _OF_A_SMALL_SAMPLE
 
 
 class _Problem(NamedTuple):
