@@ -100,7 +100,7 @@ def expected_sfs(
         spectrum, accepted = engine.spectrum(timeline, 0.0 if S is None else S, h, layout, method, accuracy)
     if known(accepted) == np.False_:
         raise ValueError(_refusal(S, method, accuracy))
-    return finish(spectrum, theta, in_range & accepted)
+    return finish(spectrum, theta, in_range, accepted)
 
 
 def _joint_sfs(
@@ -176,11 +176,11 @@ def _timeline(history: History) -> tuple[Timeline, Array]:
 
 
 @jax.jit
-def finish(spectrum: Array, theta: Scalar, trusted: Array) -> Array:
+def finish(spectrum: Array, theta: Scalar, *trusted: Any) -> Array:
     # Entries far below the error floor can round to just under zero.
     spectrum = jnp.where(spectrum < 0, 0.0, spectrum)
     # A product, unlike a choice, makes the derivatives NaN too.
-    return theta * spectrum * jnp.where(trusted & (jnp.asarray(theta) >= 0), 1.0, jnp.nan)
+    return theta * spectrum * jnp.where(jnp.array(trusted).all() & (jnp.asarray(theta) >= 0), 1.0, jnp.nan)
 
 
 def _refusal(S: object, method: str, accuracy: str) -> str:

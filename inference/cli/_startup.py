@@ -11,7 +11,7 @@ from typing import Any
 
 from platformdirs import user_cache_path
 
-from ..runtime._xla import CPU_OPTIONS
+from jaxsfs._xla import CPU_OPTIONS
 
 _MOST_CACHED_BYTES = 500_000_000
 _CACHE_FAULT = "Error (reading|writing) persistent compilation cache"

@@ -41,7 +41,7 @@ def selected_spectrum(
         if key not in tables:
             tables[key] = resolution.table(timeline, dominance_at(h, resolution.S(signs)), signs, layout)
         spectrum += spectrum_from_anchors(resolution.means(tables[key], tabled, signs, n), n)
-    return finish(spectrum, S._trust(), in_range & accepted)
+    return finish(spectrum, S._trust(), in_range, accepted)
 
 
 def _divide(history: History, ago: Any) -> tuple[History, Array]:

@@ -7,12 +7,13 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
+from jaxsfs._xla import UNOPTIMISED
+
 from ..likelihood._linear import Linear, Point
 from ..likelihood._poisson import misfit
 from ..likelihood._problem import Problem
 from ..models._parameters import Space
 from ..runtime._work import Work, together
-from ..runtime._xla import UNOPTIMISED
 from ..search._descent import linearised_at
 from ..search._queue import Ends
 from ..search._scoring import Descent

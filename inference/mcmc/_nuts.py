@@ -14,11 +14,11 @@ from numpyro.infer.hmc import hmc
 from numpyro.infer.util import ParamInfo
 
 from jaxsfs._values import whole_number
+from jaxsfs._xla import UNOPTIMISED
 
 from ..runtime import _devices as devices
 from ..runtime._progress import reporter
 from ..runtime._work import Work, ask, together
-from ..runtime._xla import UNOPTIMISED
 from ..search._descent import lanes_for
 from ._density import Density, Mode
 from ._frame import Frame, frame_at, frame_like

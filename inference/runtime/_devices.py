@@ -13,7 +13,7 @@ import jax
 import numpy as np
 from jax.sharding import Mesh, NamedSharding, PartitionSpec
 
-from ._xla import CPU_OPTIONS, IN_LANES
+from jaxsfs._xla import CPU_OPTIONS, IN_LANES
 
 Devices = tuple[Any, ...]
 

@@ -66,7 +66,11 @@ def optimise(problem: Problem, starts: int | None, seed: int, hints: Sequence[Va
             searches += found
         ends, searches = (yield from _descend_from(problem, beginnings)), searches[: len(problem.classes)]
     least_sure = min(searches, key=lambda found: (len(found.misfits) == 1, hits(found)))
-    return (yield from _resolved(Optima(problem, ends, len(least_sure.misfits), hits(least_sure), _lead(least_sure))))
+    optima = yield from _resolved(Optima(problem, ends, len(least_sure.misfits), hits(least_sure), _lead(least_sure)))
+    if problem.has_selection and not problem.is_joint and abs(optima.ends.misfits[0] - ends.misfits[0]) > RIVAL_MARGIN:
+        # The first resolution was so far out for this history that the search itself was misled.
+        return (yield from optimise(optima.problem, starts, seed, hints))
+    return optima
 
 
 def _lead(ends: Ends) -> float:

@@ -5,6 +5,7 @@ from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator, Sequence
 from typing import Any, NamedTuple
 
+import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
@@ -102,10 +103,12 @@ class Distribution(ABC):
         require_x64()
         return Substitutions(*(rate * self._trust() for rate in substitutions(self._parts(()), h)))
 
-    def _trust(self) -> Array:
-        """1, or NaN if a traced parameter is out of range."""
-        holding = [jnp.all(rule.holds(jnp.asarray(rule.value))) for rule in self._rules()]
-        return jnp.where(jnp.all(jnp.array(holding)), 1.0, jnp.nan)
+    def _trust(self) -> Any:
+        """1, or NaN if a traced parameter is out of range. It is in NumPy, which compiles nothing, unless one is."""
+        rules = list(self._rules())
+        module = jnp if any(isinstance(rule.value, jax.core.Tracer) for rule in rules) else np
+        holding = [module.all(rule.holds(module.asarray(rule.value))) for rule in rules]
+        return module.where(module.all(module.array(holding)), 1.0, np.nan)
 
     def _rules(self) -> Iterator[Rule]:
         return iter(())

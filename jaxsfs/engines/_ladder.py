@@ -1,7 +1,7 @@
 """The choice of engine and resolution: the cheapest whose own error estimate passes."""
 
 from collections.abc import Callable
-from typing import Generic, NamedTuple, TypeVar
+from typing import Any, Generic, NamedTuple, TypeVar
 
 import jax
 import jax.numpy as jnp
@@ -11,6 +11,7 @@ from jax import Array
 from .._history import Timeline
 from .._values import Scalar, as_float, known
 from . import _jacobi as jacobi
+from ._compiling import quickly_compiled
 from ._entries import anchors, spectrum_from_anchors, worst_error
 from ._grid import Grid
 from ._lanes import if_any
@@ -48,8 +49,8 @@ class Problem(NamedTuple):
 class Answer(NamedTuple):
     """The mean of g at the anchors, and whether any rung vouches for it."""
 
-    means: Array
-    accepted: Array
+    means: Any
+    accepted: Any
 
 
 LINES = {
@@ -105,7 +106,7 @@ def _climb(problem: Problem, n: int, ladder: tuple[Rung, ...]) -> Answer:
 
 
 def _no_answer(n: int) -> Answer:
-    return Answer(jnp.zeros(len(anchors(n))), jnp.array(False))
+    return Answer(np.zeros(len(anchors(n))), np.False_)
 
 
 @jax.jit(static_argnums=(1, 2))
@@ -138,7 +139,7 @@ def _is_worth_trying(problem: Problem, rung: Rung) -> Array:
     return rung.engine.is_worth_trying(strength, timeline.largest_size, timeline.durations.sum())
 
 
-@jax.jit(static_argnums=(1, 2))
+@quickly_compiled(1, 2)
 def _attempt(problem: Problem, n: int, rung: Rung) -> Answer:
     timeline = lifted(problem.timeline, n)
     schedule = Schedule.of(timeline, stages_of(timeline, rung.engine.steps), problem.weights)

@@ -1,7 +1,10 @@
 """The spectrum of any distribution of S: point masses are solved for one by one, and densities through a table."""
 
+from typing import Any
+
 import jax
 import jax.numpy as jnp
+import numpy as np
 from jax import Array
 
 from .._history import Timeline
@@ -25,20 +28,25 @@ def spectrum(
 ) -> tuple[Array, Array]:
     """The spectrum at θ = 1, and whether it can be trusted."""
     tabled, points = split(distribution)
-    total, accepted = point_spectrum(timeline, points, h, layout, method, accuracy)
+    found = [point_spectrum(timeline, points, h, layout, method, accuracy)]
     if tabled:
         if method == "moments":
             raise ValueError('The moment ODEs cannot reach the strongest S of a density. Use method="auto".')
-        more, trusted = spread.spectrum(timeline, tabled, h, layout, accuracy)
-        total, accepted = total + more, accepted & trusted
-    return total * distribution._trust(), accepted
+        found.append(spread.spectrum(timeline, tabled, h, layout, accuracy))
+    return _total(found, distribution._trust())
+
+
+@jax.jit
+def _total(found: list[tuple[Array, Array]], trust: Array) -> tuple[Array, Array]:
+    spectra, accepted = map(jnp.array, zip(*found, strict=True))
+    return trust * spectra.sum(axis=0), accepted.all()
 
 
 def point_spectrum(
     timeline: Timeline, parts: list[Part], h: Dominance, layout: Layout, method: str = "auto", accuracy: str = "default"
-) -> tuple[Array, Array]:
+) -> tuple[Any, Any]:
     if not parts:
-        return jnp.zeros(layout.n + 1), jnp.array(True)
+        return np.zeros(layout.n + 1), np.True_
     S = jnp.concatenate([part.sign * part.magnitudes for part in parts])
     spectra, accepted = jax.vmap(lambda S, h: ladder.spectrum(timeline, S, h, layout, method, accuracy))(
         S, dominance_at(h, S)

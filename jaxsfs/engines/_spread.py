@@ -18,6 +18,7 @@ from .._values import as_float, known
 from ..dfe._fixation import Dominance, dominance_at, is_additive
 from ..dfe._quadrature import Part
 from ._banded import SWEPT_AT_ONCE
+from ._compiling import quickly_compiled
 from ._entries import spectrum_from_anchors, worst_error
 from ._grid import Grid
 from ._lanes import if_any
@@ -162,7 +163,7 @@ def _judge(means: Array, accepted: Array, finer: Array, tolerance: float, n: int
     return jnp.where(accepted, means, finer), accepted | agrees
 
 
-@jax.jit(static_argnums=(2, 3))
+@quickly_compiled(2, 3)
 def _attempt(problem: _Problem, h: Array, resolution: Resolution, layout: Layout) -> Array:
     signs = signs_of(problem.parts)
     return resolution.means(resolution.table(problem.timeline, h, signs, layout), problem.parts, signs, layout.n)

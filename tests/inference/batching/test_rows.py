@@ -7,6 +7,7 @@ from scipy.stats import gamma
 
 from jaxsfs import History, Spectrum, expected_sfs
 from jaxsfs.inference import InferenceWarning, Units, batch, fit
+from jaxsfs.inference.batching import _fitted
 from jaxsfs.inference.search._descent import _Descents
 
 pytestmark = pytest.mark.filterwarnings("ignore::jaxsfs.inference.InferenceWarning")
@@ -70,3 +71,25 @@ def test_a_posterior_is_the_conjugate_one():
     (row,), exact = batch([Spectrum([0, 24, 12, 8, 0])], "constant", **options), gamma(2 + 44, scale=1 / (0.1 + 11 / 6))
     assert abs(row["theta"] - exact.median()) < 5 * exact.std() / np.sqrt(row["theta_ess"])
     assert row["theta_sd"] == pytest.approx(exact.std(), rel=3 / np.sqrt(row["theta_ess"]))
+
+
+@pytest.mark.parametrize("options", [{}, {"starts": 1}, {"fixed": {"theta": 300.0}}], ids=["defaults", "one", "held"])
+def test_the_short_way_gives_every_row_as_the_long_way_does(options, monkeypatch):
+    rng, taken = np.random.default_rng(3), []
+    draws = zip(np.exp(rng.uniform([-2, -3, 5], [2.5, 0, 10], (60, 3))), rng.uniform(0, 0.05, 60), strict=True)
+    spectra = []
+    for (nu, tau, theta), misid in draws:
+        means = np.asarray(expected_sfs(History.step(nu, tau), 20, 300.0 if "fixed" in options else theta))
+        spectra.append(Spectrum(rng.poisson(means + misid * (means[::-1] - means))))
+
+    def watched(*arguments, plain_row=_fitted._plain_row):
+        taken.append(row := plain_row(*arguments))
+        return row
+
+    monkeypatch.setattr(_fitted, "_plain_row", watched)
+    short = list(batch(spectra, "two-epoch", misid=True, **options))
+    assert 0 < len(list(filter(None, taken))) < len(spectra) or "fixed" in options
+    monkeypatch.setattr(_fitted, "may_be_plain", lambda request: False)
+    for found, expected in zip(short, batch(spectra, "two-epoch", misid=True, **options), strict=True):
+        assert list(found) == list(expected)
+        assert found == pytest.approx(expected, rel=1e-9)

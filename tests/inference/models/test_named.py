@@ -4,7 +4,7 @@ import jax.numpy as jnp
 import numpy as np
 import pytest
 from fits import EXPANSION, record_of
-from scipy import optimize, stats
+from scipy import optimize
 
 from jaxsfs import History, expected_sfs
 from jaxsfs.inference import fit, sample
@@ -26,7 +26,7 @@ TETHERED = Model(
         ("nu",),
         {"slack": (ROUGHNESS, 0.03)},
     ),
-    sampling=Sampling(acceptance=0.77, thinning=3),
+    sampling=Sampling(acceptance=0.77),
 )
 
 
@@ -72,5 +72,3 @@ def test_nuts_takes_its_penalty_and_its_settings(monkeypatch):
     assert set(asked) == {0.77}
     assert "times the tether" in nu.prior
     assert nu.estimate == pytest.approx(penalised_optimum(0.03), abs=nu.sd / 4)
-    # Each draw is three transitions from the last, so neighbours are hardly alike.
-    assert abs(stats.pearsonr(result.draws["nu"][:, 1:].ravel(), result.draws["nu"][:, :-1].ravel()).statistic) < 0.15

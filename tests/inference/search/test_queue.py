@@ -17,7 +17,7 @@ def test_with_selection_it_lowers_for_cuda_without_the_host():
     problems = jax.tree.map(lambda leaf: np.stack([leaf] * 8), problem)
     rows = np.zeros((8, Task.width(len(problem.free))))
     lowered = jax.export.export(jax.jit(work_off, static_argnames="lanes"), platforms=["cuda"])
-    text = re.sub(r"loc\(.*", "", lowered(problems, rows, 8, lanes=4).mlir_module())
+    text = re.sub(r"loc\(.*", "", lowered(problems, rows, 8, True, lanes=4).mlir_module())
     calls = set(re.findall(r"custom_call @(\w+)", text))
     assert not re.search(r"callback|stablehlo\.(infeed|outfeed|send|recv)\b", text)
     # Only the accelerator's form of the banded solves factorises blocks, so the selected class is in the program.
