@@ -11,28 +11,29 @@ from unittest.mock import patch
 
 import jax
 import numpy as np
-from jax.extend.core import jaxprs_in_params
 from timing import seconds, typical_seconds
 
 from jaxsfs import History, Spectrum
 from jaxsfs._history import Timeline
+from jaxsfs.engines import _banded as banded
 from jaxsfs.engines import _cyclic as cyclic
 from jaxsfs.engines import _ladder as ladder
-from jaxsfs.engines._schedule import Selection
-from jaxsfs.engines._spread import RESOLUTIONS
-from jaxsfs.engines._table import Layout
+from jaxsfs.engines._operator import stages_of
+from jaxsfs.engines._schedule import Layout, Selection
+from jaxsfs.engines._spread import resolutions
 from jaxsfs.inference import batch, expected_spectra
 from jaxsfs.inference.runtime import _devices as devices
 
 N = 20
-FORMS = ("cpu", "accelerator")
+FORMS = {"cpu": banded.by_rows, "accelerator": banded.by_reduction}
 
 
 @contextmanager
 def form(name):
     """Use one form of the solve, whatever the platform."""
     jax.clear_caches()
-    with patch.object(cyclic, "by_platform", lambda *arguments, **forms: forms[name](*arguments)):
+    chosen = FORMS[name]
+    with patch.object(banded, "by_rows", chosen), patch.object(banded, "by_reduction", chosen):
         yield
     jax.clear_caches()
 
@@ -44,44 +45,30 @@ def one_strength(rung, nu):
 
 
 def distribution(nu):
-    resolution, signs = RESOLUTIONS[0], (-1,)
-    h = np.full(len(resolution.S(signs)), 0.5)
-    return resolution.table(Timeline.of(History.step(nu, 0.3)), h, signs, Layout(N, ()))
+    return TABLE.table(Timeline.of(History.step(nu, 0.3)), 0.5, (-1,), Layout(N, ()))
+
+
+def shape_of(engine):
+    """The rows and the diagonals of its matrix, and its stages in two epochs."""
+    stages = stages_of(Timeline.of(History.step(2.0, 0.3)), engine.steps)
+    return *engine.operator(0.5).drift.shape, sum(map(len, stages))
 
 
 MOMENTS, LINES = ladder._rungs("auto", "default", N)[:2]
+TABLE = resolutions((-1,), 0.5, Layout(N, ()))[0]
 WORK = {
-    "one S, moments": (partial(one_strength, MOMENTS), MOMENTS.engine.operator),
-    "one S, method of lines": (partial(one_strength, LINES), LINES.engine.operator),
-    "a distribution of S, in a fit": (distribution, ladder.Lines(RESOLUTIONS[0].grid, 0).operator),
+    "one S, moments": (partial(one_strength, MOMENTS), shape_of(MOMENTS.engine)),
+    "one S, method of lines": (partial(one_strength, LINES), shape_of(LINES.engine)),
+    "a distribution of S, in a fit": (distribution, (TABLE.way.rows(N), 4, 1 + TABLE.way.stepping.degree)),
 }
-
-
-def sequential_steps(jaxpr):
-    """The passes through innermost loops, each of which must wait for the one before."""
-    total = 0
-    for equation in jaxpr.eqns:
-        if equation.primitive.name == "custom_linear_solve":
-            total += sequential_steps(equation.params["jaxprs"].solve.jaxpr)
-            continue
-        inner = [sequential_steps(part) for part in jaxprs_in_params(equation.params)]
-        if equation.primitive.name == "scan":
-            total += equation.params["length"] * max(sum(inner), 1)
-        else:
-            total += max(inner, default=0)
-    return total
 
 
 def print_steps():
     print("| two-epoch spectrum, n = 20 | rows | diagonals | a solve, CPU | a solve, accelerator ", end="")
     print("| in all, CPU | in all, accelerator |\n" + "| --- " * 7 + "|")
-    for name, (work, operator) in WORK.items():
-        rows, width = operator(0.5).drift.shape
-        # A table is swept in blocks of as many rows as its bands reach.
-        counts = [2 * -(-rows // (width // 2 if work is distribution else 1)), cyclic.steps(rows, width // 2)]
-        for which in FORMS:
-            with form(which):
-                counts.append(sequential_steps(jax.make_jaxpr(lambda nu, work=work: work(nu))(2.0).jaxpr))
+    for name, (_, (rows, width, stages)) in WORK.items():
+        counts = [2 * rows, cyclic.steps(rows, width // 2)]
+        counts += [stages * count for count in counts]
         print(f"| {name} | {rows} | {width} | " + " | ".join(f"{count:,}" for count in counts) + " |")
 
 

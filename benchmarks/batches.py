@@ -84,14 +84,18 @@ def likelihoods_at(estimates, rows):
         yield float(log_likelihood(shape * row.sum() / shape.sum(), Spectrum(row), misid))
 
 
+def expected_counts():
+    from jaxsfs.inference import simulate
+
+    return simulate("two-epoch", N, TRUTH, expected=True).counts.tolist()
+
+
 def main():
     import jax
     import moments
 
-    from jaxsfs.inference import simulate
-
     jax.config.update("jax_enable_x64", True)
-    means = simulate("two-epoch", N, TRUTH, expected=True).counts.tolist()
+    means = expected_counts()
     ours = {key: in_a_fresh_process(means, *key) for key in [(SMALL, 1), (LARGE, 1), (SMALL, None)]}
     theirs = {name: run_moments(means, name) for name in ("optimize_log_fmin", "optimize_log_lbfgsb")}
     fastest = max(FITS_BY_MOMENTS / run["seconds"] for run in theirs.values())

@@ -46,6 +46,11 @@ def in_turn(commands):
         yield [label, duration(found.seconds), f"{found.memory:,.0f} MB", f"{found.seconds / medians[0].seconds:.2f}"]
 
 
+def joint_posterior(folder):
+    words = ["sample", folder / "yri/synonymous.fs", "--model", "two-epoch", "--misid", "--json"]
+    return [*words, "--selected", folder / "yri/nonsynonymous.fs", "--theta-ratio", "2.31"]
+
+
 def commands(folder, scratch):
     caches, mende = [], folder / "msl/synonymous.fs"
 
@@ -71,10 +76,8 @@ def commands(folder, scratch):
     )
     cache = cost(by_dadis_cache, Work("", YORUBA, 20, GAMMA))
     yield ["dadi's `Cache1D`, without its imports", duration(cache.later), f"{cache.memory:,.0f} MB", "1.00"]
-    words = ["sample", folder / "yri/synonymous.fs", "--model", "two-epoch", "--misid", "--json"]
-    words += ["--selected", folder / "yri/nonsynonymous.fs", "--theta-ratio", "2.31"]
     for label, warm in (("an empty cache", False), ("a warm cache", True)):
-        found = jaxsfs(*words, warm=warm)
+        found = jaxsfs(*joint_posterior(folder), warm=warm)
         least = min(row["ess"] for row in json.loads(found.printed)["parameters"].values())
         label = f"`jaxsfs sample`, jointly, {label}: ESS {least:,.0f} or more"
         yield [label, duration(found.seconds), f"{found.memory:,.0f} MB", f"{found.seconds / cache.later:.2f}"]

@@ -26,16 +26,27 @@ def our_spectrum(history, n, S, **options):
     return expected_sfs(History(epochs), n, S=dfe.Gamma(*S) if np.ndim(S) else S, **options)
 
 
-def ours(work, accuracy="default", gradient=False):
-    """The history and S are arguments, so nothing that depends on them is kept from one call to the next."""
+def ours(work, accuracy="default", order=0):
+    """The spectrum, or the derivative of that order of its sum.
+
+    The history and S are arguments, so nothing that depends on them is kept from one call to the next.
+    """
     import jax
 
     def spectrum(history, S):
         return our_spectrum(history, work.n, S, accuracy=accuracy)
 
-    compiled = jax.jit(jax.grad(lambda both: spectrum(*both).sum()) if gradient else lambda both: spectrum(*both))
+    compiled = jax.jit(
+        [None, jax.grad, jax.hessian][order](lambda both: spectrum(*both).sum())
+        if order
+        else lambda both: spectrum(*both)
+    )
     both = jax.device_put((np.array(work.history), None if work.S is None else np.array(work.S)))
     return lambda: compiled(both)
+
+
+def without_jit(work):
+    return lambda: our_spectrum(work.history, work.n, work.S)
 
 
 def truth(work):
@@ -58,27 +69,30 @@ def by_moments(work, dt_fac=0.02):
     return lambda: spectrum(work.history, work.n, work.S, dt_fac).data
 
 
+def step_growth(parameters, sizes, points):
+    import dadi
+
+    (nu, tau, nu_final, tau_growth, S), grid = parameters, dadi.Numerics.default_grid(points)
+    phi = dadi.Integration.one_pop(dadi.PhiManip.phi_1D(grid, gamma=S), grid, tau, nu, gamma=S)
+    phi = dadi.Integration.one_pop(phi, grid, tau_growth, lambda t: nu * (nu_final / nu) ** (t / tau_growth), S)
+    return dadi.Spectrum.from_phi(phi, sizes, (grid,))
+
+
 def by_dadi(work, extra=10, timescale=1e-3):
     """Its manual asks for three grids, the smallest a little larger than the sample."""
     import dadi
 
     dadi.Integration.timescale_factor = timescale
-
-    def model(history, sizes, points):
-        (nu, tau, nu_final, tau_growth), S, grid = history, work.S or 0, dadi.Numerics.default_grid(points)
-        phi = dadi.Integration.one_pop(dadi.PhiManip.phi_1D(grid, gamma=S), grid, tau, nu, gamma=S)
-        phi = dadi.Integration.one_pop(phi, grid, tau_growth, lambda t: nu * (nu_final / nu) ** (t / tau_growth), S)
-        return dadi.Spectrum.from_phi(phi, sizes, (grid,))
-
     grids = [work.n + extra + more for more in (0, 10, 20)]
-    return lambda: dadi.Numerics.make_extrap_func(model)(work.history, [work.n], grids).data
+    return lambda: dadi.Numerics.make_extrap_func(step_growth)([*work.history, work.S or 0], [work.n], grids).data
 
 
 def dadis_cache(work, strengths=50):
     from dadi import DFE
 
-    model = DFE.DemogSelModels.two_epoch_sel if work.history else DFE.DemogSelModels.equil
-    return DFE.Cache1D(list(work.history), [work.n], model, [140, 150, 160], (1e-4, 2000), strengths, cpus=1)
+    model = {0: DFE.DemogSelModels.equil, 2: DFE.DemogSelModels.two_epoch_sel, 4: step_growth}[len(work.history)]
+    grids = [max(work.n + 10, 140) + more for more in (0, 10, 20)]
+    return DFE.Cache1D(list(work.history), [work.n], model, grids, (1e-4, 2000), strengths, cpus=1)
 
 
 def by_dadis_cache(work, strengths=50, keep=False):

@@ -7,7 +7,19 @@ import sys
 from importlib.metadata import version
 
 import numpy as np
-from programs import GAMMA, MENDE, YORUBA, Work, by_dadi, by_dadis_cache, by_fastdfe, by_moments, ours, truth
+from programs import (
+    GAMMA,
+    MENDE,
+    YORUBA,
+    Work,
+    by_dadi,
+    by_dadis_cache,
+    by_fastdfe,
+    by_moments,
+    ours,
+    truth,
+    without_jit,
+)
 from timing import apart, cost, print_table
 
 JAXSFS = [("jaxsfs", "", ours), ("jaxsfs", '`accuracy="high"`', ours, "high")]
@@ -26,6 +38,7 @@ PLAN = {
         ("dadi", "", by_dadis_cache),
         ("dadi", "its cache already built", by_dadis_cache, 50, True),
     ],
+    Work("gamma, n = 170", MENDE, 170, GAMMA): [JAXSFS[0], ("dadi", "", by_dadis_cache)],
     Work("gamma, constant size, n = 20", (), 20, GAMMA): [
         JAXSFS[0],
         ("fastDFE", "", by_fastdfe),
@@ -39,8 +52,8 @@ def error(spectrum, true):
     return np.max(np.abs(np.array(spectrum[1:-1]) - true[1:-1]) / (true[1:-1] + 1e-3 / np.arange(1, len(true) - 1)))
 
 
-def measure(points):
-    """Yields the table's rows, and adds what is drawn to `points`."""
+def measure(points, every):
+    """Yields the table's rows. It adds what is drawn to `points`, and each cost to `every`."""
     for work, entries in PLAN.items():
         true, costs = apart(truth, work), []
         for program, settings, prepare, *arguments in entries:
@@ -49,9 +62,24 @@ def measure(points):
             if "built" not in settings:
                 points.setdefault(work.name, {}).setdefault(program, []).append((found.later, wrong))
             label = f"{program}, {settings}" if settings else program
+            every[work, label] = found
             yield [work.name, label, *found.cells(), f"{wrong:.0e}", ratio(found.later / costs[0].later)]
-        gradient = cost(ours, work, "default", True)
+        every[work, "gradient"] = gradient = cost(ours, work, "default", 1)
         yield [work.name, "jaxsfs, the gradient", *gradient.cells(), "", ratio(gradient.later / costs[0].later)]
+
+
+def first_calls(every):
+    works = [work for work in PLAN if work.history == MENDE and work.S is not None]
+    peer = every[works[0], "moments"].later
+    for work in works:
+        costs = {
+            "without `jit`": cost(without_jit, work),
+            "under `jit`": every[work, "jaxsfs"],
+            "the gradient, under `jit`": every[work, "gradient"],
+            "the Hessian, under `jit`": cost(ours, work, "default", 2),
+        }
+        for label, found in costs.items():
+            yield [work.name, label, *found.cells()[1:], ratio(found.first / peer)]
 
 
 def ratio(value):
@@ -61,7 +89,7 @@ def ratio(value):
 def draw(points, path):
     from matplotlib.figure import Figure
 
-    figure = Figure(figsize=(11, 3.2), layout="constrained")
+    figure = Figure(figsize=(13, 3.2), layout="constrained")
     axes = figure.subplots(1, len(points), sharex=True, sharey=True)
     for ax, (name, programs) in zip(axes, points.items(), strict=True):
         for program, found in programs.items():
@@ -79,7 +107,11 @@ def draw(points, path):
 
 if __name__ == "__main__":
     print(", ".join(f"{name} {version(name)}" for name in ("jax", "moments-popgen", "dadi", "fastdfe")))
-    drawn = {}
-    print_table(["work", "program", "time", "first call", "peak memory", "error", "time over jaxsfs's"], measure(drawn))
+    drawn, measured = {}, {}
+    print_table(
+        ["work", "program", "time", "first call", "peak memory", "error", "time over jaxsfs's"],
+        measure(drawn, measured),
+    )
+    print_table(["work", "call", "first call", "peak memory", "spectra by moments"], first_calls(measured))
     for picture in sys.argv[1:]:
         draw(drawn, picture)

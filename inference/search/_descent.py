@@ -19,7 +19,7 @@ from ._queue import Ends, Task, work_off
 _QUEUE_BYTES = 2**26
 # Lanes times entries times parameters. A CPU is fastest within its cache, and an accelerator when it is full.
 _CPU_WIDTH, _ACCELERATOR_WIDTH = 2**14, 2**19
-_TASKS_PER_LANE = 128
+_TASKS_PER_LANE = 64
 # Tasks times entries. A fit alone has a short queue, so that it can show progress and be interrupted.
 _MOST_TASKS_ALONE, _QUEUE_ALONE = 16, 2**14
 

@@ -74,7 +74,7 @@ _STRENGTHS = (
 _GRIDS = Grid(0.3, 1.6, 1, 4), Grid(0.4, 2.2, 1.2, 4), Grid(0.8, 3.5, 4, 5), Grid(1.3, 6, 10, 5)
 ON_GRIDS = tuple(map(Resolution, map(OnAGrid, _GRIDS, _STEPPINGS), _STRENGTHS, (1, 1, 4, 17)))
 _BY_MOMENTS = (
-    Resolution(ByMoments(4.3, 36, 12, _STEPPINGS[0]), _STRENGTHS[0]),
+    Resolution(ByMoments(4.3, 32, 12, _STEPPINGS[0]), _STRENGTHS[0]),
     Resolution(ByMoments(6.2, 60, 15, _STEPPINGS[1]), _STRENGTHS[1]),
     *ON_GRIDS[2:],
 )

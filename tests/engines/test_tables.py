@@ -3,8 +3,7 @@
 import jax
 import numpy as np
 import pytest
-from scipy.integrate import quad
-from scipy.stats import beta
+from scipy.special import hyp1f1
 
 from jaxsfs import Epoch, History, dfe, expected_sfs
 from jaxsfs.engines._counted import Counted
@@ -12,12 +11,8 @@ from jaxsfs.engines._entries import anchors
 
 
 def wrights_mean(S, i, n):
-    """Of g, under a Beta(i, n − i) distribution."""
-
-    def integrand(x):
-        return beta.pdf(x, i, n - i) * np.exp(2 * S * x) * np.expm1(2 * S * (1 - x)) / np.expm1(2 * S)
-
-    return quad(integrand, 0, 1, points=np.array([0.1, 0.5, 1, 2, 9]) * i / (10 * i + n - 2 * S), epsabs=1e-13)[0]
+    """Of g = (exp(2Sx) − exp(2S)) / (1 − exp(2S)), under a Beta(i, n − i) distribution."""
+    return (hyp1f1(i, n, 2 * S) - np.exp(2 * S)) / -np.expm1(2 * S)
 
 
 @pytest.mark.parametrize(("counts", "n", "S"), [(36, 20, -20.0), (60, 78, -20.0), (60, 170, -1e5), (200, 1000, -60.0)])

@@ -88,8 +88,9 @@ def test_the_short_way_gives_every_row_as_the_long_way_does(options, monkeypatch
 
     monkeypatch.setattr(_fitted, "_plain_row", watched)
     short = list(batch(spectra, "two-epoch", misid=True, **options))
-    assert 0 < len(list(filter(None, taken))) < len(spectra) or "fixed" in options
+    assert 0 < len(list(filter(None, taken))) < len(spectra)
     monkeypatch.setattr(_fitted, "may_be_plain", lambda request: False)
     for found, expected in zip(short, batch(spectra, "two-epoch", misid=True, **options), strict=True):
         assert list(found) == list(expected)
-        assert found == pytest.approx(expected, rel=1e-9)
+        for name, cell in expected.items():
+            assert found[name] == (pytest.approx(cell, rel=1e-9) if isinstance(cell, float) else cell), name
