@@ -1,7 +1,7 @@
 """One loop through the stages of a history, forward or as its adjoint.
 
-What sets one stage apart from another is data, so each kernel is compiled once. Stages in a row that have the same
-matrix share its factors.
+What sets one stage apart from another is data, so each kernel is compiled once. In a wide stack, stages in a row that
+have the same matrix share its factors.
 """
 
 from functools import partial

@@ -1,8 +1,4 @@
-"""The forward equation at one resolution, as banded matrices, and its solution for one S with an estimate of the error.
-
-The state has two columns. The first is the solution. The second estimates its error: it obeys the same
-equation, fed by what each step and the discretisation get wrong, and so forgets what the solution forgets.
-"""
+"""The forward equation at one resolution, as banded matrices, and the system that it gives for one S."""
 
 from collections.abc import Sequence
 from typing import Any, NamedTuple
