@@ -1,5 +1,6 @@
 """Each program's way to one spectrum at θ = 1. A function here imports its program and returns the work to time."""
 
+from importlib import import_module
 from typing import NamedTuple
 
 import numpy as np
@@ -46,6 +47,7 @@ def ours(work, accuracy="default", order=0):
 
 
 def without_jit(work):
+    import_module("jax")
     return lambda: our_spectrum(work.history, work.n, work.S)
 
 

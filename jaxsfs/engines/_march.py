@@ -19,7 +19,7 @@ from ._loop import run
 from ._system import System
 
 # Reverse mode keeps every stage, up to this many numbers. Beyond, it redoes them in pieces of at most the second.
-_MOST_KEPT, _PIECE = 1_000_000, 250_000
+MOST_KEPT, _PIECE = 1_000_000, 250_000
 
 
 def _solution(system: System, registers: Array) -> Array:
@@ -52,7 +52,7 @@ def _is_a_solve(primitive: Any, *_: Any, **__: Any) -> bool:
 
 def _in_pieces(system: System) -> Array:
     count, each = len(system.weights), system.influx.size
-    if count * each <= _MOST_KEPT:
+    if count * each <= MOST_KEPT:
         return jax.checkpoint(_piece, prevent_cse=False, policy=_is_a_solve)(system, system.empty)
     pieces = -(-count // max(_PIECE // each, 8))
     # Past its end the program does nothing, whatever the weights.

@@ -35,7 +35,7 @@ _LARGEST_SAMPLE_FOR_MOMENTS = 3000
 class Resolution(NamedTuple):
     way: OnAGrid | ByMoments | InClosedForm
     strengths: Strengths
-    pieces: int = 1
+    is_in_pieces: bool = False
 
     def S(self, signs: tuple[int, ...]) -> np.ndarray:
         """Spare columns of 0 fill the last of those that are swept at once."""
@@ -45,12 +45,13 @@ class Resolution(NamedTuple):
     def table(self, timeline: Timeline, h: Any, signs: tuple[int, ...], layout: Layout) -> Any:
         """A column for each of `S(signs)`. Many distributions can share it."""
         S = self.S(signs)
-        if self.pieces == 1:
+        if not (self.is_in_pieces and isinstance(self.way, OnAGrid)):
             return self.way.table(timeline, S, h, layout)
         # A gradient reserves memory for every resolution. Past 32 MB it is mapped afresh at each call, which
         # doubles the time.
         solve = jax.checkpoint(lambda own: self.way.table(timeline, own[0], own[1], layout), prevent_cse=False)
-        tables = lax.map(solve, (S.reshape(self.pieces, -1), jnp.broadcast_to(h, S.shape).reshape(self.pieces, -1)))
+        shape = -1, self.way.lanes(timeline, len(S), layout)
+        tables = lax.map(solve, (S.reshape(shape), jnp.broadcast_to(h, S.shape).reshape(shape)))
         return checkpoint_name(tables.swapaxes(0, 1).reshape(-1, len(S)), "table")
 
     def means(self, table: Any, parts: list[Part], signs: tuple[int, ...], n: int) -> Array:
@@ -72,7 +73,7 @@ _STRENGTHS = (
     Strengths(0.01, 1e8, 0.19),
 )
 _GRIDS = Grid(0.3, 1.6, 1, 4), Grid(0.4, 2.2, 1.2, 4), Grid(0.8, 3.5, 4, 5), Grid(1.3, 6, 10, 5)
-ON_GRIDS = tuple(map(Resolution, map(OnAGrid, _GRIDS, _STEPPINGS), _STRENGTHS, (1, 1, 4, 17)))
+ON_GRIDS = tuple(map(Resolution, map(OnAGrid, _GRIDS, _STEPPINGS), _STRENGTHS, (False, False, True, True)))
 _BY_MOMENTS = (
     Resolution(ByMoments(4.3, 32, 12, _STEPPINGS[0]), _STRENGTHS[0]),
     Resolution(ByMoments(6.2, 60, 15, _STEPPINGS[1]), _STRENGTHS[1]),

@@ -18,11 +18,11 @@ from . import _banded as banded
 from . import _jacobi as jacobi
 from ._counted import Counted
 from ._grid import Grid, expit
-from ._march import march
+from ._march import MOST_KEPT, march
 from ._moments import Moments
 from ._pde import Lines, sampling_matrix
 from ._schedule import Layout, Schedule, lifted
-from ._stages import EQUILIBRIUM, Program, runge_kutta, series
+from ._stages import EQUILIBRIUM, Program, Stage, runge_kutta, series
 from ._system import Blend, System
 
 
@@ -32,9 +32,12 @@ class Stepping(NamedTuple):
     steps: int
     degree: int
 
-    def plan(self, timeline: Timeline, layout: Layout) -> tuple[Program, Schedule]:
+    def stages(self, timeline: Timeline, layout: Layout) -> list[tuple[Stage, ...]]:
         changes = [k in layout.exponential for k in range(len(timeline.durations) * layout.has_epochs)]
-        epochs = [(EQUILIBRIUM,), *(runge_kutta(self.steps) if own else series(self.degree) for own in changes)]
+        return [(EQUILIBRIUM,), *(runge_kutta(self.steps) if own else series(self.degree) for own in changes)]
+
+    def plan(self, timeline: Timeline, layout: Layout) -> tuple[Program, Schedule]:
+        epochs = self.stages(timeline, layout)
         return Program.of(epochs), Schedule.of(lifted(timeline, layout.n), epochs, layout.alleles)
 
 
@@ -59,6 +62,12 @@ class OnAGrid:
         ]
         influx = np.tile(ends[0].influx[:, None], len(S))
         return _march(*self.stepping.plan(timeline, layout), [*blends, flow], influx)
+
+    def lanes(self, timeline: Timeline, count: int, layout: Layout) -> int:
+        """How many of `count` to solve at once: if it can be, so few that reverse mode keeps every stage."""
+        each = self.grid.size * sum(map(len, self.stepping.stages(timeline, layout)))
+        widths = [width for width in range(banded.SWEPT_AT_ONCE, count + 1) if not count % width]
+        return max((width for width in widths if width * each <= MOST_KEPT), default=count // 4)
 
     def sampling_matrix(self, n: int) -> np.ndarray:
         return sampling_matrix(self.grid, n)
