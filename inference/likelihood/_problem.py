@@ -20,6 +20,8 @@ from ._wiring import wired
 _STATIC = {"static": True}
 # The entries that take as long as a solve with selection or migration, or as a sum over a table already solved.
 _COST_OF_A_SOLVE, _COST_OF_A_TABLE = 2**12, 2**8
+# What each exponential epoch adds to the work of a neutral entry.
+_COST_OF_GROWTH = 4
 
 # A constraint is a steep penalty, which begins a little way inside it so that the optimum never breaks it.
 MARGIN, _STIFFNESS = 1e-3, 3e3
@@ -90,8 +92,11 @@ class Problem:
     @property
     def cost(self) -> int:
         """The work of finding the means, in entries of a neutral spectrum."""
-        solving = _COST_OF_A_TABLE if self.tables else _COST_OF_A_SOLVE * (self.has_selection or self.is_joint)
-        return solving + sum(len(sites.counts) for sites in self.classes)
+        entries = sum(len(sites.counts) for sites in self.classes)
+        if self.has_selection or self.is_joint:
+            return entries + (_COST_OF_A_TABLE if self.tables else _COST_OF_A_SOLVE)
+        epochs = _history.eval_shape(self, dict.fromkeys(self.names, 1.0)).epochs
+        return entries * (1 + _COST_OF_GROWTH * sum(epoch.end_size is not None for epoch in epochs))
 
     @cached_property
     def levels(self) -> int:
@@ -168,6 +173,9 @@ class Problem:
 
 def _joined(parts: list[Any]) -> Any:
     return parts[0] if len(parts) == 1 else (jnp if isinstance(parts[0], Array) else np).concatenate(parts)
+
+
+_history = jax.jit(Problem.history)
 
 
 @jax.jit

@@ -11,9 +11,21 @@ from .._history import Timeline
 from . import _jacobi as jacobi
 from ._entries import spectrum_from_anchors, worst_error
 
-_NODES, _WEIGHTS = np.polynomial.legendre.leggauss(24)
-# The most pieces cover the whole range of sizes.
-_LOG_GROWTH_OF_A_PIECE, _MOST_PIECES = 1.8, 38
+
+def _gauss_rule(count: int) -> tuple[np.ndarray, np.ndarray]:
+    """On [0, 1]. NumPy's loses two digits of the weights at the ends, so its nodes are polished as angles."""
+    angles, k = np.arccos(-np.polynomial.legendre.leggauss(count)[0]), np.arange(count + 1)
+    halves = np.cumprod(np.append(1.0, 1 - 0.5 / k[1:]))
+    orders, sizes = count - 2 * k, halves * halves[::-1]
+    for _ in range(2):
+        slopes = -np.sin(angles[:, None] * orders) @ (orders * sizes)
+        angles -= np.cos(angles[:, None] * orders) @ sizes / slopes
+    return np.sin(angles / 2) ** 2, slopes**-2 / (slopes**-2).sum()
+
+
+_NODES, _WEIGHTS = _gauss_rule(40)
+# The length of the range over its distance from a pole, up to which these nodes give 14 digits.
+_NEAR_POLE = 16.0
 _EXPREL_SERIES = 1 / np.cumprod(np.arange(1.0, 9))[::-1]
 
 
@@ -30,7 +42,7 @@ def exprel(x: Array) -> Array:
 def _elementwise(function: Callable[[Array, Array], Array]) -> Callable[[Array, Array], Array]:
     """Give it derivatives of any order, in either mode, from its own forward ones.
 
-    Only two pass through it however many parameters there are, and it may loop as often as its values need.
+    Only two pass through it however many parameters there are.
     """
 
     def with_slopes(x: Array, y: Array) -> Array:
@@ -53,22 +65,19 @@ def _elementwise(function: Callable[[Array, Array], Array]) -> Callable[[Array, 
 def mean_survival(decay: Array, log_growth: Array) -> Array:
     """∫ exp(−decay·u) ds over [0, 1], where s runs back from an epoch's end and u = s·exprel(log_growth·s).
 
-    It is integrated over u, where ds = du / (1 + log_growth·u), in pieces short enough to keep that pole away.
+    It is integrated over u, where ds = du / (1 + log_growth·u). If that pole is near, its residue is taken out of
+    the integrand, which leaves it smooth, and integrated over s.
     """
-    steepest = jnp.abs(jnp.nan_to_num(lax.stop_gradient(log_growth))).max()
-    pieces = jnp.clip(jnp.ceil(steepest / _LOG_GROWTH_OF_A_PIECE), 1, _MOST_PIECES)
-    bend = log_growth / pieces
-    length = exprel(bend)
-
-    def add_piece(k: Array, carry: tuple[Array, Array]) -> tuple[Array, Array]:
-        (total, lost), rate = carry, decay / pieces * jnp.exp(k * bend)
-        # Beyond this the integrand is under exp(−40), so where it ends changes no derivative.
-        end = length * lax.stop_gradient(40 / jnp.maximum(rate * length, 40))
-        u = end[..., None] * (_NODES + 1) / 2
-        integral = end / 2 * ((jnp.exp(-rate[..., None] * u) / (1 + bend[..., None] * u)) @ _WEIGHTS)
-        return total + jnp.exp(-lost) * integral, lost + rate * length
-
-    return lax.fori_loop(0, pieces.astype(int), add_piece, (jnp.zeros_like(decay),) * 2)[0] / pieces
+    length = exprel(log_growth)
+    # Beyond this the integrand is under exp(−40), so where it ends changes no derivative.
+    end = length * lax.stop_gradient(40 / jnp.maximum(decay * length, 40))
+    grows = log_growth * end > _NEAR_POLE
+    is_near = grows | (log_growth < -np.log1p(_NEAR_POLE))
+    steep = jnp.where(is_near, log_growth, 1.0)
+    covered = jnp.where(grows, jnp.log1p(jnp.where(grows, steep * end, 0.0)) / steep, 1.0)
+    residue = is_near * jnp.exp(is_near * decay / steep)
+    decayed, grown = ((own * end)[..., None] * _NODES for own in (decay, log_growth))
+    return end * (((jnp.exp(-decayed) - residue[..., None]) / (1 + grown)) @ _WEIGHTS) + residue * covered
 
 
 @jax.jit(static_argnums=(1, 2, 3, 4))
@@ -78,16 +87,18 @@ def spectrum(timeline: Timeline, n: int, old: float, new: float, exponential: tu
     Only the epochs listed in `exponential` may change in size.
     """
     rates = jacobi.decay_rates(jacobi.modes_seen(n))
-    pace = timeline.durations / timeline.end_sizes
-    decay = pace[:, None] * rates
-    survival = exprel(-decay)
+    drifts = timeline.durations / timeline.end_sizes
+    decay = drifts[:, None] * rates
+    # What each epoch's mutations leave at its end, in units of the ancestral moments.
+    arisen = -timeline.end_sizes[:, None] * jnp.expm1(-decay)
     if exponential:
         rows = np.array(exponential)
-        survival = survival.at[rows].set(mean_survival(decay[rows], timeline.log_growths[rows, None]))
-    drift_since = jnp.cumsum((pace * exprel(timeline.log_growths))[::-1])[::-1]
-    lasting = jnp.exp(-jnp.append(drift_since, 0.0)[:, None] * rates)
-    arisen = (timeline.durations[:, None] * survival * lasting[1:]).sum(axis=0)
-    moments = (old * lasting[0] / rates + new * arisen) / 2
+        log_growths = timeline.log_growths[rows]
+        survival = mean_survival(decay[rows], log_growths[:, None])
+        arisen = arisen.at[rows].set(timeline.durations[rows, None] * rates * survival)
+        drifts = drifts.at[rows].set(drifts[rows] * exprel(log_growths))
+    lasting = jnp.exp(-jnp.cumsum(drifts[::-1])[::-1, None] * rates)
+    moments = (old * lasting[0] + new * ((arisen[:-1] * lasting[1:]).sum(axis=0) + arisen[-1])) * (0.5 / rates)
     sampling = jacobi.sampling_matrix(n)
     means = moments @ sampling.T
     # The sum cancels heavily at high frequencies when both the sample and the population are huge.
