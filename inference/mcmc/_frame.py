@@ -8,9 +8,9 @@ import numpy as np
 from jax import Array, lax
 from jax.scipy.linalg import cho_solve
 
-from ..likelihood._poisson import SMALLEST_MEAN
 from ..likelihood._problem import Problem
 from ..runtime._work import Work
+from ..uncertainty._curvature import information_of
 from ._density import Density, Mode
 
 # In e-folds. Newton's method doubles the digits at each step, so the one that follows the last is exact.
@@ -101,7 +101,6 @@ def frame_like(problem: Problem) -> Frame:
 def frame_at(density: Density, mode: Mode) -> Work[Frame]:
     if sums := frame_like(density.problem).sums:
         linear = yield from density.linear(mode.centre)
-        weights = density.problem.used / np.maximum(linear.means, SMALLEST_MEAN)
-        slopes = linear.jacobian @ sums.changes
-        sums = sums._replace(information=slopes.T @ (weights[:, None] * slopes))
+        in_logarithms = linear._replace(jacobian=linear.jacobian @ sums.changes)
+        sums = sums._replace(information=information_of(density.problem.used, in_logarithms))
     return Frame(mode.centre, mode.spread, sums)
