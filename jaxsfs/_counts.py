@@ -53,7 +53,16 @@ def _never_used(shape: tuple[int, ...], folded: bool) -> tuple[np.ndarray, np.nd
 def checked(counts: np.ndarray, mask: np.ndarray, folded: bool) -> tuple[np.ndarray, np.ndarray]:
     """New counts with no filler under the mask, and the full mask. Impossible counts are refused."""
     fixed, emptied = _never_used(counts.shape, folded)
-    used, finite = ~(mask | fixed), np.isfinite(counts)
+    unused = mask | fixed
+    # Other programs leave NaN, infinity or -1 where an entry is masked or folded away.
+    kept = np.where(np.isfinite(counts) & (counts > 0) & ~emptied, counts, 0.0)
+    if np.count_nonzero(kept != counts):
+        _refuse_impossible(counts, ~unused, emptied)
+    return kept, unused | emptied
+
+
+def _refuse_impossible(counts: np.ndarray, used: np.ndarray, emptied: np.ndarray) -> None:
+    finite = np.isfinite(counts)
     faults = {
         "but a folded spectrum is empty above n / 2. If these count derived alleles, mark it as unfolded": (
             emptied & finite & (counts > 0)
@@ -65,15 +74,13 @@ def checked(counts: np.ndarray, mask: np.ndarray, folded: bool) -> tuple[np.ndar
         if np.count_nonzero(found := found & used):
             wrong = np.argwhere(found)
             raise ValueError(f"Entry {', '.join(map(str, wrong[0]))} is {counts[tuple(wrong[0])]:g}, {fault}.")
-    # Other programs leave NaN, infinity or -1 where an entry is masked or folded away.
-    return np.where(finite & (counts > 0) & ~emptied, counts, 0.0), ~used | emptied
 
 
 def is_fractional(counts: np.ndarray, mask: np.ndarray, folded: bool) -> bool:
     """Whether a count in use is not whole, but for the halves that folding a joint spectrum makes."""
     if folded and counts.ndim > 1:
         counts = np.where(frequencies(counts.shape) == 0.5, counts + np.flip(counts), counts)
-    return bool((abs(counts - counts.round()) > 1e-6)[~mask].any())
+    return bool(np.count_nonzero(abs(counts - np.rint(counts))[~mask] > 1e-6))
 
 
 def marginal(counts: np.ndarray, mask: np.ndarray, folded: bool, axes: Sequence[int]) -> tuple[np.ndarray, np.ndarray]:

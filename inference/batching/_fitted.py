@@ -34,9 +34,8 @@ def _plain_row(request: Request, optima: Optima, found: Plain) -> Row | None:
         return None
     columns = (own.tolist() for own in (found.values, found.errors, *found.ends))
     for key, p, value, error, low, high in zip(parameters_of(request), problem.free, *columns, strict=True):
-        if says_nothing(low, high, key.scale, p.upper - p.lower) or min(value - p.lower, p.upper - value) < 1e-5 * abs(
-            value
-        ):
+        is_by_a_bound = min(value - p.lower, p.upper - value) < 1e-5 * abs(value)
+        if is_by_a_bound or says_nothing(low, high, key.scale, p.upper - p.lower):
             return None
         rows[key] = Estimate(value, error, (low, high))
     doubts = [*request.notes, *of_the_spectrum(problem.classes[0].forward, request.spectra[NEUTRAL])]

@@ -52,7 +52,7 @@ class Row(NamedTuple):
         return cls(error=" ".join(f"{'' if is_explained else f'{type(error).__name__}: '}{error}".split()))
 
     def as_stored(self) -> list[Any]:
-        return [*self[:-1], [repr(number) for number in self.numbers]]
+        return [*self[:-1], list(map(repr, self.numbers))]
 
     @classmethod
     def from_stored(cls, stored: list[Any]) -> Self:
@@ -62,11 +62,11 @@ class Row(NamedTuple):
 
     def cells(self) -> dict[str, Any]:
         """None stands for no number."""
-        numbers = {
-            name: None if math.isnan(number) else int(number) if name in _WHOLE else number
-            for name, number in zip(self.names, self.numbers, strict=True)
-        }
-        return numbers | {name: getattr(self, name) for name in ("converged", "error", "warnings", "undetermined")}
+        cells: dict[str, Any] = dict(zip(self.names, self.numbers, strict=True))
+        cells.update({name: None for name, number in cells.items() if math.isnan(number)})
+        cells.update({name: int(number) for name in _WHOLE if (number := cells.get(name)) is not None})
+        cells.update(converged=self.converged, error=self.error, warnings=self.warnings, undetermined=self.undetermined)
+        return cells
 
 
 @lru_cache(maxsize=1024)

@@ -56,9 +56,11 @@ class Batch:
         return len(self._rows)
 
     def __iter__(self) -> Iterator[dict[str, Any]]:
+        return (dict(zip(self.columns, cells, strict=True)) for cells in self._cells())
+
+    def _cells(self) -> Iterator[Iterator[Any]]:
         for number, (file, row) in enumerate(zip(self._files, self._rows, strict=True)):
-            cells = row.cells() | {"file": file, "label": self._labels.get(number, "")}
-            yield {name: cells.get(name) for name in self.columns}
+            yield map((row.cells() | {"file": file, "label": self._labels.get(number, "")}).get, self.columns)
 
     def __getitem__(self, column: str) -> np.ndarray:
         if column not in self.columns:
@@ -74,4 +76,4 @@ class Batch:
         return f"Batch({len(self)} rows, {sum(row.converged for row in self._rows)} converged)"
 
     def _csv(self) -> bytes:
-        return csv_of(self.columns, (row.values() for row in self))
+        return csv_of(self.columns, self._cells())

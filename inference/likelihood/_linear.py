@@ -4,6 +4,7 @@ from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
+import numpy as np
 from jax import Array
 
 from ._poisson import SMALLEST_MEAN, misfit
@@ -33,18 +34,34 @@ class Linear(NamedTuple):
         """In coordinates with which the present ones change at the rates in `slopes`."""
         return self._replace(jacobian=self.jacobian * slopes, penalty_jacobian=self.penalty_jacobian * slopes)
 
-    def point(self, problem: Problem, position: Array) -> Point:
-        """The misfit with the penalties, its gradient, and the Fisher information."""
-        value = misfit(self.means, problem.counts, problem.used) + self.penalties @ self.penalties / 2
-        weighted = self.jacobian * jnp.where(problem.used, 1 / jnp.maximum(self.means, SMALLEST_MEAN), 0.0)[:, None]
-        slopes = self.penalty_jacobian
-        gradient = (self.means - problem.counts) @ weighted + self.penalties @ slopes
-        return Point(position, value, gradient, _cross(self.jacobian, weighted) + slopes.T @ slopes)
+    def times(self, factors: Any) -> "Linear":
+        """With the means of each row multiplied by its factor."""
+        factors = factors[..., None]
+        return self._replace(means=factors * self.means, jacobian=factors[..., None] * self.jacobian)
+
+    def packed(self) -> Array:
+        """A row for each mean and each penalty: its value, and then its slopes."""
+        pairs = (self.means, self.jacobian), (self.penalties, self.penalty_jacobian)
+        return jnp.concatenate([jnp.concatenate([own[..., None], slopes], -1) for own, slopes in pairs], -2)
+
+    @staticmethod
+    def of(rows: np.ndarray, entries: int) -> "Linear":
+        means, penalties = rows[..., :entries, :], rows[..., entries:, :]
+        return Linear(*(part.copy() for own in (means, penalties) for part in (own[..., 0], own[..., 1:])))
+
+    def point(self, problem: Problem, position: Array, factor: Any = 1.0) -> Point:
+        """The misfit with the penalties, its gradient, and the Fisher information, for `factor` times the means."""
+        means, slopes = factor * self.means, self.penalty_jacobian
+        value = misfit(means, problem.counts, problem.used) + self.penalties @ self.penalties / 2
+        weights = jnp.where(problem.used, factor / jnp.maximum(means, SMALLEST_MEAN), 0.0)
+        gradient = (weights * (means - problem.counts)) @ self.jacobian + self.penalties @ slopes
+        return Point(position, value, gradient, factor * _cross(self.jacobian, weights) + slopes.T @ slopes)
 
 
-def _cross(left: Array, right: Array) -> Array:
+def _cross(jacobian: Array, weights: Array) -> Array:
+    weighted = jacobian * weights[:, None]
     # Under vmap, a product of matrices this small would be a call to a library for each lane.
-    return (left[:, :, None] * right[:, None]).sum(axis=0) if left.size <= _SMALL else left.T @ right
+    return (jacobian[:, :, None] * weighted[:, None]).sum(axis=0) if jacobian.size <= _SMALL else jacobian.T @ weighted
 
 
 def linearise(problem: Problem, position: Array) -> Linear:

@@ -16,10 +16,11 @@ def chi_square_tail(statistic: float, freedom: float) -> float:
     a, x = float(freedom) / 2, float(statistic) / 2
     if not 0 < x < math.inf:
         return 1.0 if x <= 0 else 0.0
-    scale, terms = math.exp(a * math.log(x) - x - math.lgamma(a)), int(10 * math.sqrt(a)) + 80
+    scale, terms = math.exp(a * math.log(x) - x - math.lgamma(a)), int(10 * math.sqrt(a)) + 4
     if x < a + 1:
-        return 1 - scale / a * (1 + float(np.cumprod(x / (a + np.arange(1, terms))).sum()))
+        return 1 - scale / a * (1 + float(np.cumprod(x / (a + np.arange(1, terms + 76))).sum()))
     rest = 0.0
-    for k in range(terms, 0, -1):
+    # The error of k terms falls as exp(−4 √(k x)).
+    for k in range(terms + int(80 / x), 0, -1):
         rest = k * (a - k) / (x - a + 2 * k + 1 + rest)
     return scale / (x - a + 1 + rest)

@@ -328,24 +328,28 @@ def _check_names(model: str, kinds: Kinds, fixed: Collection[str], others: set[s
 
 
 def _check_data_suffice(problem: Problem) -> None:
-    elsewhere = {name for sites in problem.classes for name in sites.forward.names}
-    elsewhere.update(problem.penalty.names if problem.penalty else ())
     for sites in problem.classes:
         spectrum = f"the spectrum of {sites.forward.name}" if sites.forward.selection else "the spectrum"
-        if not sites.counts[sites.used].any():
+        if not sites.counts @ sites.used:
             raise ValueError(
                 f"There are no segregating sites: every unmasked entry of {spectrum} is 0. "
                 "Check the counts and the mask."
             )
-        # The first class alone must be able to tell the history.
-        is_first = sites is problem.classes[0]
-        names = [name for name in problem.names if name in sites.forward.names or (is_first and name not in elsewhere)]
-        names = [name for name in names if name not in (own.name for own in problem.beliefs)]
-        if len(names) > (entries := np.count_nonzero(sites.used)):
+        entries = np.count_nonzero(sites.used)
+        if len(problem.free) > entries and len(names := _to_be_told(problem, sites)) > entries:
             raise TooManyParameters(
                 f"There are more parameters than entries: {len(names)} to fit ({', '.join(names)}) and {entries} "
                 f"unmasked in {spectrum}. Choose a simpler model, or fix some parameters."
             )
+
+
+def _to_be_told(problem: Problem, sites: Sites) -> list[str]:
+    """The parameters that only this class can tell. The first alone must be able to tell the history."""
+    elsewhere = {name for own in problem.classes for name in own.forward.names}
+    elsewhere.update(problem.penalty.names if problem.penalty else ())
+    is_first = sites is problem.classes[0]
+    names = [name for name in problem.names if name in sites.forward.names or (is_first and name not in elsewhere)]
+    return [name for name in names if name not in (own.name for own in problem.beliefs)]
 
 
 def _matched(problem: Problem, spectra: dict[str, Spectrum], warn: Callable[[str], None]) -> Problem:

@@ -2,9 +2,9 @@
 
 import math
 from collections.abc import Hashable, Iterator, Sequence
+from itertools import accumulate, pairwise
 from typing import Any, NamedTuple
 
-import jax
 import numpy as np
 
 from ..likelihood._linear import Linear
@@ -24,21 +24,55 @@ _TASKS_PER_LANE = 64
 _MOST_TASKS_ALONE, _QUEUE_ALONE = 16, 2**14
 
 
-def descend(problem: Problem, starts: np.ndarray, *, linear: bool = False, **task: Any) -> Work[Ends]:
+def descend(problem: Problem, starts: np.ndarray, **task: Any) -> Work[Ends]:
     """From each row of `starts`. The keywords are those of `Task`. An undefined model has an infinite misfit."""
-    return ask(_Descents(problem, _tasks(problem, starts, task), linear))
+    return Ends.of((yield from ask(_Descents(problem, _tasks(problem, starts, task), False))))
 
 
-def descend_each(
-    problems: list[Problem], starts: np.ndarray, in_batch: bool, *, linear: bool = False, **task: Any
-) -> Ends:
-    """At once, for problems of one shape. The starts, the keywords and the ends have a first axis of problems."""
-    rows, count = _tasks(problems[0], starts, task), starts.shape[0] * starts.shape[1]
-    ends = _worked_off(
-        problems, [starts.shape[1]] * len(problems), rows.reshape(count, -1), np.full(count, linear), in_batch
-    )
-    ends = ends if linear else ends._replace(linear=None)
-    return jax.tree.map(lambda own: own.reshape(*starts.shape[:2], *own.shape[1:]), ends)
+def linearised(problem: Problem, points: np.ndarray) -> Work[Linear]:
+    """At each row of `points`, by descents that cannot move, so that nothing more is compiled."""
+    return Linear.of((yield from ask(_Descents(problem, _unmoving(problem, points), True))), len(problem.counts))
+
+
+def linearised_at(problem: Problem, point: np.ndarray) -> Work[Linear]:
+    return Linear(*[part[0] for part in (yield from linearised(problem, point[None]))])
+
+
+class Stack:
+    """Problems of one shape, to be worked on at once. `owners` gives the problem of each start or point."""
+
+    def __init__(self, problems: Sequence[Problem], in_batch: bool) -> None:
+        distinct = {id(own): own for own in problems}
+        places = {key: k for k, key in enumerate(distinct)}
+        self.first, self._in_batch = problems[0], in_batch
+        self._stacked = devices.stack([own.shared for own in distinct.values()])
+        self._places = np.array([places[id(own)] for own in problems])
+
+    def descend(self, owners: np.ndarray, starts: np.ndarray, **task: Any) -> Ends:
+        return Ends.of(self.work_off(owners, _tasks(self.first, starts, task), False)[0])
+
+    def linearised(self, owners: np.ndarray, points: np.ndarray) -> Linear:
+        return Linear.of(self.work_off(owners, _unmoving(self.first, points), True)[1], len(self.first.counts))
+
+    def work_off(self, owners: np.ndarray, tasks: np.ndarray, is_kept: Any) -> tuple[np.ndarray, np.ndarray]:
+        """The packed ends, shaped as the tasks are, and a list of the linearisations of those that are kept."""
+        shape = tasks.shape[:-1]
+        owners, is_kept = (np.broadcast_to(own, shape).ravel() for own in (self._places[owners], is_kept))
+        pieces = self._queues(owners, tasks.reshape(len(owners), -1), is_kept)
+        ends, linears = map(np.concatenate, zip(*pieces, strict=True))
+        return ends.reshape(*shape, -1), linears
+
+    def _queues(self, owners: np.ndarray, tasks: np.ndarray, is_kept: np.ndarray) -> Iterator[tuple[Any, Any]]:
+        count, (lanes, each) = len(tasks), _queue_for(self.first, self._in_batch)
+        for first in range(0, count, length := each * len(devices.in_use())):
+            # Dealing also shares out the starts of a hard problem.
+            numbers, counts, order = devices.deal(first, count, each)
+            problems, keeps = devices.take(self._stacked, owners[numbers]), is_kept[numbers].any(axis=1)
+            ends, linears = devices.run_on_each(work_off, problems, tasks[numbers], counts, keeps, lanes=lanes)
+            kept = tuple(index[is_kept[first : first + length]] for index in order)
+            linears = np.asarray(linears)[kept] if len(kept[0]) else np.zeros((0, *linears.shape[2:]))
+            yield np.asarray(ends)[order], linears
+            reporter()(min(first + length, count), count)
 
 
 def _tasks(problem: Problem, starts: np.ndarray, task: dict[str, Any]) -> np.ndarray:
@@ -51,13 +85,8 @@ def _tasks(problem: Problem, starts: np.ndarray, task: dict[str, Any]) -> np.nda
     return rows
 
 
-def linearised(problem: Problem, points: np.ndarray) -> Work[Linear]:
-    """At each row of `points`, by descents that cannot move, so that nothing more is compiled."""
-    return (yield from descend(problem, points, linear=True, lower=points, upper=points, most_steps=1)).linear
-
-
-def linearised_at(problem: Problem, point: np.ndarray) -> Work[Linear]:
-    return Linear(*[part[0] for part in (yield from linearised(problem, point[None]))])
+def _unmoving(problem: Problem, points: np.ndarray) -> np.ndarray:
+    return _tasks(problem, points, {"lower": points, "upper": points, "most_steps": 1})
 
 
 def lanes_for(problem: Problem) -> int:
@@ -66,13 +95,26 @@ def lanes_for(problem: Problem) -> int:
     return _power_of_two(width // (problem.cost * (len(problem.free) + 1)))
 
 
+def _queue_for(problem: Problem, in_batch: bool) -> tuple[int, int]:
+    """The lanes of each device, and the length of its queue."""
+    if in_batch or not devices.is_cpu(devices.in_use()):
+        lanes = lanes_for(problem)
+        most = _TASKS_PER_LANE * lanes
+    else:
+        lanes, most = 1, min(_MOST_TASKS_ALONE, _QUEUE_ALONE // problem.cost)
+    size = 8 * (len(problem.counts) * (len(problem.free) + 3) + sum(table.size for table in problem.tables.values()))
+    return lanes, max(lanes, _power_of_two(min(_QUEUE_BYTES // size, most)))
+
+
 def _power_of_two(most: int) -> int:
     return 1 << max(most.bit_length() - 1, 0)
 
 
 class _Descents(NamedTuple):
+    """The answer is packed: the linearisations if it `keeps_linear`, and else the ends."""
+
     problem: Problem
-    rows: np.ndarray
+    tasks: np.ndarray
     keeps_linear: bool
 
     @property
@@ -80,49 +122,13 @@ class _Descents(NamedTuple):
         return self.problem.shape
 
     @staticmethod
-    def run_all(jobs: Sequence["_Descents"], in_batch: bool) -> Sequence[Ends]:
-        sizes = [len(job.rows) for job in jobs]
-        is_kept = np.repeat([job.keeps_linear for job in jobs], sizes)
-        rows = np.concatenate([job.rows for job in jobs])
-        *arrays, linear = _worked_off([job.problem for job in jobs], sizes, rows, is_kept, in_batch)
-        answers, first, kept = [], 0, 0
-        for job, size in zip(jobs, sizes, strict=True):
-            own = Linear(*[part[kept : kept + size] for part in linear]) if job.keeps_linear else None
-            answers.append(Ends._make([*(array[first : first + size] for array in arrays), own]))
-            first, kept = first + size, kept + size * job.keeps_linear
-        return answers
-
-
-def _worked_off(owners: list[Problem], sizes: list[int], rows: np.ndarray, is_kept: np.ndarray, in_batch: bool) -> Ends:
-    """Each of the `owners` has so many of the `rows` in turn. `linear`, which is large, is of the kept ones alone."""
-    pieces = list(_queues(owners, sizes, rows, is_kept, in_batch))
-    return pieces[0] if len(pieces) == 1 else jax.tree.map(lambda *own: np.concatenate(own), *pieces)
-
-
-def _queues(
-    owners: list[Problem], sizes: list[int], rows: np.ndarray, is_kept: np.ndarray, in_batch: bool
-) -> Iterator[Ends]:
-    problem, count, spread = owners[0], len(is_kept), len(devices.in_use())
-    if in_batch or not devices.is_cpu(devices.in_use()):
-        lanes = lanes_for(problem)
-        most = _TASKS_PER_LANE * lanes
-    else:
-        lanes, most = 1, min(_MOST_TASKS_ALONE, _QUEUE_ALONE // problem.cost)
-    size = 8 * (len(problem.counts) * (len(problem.free) + 3) + sum(table.size for table in problem.tables.values()))
-    length = max(lanes, _power_of_two(min(_QUEUE_BYTES // size, most))) * spread
-
-    distinct = {id(own): own for own in owners}
-    places, problems = (
-        {key: k for k, key in enumerate(distinct)},
-        devices.stack([own.shared for own in distinct.values()]),
-    )
-    owned_by = np.repeat([places[id(own)] for own in owners], sizes)
-    for first in range(0, count, length):
-        # Dealing also shares out the starts of a hard problem.
-        numbers, counts, order = devices.deal(first, count, length // spread)
-        arguments = devices.take(problems, owned_by[numbers]), rows[numbers], counts, is_kept[numbers].any(axis=1)
-        *arrays, linear = devices.run_on_each(work_off, *arguments, lanes=lanes)
-        kept = tuple(index[is_kept[first : first + length]] for index in order)
-        parts = (np.asarray(part)[kept] if len(kept[0]) else np.zeros((0, *part.shape[2:])) for part in linear)
-        reporter()(min(first + length, count), count)
-        yield Ends._make([*(np.asarray(array)[order] for array in arrays), Linear(*parts)])
+    def run_all(jobs: Sequence["_Descents"], in_batch: bool) -> Sequence[np.ndarray]:
+        problems, tasks, keeps = zip(*jobs, strict=True)
+        sizes = np.array([len(own) for own in tasks])
+        owners = np.repeat(np.arange(len(jobs)), sizes)
+        ends, linears = Stack(problems, in_batch).work_off(owners, np.concatenate(tasks), np.array(keeps)[owners])
+        among_all, among_kept = (pairwise(accumulate(own.tolist(), initial=0)) for own in (sizes, sizes * keeps))
+        return [
+            linears[slice(*kept)] if is_kept else ends[slice(*own)]
+            for is_kept, own, kept in zip(keeps, among_all, among_kept, strict=True)
+        ]

@@ -3,7 +3,7 @@
 from typing import NamedTuple
 
 from ..likelihood._problem import Problem
-from ._scoring import MOST_STEPS, PATIENCE, TARGET_GAIN
+from ._scoring import CONVERGED_GAIN, MOST_STEPS, PATIENCE, TARGET_GAIN
 
 
 class Effort(NamedTuple):
@@ -11,13 +11,14 @@ class Effort(NamedTuple):
 
     Attributes:
         starts: for each parameter, without hints and with them.
-        first_steps: that every start takes, after which at most so many `finalists` go on.
+        first_steps: that every start takes, unless it meets `first_tolerance`. Then at most so many `finalists` go on.
         stride_tolerance: for each stride of a profile, which takes at most `stride_steps`.
         tries_limits: whether loose parameters are also fitted at their bounds.
     """
 
     starts: tuple[int, int]
     first_steps: int
+    first_tolerance: float
     finalists: int | None
     tolerance: float
     most_steps: int
@@ -26,9 +27,9 @@ class Effort(NamedTuple):
     tries_limits: bool
 
 
-_THOROUGH = Effort((10, 10), PATIENCE, None, TARGET_GAIN, MOST_STEPS, 1e-5, 200, True)
+_THOROUGH = Effort((10, 10), PATIENCE, CONVERGED_GAIN, None, TARGET_GAIN, MOST_STEPS, 1e-5, 200, True)
 # A joint spectrum costs a hundred times as much, and far more at the bounds, but tells its parameters apart better.
-_SPARING = Effort((3, 1), 20, 4, 1e-6, 300, 1e-3, 25, False)
+_SPARING = Effort((3, 1), 20, 1e-6, 4, 1e-6, 300, 1e-3, 25, False)
 
 
 def effort_for(problem: Problem) -> Effort:

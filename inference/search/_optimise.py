@@ -11,7 +11,8 @@ from ..likelihood._problem import Problem
 from ..runtime._work import Work, together
 from ._descent import descend, linearised
 from ._queue import Ends
-from ._starts import RIVAL_MARGIN, SAME_OPTIMUM, hits, ranked, search
+from ._race import RIVAL_MARGIN
+from ._starts import SAME_OPTIMUM, hits, ranked, search
 
 # Of the optima of one class alone, this many are tried as the joint one.
 _MOST_RIVALS = 3

@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
+import numpy as np
 from jax import Array, lax
 
 from ..likelihood._linear import Linear, Point, linearise
@@ -52,17 +53,26 @@ class Ends(NamedTuple):
     misfits: Any
     gradients: Any
     gains: Any
-    linear: Any
+
+    def packed(self) -> Array:
+        """As one row, since each array that the queue stores is a loop of its own to compile."""
+        return jnp.hstack(self)
+
+    @staticmethod
+    def of(rows: np.ndarray) -> "Ends":
+        size = (rows.shape[-1] - 2) // 2
+        return Ends(rows[..., :size], rows[..., size], rows[..., size + 1 : -1], rows[..., -1])
 
     @property
     def converged(self) -> Any:
         return (self.gains < CONVERGED_GAIN) & (abs(self.misfits) < math.inf)
 
 
-def _evaluate(problem: Problem, task: Task, position: Array) -> tuple[Point, Linear]:
+def _evaluate(problem: Problem, task: Task, position: Array) -> tuple[Point, Linear, Array]:
+    """Also the linearisation, and the factor by which the best θ scales its means."""
     linear = linearise(problem, position)
     if "theta" in problem.fixed:
-        return _point(problem, task, linear, position), linear
+        return _point(problem, task, linear, position), linear, jnp.ones(())
 
     # θ only scales the means, so its best value costs no solve, and the other parameters see it follow them.
     is_theta = jnp.array([name == "theta" for name in problem.names])
@@ -75,19 +85,19 @@ def _evaluate(problem: Problem, task: Task, position: Array) -> tuple[Point, Lin
         best -= (scaled - weighted + pull * (others + pull * best)) / (scaled + pull**2)
     k = problem.names.index("theta")
     log_theta = jnp.clip(best, task.lower[k], task.upper[k])
-    theta = jnp.exp(log_theta)
-    linear = linear._replace(means=theta * linear.means, jacobian=theta * linear.jacobian)
+    theta, position = jnp.exp(log_theta), jnp.where(is_theta, log_theta, position)
 
-    position, value, gradient, information = _point(problem, task, linear, jnp.where(is_theta, log_theta, position))
+    _, value, gradient, information = _point(problem, task, linear, position, theta)
     following = (log_theta == best) * information[k] / information[k, k]
     gradient = (gradient - following * gradient[k]) * ~is_theta
     information = (information - jnp.outer(following, information[k])) * jnp.outer(~is_theta, ~is_theta)
-    return Point(position, value, gradient, information), linear
+    return Point(position, value, gradient, information), linear, theta
 
 
-def _point(problem: Problem, task: Task, linear: Linear, position: Array) -> Point:
-    _, value, gradient, information = linear.point(problem, position)
+def _point(problem: Problem, task: Task, linear: Linear, position: Array, theta: Any = 1.0) -> Point:
+    _, value, gradient, information = linear.point(problem, position, theta)
     count, mean, slopes = (problem.used @ own for own in (problem.counts, linear.means, linear.jacobian))
+    mean, slopes = theta * mean, theta * slopes
     ratio, spared, slack = mean / count, 1 - task.total_weight, task.tie @ position - task.target
     value += slack**2 / 2 - spared * count * (ratio - 1 - jnp.log(ratio))
     gradient += slack * task.tie - spared * (1 - 1 / ratio) * slopes
@@ -100,12 +110,11 @@ def _choose(condition: Array, new: Any, old: Any) -> Any:
     return jax.tree.map(lambda a, b: jnp.where(condition.reshape(-1, *[1] * (a.ndim - 1)), a, b), new, old)
 
 
-def _stored(kept: Any, new: Any, slots: Array) -> Any:
-    return jax.tree.map(lambda rows, own: rows.at[slots].set(own, mode="drop"), kept, new)
+def work_off(problems: Problem, rows: Array, count: Array, keeps_linear: Array, lanes: int) -> tuple[Array, Array]:
+    """The ends of the first `count` tasks. The rest only pad the queue, so that one program serves any count.
 
-
-def work_off(problems: Problem, rows: Array, count: Array, keeps_linear: Array, lanes: int) -> Ends:
-    """The ends of the first `count` tasks. The rest only pad the queue, so that one program serves any count."""
+    With `keeps_linear` it also gives the linearisation at the last point that each tried. Both are packed.
+    """
     capacity, dimensions = len(rows), len(problems.free)
 
     def task_at(number: Array) -> tuple[Problem, Task]:
@@ -118,42 +127,35 @@ def work_off(problems: Problem, rows: Array, count: Array, keeps_linear: Array, 
         # A tied descent starts from a good fit, however far the plane is.
         return Descent.begin(task.start, ~task.tie.any())
 
-    def advance(number: Array, descent: Descent) -> tuple[Descent, Ends, Array]:
+    def advance(number: Array, descent: Descent) -> tuple[Descent, Array, Linear, Array, Array]:
         problem, task = task_at(number)
-        point, linear = _evaluate(problem, task, descent.position)
+        point, linear, theta = _evaluate(problem, task, descent.position)
         descent = descent.step(point, task.lower, task.upper)
         best = descent.state.best
         misfit = best.value - (task.tie @ best.position - task.target) ** 2 / 2
-        end = Ends(best.position, misfit, best.gradient, descent.state.remaining_gain, linear)
-        return descent, end, ~descent.goes_on(task.tolerance, task.needed, task.most_steps)
+        end = Ends(best.position, misfit, best.gradient, descent.state.remaining_gain).packed()
+        return descent, end, linear, theta, ~descent.goes_on(task.tolerance, task.needed, task.most_steps)
 
     def step(carry: Any) -> Any:
-        numbers, descents, bests, ends = carry
-        descents, tried, done = in_lanes(advance, lanes)(numbers, descents)
-        bests = _choose((descents.state.rejections == 0) | (descents.steps == 1), tried, bests)
+        numbers, descents, ends, linears = carry
+        descents, end, linear, theta, done = in_lanes(advance, lanes)(numbers, descents)
         slots = jnp.where(done & (numbers < count), numbers, capacity)
-        ends = _stored(ends._replace(linear=None), bests._replace(linear=None), slots)._replace(
-            # A CPU stores a lane's Jacobian more slowly than it finds it, so only where it is wanted. Unlike a
-            # `cond`, a loop of one pass or none updates its arrays in place.
-            linear=lax.while_loop(
-                lambda own: own[0],
-                lambda own: (~own[0], _stored(own[1], bests.linear, slots)),
-                (keeps_linear, ends.linear),
-            )[1]
-        )
+
+        def keep(carry: tuple[Array, Array]) -> tuple[Array, Array]:
+            is_wanted, kept = carry
+            # What did not depend on the flag, XLA would do before the loop.
+            return ~is_wanted, kept.at[slots].set(linear.times(theta * is_wanted).packed(), mode="drop")
+
+        # A CPU stores a lane's Jacobian more slowly than it finds it, so only where it is wanted. Unlike a `cond`, a
+        # loop of one pass or none updates its arrays in place.
+        linears = lax.while_loop(lambda carry: carry[0], keep, (keeps_linear, linears))[1]
         numbers = jnp.where(done, numbers.max() + jnp.cumsum(done), numbers)
-        return numbers, _choose(done, in_lanes(begin, lanes)(numbers), descents), bests, ends
+        descents = _choose(done, in_lanes(begin, lanes)(numbers), descents)
+        return numbers, descents, ends.at[slots].set(end, mode="drop"), linears
 
     entries = sum(sites.counts.shape[-1] for sites in problems.classes)
     penalties = len(jax.eval_shape(lambda: task_at(count)[0].penalties(dict.fromkeys(problems.names, 1.0))))
-
-    def blank(length: int) -> Ends:
-        def zeros(*shape: int) -> Array:
-            return jnp.zeros((length, *shape))
-
-        linear = Linear(zeros(entries), zeros(entries, dimensions), zeros(penalties), zeros(penalties, dimensions))
-        return Ends(zeros(dimensions), zeros(), zeros(dimensions), zeros(), linear)
-
     numbers = jnp.arange(lanes)
-    carry = (numbers, in_lanes(begin, lanes)(numbers), blank(lanes), blank(capacity))
-    return lax.while_loop(lambda carry: carry[0].min() < count, step, carry)[-1]
+    blanks = jnp.zeros((capacity, 2 * dimensions + 2)), jnp.zeros((capacity, entries + penalties, 1 + dimensions))
+    carry = (numbers, in_lanes(begin, lanes)(numbers), *blanks)
+    return lax.while_loop(lambda carry: carry[0].min() < count, step, carry)[2:]

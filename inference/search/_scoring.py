@@ -29,7 +29,7 @@ class _State(NamedTuple):
     remaining_gain: Array
 
 
-def _newton_step(point: Point, damping: Array | float, lower: Array, upper: Array) -> Array:
+def _newton_step(point: Point, damping: Array, lower: Array, upper: Array) -> Array:
     """The damped step in the coordinates that are not pressed against a bound."""
     position, _, gradient, information = point
     movable = ~(((position <= lower) & (gradient > 0)) | ((position >= upper) & (gradient < 0)))
@@ -77,11 +77,11 @@ def fisher_scoring(lower: Array, upper: Array, caution: Any = 1.0) -> optax.Grad
         damping = jnp.where(jnp.isinf(best.value), 1 + state.damping * value, state.damping * factor)
 
         best = jax.tree.map(lambda new, old: jnp.where(accepted, new, old), tried, best)
-        step = _newton_step(best, damping, lower, upper)
+        # Unit damping asks a direction without curvature only for a small slope.
+        step, foreseen = jax.vmap(_newton_step, (None, 0, None, None))(best, jnp.array([damping, 1.0]), lower, upper)
         step /= jnp.maximum(1, jnp.abs(step).max(initial=0) / _LONGEST_STEP)
         target = optax.projections.projection_box(best.position + step, lower, upper)
-        # Unit damping asks a direction without curvature only for a small slope.
-        remaining_gain = -best.gradient @ _newton_step(best, 1.0, lower, upper) / 2
+        remaining_gain = -best.gradient @ foreseen / 2
         rejections = jnp.where(accepted, 0, state.rejections + 1)
         return target - params, _State(best, jnp.maximum(damping, 1e-10), rejections, remaining_gain)
 

@@ -9,15 +9,12 @@ import numpy as np
 from ..likelihood._problem import Problem
 from ..models._parameters import Space
 from ..runtime._work import Work
-from ._descent import descend
 from ._effort import effort_for
 from ._queue import Ends
-from ._scoring import OPTIMISM
+from ._race import race
 
 # Starts that end within this of each other in log-likelihood found the same optimum.
 SAME_OPTIMUM = 1e-3
-# An optimum this far below the best one can matter neither to a joint fit nor to a posterior.
-RIVAL_MARGIN = 20.0
 _HITS_WANTED = 3
 _MOST_ROUNDS = 4
 # A start at which the model is undefined does not count, and this many times as many may be tried.
@@ -44,31 +41,16 @@ def hits(ends: Ends) -> int:
 
 def ranked(*several: Ends) -> Ends:
     """Best first. Of starts that tie, one that converged speaks for the optimum."""
-    if len(several) == len(several[0].misfits) == 1:
-        return several[0]
-    ends = Ends._make([*(np.concatenate(parts) for parts in list(zip(*several, strict=True))[:-1]), None])
-    order = np.argsort(ends.misfits, kind="stable")
-    best = np.argmax(ends.converged[order] & (ends.misfits[order] < ends.misfits.min() + SAME_OPTIMUM))
-    return some(ends, np.concatenate([order[best : best + 1], order[:best], order[best + 1 :]]))
+    ends = several[0] if len(several) == 1 else Ends._make(map(np.concatenate, zip(*several, strict=True)))
+    if len(ends.misfits) == 1:
+        return ends
+    ends = some(ends, ends.misfits.argsort(kind="stable"))
+    best = int((ends.converged & (ends.misfits < ends.misfits[0] + SAME_OPTIMUM)).argmax())
+    return some(ends, [best, *range(best), *range(best + 1, len(ends.misfits))]) if best else ends
 
 
 def some(ends: Ends, index: Sequence[int] | np.ndarray | slice) -> Ends:
-    return Ends._make([*(array[index] for array in ends[:-1]), None])
-
-
-def _race(problem: Problem, starts: np.ndarray, best: float) -> Work[Ends]:
-    """All go a short way, and only those that could still come near the best go on."""
-    effort = effort_for(problem)
-    ends = yield from descend(problem, starts, most_steps=effort.first_steps if len(starts) > 1 else effort.most_steps)
-    needed = min(best, ends.misfits.min()) + RIVAL_MARGIN
-    with np.errstate(invalid="ignore"):
-        is_hopeful = (ends.gains > effort.tolerance) & (ends.misfits - OPTIMISM * ends.gains < needed)
-    if len(starts) > 1 and is_hopeful.any():
-        going = np.flatnonzero(is_hopeful)[np.argsort(ends.misfits[is_hopeful], kind="stable")][: effort.finalists]
-        further = yield from descend(problem, ends.points[going], needed=needed)
-        for array, own in zip(ends[:-1], further, strict=False):
-            array[going] = own
-    return ends
+    return Ends._make([array[index] for array in ends])
 
 
 def search(problem: Problem, starts: int | None, seed: int, hints: Sequence[Mapping[str, float]] = ()) -> Work[Ends]:
@@ -86,7 +68,7 @@ def search(problem: Problem, starts: int | None, seed: int, hints: Sequence[Mapp
     most = wanted + (_MOST_ROUNDS - 1) * per_round
     for number in range(_MOST_TRIES * _MOST_ROUNDS):
         points = _round_of_starts(space, per_round, seed, number)
-        ends = yield from _race(problem, np.vstack([*given, points])[:wanted] if given and not number else points, best)
+        ends = yield from race(problem, np.vstack([*given, points])[:wanted] if given and not number else points, best)
         if len(defined := np.flatnonzero(np.isfinite(ends.misfits))[: wanted - count]):
             found = [ranked(*found, ends if len(defined) == len(ends.misfits) else some(ends, defined))]
             best, count = found[0].misfits[0], count + len(defined)

@@ -13,7 +13,7 @@ def csv_of(columns: Iterable[str], rows: Iterable[Iterable[Any]]) -> bytes:
     text = io.TextIOWrapper(raw := io.BytesIO(), "utf-8", "backslashreplace", newline="")
     writer = csv.writer(text)
     writer.writerow(map(_cell, columns))
-    writer.writerows(map(_cell, row) for row in rows)
+    writer.writerows([value if type(value) is float else _cell(value) for value in row] for row in rows)
     text.flush()
     return raw.getvalue()
 

@@ -10,13 +10,14 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..likelihood._problem import Problem
+from ..likelihood._linear import Linear
 from ..likelihood._request import Request
 from ..runtime._work import Work, ask
-from ..search._descent import descend_each
+from ..search._descent import Stack
 from ..search._optimise import Optima
 from ._curvature import DROP_95, Curvature, information_of, inverse_of, tied_pairs
 from ._intervals import CHECK_STEPS, CHECK_TOLERANCE, confirms, curvature_ends, lie_beyond
+from ._quantities import has_only_parameters
 from ._region import stiffness_of
 from ._steps import held_at_constant_size, is_constant_rejected
 
@@ -33,12 +34,8 @@ class Plain(NamedTuple):
 def may_be_plain(request: Request) -> bool:
     """Whether its only quantities are its parameters, and its likelihood is that of unlinked neutral sites."""
     problem, model = request.problem, request.problem.model
-    has_more = request.units or request.replicates or model.theta or model.penalty or model.constraints
-    return (
-        bool(problem.free)
-        and request.intervals == "curvature"
-        and not (has_more or problem.has_selection or problem.is_joint)
-    )
+    has_more = request.replicates or model.penalty or model.constraints or problem.is_joint
+    return bool(problem.free) and request.intervals == "curvature" and has_only_parameters(request) and not has_more
 
 
 def plain(optima: Optima) -> Work[Plain | None]:
@@ -50,15 +47,15 @@ class _Checks(NamedTuple):
 
     @property
     def shape(self) -> Hashable:
-        return _Checks, self.optima.problem.shape, len(self.optima.ends.misfits)
+        return _Checks, self.optima.problem.shape, self.optima.problem.space, len(self.optima.ends.misfits)
 
     @staticmethod
     def run_all(jobs: Sequence["_Checks"], in_batch: bool) -> Sequence[Plain | None]:
         problems, space = [job.optima.problem for job in jobs], jobs[0].optima.problem.space
         found, misfits = (np.array([job.optima.ends[k] for job in jobs]) for k in (0, 1))
         centres, least = found[:, :1], misfits[:, :1]
-        at_centres = descend_each(problems, centres, in_batch, linear=True, lower=centres, upper=centres, most_steps=1)
-        linear = type(at_centres.linear)(*(part[:, 0] for part in at_centres.linear))
+        stack = Stack(problems, in_batch)
+        linear = stack.linearised(np.arange(len(jobs)), centres[:, 0])
         information = information_of(np.array([problem.used for problem in problems]), linear)
         inverse = inverse_of(information)
         deviations, values = np.sqrt(np.abs(np.diagonal(inverse, 0, 1, 2))), space.values(centres[:, 0])
@@ -69,35 +66,30 @@ class _Checks(NamedTuple):
         answers: list[Plain | None] = [None] * len(jobs)
         if not len(rows := np.flatnonzero(is_plain)):
             return answers
-        problems, starts = [problems[k] for k in rows], np.concatenate(space.points(ends[:, rows]), axis=1)
-        holds, targets = _ends_hold(problems, starts, information[rows], deviations[rows], least[rows], in_batch)
+        starts = np.concatenate(space.points(ends[:, rows]), axis=1)
+        holds, targets = _ends_hold(stack, rows, starts, information[rows], deviations[rows], least[rows])
         low, high = targets[:, :, None]
         holds &= ~lie_beyond(found[rows], misfits[rows] - least[rows], low, high, DROP_95).any(axis=(1, 2))
         if held := held_at_constant_size(problems[0], centres[rows]):
-            fits = descend_each(problems, held.start, in_batch, **held.task)
+            fits = stack.descend(rows[:, None], held.start, **held.task)
             holds &= [is_constant_rejected(loss, held) for loss in (fits.misfits - least[rows])[:, 0].tolist()]
 
         errors, intervals = space.slopes(values) * deviations, space.values(targets)
         for j, k in zip(np.flatnonzero(holds).tolist(), rows[holds].tolist(), strict=True):
-            own, matrix = type(linear)(*(part[k] for part in linear)), inverse[k]
+            own, matrix = Linear(*(part[k] for part in linear)), inverse[k]
             curvature = Curvature(centres[k, 0], own, information[k], matrix, matrix, 1.0, matrix, len(space.names))
             answers[k] = Plain(curvature, values[k], errors[k], intervals[:, j])
         return answers
 
 
 def _ends_hold(
-    problems: list[Problem],
-    starts: np.ndarray,
-    information: np.ndarray,
-    deviations: np.ndarray,
-    least: Any,
-    in_batch: bool,
+    stack: Stack, rows: np.ndarray, starts: np.ndarray, information: np.ndarray, deviations: np.ndarray, least: Any
 ) -> tuple[np.ndarray, np.ndarray]:
     """Fit the rest with each parameter held at each end. Also gives the lower ends' coordinates, and the upper."""
     directions = np.tile(np.eye(starts.shape[2]), (2, 1))
     targets, roots = (starts * directions).sum(axis=2), np.sqrt(stiffness_of(information, directions))
     stops: dict[str, Any] = {"tolerance": CHECK_TOLERANCE * DROP_95, "most_steps": CHECK_STEPS}
-    fits = descend_each(problems, starts, in_batch, tie=directions * roots[..., None], target=targets * roots, **stops)
+    fits = stack.descend(rows[:, None], starts, tie=directions * roots[..., None], target=targets * roots, **stops)
     slack = targets - (fits.points * directions).sum(axis=2)
     holds = confirms(fits.misfits - least, DROP_95, slack, np.tile(deviations, 2))
     return np.asarray(holds.all(axis=1)), np.array(np.split(targets, 2, axis=1))

@@ -48,9 +48,7 @@ class Quantities:
         counted = ((name, divergence_of(neutral, own)) for name, own in request.spectra.items() if name != NEUTRAL)
         self.divergences = {f":divergence of {name}": own for name, own in counted if own}
         self.estimates = dict(estimates) | {key: own[1] / own[0] for key, own in self.divergences.items()}
-        self.are_parameters = not (
-            with_band or request.units or request.problem.has_selection or request.problem.model.theta
-        )
+        self.are_parameters = not with_band and has_only_parameters(request)
         self._theta = estimates["theta"] * (theta(estimates) if (theta := request.problem.model.theta) else 1.0)
         self.meaningless: set[Quantity] = set()
         if self.are_parameters:
@@ -135,6 +133,10 @@ class Quantities:
                 scale = SHARE if is_share(name) else MAGNITUDE if is_magnitude else SIGNED
                 follows = (*forward.names, "theta") if name.startswith("mass_s") else forward.names
                 yield Quantity(forward.name, name, scale, follows), column
+
+
+def has_only_parameters(request: Request) -> bool:
+    return not (request.units or request.problem.has_selection or request.problem.model.theta)
 
 
 def parameters_of(request: Request) -> list[Quantity]:

@@ -50,8 +50,8 @@ shares, run_on_each = {}, devices.run_on_each
 
 def watch(function, *arguments, **constants):
     found = run_on_each(function, *arguments, **constants)
-    # A slot that no descent has filled holds a misfit of 0.
-    work = found.misfits if function.__name__ == "work_off" else found[1].potentials
+    # A slot that no descent has filled holds only zeros.
+    work = found[0][..., 0] if function.__name__ == "work_off" else found[1].potentials
     for shard in work.addressable_shards:
         shares.setdefault(function.__name__, [0] * 4)[shard.device.id] += int(np.count_nonzero(shard.data))
     return found
