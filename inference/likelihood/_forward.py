@@ -90,7 +90,13 @@ class Forward:
         return matched
 
     def means(
-        self, model: Model, values: Mapping[str, Any], level: int | None, tables: dict[str, Array], is_reversible: bool
+        self,
+        model: Model,
+        values: Mapping[str, Any],
+        level: int | None,
+        tables: dict[str, Array],
+        is_reversible: bool,
+        is_kept: bool = False,
     ) -> Array:
         """A solve that has a choice of resolution takes that of `level`, or without one checks its own error."""
         S, n = self.selection and self.selection(values), self.observation.sample_sizes[0]
@@ -108,7 +114,7 @@ class Forward:
                 from ._selected_spectra import selected_spectrum
 
                 return selected_spectrum(
-                    history, n, S, self.h(values), level, tables, self.prefix * bool(self.dominance)
+                    history, n, S, self.h(values), level, tables, self.prefix * bool(self.dominance), is_kept
                 )
             return expected_sfs(history, n)
 

@@ -127,9 +127,15 @@ class Problem:
 
     def _solve(self, values: Mapping[str, Any], tables: dict[str, Array], is_reversible: bool = False) -> Array:
         values = {**self.fixed, **values}
-        return jnp.concatenate(
-            [own.forward.means(self.model, values, self.level, tables, is_reversible) for own in self.classes]
-        )
+        how = self.level, tables, is_reversible, self._keeps_tables
+        return jnp.concatenate([own.forward.means(self.model, values, *how) for own in self.classes])
+
+    @property
+    def _keeps_tables(self) -> bool:
+        """Whether no free parameter changes the spectrum of any one S, so that those are solved only once."""
+        shaping = [self.model, *(sites.forward.dominance for sites in self.classes)]
+        is_shaped = set(self.names) & {name for model in shaping if model for name in model.names}
+        return self.has_selection and not (self.is_joint or is_shaped)
 
     def penalties(self, values: Mapping[str, Any]) -> Array:
         """Half the sum of their squares adds to the misfit."""
@@ -161,12 +167,7 @@ class Problem:
 
     def at_level(self, level: int) -> Self:
         problem = replace(self, level=level, tables={})
-        shaping = [self.model, *(sites.forward.dominance for sites in self.classes)]
-        if (
-            self.is_joint
-            or not self.has_selection
-            or set(self.names) & {name for model in shaping if model for name in model.names}
-        ):
+        if not self._keeps_tables:
             return problem
         return replace(problem, tables=jax.device_get(_tables(problem, dict.fromkeys(self.names, 1.0))))
 

@@ -22,7 +22,14 @@ from ..models._selection import Change
 
 
 def selected_spectrum(
-    history: History, n: int, S: Any, h: Dominance, level: int | None, tables: dict[str, Array], owner: str
+    history: History,
+    n: int,
+    S: Any,
+    h: Dominance,
+    level: int | None,
+    tables: dict[str, Array],
+    owner: str,
+    is_kept: bool,
 ) -> Array:
     """At θ = 1. `tables` keeps each solved table, for the classes that name the same `owner` of their dominance."""
     if isinstance(S, Change):
@@ -35,7 +42,7 @@ def selected_spectrum(
     tabled, points = mixture.split(S)
     spectrum, accepted = mixture.point_spectrum(timeline, points, h, layout)
     if signs := signs_of(tabled):
-        ladder = resolutions(signs, h, layout)
+        ladder = resolutions(signs, h, layout, is_kept)
         resolution = ladder[min(level, len(ladder) - 1)]
         key = f"{owner}:{signs}:{n}:{type(resolution.way).__name__}"
         if key not in tables:

@@ -87,15 +87,15 @@ _IN_CLOSED_FORM = (Resolution(InClosedForm(_GRIDS[3]), _STRENGTHS[2]),)
 _TOLERANCES = {"default": (5e-4, 1e-3, 2e-2), "high": (2e-4, 5e-4)}
 
 
-def resolutions(signs: tuple[int, ...], h: Dominance, layout: Layout) -> tuple[Resolution, ...]:
-    """From the coarsest to the finest. One that is alone needs no check."""
+def resolutions(signs: tuple[int, ...], h: Dominance, layout: Layout, is_kept: bool = False) -> tuple[Resolution, ...]:
+    """From the coarsest to the finest. One that is alone needs no check. A table that `is_kept` need spare no S."""
     if not is_additive(h):
         return ON_GRIDS
     if not layout.has_epochs:
         return _IN_CLOSED_FORM
     if signs != (-1,) or layout.n > _LARGEST_SAMPLE_FOR_MOMENTS:
         return ON_GRIDS
-    return _BY_MOMENTS if layout.n > _SMALL_SAMPLE else _OF_A_SMALL_SAMPLE
+    return _BY_MOMENTS if is_kept or layout.n > _SMALL_SAMPLE else _OF_A_SMALL_SAMPLE
 
 
 class _Problem(NamedTuple):
