@@ -8,7 +8,7 @@ from typing import Any, NamedTuple, Self
 
 from ..verbs._assembly import Outcome
 
-_WHOLE = ("n", "starts", "starts_at_best", "divergences")
+_WHOLE = {"n", "starts", "starts_at_best", "divergences"}
 
 
 class Row(NamedTuple):
@@ -62,9 +62,10 @@ class Row(NamedTuple):
 
     def cells(self) -> dict[str, Any]:
         """None stands for no number."""
-        cells: dict[str, Any] = dict(zip(self.names, self.numbers, strict=True))
-        cells.update({name: None for name, number in cells.items() if math.isnan(number)})
-        cells.update({name: int(number) for name in _WHOLE if (number := cells.get(name)) is not None})
+        cells: dict[str, Any] = {
+            name: None if math.isnan(number) else int(number) if name in _WHOLE else number
+            for name, number in zip(self.names, self.numbers, strict=True)
+        }
         cells.update(converged=self.converged, error=self.error, warnings=self.warnings, undetermined=self.undetermined)
         return cells
 

@@ -116,19 +116,18 @@ def work_off(problems: Problem, rows: Array, count: Array, keeps_linear: Array, 
     With `keeps_linear` it also gives the linearisation at the last point that each tried. Both are packed.
     """
     capacity, dimensions = len(rows), len(problems.free)
+    # A tied descent starts from a good fit, however far the plane is, and so needs no caution.
+    beginnings = Task.of(rows).start, ~Task.of(rows).tie.any(axis=1)
 
-    def task_at(number: Array) -> tuple[Problem, Task]:
+    def at(number: Array, tree: Any) -> Any:
         # An idle lane repeats a real task, since padding might send the solver to its costliest resolution.
-        problem, row = jax.tree.map(lambda a: a[jnp.clip(number, 0, jnp.maximum(count - 1, 0))], (problems, rows))
-        return problem, Task.of(row)
+        return jax.tree.map(lambda a: a[jnp.clip(number, 0, jnp.maximum(count - 1, 0))], tree)
 
     def begin(number: Array) -> Descent:
-        task = task_at(number)[1]
-        # A tied descent starts from a good fit, however far the plane is.
-        return Descent.begin(task.start, ~task.tie.any())
+        return Descent.begin(*at(number, beginnings))
 
     def advance(number: Array, descent: Descent) -> tuple[Descent, Array, Linear, Array, Array]:
-        problem, task = task_at(number)
+        problem, task = at(number, problems), Task.of(at(number, rows))
         point, linear, theta = _evaluate(problem, task, descent.position)
         descent = descent.step(point, task.lower, task.upper)
         best = descent.state.best
@@ -154,7 +153,7 @@ def work_off(problems: Problem, rows: Array, count: Array, keeps_linear: Array, 
         return numbers, descents, ends.at[slots].set(end, mode="drop"), linears
 
     entries = sum(sites.counts.shape[-1] for sites in problems.classes)
-    penalties = len(jax.eval_shape(lambda: task_at(count)[0].penalties(dict.fromkeys(problems.names, 1.0))))
+    penalties = len(jax.eval_shape(lambda: at(count, problems).penalties(dict.fromkeys(problems.names, 1.0))))
     numbers = jnp.arange(lanes)
     blanks = jnp.zeros((capacity, 2 * dimensions + 2)), jnp.zeros((capacity, entries + penalties, 1 + dimensions))
     carry = (numbers, in_lanes(begin, lanes)(numbers), *blanks)
