@@ -34,7 +34,9 @@ def test_the_ratios_uncertainty_becomes_that_of_the_lethal_share(ratio, ends):
 
 
 def test_a_posterior_counts_the_prior_once():
-    posterior = sample(NEUTRAL, "constant", **lethal("lognormal(0.84, 0.05)"))
+    # Chains move slowly along so thin and bent a ridge. The default draws leave an error of 0.003 in the mean.
+    posterior = sample(NEUTRAL, "constant", draws=20_000, **lethal("lognormal(0.84, 0.05)"))
+    assert posterior.parameters["a.theta_ratio"].ess > 2000
     logs = np.log(posterior.draws["a.theta_ratio"])
     # A uniform share weighs each ratio by its inverse, which shifts the mean by the variance.
     assert logs.mean() == pytest.approx(0.84 - 0.05**2, abs=0.005)
