@@ -38,8 +38,9 @@ def spectrum(
 
 @jax.jit
 def _total(found: list[tuple[Array, Array]], trust: Array) -> tuple[Array, Array]:
-    spectra, accepted = map(jnp.array, zip(*found, strict=True))
-    return trust * spectra.sum(axis=0), accepted.all()
+    spectra, accepted = zip(*found, strict=True)
+    # Not stacked, since XLA's sum down a short axis takes as long as the solve at a large n.
+    return trust * sum(spectra), jnp.array(accepted).all()
 
 
 def point_spectrum(
