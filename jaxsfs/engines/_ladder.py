@@ -155,6 +155,7 @@ def _system(problem: Problem, schedule: Schedule, engine: Moments | Lines) -> Sy
 
 def _judge(state: Array, n: int, rung: Rung) -> Answer:
     sampling = rung.engine.sampling_matrix(n)
-    means, errors = (np.pad(sampling, ((0, 0), (0, len(state) - sampling.shape[1]))) @ state).T
+    # One column at a time, since XLA would wake its threads for a product of matrices, even on a rung not taken.
+    means, errors = (sampling @ state[: sampling.shape[1], k] for k in range(2))
     # A negative mean is an error of at least its own size.
     return Answer(means, worst_error(jnp.maximum(jnp.abs(errors), -means), means, n) <= rung.tolerance)
