@@ -8,7 +8,6 @@ from ..runtime._work import Work
 from ..search._optimise import Optima, optimise
 from ..uncertainty._advice import LONELY_LEAD, of_the_spectrum
 from ..uncertainty._findings import says_nothing
-from ..uncertainty._goodness import is_very_poor
 from ..uncertainty._plain import Plain, may_be_plain, plain
 from ..uncertainty._quantities import parameters_of
 from ..uncertainty._rows import Estimate
@@ -30,8 +29,6 @@ def fitted_row(request: Request) -> Work[Row]:
 
 def _plain_row(request: Request, optima: Optima, found: Plain) -> Row | None:
     problem, rows = request.problem, {}
-    if is_very_poor(problem, found.curvature):
-        return None
     columns = (own.tolist() for own in (found.values, found.errors, *found.ends))
     for key, p, value, error, low, high in zip(parameters_of(request), problem.free, *columns, strict=True):
         is_by_a_bound = min(value - p.lower, p.upper - value) < 1e-5 * abs(value)

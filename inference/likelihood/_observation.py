@@ -191,9 +191,9 @@ class Observation:
                     yield Suspect(step.meaning, step.flag, changed - means, step=step)
 
 
-def pools_nothing(means: np.ndarray) -> bool:
-    """Whether each of these entries in use is a cell by itself."""
-    return len(means) <= _MOST_CELLS and bool(means.min() > _FEWEST_SITES)
+def pools_nothing(means: np.ndarray, used: np.ndarray) -> np.ndarray:
+    """For each row, whether every entry in use is a cell by itself."""
+    return (used.sum(axis=1) <= _MOST_CELLS) & np.all(means > _FEWEST_SITES, axis=1, where=used)
 
 
 @lru_cache(maxsize=64)

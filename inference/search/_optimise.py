@@ -47,7 +47,7 @@ class Optima(NamedTuple):
     @property
     def faults(self) -> list[str]:
         """The reasons to call it not converged."""
-        if not self.ends.converged[0]:
+        if not self.ends.is_first_converged:
             return ["The fit did not converge. Try more --starts, or narrower bounds."]
         return [] if self.is_resolved else [UNRESOLVED]
 
@@ -66,8 +66,8 @@ def optimise(problem: Problem, starts: int | None, seed: int, hints: Sequence[Va
             beginnings += [history | choice for choice in _each_in_turn(list(map(_rivals, parts, found)))]
             searches += found
         ends, searches = (yield from _descend_from(problem, beginnings)), searches[: len(problem.classes)]
-    least_sure = min(searches, key=lambda found: (len(found.misfits) == 1, hits(found)))
-    optima = yield from _resolved(Optima(problem, ends, len(least_sure.misfits), hits(least_sure), _lead(least_sure)))
+    _, count, k = min((len(found.misfits) == 1, hits(found), k) for k, found in enumerate(searches))
+    optima = yield from _resolved(Optima(problem, ends, len(searches[k].misfits), count, _lead(searches[k])))
     if problem.has_selection and not problem.is_joint and abs(optima.ends.misfits[0] - ends.misfits[0]) > RIVAL_MARGIN:
         # The first resolution was so far out for this history that the search itself was misled.
         return (yield from optimise(optima.problem, starts, seed, hints))
@@ -75,7 +75,8 @@ def optimise(problem: Problem, starts: int | None, seed: int, hints: Sequence[Va
 
 
 def _lead(ends: Ends) -> float:
-    return float(ends.misfits[:2].max() - ends.misfits[0])
+    first_two: list[float] = ends.misfits[:2].tolist()
+    return max(first_two) - first_two[0]
 
 
 def improve(optima: Optima, point: np.ndarray) -> Work[Optima]:

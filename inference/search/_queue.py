@@ -65,7 +65,15 @@ class Ends(NamedTuple):
 
     @property
     def converged(self) -> Any:
-        return (self.gains < CONVERGED_GAIN) & (abs(self.misfits) < math.inf)
+        return _is_converged(self.gains, self.misfits)
+
+    @property
+    def is_first_converged(self) -> bool:
+        return bool(_is_converged(self.gains.item(0), self.misfits.item(0)))
+
+
+def _is_converged(gain: Any, misfit: Any) -> Any:
+    return (gain < CONVERGED_GAIN) & (abs(misfit) < math.inf)
 
 
 def _evaluate(problem: Problem, task: Task, position: Array) -> tuple[Point, Linear, Array]:

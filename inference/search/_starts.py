@@ -45,6 +45,8 @@ def ranked(*several: Ends) -> Ends:
     if len(ends.misfits) == 1:
         return ends
     ends = some(ends, ends.misfits.argsort(kind="stable"))
+    if ends.is_first_converged:
+        return ends
     best = int((ends.converged & (ends.misfits < ends.misfits[0] + SAME_OPTIMUM)).argmax())
     return some(ends, [best, *range(best), *range(best + 1, len(ends.misfits))]) if best else ends
 

@@ -126,7 +126,7 @@ def _of_a_step(request: Request, found: Findings, step: Step, own: Survey) -> It
     rows = {key.name: row for key, row in found.rows.items() if key.table == PARAMETERS}
     fits_poorly = any(test.p_value < VERY_POOR for test in found.goodness.values())
     problem, optima, region = step.problem, step.optima, own.region
-    if optima.ends.converged[0] and optima.lead > LONELY_LEAD:
+    if optima.ends.is_first_converged and optima.lead > LONELY_LEAD:
         yield f"Only one start reached this optimum, so a better one may exist. Try --starts {4 * optima.starts}."
     if own.spans.rival is not None:
         values = problem.space.named(region.points[own.spans.rival])

@@ -1,6 +1,5 @@
 """Whether a model fits: Pearson's test, and what the residuals say is wrong."""
 
-import math
 from dataclasses import dataclass
 
 import numpy as np
@@ -110,13 +109,16 @@ class Residuals:
         return found
 
 
+def is_surely_not_poor(means: np.ndarray, counts: np.ndarray, used: np.ndarray, parameters: int) -> np.ndarray:
+    """Of many fits, a row each: whether `is_very_poor` need not be asked."""
+    freedom = used.sum(axis=1) - parameters
+    statistics = ((used * (counts - means)) ** 2 / np.maximum(means, SMALLEST_MEAN)).sum(axis=1)
+    # With no entries to pool, the statistic is a plain chi-square, which is never so rare within three deviations.
+    return pools_nothing(means, used) & (statistics < freedom + 3 * np.sqrt(2 * freedom))
+
+
 def is_very_poor(problem: Problem, curvature: Curvature) -> bool:
     """For one class of unlinked sites."""
-    means, counts = curvature.linear.means[problem.used], problem.counts[problem.used]
-    freedom = len(means) - len(problem.free)
-    # With no entries to pool, the statistic is a plain chi-square, which is never so rare within three deviations.
-    if pools_nothing(means) and ((counts - means) ** 2 / means).sum() < freedom + 3 * math.sqrt(2 * freedom):
-        return False
     return any(test.p_value < VERY_POOR for test in Residuals(problem, curvature, None).tests().values())
 
 

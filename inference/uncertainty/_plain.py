@@ -16,6 +16,7 @@ from ..runtime._work import Work, ask
 from ..search._descent import Stack
 from ..search._optimise import Optima
 from ._curvature import DROP_95, Curvature, information_of, inverse_of, tied_pairs
+from ._goodness import is_surely_not_poor, is_very_poor
 from ._intervals import CHECK_STEPS, CHECK_TOLERANCE, confirms, curvature_ends, lie_beyond
 from ._quantities import has_only_parameters
 from ._region import stiffness_of
@@ -56,7 +57,8 @@ class _Checks(NamedTuple):
         centres, least = found[:, :1], misfits[:, :1]
         stack = Stack(problems, in_batch)
         linear = stack.linearised(np.arange(len(jobs)), centres[:, 0])
-        information = information_of(np.array([problem.used for problem in problems]), linear)
+        counts, used = np.array([own.counts for own in problems]), np.array([own.used for own in problems])
+        information = information_of(used, linear)
         inverse = inverse_of(information)
         deviations, values = np.sqrt(np.abs(np.diagonal(inverse, 0, 1, 2))), space.values(centres[:, 0])
 
@@ -75,10 +77,12 @@ class _Checks(NamedTuple):
             holds &= [is_constant_rejected(loss, held) for loss in (fits.misfits - least[rows])[:, 0].tolist()]
 
         errors, intervals = space.slopes(values) * deviations, space.values(targets)
+        fits_well = is_surely_not_poor(linear.means, counts, used, len(space.names))
         for j, k in zip(np.flatnonzero(holds).tolist(), rows[holds].tolist(), strict=True):
             own, matrix = Linear(*(part[k] for part in linear)), inverse[k]
             curvature = Curvature(centres[k, 0], own, information[k], matrix, matrix, 1.0, matrix, len(space.names))
-            answers[k] = Plain(curvature, values[k], errors[k], intervals[:, j])
+            if fits_well[k] or not is_very_poor(problems[k], curvature):
+                answers[k] = Plain(curvature, values[k], errors[k], intervals[:, j])
         return answers
 
 

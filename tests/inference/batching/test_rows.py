@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 from batches import TWO_EPOCHS, assert_same, draw, run, table
-from scipy.stats import gamma
+from scipy.stats import chisquare, gamma
 
 from jaxsfs import History, Spectrum, expected_sfs
 from jaxsfs.inference import InferenceWarning, Units, batch, fit
@@ -94,3 +94,15 @@ def test_the_short_way_gives_every_row_as_the_long_way_does(options, monkeypatch
         assert list(found) == list(expected)
         for name, cell in expected.items():
             assert found[name] == (pytest.approx(cell, rel=1e-9) if isinstance(cell, float) else cell), name
+
+
+def test_a_row_is_called_poor_where_pearsons_test_says_so():
+    means, rng = np.pad(3000 / np.arange(1, 20), 1), np.random.default_rng(0)
+    noisy = (means + scale * np.sqrt(means) * rng.standard_normal(21) for scale in np.linspace(0.5, 2.5, 60))
+    spectra = [Spectrum(counts).masked(*range(1, 1 + k % 8)) for k, counts in enumerate(noisy)]
+    expected = []
+    for spectrum in spectra:
+        counts, shape = spectrum.counts[~spectrum.mask], means[~spectrum.mask]
+        expected.append(chisquare(counts, shape * counts.sum() / shape.sum()).pvalue < 1e-3)
+    assert 10 < sum(expected) < 50
+    assert ["poorly" in row["warnings"] for row in batch(spectra, "constant")] == expected
