@@ -23,7 +23,7 @@ from ._moments import Moments
 from ._pde import Lines, sampling_matrix
 from ._schedule import Layout, Schedule, lifted
 from ._stages import EQUILIBRIUM, Program, Stage, runge_kutta, series
-from ._system import Blend, System
+from ._system import Blend, System, sum_of
 
 
 class Stepping(NamedTuple):
@@ -113,10 +113,12 @@ class ByMoments:
         )
 
         def solve(S: Array, is_strong: Array) -> Array:
-            shares = jnp.stack([1 - is_strong, is_strong])
-            blends = [Blend.of(own, pair, 1) for own, pair in zip((shares, shares, S * shares), pairs, strict=True)]
-            influx = np.column_stack([weak.influx, counted.influx()]) @ shares
-            return jnp.vstack(shares[:, None] * _march(program, schedule, blends, influx, blends[0].bands()[1:3]))
+            shares = 1 - is_strong, is_strong
+            weights = shares, shares, [S * share for share in shares]
+            blends = [Blend.of(own, pair, 1) for own, pair in zip(weights, pairs, strict=True)]
+            influx = sum_of(shares, [own[:, None] for own in (weak.influx, counted.influx())])
+            table = _march(program, schedule, blends, influx, blends[0].bands()[1:3])
+            return jnp.vstack([share * table for share in shares])
 
         is_strong = _depth(timeline, -S, rows / counted.chromosomes, bool(layout.exponential)) > self.depth
         if not layout.exponential:
