@@ -6,7 +6,7 @@ from typing import Any, Generic, NamedTuple, TypeVar
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jax import Array
+from jax import Array, lax
 
 from .._history import Timeline
 from .._values import Scalar, as_float, known
@@ -17,7 +17,7 @@ from ._grid import Grid
 from ._lanes import if_any
 from ._march import march
 from ._moments import Moments
-from ._operator import stages_of, system_of
+from ._operator import Constant, selected_only_if, stages_of, system_of, weights_of
 from ._pde import Lines
 from ._schedule import Layout, Schedule, Selection, lifted
 from ._stages import Program
@@ -42,7 +42,7 @@ class Problem(NamedTuple):
 
     timeline: Timeline
     selection: Selection
-    h: Array
+    h: Array | Constant
     weights: np.ndarray
 
 
@@ -80,12 +80,19 @@ def spectrum(
     selection = Selection.of(S, timeline, {rung.engine.steps for rung in ladder})
     problem = Problem(timeline, selection, as_float(h), np.ones(2))
     is_traced = any(known(leaf) is None for leaf in jax.tree.leaves(problem))
+    if is_traced and _is_compiled_in(h):
+        problem = problem._replace(h=Constant(np.asarray(h)))
     climb = _climb_traced if is_traced else _climb
     answer = climb(problem, n, ladder)
     if weights != (1, 1):
         old, new = (climb(problem._replace(weights=part), n, ladder) for part in np.eye(2))
         answer = _share(answer, old, new, weights)
     return spectrum_from_anchors(answer.means, n), answer.accepted
+
+
+def _is_compiled_in(value: Scalar) -> bool:
+    """Whether it is a plain number under `jit`. Elsewhere, a new value must cost no new compilation."""
+    return not isinstance(value, jax.core.Tracer) and known(jnp.zeros(1)) is None
 
 
 @jax.jit
@@ -111,24 +118,27 @@ def _no_answer(n: int) -> Answer:
 
 @jax.jit(static_argnums=(1, 2))
 def _climb_traced(problem: Problem, n: int, ladder: tuple[Rung, ...]) -> Answer:
-    answer, timeline = _no_answer(n), lifted(problem.timeline, n)
-    # Outside the choice of rung, so that rungs share them and reverse mode has less to compile.
-    schedules = {steps: Schedule.of(timeline, stages_of(timeline, steps), problem.weights) for steps in _steps(ladder)}
+    answer, weights = _no_answer(n), _weights(problem, n, ladder)
     for rung in ladder:
-        answer = _improve(answer, problem, schedules[rung.engine.steps], n, rung)
+        answer = _improve(answer, problem, weights[rung.engine.steps], n, rung)
     return answer
 
 
-def _steps(ladder: tuple[Rung, ...]) -> list[int]:
-    return sorted({rung.engine.steps for rung in ladder})
+def _weights(problem: Problem, n: int, ladder: tuple[Rung, ...]) -> dict[int, Array]:
+    """For each number of steps. Found as one array and outside the choice of rung, they compile only once."""
+    (S, by_steps), counts = problem.selection, sorted({rung.engine.steps for rung in ladder})
+    passes = [stages_of(problem.timeline, steps) for steps in counts]
+    if by_steps:
+        S = jnp.concatenate([own for steps in counts for own in (jnp.full(2, S), by_steps[steps])])
+    weights = weights_of(Schedule.of(lifted(problem.timeline, n), problem.weights, *passes), S)
+    return dict(zip(counts, lax.split(weights, [sum(map(len, own)) for own in passes]), strict=True))
 
 
-def _improve(answer: Answer, problem: Problem, schedule: Schedule, n: int, rung: Rung) -> Answer:
+def _improve(answer: Answer, problem: Problem, weights: Array, n: int, rung: Rung) -> Answer:
     wanted = ~answer.accepted & _is_worth_trying(problem, rung)
     # Under vmap a rung runs for all if any needs it. The others solve a neutral problem, which cannot overflow.
-    selection = jax.tree.map(lambda S: jnp.where(wanted, S, 0.0), problem.selection)
-    system = _system(problem._replace(selection=selection), schedule, rung.engine)
-    better = _judge(if_any(wanted, lambda: march(system), lambda: jnp.zeros((len(system.influx), 2))), n, rung)
+    system = _system(problem, selected_only_if(wanted, weights), rung.engine)
+    better = _judge(if_any(wanted, lambda: march(system), lambda: (jnp.zeros(system.influx.shape),) * 2), n, rung)
     return jax.tree.map(lambda new, old: jnp.where(wanted, new, old), better, answer)
 
 
@@ -141,21 +151,19 @@ def _is_worth_trying(problem: Problem, rung: Rung) -> Array:
 
 @quickly_compiled(1, 2)
 def _attempt(problem: Problem, n: int, rung: Rung) -> Answer:
-    timeline = lifted(problem.timeline, n)
-    schedule = Schedule.of(timeline, stages_of(timeline, rung.engine.steps), problem.weights)
-    return _judge(march(_system(problem, schedule, rung.engine)), n, rung)
+    (weights,) = _weights(problem, n, (rung,)).values()
+    return _judge(march(_system(problem, weights, rung.engine)), n, rung)
 
 
-def _system(problem: Problem, schedule: Schedule, engine: Moments | Lines) -> System:
-    S, by_steps = problem.selection
-    if by_steps:
-        S = jnp.concatenate([jnp.full(2, S), by_steps[engine.steps]])
-    return system_of(engine, Program.of(stages_of(problem.timeline, engine.steps)), schedule, S, problem.h)
+def _system(problem: Problem, weights: Array, engine: Moments | Lines) -> System:
+    return system_of(engine, Program.of(stages_of(problem.timeline, engine.steps)), weights, problem.h)
 
 
-def _judge(state: Array, n: int, rung: Rung) -> Answer:
+def _judge(state: tuple[Array, ...], n: int, rung: Rung) -> Answer:
     sampling = rung.engine.sampling_matrix(n)
+    # Padded, since to drop the moments that the sample does not see would be more to compile.
+    sampling = np.pad(sampling, ((0, 0), (0, len(state[0]) - sampling.shape[1])))
     # One column at a time, since XLA would wake its threads for a product of matrices, even on a rung not taken.
-    means, errors = (sampling @ state[: sampling.shape[1], k] for k in range(2))
+    means, errors = (sampling @ own[:, 0] for own in state)
     # A negative mean is an error of at least its own size.
     return Answer(means, worst_error(jnp.maximum(jnp.abs(errors), -means), means, n) <= rung.tolerance)

@@ -14,7 +14,7 @@ from jax import Array, lax
 from . import _banded as banded
 from ._platforms import by_platform
 from ._stages import LAST_ERROR_WEIGHT
-from ._system import System, bands_of, row, sum_of
+from ._system import Registers, System, bands_of, row, sum_of
 
 _set_row = partial(lax.dynamic_update_index_in_dim, axis=0, allow_negative_indices=False)
 
@@ -64,7 +64,7 @@ def _backward(transposed: System, solve: banded.Solver, state: _State) -> _State
     return _State(state.done + 1, _set_row(state.rows, y, t), registers, None, None)
 
 
-def _loop(system: System, sides: Any, backwards: bool, form: Any) -> Array:
+def _loop(system: System, sides: Any, backwards: bool, form: Any) -> Any:
     count, system = len(system.weights), system.transposed() if backwards else system
 
     def next_weights(state: _State) -> Array:
@@ -82,18 +82,18 @@ def _loop(system: System, sides: Any, backwards: bool, form: Any) -> Array:
             lambda own: (own.done < count) & ~(abs(next_weights(own) - weights) > 0).any(), advance, state
         )
 
-    registers, errors = jnp.split(system.empty if sides is None else sides[count:], [system.registers])
+    rows, (registers, errors) = sides or (None, system.empty)
     known = None if backwards else system.read(registers, 0)
-    start = _State(0, sides, registers, known, errors if system.defects and not backwards else None)
+    start = _State(0, rows, registers, known, None if backwards else errors)
     end = lax.while_loop(lambda state: state.done < count, with_one_matrix, start)
-    last = end.registers if end.errors is None else jnp.concatenate([end.registers, end.errors])
-    return last if sides is None else lax.dynamic_update_slice_in_dim(end.rows, last, count, 0)
+    last = Registers(end.registers, errors if backwards else end.errors)
+    return (end.rows, last) if sides else last
 
 
-def run(system: System, sides: Any, backwards: bool = False) -> Array:
-    """`sides` has a right-hand side for each stage and then the first registers. Gives each y and the last registers.
+def run(system: System, sides: tuple[Array, Registers] | None, backwards: bool = False) -> Any:
+    """`sides` has a right-hand side for each stage, and the first registers. Gives each y and the last registers.
 
     Without `sides` it starts from 0, takes the influx, and gives the registers alone. The adjoint ignores the error.
     """
     cpu, accelerator = (partial(_loop, backwards=backwards, form=own) for own in (banded.by_rows, banded.by_reduction))
-    return by_platform(system, sides, like=system.empty if sides is None else sides, cpu=cpu, accelerator=accelerator)
+    return by_platform(system, sides, like=sides or system.empty, cpu=cpu, accelerator=accelerator)

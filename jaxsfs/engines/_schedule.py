@@ -2,7 +2,6 @@
 
 from collections.abc import Callable, Sequence
 from functools import partial
-from itertools import chain
 from typing import Any, NamedTuple, Self
 
 import jax
@@ -68,13 +67,13 @@ class Schedule(NamedTuple):
     influxes: Array
 
     @classmethod
-    def of(cls, timeline: Timeline, epochs: Sequence[Sequence[Stage]], alleles: Any) -> Self:
-        """The first of `epochs` is the equilibrium, and the rest are those of the timeline."""
-        owner = np.repeat(np.arange(len(epochs)), [len(stages) for stages in epochs])
-        masses, shares, times = np.array([(own.mass, own.length, own.time) for own in chain(*epochs)]).T
+    def of(cls, timeline: Timeline, alleles: Any, *passes: Sequence[Sequence[Stage]]) -> Self:
+        """The passes one after another. Each has the stages of the equilibrium, and then those of every epoch."""
+        stages = [(k, own.mass, own.length, own.time) for way in passes for k, epoch in enumerate(way) for own in epoch]
+        owner, masses, shares, times = np.array(stages).T
         rows = jnp.stack([timeline.durations, timeline.start_sizes, timeline.end_sizes], axis=1)
         rows = lax.pad(rows, 1.0, [(1, 0, 0), (0, 0, 0)])
-        duration, start, end = rows.at[owner].get(mode="promise_in_bounds").T
+        duration, start, end = rows.at[owner.astype(int)].get(mode="promise_in_bounds").T
         lengths = shares * duration
         drift_times = lengths / start * jnp.exp(jnp.log(start / end) * times)
         return cls(masses, lengths, drift_times, lengths * jnp.where(owner > 0, alleles[1], alleles[0]))

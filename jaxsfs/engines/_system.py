@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field, replace
-from typing import Any
+from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -43,6 +43,13 @@ class Blend:
         return sum_of([weight * share for share in self.shares], [own[..., None] for own in self.parts.matrices])
 
 
+class Registers(NamedTuple):
+    """Those of y and, if its system has defects, as many for its error."""
+
+    values: Array
+    errors: Any
+
+
 @jax.tree_util.register_dataclass
 @dataclass(frozen=True)
 class System:
@@ -76,13 +83,9 @@ class System:
         return y if self.mass is None else banded.multiply(self.mass, y, 0)
 
     @property
-    def registers(self) -> int:
-        """How many there are. With defects, as many again follow them, for the error."""
-        return self.program.updates.shape[2]
-
-    @property
-    def empty(self) -> Array:
-        return jnp.zeros((self.registers * (2 if self.defects else 1), *self.influx.shape))
+    def empty(self) -> Registers:
+        zeros = jnp.zeros((self.program.updates.shape[2], *self.influx.shape))
+        return Registers(zeros, zeros if self.defects else None)
 
     def stage(self, t: Any) -> tuple[Array, Array, Array, Array]:
         """Its weights, and what the program has for it."""

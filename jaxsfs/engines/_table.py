@@ -38,12 +38,12 @@ class Stepping(NamedTuple):
 
     def plan(self, timeline: Timeline, layout: Layout) -> tuple[Program, Schedule]:
         epochs = self.stages(timeline, layout)
-        return Program.of(epochs), Schedule.of(lifted(timeline, layout.n), epochs, layout.alleles)
+        return Program.of(epochs), Schedule.of(lifted(timeline, layout.n), layout.alleles, epochs)
 
 
 def _march(program: Program, schedule: Schedule, blends: list[Blend], influx: Any, mass: Any = None) -> Array:
     weights = jnp.stack([schedule.masses, -schedule.drift_times, -schedule.lengths, schedule.influxes], axis=1)
-    return march(System(program, weights, tuple(blends), influx, mass))
+    return march(System(program, weights, tuple(blends), influx, mass))[0]
 
 
 @dataclass(frozen=True)

@@ -3,6 +3,7 @@ import jax.numpy as jnp
 import numpy as np
 import pytest
 from reference import central_differences, check_epochs_of_no_duration
+from scipy.integrate import quad
 
 from jaxsfs import History, expected_sfs
 
@@ -77,6 +78,22 @@ def test_new_values_and_new_functions_compile_nothing(compilations):
     compilations.clear()
     run(3.0)
     assert not compilations
+
+
+def test_a_dominance_that_is_compiled_in_gives_wrights_equilibrium():
+    def heterozygosity(h):
+        # Under this `jit` a plain h is a constant. One that `grad` traces has a value too, but must stay a variable.
+        return jax.jit(lambda S: expected_sfs(History.step(1.0, 0.1), 2, S=S, h=h, method="moments")[1])(-3.0)
+
+    def exact(h):
+        def scale(x):
+            return np.exp(12 * h * x + 6 * (1 - 2 * h) * x**2)
+
+        return 2 * quad(lambda x: quad(scale, x, 1)[0] / scale(x), 0, 1)[0] / quad(scale, 0, 1)[0]
+
+    for h in (0.5, jnp.float32(0.25)):
+        assert heterozygosity(h) == pytest.approx(exact(float(h)), rel=1e-5)
+    assert jax.grad(heterozygosity)(0.5) == pytest.approx((exact(0.501) - exact(0.499)) / 0.002, rel=1e-4)
 
 
 def test_an_epoch_of_no_duration_has_the_derivative_that_theory_gives():

@@ -8,7 +8,7 @@ from jaxsfs._history import Timeline
 from jaxsfs.engines import _stages as stages
 from jaxsfs.engines._march import march
 from jaxsfs.engines._moments import Moments
-from jaxsfs.engines._operator import stages_of, system_of
+from jaxsfs.engines._operator import stages_of, system_of, weights_of
 from jaxsfs.engines._schedule import Schedule
 from jaxsfs.theory import _stepping as general
 
@@ -18,8 +18,8 @@ EXACT = (np.exp(1 - np.e) + quad(lambda t: np.exp(np.exp(t) - np.e), 0, 1)[0]) /
 
 def by_march(steps):
     epochs = stages_of(timeline := Timeline.of(History.growth(-1.0, 1.0)), steps)
-    schedule = Schedule.of(timeline, epochs, (1.0, 1.0))
-    return march(system_of(Moments(4, steps), stages.Program.of(epochs), schedule, 0.0, 0.5))[0]
+    weights = weights_of(Schedule.of(timeline, (1.0, 1.0), epochs), 0.0)
+    return np.hstack(march(system_of(Moments(4, steps), stages.Program.of(epochs), weights, 0.5)))[0]
 
 
 def by_diffrax(steps):
