@@ -9,9 +9,12 @@ _IS_KNOWN = jaxlib_version.startswith("0.10.")
 # Its older code generator takes half the time, for code that runs as fast.
 CPU_OPTIONS: dict[str, Any] = {"xla_cpu_use_fusion_emitters": False} if _IS_KNOWN else {}
 # For many small problems side by side, whose sums are too short to be worth a library or another thread.
+# A batch's other chunks have the other cores.
 _SMALL = {
     "xla_cpu_experimental_ynn_fusion_type": "LIBRARY_FUSION_TYPE_INDIVIDUAL_DOT",
     "xla_cpu_multi_thread_eigen": False,
+    "xla_disable_hlo_passes": "cpu-parallel-task-assigner",
+    "xla_cpu_enable_concurrency_optimized_scheduler": False,
 }
 IN_LANES: dict[str, Any] = _SMALL if _IS_KNOWN else {}
 # For a small program that runs only a few times, and so takes longer to optimise than to run.

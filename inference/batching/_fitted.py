@@ -1,17 +1,18 @@
 """The row of one fit: by the short way if there is nothing to say of it, and else as `fit` would make it."""
 
-from typing import Any
+from collections.abc import Hashable, Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
 
 from ..likelihood._forward import NEUTRAL
 from ..likelihood._request import Request
-from ..runtime._work import Work
+from ..runtime._work import Work, ask
 from ..search._optimise import Optima, optimise
 from ..uncertainty._advice import LONELY_LEAD, of_the_spectrum
-from ..uncertainty._findings import says_nothing
-from ..uncertainty._plain import Plain, may_be_plain, plain
-from ..uncertainty._quantities import parameters_of
+from ..uncertainty._plain import may_be_plain, plain_fits
 from ..uncertainty._rows import Estimate
-from ..verbs._assembly import Outcome, outcome_of
+from ..verbs._assembly import with_held
 from ..verbs._fit import fitting
 from ._row import Row
 
@@ -21,26 +22,39 @@ def fitted_row(request: Request) -> Work[Row]:
     if may_be_plain(request):
         optima = yield from optimise(request.problem, request.starts, request.seed, request.hints)
         is_sure = not optima.faults and optima.lead <= LONELY_LEAD
-        if is_sure and (found := (yield from plain(optima))) and (row := _plain_row(request, optima, found)):
+        if is_sure and (row := (yield from ask(_PlainRow(request, optima)))):
             return row
     fit = yield from fitting(request, searched=optima)
-    return _row_of(request, fit.outcome, **fit.totals)
+    return Row.of(fit.outcome, _totals(request, **fit.totals))
 
 
-def _plain_row(request: Request, optima: Optima, found: Plain) -> Row | None:
-    problem, rows = request.problem, {}
-    columns = (own.tolist() for own in (found.values, found.errors, *found.ends))
-    for key, p, value, error, low, high in zip(parameters_of(request), problem.free, *columns, strict=True):
-        is_by_a_bound = min(value - p.lower, p.upper - value) < 1e-5 * abs(value)
-        if is_by_a_bound or says_nothing(low, high, key.scale, p.upper - p.lower):
-            return None
-        rows[key] = Estimate(value, error, (low, high))
-    doubts = [*request.notes, *of_the_spectrum(problem.classes[0].forward, request.spectra[NEUTRAL])]
-    outcome = outcome_of(request, rows, Estimate.held, [found.curvature.linear.means], [], doubts)
-    (log_likelihood,) = outcome.log_likelihoods
-    aic = 2 * (found.curvature.complexity - log_likelihood)
-    return _row_of(request, outcome, log_likelihood, aic, starts=optima.starts, starts_at_best=optima.hits)
+class _PlainRow(NamedTuple):
+    """The answer is None if the fit is not plain."""
+
+    request: Request
+    optima: Optima
+
+    @property
+    def shape(self) -> Hashable:
+        return _PlainRow, self.optima.problem.shape, self.optima.problem.space, len(self.optima.ends.misfits)
+
+    @staticmethod
+    def run_all(jobs: Sequence["_PlainRow"], in_batch: bool) -> Sequence[Row | None]:
+        first = jobs[0].request
+        if not (found := plain_fits(first, [job.optima for job in jobs], in_batch)):
+            return [None] * len(jobs)
+        requests, optima = zip(*(jobs[k] for k in found.places), strict=True)
+        fixed = {name: np.array([own.problem.fixed[name] for own in requests]) for name in first.problem.fixed}
+        search = {"starts": [own.starts for own in optima], "starts_at_best": [own.hits for own in optima]}
+        totals = _totals(first, found.log_likelihoods, 2 * (len(found.estimates) - found.log_likelihoods), **search)
+        rows = Row.of_columns(with_held(first, found.estimates, fixed, Estimate.held), totals, map(_doubts, requests))
+        by_place = dict(zip(found.places, rows, strict=True))
+        return [by_place.get(k) for k in range(len(jobs))]
 
 
-def _row_of(request: Request, outcome: Outcome, log_likelihood: float, aic: float, **search: Any) -> Row:
-    return Row.of(outcome, {"log_likelihood": log_likelihood, "aic": aic, "n": request.n, **search})
+def _doubts(request: Request) -> list[str]:
+    return [*request.notes, *of_the_spectrum(request.problem.classes[0].forward, request.spectra[NEUTRAL])]
+
+
+def _totals(request: Request, log_likelihood: Any, aic: Any, **search: Any) -> dict[str, Any]:
+    return {"log_likelihood": log_likelihood, "aic": aic, "n": request.n, **search}

@@ -58,9 +58,9 @@ class Batch:
     def __iter__(self) -> Iterator[dict[str, Any]]:
         return (dict(zip(self.columns, cells, strict=True)) for cells in self._cells())
 
-    def _cells(self) -> Iterator[Iterator[Any]]:
+    def _cells(self) -> Iterator[tuple[Any, ...]]:
         for number, (file, row) in enumerate(zip(self._files, self._rows, strict=True)):
-            yield map((row.cells() | {"file": file, "label": self._labels.get(number, "")}).get, self.columns)
+            yield row.cells(self.columns, file, self._labels.get(number, ""))
 
     def __getitem__(self, column: str) -> np.ndarray:
         if column not in self.columns:

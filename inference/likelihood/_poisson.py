@@ -85,9 +85,9 @@ def require_spectrum(data: object) -> None:
         )
 
 
-def log_likelihood_of(means: np.ndarray, counts: np.ndarray, used: np.ndarray) -> float:
-    """On the host, where it needs no compiling and no call to a device."""
-    return poisson_log_probability(counts[used], np.maximum(np.asarray(means)[used], SMALLEST_MEAN))
+def log_likelihood_of(means: np.ndarray, counts: np.ndarray, used: np.ndarray) -> Any:
+    """Of one fit, or a list for rows of them. On the host, where it needs no compiling and no call to a device."""
+    return poisson_log_probability(used * counts, np.where(used, np.maximum(np.asarray(means), SMALLEST_MEAN), 0.0))
 
 
 def misfit(means: Array, counts: ArrayLike, used: ArrayLike) -> Array:

@@ -1,14 +1,15 @@
 """The two distributions that every fit needs. SciPy has them, but loading it would take a tenth of a fit's time."""
 
 import math
+from typing import Any
 
 import numpy as np
 
 
-def poisson_log_probability(counts: np.ndarray, means: np.ndarray) -> float:
-    """Summed over the entries. Counts need not be whole."""
-    factorials = math.fsum(map(math.lgamma, (counts + 1).tolist()))
-    return float(counts @ np.log(np.where(counts > 0, means, 1.0)) - means.sum() - factorials)
+def poisson_log_probability(counts: np.ndarray, means: np.ndarray) -> Any:
+    """Summed along the last axis, to a float or a list of them. Counts need not be whole."""
+    factorials = np.fromiter(map(math.lgamma, (counts + 1).ravel().tolist()), float).reshape(counts.shape)
+    return (counts * np.log(np.where(counts > 0, means, 1.0)) - means - factorials).sum(axis=-1).tolist()
 
 
 def chi_square_tail(statistic: float, freedom: float) -> float:

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Iterator, Mapping
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -106,10 +106,10 @@ def _joined(quantities: Quantities, several: list[Spans]) -> Spans:
     return Spans(joined, np.asarray(is_open.any(axis=0)), errors, np.asarray(is_profiled), None, np.zeros(0))
 
 
-def says_nothing(low: float, high: float, scale: str, whole: float | None) -> bool:
-    """Of an interval. `whole` is the width of a parameter's bounds."""
+def says_nothing(low: Any, high: Any, scale: str, whole: float | None) -> Any:
+    """Of an interval, or of arrays of them. `whole` is the width of a parameter's bounds."""
     if scale == MAGNITUDE:
-        return max(abs(low), abs(high)) > _WIDEST_FACTOR * min(abs(low), abs(high))
+        return (abs(high) > _WIDEST_FACTOR * abs(low)) | (abs(low) > _WIDEST_FACTOR * abs(high))
     return high - low >= _WIDEST_SHARE * (whole or (1.0 if scale == SHARE else math.inf))
 
 

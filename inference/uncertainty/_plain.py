@@ -5,31 +5,35 @@ is no rival, ridge or bound to tell of. Taken one by one, their many small array
 These are the same checks on stacked arrays. A fit that fails any is left to `find`, which alone knows what then to do.
 """
 
-from collections.abc import Hashable, Sequence
+from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from ..likelihood._linear import Linear
+from ..likelihood._poisson import log_likelihood_of
 from ..likelihood._request import Request
-from ..runtime._work import Work, ask
 from ..search._descent import Stack
 from ..search._optimise import Optima
-from ._curvature import DROP_95, Curvature, information_of, inverse_of, tied_pairs
+from ._curvature import DROP_95, curvature_at, information_of, inverse_of, tied_pairs
+from ._findings import says_nothing
 from ._goodness import is_surely_not_poor, is_very_poor
 from ._intervals import CHECK_STEPS, CHECK_TOLERANCE, confirms, curvature_ends, lie_beyond
-from ._quantities import has_only_parameters
+from ._quantities import has_only_parameters, parameters_of
 from ._region import stiffness_of
+from ._rows import Estimate
 from ._steps import held_at_constant_size, is_constant_rejected
+
+# As a share of the estimate. It is wider than the gap at which `fit` warns, so that no warning is missed.
+_BY_A_BOUND = 1e-5
 
 
 class Plain(NamedTuple):
-    """`values`, `errors` and each row of `ends` have one number for each free parameter."""
+    """Which of the fits are plain. Each number of the others is an array, with an entry for each of those."""
 
-    curvature: Curvature
-    values: np.ndarray
-    errors: np.ndarray
-    ends: np.ndarray
+    places: list[int]
+    estimates: dict[str, Estimate]
+    log_likelihoods: np.ndarray
 
 
 def may_be_plain(request: Request) -> bool:
@@ -39,51 +43,44 @@ def may_be_plain(request: Request) -> bool:
     return bool(problem.free) and request.intervals == "curvature" and has_only_parameters(request) and not has_more
 
 
-def plain(optima: Optima) -> Work[Plain | None]:
-    return ask(_Checks(optima))
+def plain_fits(request: Request, optima: Sequence[Optima], in_batch: bool) -> Plain | None:
+    """Their problems all have the shape and the bounds of the request's."""
+    problems, space = [own.problem for own in optima], request.problem.space
+    found, misfits = (np.array([own.ends[k] for own in optima]) for k in (0, 1))
+    centres, least = found[:, :1], misfits[:, :1]
+    stack = Stack(problems, in_batch)
+    linear = stack.linearised(np.arange(len(optima)), centres[:, 0])
+    counts, used = np.array([own.counts for own in problems]), np.array([own.used for own in problems])
+    information = information_of(used, linear)
+    inverse = inverse_of(information)
+    deviations, values = np.sqrt(np.abs(np.diagonal(inverse, 0, 1, 2))), space.values(centres[:, 0])
 
+    reach = inverse * (np.sqrt(2 * DROP_95) / deviations)[..., None]
+    ends, is_near = curvature_ends(space, values[:, None], reach)
+    is_plain = is_near.all(axis=(0, 2)) & (tied_pairs(inverse).sum(axis=(1, 2)) == len(space.names))
+    is_plain &= (np.abs(values - space.bounds[:, None]) >= _BY_A_BOUND * np.abs(values)).all(axis=(0, 2))
+    if not len(rows := np.flatnonzero(is_plain)):
+        return None
+    starts = np.concatenate(space.points(ends[:, rows]), axis=1)
+    holds, targets = _ends_hold(stack, rows, starts, information[rows], deviations[rows], least[rows])
+    low, high = targets[:, :, None]
+    holds &= ~lie_beyond(found[rows], misfits[rows] - least[rows], low, high, DROP_95).any(axis=(1, 2))
+    if held := held_at_constant_size(problems[0], centres[rows]):
+        fits = stack.descend(rows[:, None], held.start, **held.task)
+        holds &= [is_constant_rejected(loss, held) for loss in (fits.misfits - least[rows])[:, 0].tolist()]
+    intervals = space.values(targets).transpose(2, 0, 1)
+    for key, p, (low, high) in zip(parameters_of(request), request.problem.free, intervals, strict=True):
+        holds &= ~says_nothing(low, high, key.scale, p.upper - p.lower)
+    for j in np.flatnonzero(holds & ~is_surely_not_poor(linear.means, counts, used, len(space.names))[rows]):
+        k = rows[j]
+        own = curvature_at(problems[k], centres[k, 0], Linear(*(part[k] for part in linear)), None)
+        holds[j] = not is_very_poor(problems[k], own)
+    if not len(rows := rows[holds]):
+        return None
 
-class _Checks(NamedTuple):
-    optima: Optima
-
-    @property
-    def shape(self) -> Hashable:
-        return _Checks, self.optima.problem.shape, self.optima.problem.space, len(self.optima.ends.misfits)
-
-    @staticmethod
-    def run_all(jobs: Sequence["_Checks"], in_batch: bool) -> Sequence[Plain | None]:
-        problems, space = [job.optima.problem for job in jobs], jobs[0].optima.problem.space
-        found, misfits = (np.array([job.optima.ends[k] for job in jobs]) for k in (0, 1))
-        centres, least = found[:, :1], misfits[:, :1]
-        stack = Stack(problems, in_batch)
-        linear = stack.linearised(np.arange(len(jobs)), centres[:, 0])
-        counts, used = np.array([own.counts for own in problems]), np.array([own.used for own in problems])
-        information = information_of(used, linear)
-        inverse = inverse_of(information)
-        deviations, values = np.sqrt(np.abs(np.diagonal(inverse, 0, 1, 2))), space.values(centres[:, 0])
-
-        reach = inverse * (np.sqrt(2 * DROP_95) / deviations)[..., None]
-        ends, is_near = curvature_ends(space, values[:, None], reach)
-        is_plain = is_near.all(axis=(0, 2)) & (tied_pairs(inverse).sum(axis=(1, 2)) == len(space.names))
-        answers: list[Plain | None] = [None] * len(jobs)
-        if not len(rows := np.flatnonzero(is_plain)):
-            return answers
-        starts = np.concatenate(space.points(ends[:, rows]), axis=1)
-        holds, targets = _ends_hold(stack, rows, starts, information[rows], deviations[rows], least[rows])
-        low, high = targets[:, :, None]
-        holds &= ~lie_beyond(found[rows], misfits[rows] - least[rows], low, high, DROP_95).any(axis=(1, 2))
-        if held := held_at_constant_size(problems[0], centres[rows]):
-            fits = stack.descend(rows[:, None], held.start, **held.task)
-            holds &= [is_constant_rejected(loss, held) for loss in (fits.misfits - least[rows])[:, 0].tolist()]
-
-        errors, intervals = space.slopes(values) * deviations, space.values(targets)
-        fits_well = is_surely_not_poor(linear.means, counts, used, len(space.names))
-        for j, k in zip(np.flatnonzero(holds).tolist(), rows[holds].tolist(), strict=True):
-            own, matrix = Linear(*(part[k] for part in linear)), inverse[k]
-            curvature = Curvature(centres[k, 0], own, information[k], matrix, matrix, 1.0, matrix, len(space.names))
-            if fits_well[k] or not is_very_poor(problems[k], curvature):
-                answers[k] = Plain(curvature, values[k], errors[k], intervals[:, j])
-        return answers
+    columns = values[rows].T, (space.slopes(values) * deviations)[rows].T, map(tuple, intervals[..., holds])
+    estimates = dict(zip(space.names, map(Estimate, *columns), strict=True))
+    return Plain(rows.tolist(), estimates, np.array(log_likelihood_of(linear.means[rows], counts[rows], used[rows])))
 
 
 def _ends_hold(

@@ -42,10 +42,10 @@ def outcome_of(
     tables: dict[str, dict[str, Row]] = {name: {} for name in (PARAMETERS, REAL_UNITS, *request.spectra)}
     for key, row in rows.items():
         tables[key.table][key.name] = row
-    free, fixed, classes = tables.pop(PARAMETERS), request.problem.fixed, request.problem.classes
+    classes = request.problem.classes
     tables.pop(NEUTRAL, None)
     return Outcome(
-        parameters={name: free[name] if name in free else held(fixed[name]) for name in request.kinds} | free,
+        parameters=with_held(request, tables.pop(PARAMETERS), request.problem.fixed, held),
         real_units=tables.pop(REAL_UNITS),
         summaries=tables,
         means=means,
@@ -53,6 +53,13 @@ def outcome_of(
         converged=not faults,
         warnings=tuple(dict.fromkeys([*faults, *doubts])),
     )
+
+
+def with_held(
+    request: Request, free: dict[str, Row], fixed: Mapping[str, Any], held: Callable[[Any], Row]
+) -> dict[str, Row]:
+    """Every parameter that is reported, in its order."""
+    return {name: free[name] if name in free else held(fixed[name]) for name in request.kinds} | free
 
 
 def _graph(request: Request, values: Mapping[str, float]) -> str | None:

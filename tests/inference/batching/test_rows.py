@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 from batches import TWO_EPOCHS, assert_same, draw, run, table
-from scipy.stats import chisquare, gamma
+from scipy.stats import chisquare, gamma, poisson
 
 from jaxsfs import History, Spectrum, expected_sfs
 from jaxsfs.inference import InferenceWarning, Units, batch, fit
@@ -82,11 +82,11 @@ def test_the_short_way_gives_every_row_as_the_long_way_does(options, monkeypatch
         means = np.asarray(expected_sfs(History.step(nu, tau), 20, 300.0 if "fixed" in options else theta))
         spectra.append(Spectrum(rng.poisson(means + misid * (means[::-1] - means))))
 
-    def watched(*arguments, plain_row=_fitted._plain_row):
-        taken.append(row := plain_row(*arguments))
-        return row
+    def watched(*arguments, run_all=_fitted._PlainRow.run_all):
+        taken.extend(rows := run_all(*arguments))
+        return rows
 
-    monkeypatch.setattr(_fitted, "_plain_row", watched)
+    monkeypatch.setattr(_fitted._PlainRow, "run_all", staticmethod(watched))
     short = list(batch(spectra, "two-epoch", misid=True, **options))
     assert 0 < len(list(filter(None, taken))) < len(spectra)
     monkeypatch.setattr(_fitted, "may_be_plain", lambda request: False)
@@ -94,6 +94,15 @@ def test_the_short_way_gives_every_row_as_the_long_way_does(options, monkeypatch
         assert list(found) == list(expected)
         for name, cell in expected.items():
             assert found[name] == (pytest.approx(cell, rel=1e-9) if isinstance(cell, float) else cell), name
+
+
+def test_rows_that_are_made_together_keep_their_own_held_values_and_masks(spectra):
+    inputs = [{"data": spectra[k].masked(k + 1), "fixed": {"misid": 0.02 + k / 1000}} for k in range(3)]
+    for own, row in zip(inputs, batch(inputs, "two-epoch", misid=True), strict=True):
+        misid, used = own["fixed"]["misid"], ~own["data"].mask
+        means = np.asarray(expected_sfs(History.step(row["nu"], row["tau"]), 20, row["theta"]))
+        expected = poisson.logpmf(own["data"].counts, means + misid * (means[::-1] - means))[used].sum()
+        assert (row["misid"], row["log_likelihood"], row["aic"]) == pytest.approx((misid, expected, 6 - 2 * expected))
 
 
 def test_a_row_is_called_poor_where_pearsons_test_says_so():
