@@ -29,7 +29,7 @@ _BY_A_BOUND = 1e-5
 
 
 class Plain(NamedTuple):
-    """Which of the fits are plain. Each number of the others is an array, with an entry for each of those."""
+    """`places` numbers the fits that are plain. Every other number is an array, with an entry for each of them."""
 
     places: list[int]
     estimates: dict[str, Estimate]
