@@ -25,6 +25,8 @@ from ._system import System
 
 # With more modes than this, the method of lines is the faster engine.
 _MOST_MODES_FOR_AUTO = 400
+# A first try's error can be nearly twice its estimate, and is meant to stay near 5e-4 at most.
+_ACCEPTED_AT_ONCE = 3e-4
 
 
 Engine = TypeVar("Engine", Moments, Lines)
@@ -54,7 +56,7 @@ class Answer(NamedTuple):
 
 
 LINES = {
-    "default": (Rung(Lines(Grid(0.8, 3.2, 3.2, 4), 16), 5e-4), Rung(Lines(Grid(1.5, 8, 30, 5), 96), 2e-2)),
+    "default": (Rung(Lines(Grid(0.8, 3.2, 3.2, 4), 16), _ACCEPTED_AT_ONCE), Rung(Lines(Grid(1.5, 8, 30, 5), 96), 2e-2)),
     "high": (Rung(Lines(Grid(1.6, 7, 9, 5), 64), 1e-5), Rung(Lines(Grid(2.5, 16, 80, 5), 384), 5e-5)),
 }
 
@@ -63,7 +65,7 @@ def _rungs(method: str, accuracy: str, n: int) -> tuple[Rung, ...]:
     few = jacobi.modes_seen(n) + 24
     many = few + 1024
     if accuracy == "default":
-        moments = (Rung(Moments(few, 16), 5e-4), Rung(Moments(many, 96), 2e-2))
+        moments = (Rung(Moments(few, 16), _ACCEPTED_AT_ONCE), Rung(Moments(many, 96), 2e-2))
     else:
         moments = (Rung(Moments(few + 64, 64), 1e-5), Rung(Moments(2 * many, 384), 5e-5))
     if method == "moments":
