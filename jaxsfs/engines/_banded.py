@@ -1,8 +1,4 @@
-"""Banded linear algebra for a stack of matrices, with the stack as the last axis so that every step is wide.
-
-`bands` has shape (W, N, M), and `bands[below + d, i]` holds entry (i, i + d) of each of M matrices. Entries that fall
-outside a matrix must be zero. With M = 1, the one matrix serves any number of columns.
-"""
+"""Solves with banded matrices, in a form for the CPU and one for accelerators. `_bands` has their layout."""
 
 from collections.abc import Callable
 from functools import partial
@@ -14,38 +10,15 @@ import numpy as np
 from jax import Array, lax
 
 from . import _cyclic as cyclic
+from ._bands import Side, Terms, multiply, take, transpose
+from ._compiling import loop_as_one_kernel
 from ._platforms import by_platform
 
-# XLA makes native code of a loop whose body touches under a kilobyte, and else calls its kernels one by one. So many
-# matrices with narrow bands are within that, to eliminate and to sweep.
-ELIMINATED_AT_ONCE, SWEPT_AT_ONCE, _NARROW = 4, 8, 4
+# With more bands than this, a row is work enough to be worth calling its kernels one by one.
+_NARROW = 4
 
-Solver = Callable[[Array], Array]
+Solver = Callable[[Side], Array]
 _put = partial(lax.dynamic_update_slice, allow_negative_indices=False)
-
-
-def identity(size: int, below: int, above: int) -> np.ndarray:
-    """Of shape (W, N)."""
-    return np.outer(np.arange(-below, above + 1) == 0, np.ones(size))
-
-
-def multiply(bands: Any, columns: Array, below: int) -> Array:
-    padded = lax.pad(columns, 0.0, [(below, len(bands) - 1 - below, 0), *[(0, 0, 0)] * (columns.ndim - 1)])
-    terms = [bands[d] * lax.slice_in_dim(padded, d, d + len(columns)) for d in range(len(bands))]
-    return sum(terms[1:], terms[0])
-
-
-def transpose(bands: Any, below: int) -> Any:
-    """It has as many bands below the diagonal as `bands` has above. NumPy's arrays stay NumPy's."""
-    module = jnp if isinstance(bands, Array) else np
-    # What wraps round lay outside the matrix, and so is zero.
-    return module.stack([module.roll(band, d - below, axis=0) for d, band in enumerate(bands)][::-1])
-
-
-def _take(stack: Array, band: int, row: Array, bands: int = 1, rows: int = 1, lanes: Any = None) -> Array:
-    """`lanes` has the first and their number."""
-    first, count = lanes or (0, stack.shape[2])
-    return lax.dynamic_slice(stack, (band, row, first), (bands, rows, count), allow_negative_indices=False)
 
 
 def _part(stack: Array, bands: tuple[int, int], row: int = 0, rows: int = 1) -> Array:
@@ -61,86 +34,99 @@ def _left_of(bands: list[Array], upper: Array, above: int, rows: int = 1) -> lis
     return left
 
 
-def _eliminate(bands: Array, below: int, above: int) -> Array:
+def _eliminate(read: Any, shape: tuple[int, ...], below: int, above: int, loop: Any, singly: bool = False) -> Array:
     """U without its unit diagonal, between `below` and `above` rows of zeros. Any further bands are right-hand sides.
 
-    It does not pivot. A loop that writes one row of one array becomes one kernel, so L is left out.
+    `read` gives some bands of one row, or if `singly` just one. It does not pivot. A loop that writes one row of one
+    array is the quickest, so L is left out.
     """
-    (_, size, count), width = bands.shape, len(bands) - below - 1
+    (_, size, count), width = shape, shape[0] - below - 1
+    groups = [(k, k + 1) for k in range(width)] if singly else [(0, width)]
 
     def reduce_row(i: Array, upper: Array) -> Array:
-        earlier, right = _take(upper, 0, i, width, below), _take(bands, below + 1, i, width)
-        left = _left_of(own := [_take(bands, j, i) for j in range(below + 1)], earlier, above)
+        earlier = take(upper, 0, i, width, below)
+        right = [read(below + 1 + first, i, end - first) for first, end in groups]
+        left = _left_of(own := [read(j, i, 1) for j in range(below + 1)], earlier, above)
         for j in range(below):
             shift = min(below - j, above)
             reaching, sides = (_part(earlier, some, j) for some in ((shift, above), (above, width)))
-            right -= left[j] * lax.concatenate([reaching, np.zeros((shift, 1, count)), sides], 0)
+            lined_up = lax.concatenate([reaching, np.zeros((shift, 1, count)), sides], 0)
+            right = [part - left[j] * _part(lined_up, group) for part, group in zip(right, groups, strict=True)]
         # From a slice of its own, since XLA finds it in a kernel apart, and counts the bytes that each reads.
-        pivot = _left_of(own, _take(upper, 0, i, above, below), above)[below]
-        return _put(upper, right / pivot, (0, i + below, 0))
+        scale = 1 / _left_of(own, take(upper, 0, i, above, below), above)[below]
+        # Joined last, or JAX 0.12 would not use vector registers.
+        return _put(upper, lax.concatenate([part * scale for part in right], 0), (0, i + below, 0))
 
-    return lax.fori_loop(0, size, reduce_row, jnp.zeros((width, below + size + above, count)))
+    return loop(0, size, reduce_row, jnp.zeros((width, below + size + above, count)))
 
 
-def _sweep(x: Array, weights: Array, reach: int, rows: range, width: int, scales: Array | None = None) -> Array:
-    """From each of x's `rows` in turn, take `reach` earlier ones times their `weights`, `width` lanes at a time."""
-    pieces, own = x.shape[2] // width, reach if rows.step > 0 else 0
+def _sweep(x: Array, weights: Array, reach: int, rows: range, loop: Any, scales: Array | None = None) -> Array:
+    """From each of x's `rows` in turn, take `reach` earlier ones times their `weights`."""
+    own = reach if rows.step > 0 else 0
 
     def solve_row(done: Array, x: Array) -> Array:
-        done, piece = (lax.div(done, pieces), lax.rem(done, pieces)) if pieces > 1 else (done, 0)
-        row, take = rows.start + rows.step * done, partial(_take, lanes=(piece * width, width))
+        row = rows.start + rows.step * done
         near = take(x, 0, row - own, len(x), reach + 1)
         value = _part(near, (0, len(x)), own)
         # The nearest comes last, since it was solved last.
         for j in range(reach)[:: rows.step]:
             value -= take(weights, j, row) * _part(near, (0, len(x)), j if own else j + 1)
-        return _put(x, value if scales is None else value * take(scales, 0, row), (0, row, piece * width))
+        return _put(x, value if scales is None else value * take(scales, 0, row), (0, row, 0))
 
-    return lax.fori_loop(0, len(rows) * pieces, solve_row, x)
-
-
-def is_worth_factorising(matrices: int) -> bool:
-    """For fewer, a solve that starts afresh takes hardly longer, and has less to compile."""
-    return matrices > ELIMINATED_AT_ONCE
+    return loop(0, len(rows), solve_row, x)
 
 
-def by_rows(bands: Array, below: int) -> Solver:
+def is_worth_factorising(shape: tuple[int, ...], mostly_repeats: bool) -> bool:
+    """Otherwise a solve that starts afresh takes hardly longer, and has less to compile."""
+    return shape[2] > 1 and (mostly_repeats or shape[0] > _NARROW)
+
+
+def by_rows(terms: Terms, below: int, factorise: bool = False) -> Solver:
     """The CPU's form."""
-    (_, size, count), above = bands.shape, len(bands) - below - 1
-    rows = range(below, below + size)
-
-    def solve_afresh(columns: Array) -> Array:
-        sides = columns.T[..., None] if count == 1 else columns[None]
-        reduced = _eliminate(lax.concatenate([bands, sides], 0), below, above)
-        x = _sweep(reduced[above:], reduced, above, rows[::-1], count)[:, below : below + size]
-        return x[..., 0].T if count == 1 else x[0]
-
+    width, size, count = terms.shape
+    above, rows = width - below - 1, range(below, below + size)
     if below > above:
         # From the other end, each row has fewer to eliminate.
-        reversed_solve = by_rows(bands[::-1, ::-1], above)
-        return lambda columns: reversed_solve(columns[::-1])[::-1]
-    if not is_worth_factorising(count):
-        return solve_afresh
-    upper = _eliminate(bands, below, above)
+        reversed_solve = by_rows(terms.reversed(), above, factorise)
+        return lambda side: reversed_solve(Side(side.whole()[::-1]))[::-1]
+    loop = loop_as_one_kernel if count > 1 and width <= _NARROW else lax.fori_loop
+
+    def with_one_matrix(side: Side) -> Array:
+        joined = lax.concatenate([terms.whole(), side.whole().T[..., None]], 0)
+        reduced = _eliminate(partial(take, joined), joined.shape, below, above, loop)
+        return _sweep(reduced[above:], reduced, above, rows[::-1], loop)[:, below : below + size, 0].T
+
+    def with_one_for_each(side: Side) -> Array:
+        # Each row is made as it is reached, since the whole stack would not fit in the fastest cache.
+        def read(band: int, row: Array, _: int) -> Array:
+            return terms.entry(band, row) if band < width else side.entry(row)
+
+        reduced = _eliminate(read, (width + 1, size, count), below, above, loop, singly=True)
+        return _sweep(reduced[above:], reduced, above, rows[::-1], loop)[0, below : below + size]
+
+    if not factorise:
+        return with_one_matrix if count == 1 else with_one_for_each
+    bands = terms.whole()
+    upper = _eliminate(partial(take, bands), bands.shape, below, above, loop)
     *lower, diagonal = _left_of([bands[j : j + 1] for j in range(below + 1)], upper, above, size)
-    width = SWEPT_AT_ONCE if len(bands) <= _NARROW and not count % SWEPT_AT_ONCE else count
     padded = partial(lax.pad, padding_value=0.0, padding_config=[(0, 0, 0), (below, above, 0), (0, 0, 0)])
     left, scales = padded(lax.concatenate(lower, 0)), padded(1 / diagonal)
 
-    def substitute(columns: Array) -> Array:
-        x = _sweep(padded(columns[None]), left, below, rows, width, scales)
-        return _sweep(x, upper, above, rows[::-1], width)[0, below : below + size]
+    def substitute(side: Side) -> Array:
+        x = _sweep(padded(side.whole()[None]), left, below, rows, loop, scales)
+        return _sweep(x, upper, above, rows[::-1], loop)[0, below : below + size]
 
     return substitute
 
 
-def by_reduction(bands: Array, below: int) -> Solver:
+def by_reduction(terms: Terms, below: int, factorise: bool = False) -> Solver:
     """An accelerator's form. It gains nothing from factors, whose use is as sequential as their making."""
+    bands = terms.whole()
     above = len(bands) - below - 1
     rows = jnp.pad(bands, ((max(above - below, 0), max(below - above, 0)), (0, 0), (0, 0))).transpose(2, 1, 0)
     if len(rows) == 1:
-        return partial(cyclic.solve, rows[0])
-    return lambda columns: jax.vmap(cyclic.solve)(rows, columns.T[..., None])[..., 0].T
+        return lambda side: cyclic.solve(rows[0], side.whole())
+    return lambda side: jax.vmap(cyclic.solve)(rows, side.whole().T[..., None])[..., 0].T
 
 
 def solve(make_bands: Callable[[], Array], columns: Array) -> Array:
@@ -152,8 +138,8 @@ def solve(make_bands: Callable[[], Array], columns: Array) -> Array:
     def bands() -> Array:
         return make_bands().T[..., None]
 
-    def using(form: Callable[[Array, int], Solver], bands: Array, sides: Array) -> Array:
-        return form(bands, reach)(sides)
+    def using(form: Callable[[Terms, int], Solver], bands: Array, sides: Array) -> Array:
+        return form(Terms([1.0], [bands]), reach)(Side(sides))
 
     reach = len(bands()) // 2
     direct = partial(by_platform, like=columns, cpu=partial(using, by_rows), accelerator=partial(using, by_reduction))

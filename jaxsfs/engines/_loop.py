@@ -12,9 +12,10 @@ import numpy as np
 from jax import Array, lax
 
 from . import _banded as banded
+from ._bands import Side, multiply, sum_of
 from ._platforms import by_platform
 from ._stages import LAST_ERROR_WEIGHT
-from ._system import Registers, System, bands_of, row, sum_of
+from ._system import Registers, System, row, terms_of
 
 _set_row = partial(lax.dynamic_update_index_in_dim, axis=0, allow_negative_indices=False)
 
@@ -36,14 +37,14 @@ def _forward(system: System, solve: banded.Solver, state: _State) -> _State:
     t, rows, registers, known, errors = state
     (weights, slot, (keep, of_y, of_known), ends), count = system.stage(t), len(system.matrices)
     if rows is None:
-        side = system.weigh(weights[0] * known + weights[count] * system.influx)
+        side = Side(weights[0] * known + weights[count] * system.influx, system.mass)
     else:
-        side = system.weigh(weights[0] * known) + row(rows, t)
+        side = Side(weights[0] * known, system.mass, row(rows, t))
     if errors is None:
         y = solve(side)
     else:
-        known_error, wrong = row(errors, slot), bands_of(weights[count + 1 :], system.defects)
-        both = solve(jnp.hstack([side, weights[0] * known_error + banded.multiply(wrong, known, system.below)]))
+        known_error, wrong = row(errors, slot), terms_of(weights[count + 1 :], system.defects).whole()
+        both = solve(Side(jnp.hstack([side.whole(), weights[0] * known_error + multiply(wrong, known, system.below)])))
         # The last register gathers a step's own error, which joins all the others when the step ends.
         y, of_step = both[:, :1], ends * (registers[-1] + LAST_ERROR_WEIGHT * (both[:, :1] - known))
         others = (np.arange(len(errors)) < len(errors) - 1)[:, None, None]
@@ -57,8 +58,8 @@ def _forward(system: System, solve: banded.Solver, state: _State) -> _State:
 def _backward(transposed: System, solve: banded.Solver, state: _State) -> _State:
     t, registers = len(transposed.weights) - 1 - state.done, state.registers
     weights, slot, (keep, of_y, of_known), _ = transposed.stage(t)
-    y = solve(row(state.rows, t) + sum_of(of_y, registers))
-    known = weights[0] * (y if transposed.mass is None else banded.multiply(transposed.mass, y, 1))
+    y = solve(Side(row(state.rows, t) + sum_of(of_y, registers)))
+    known = weights[0] * (y if transposed.mass is None else multiply(transposed.mass, y, 1))
     is_read = (np.arange(len(registers)) == slot)[:, None, None]
     registers = keep * registers + is_read * (known + sum_of(of_known, registers))
     return _State(state.done + 1, _set_row(state.rows, y, t), registers, None, None)
@@ -72,10 +73,10 @@ def _loop(system: System, sides: Any, backwards: bool, form: Any) -> Any:
 
     def with_one_matrix(state: _State) -> _State:
         weights = next_weights(state)
-        advance = partial(
-            _backward if backwards else _forward, system, form(bands_of(weights, system.matrices), system.below)
-        )
-        if not banded.is_worth_factorising(system.influx.shape[1]):
+        terms = terms_of(weights, system.matrices)
+        factorise = banded.is_worth_factorising(terms.shape, mostly_repeats=not system.program.has_steps)
+        advance = partial(_backward if backwards else _forward, system, form(terms, system.below, factorise))
+        if not factorise:
             return advance(state)
         # Put so that a NaN counts as the same weight too.
         return lax.while_loop(

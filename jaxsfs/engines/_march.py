@@ -13,7 +13,7 @@ import jax.numpy as jnp
 from jax import Array, lax
 from jax.custom_derivatives import SymbolicZero
 
-from . import _banded as banded
+from ._bands import Side, multiply
 from ._loop import run
 from ._system import Registers, System
 
@@ -72,9 +72,9 @@ def _piece(system: System, registers: Registers) -> Registers:
 
     @partial(jax.checkpoint, prevent_cse=False)
     def flow(stage: tuple[Array, Array]) -> Array:
-        return banded.multiply(matrices, stage[1][..., None], system.below) @ stage[0]
+        return multiply(matrices, stage[1][..., None], system.below) @ stage[0]
 
-    sides = jnp.tensordot(weights[:, terms : terms + 1], system.weigh(system.influx)[None], 1)
+    sides = jnp.tensordot(weights[:, terms : terms + 1], Side(system.influx, system.mass).whole()[None], 1)
     return lax.custom_linear_solve(
         # Only derivatives use the product, so it leaves out what is constant: P, and what joins the stages. Given all
         # the stages at once, XLA would compile a kernel for each band.

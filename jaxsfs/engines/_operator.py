@@ -9,7 +9,7 @@ import numpy as np
 from jax import Array, lax
 
 from .._history import Timeline
-from . import _banded as banded
+from ._bands import identity
 from ._schedule import Schedule
 from ._stages import EQUILIBRIUM, Program, Stage, runge_kutta
 from ._system import Blend, System
@@ -64,7 +64,7 @@ def system_of(engine: Any, program: Program, weights: Array, h: Array | Constant
     operators = _narrowest([engine.operator(end) for end in ends])
     size, width = operators[0].drift.shape
     reach = width // 2
-    one, drift = (Blend.of([1.0], [own], reach) for own in (banded.identity(size, reach, reach), operators[0].drift.T))
+    one, drift = (Blend.of([1.0], [own], reach) for own in (identity(size, reach, reach), operators[0].drift.T))
     selection, damping, defect = (
         Blend.of(shares, [getattr(own, name).T for own in operators], reach)
         for name in ("selection", "damping", "defect")

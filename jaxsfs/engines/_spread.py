@@ -17,14 +17,13 @@ from .._history import Timeline
 from .._values import as_float, known
 from ..dfe._fixation import Dominance, dominance_at, is_additive
 from ..dfe._quadrature import Part
-from ._banded import SWEPT_AT_ONCE
 from ._compiling import quickly_compiled
 from ._entries import spectrum_from_anchors, worst_error
 from ._grid import Grid
 from ._lanes import if_any
 from ._schedule import Layout
 from ._strengths import Strengths
-from ._table import ByMoments, InClosedForm, OnAGrid, Stepping
+from ._table import LANES_AT_ONCE, ByMoments, InClosedForm, OnAGrid, Stepping
 
 # Beyond this, the layer of a harmful allele that the sample could still see nears the grid's first node.
 _LARGEST_SIZE = 1e9
@@ -38,9 +37,9 @@ class Resolution(NamedTuple):
     is_in_pieces: bool = False
 
     def S(self, signs: tuple[int, ...]) -> np.ndarray:
-        """Spare columns of 0 fill the last of those that are swept at once."""
+        """Spare columns of 0 fill the last of those that are solved at once."""
         S = np.concatenate([sign * self.strengths.nodes for sign in signs])
-        return np.pad(S, (0, -len(S) % SWEPT_AT_ONCE))
+        return np.pad(S, (0, -len(S) % LANES_AT_ONCE))
 
     def table(self, timeline: Timeline, h: Any, signs: tuple[int, ...], layout: Layout) -> Any:
         """A column for each of `S(signs)`. Many distributions can share it."""

@@ -66,6 +66,11 @@ class Program:
     ends: np.ndarray
     kinds: np.ndarray
 
+    @property
+    def has_steps(self) -> bool:
+        """Whether any epoch is taken in time steps, where each stage may have a matrix of its own."""
+        return bool(self.ends.any())
+
     @staticmethod
     def of(epochs: Sequence[Sequence[Stage]]) -> "Program":
         found: dict[tuple[Any, ...], int] = {}

@@ -9,7 +9,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
-from . import _banded as banded
+from ._bands import Terms, transpose
 from ._stages import Program
 
 _STATIC = {"static": True}
@@ -23,7 +23,7 @@ class Parts:
     below: int
 
     def transposed(self) -> "Parts":
-        matrices = [banded.transpose(matrix, self.below) for matrix in self.matrices]
+        matrices = [transpose(matrix, self.below) for matrix in self.matrices]
         return Parts(matrices, len(matrices[0]) - 1 - self.below)
 
 
@@ -39,8 +39,8 @@ class Blend:
     def of(shares: Iterable[Any], matrices: Sequence[np.ndarray], below: int) -> "Blend":
         return Blend(tuple(shares), Parts(matrices, below))
 
-    def bands(self, weight: Any = 1.0) -> Any:
-        return sum_of([weight * share for share in self.shares], [own[..., None] for own in self.parts.matrices])
+    def bands(self) -> Any:
+        return terms_of([1.0], [self]).whole()
 
 
 class Registers(NamedTuple):
@@ -77,10 +77,7 @@ class System:
 
     def transposed(self) -> "System":
         matrices = tuple(replace(blend, parts=blend.parts.transposed()) for blend in self.matrices)
-        return replace(self, matrices=matrices, mass=None if self.mass is None else banded.transpose(self.mass, 0))
-
-    def weigh(self, y: Array) -> Array:
-        return y if self.mass is None else banded.multiply(self.mass, y, 0)
+        return replace(self, matrices=matrices, mass=None if self.mass is None else transpose(self.mass, 0))
 
     @property
     def empty(self) -> Registers:
@@ -101,10 +98,8 @@ def row(rows: Any, index: Array) -> Array:
     return lax.dynamic_index_in_dim(rows, index, keepdims=False, allow_negative_indices=False)
 
 
-def sum_of(weights: Any, parts: Any) -> Array:
-    terms = [weight * part for weight, part in zip(weights, parts, strict=True)]
-    return sum(terms[1:], terms[0])
-
-
-def bands_of(weights: Array, blends: Sequence[Blend]) -> Any:
-    return sum(blend.bands(weight) for weight, blend in zip(weights, blends, strict=True))
+def terms_of(weights: Any, blends: Sequence[Blend]) -> Terms:
+    return Terms(
+        [weight * share for weight, blend in zip(weights, blends, strict=True) for share in blend.shares],
+        [own[..., None] for blend in blends for own in blend.parts.matrices],
+    )

@@ -8,14 +8,13 @@ from dataclasses import dataclass
 from functools import lru_cache
 from typing import Any, NamedTuple
 
-import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
 from .._history import Timeline
-from . import _banded as banded
 from . import _jacobi as jacobi
+from ._bands import identity, sum_of
 from ._counted import Counted
 from ._grid import Grid, expit
 from ._march import MOST_KEPT, march
@@ -23,7 +22,10 @@ from ._moments import Moments
 from ._pde import Lines, sampling_matrix
 from ._schedule import Layout, Schedule, lifted
 from ._stages import EQUILIBRIUM, Program, Stage, runge_kutta, series
-from ._system import Blend, System, sum_of
+from ._system import Blend, System
+
+# Two vector registers. Lanes that are left over would be solved one at a time.
+LANES_AT_ONCE = 8
 
 
 class Stepping(NamedTuple):
@@ -57,16 +59,14 @@ class OnAGrid:
         ends, reach = [Lines(self.grid, 0).operator(end) for end in (0.0, 1.0)], self.grid.reach
         shares = [own * share for own in (S, abs(S)) for share in (1 - h, h)]
         flow = Blend.of(shares, [*(end.selection.T for end in ends), *(end.damping.T for end in ends)], reach)
-        blends = [
-            Blend.of([1.0], [own], reach) for own in (banded.identity(self.grid.size, reach, reach), ends[0].drift.T)
-        ]
+        blends = [Blend.of([1.0], [own], reach) for own in (identity(self.grid.size, reach, reach), ends[0].drift.T)]
         influx = np.tile(ends[0].influx[:, None], len(S))
         return _march(*self.stepping.plan(timeline, layout), [*blends, flow], influx)
 
     def lanes(self, timeline: Timeline, count: int, layout: Layout) -> int:
         """How many of `count` to solve at once: if it can be, so few that reverse mode keeps every stage."""
         each = self.grid.size * sum(map(len, self.stepping.stages(timeline, layout)))
-        widths = [width for width in range(banded.SWEPT_AT_ONCE, count + 1) if not count % width]
+        widths = [width for width in range(LANES_AT_ONCE, count + 1) if not count % width]
         return max((width for width in widths if width * each <= MOST_KEPT), default=count // 4)
 
     def sampling_matrix(self, n: int) -> np.ndarray:
@@ -109,23 +109,16 @@ class ByMoments:
         counted = Counted(rows := self.rows(layout.n), layout.n)
         weak = Moments(rows, 0).operator(0.5)
         pairs = list(
-            zip([banded.identity(rows, 1, 2), weak.drift.T[1:], weak.selection.T[1:]], counted.matrices(), strict=True)
+            zip([identity(rows, 1, 2), weak.drift.T[1:], weak.selection.T[1:]], counted.matrices(), strict=True)
         )
-
-        def solve(S: Array, is_strong: Array) -> Array:
-            shares = 1 - is_strong, is_strong
-            weights = shares, shares, [S * share for share in shares]
-            blends = [Blend.of(own, pair, 1) for own, pair in zip(weights, pairs, strict=True)]
-            influx = sum_of(shares, [own[:, None] for own in (weak.influx, counted.influx())])
-            table = _march(program, schedule, blends, influx, blends[0].bands()[1:3])
-            return jnp.vstack([share * table for share in shares])
-
-        is_strong = _depth(timeline, -S, rows / counted.chromosomes, bool(layout.exponential)) > self.depth
-        if not layout.exponential:
-            # Few stages have a matrix of their own, so all the lanes are factorised together.
-            return solve(S, is_strong.astype(float))
-        groups = (own.reshape(-1, banded.ELIMINATED_AT_ONCE) for own in (S, is_strong.astype(float)))
-        return jax.vmap(solve, out_axes=1)(*groups).reshape(-1, len(S))
+        depth = _depth(timeline, -S, rows / counted.chromosomes, bool(layout.exponential))
+        is_strong = (depth > self.depth).astype(float)
+        shares = 1 - is_strong, is_strong
+        weights = shares, shares, [S * share for share in shares]
+        blends = [Blend.of(own, pair, 1) for own, pair in zip(weights, pairs, strict=True)]
+        influx = sum_of(shares, [own[:, None] for own in (weak.influx, counted.influx())])
+        table = _march(program, schedule, blends, influx, blends[0].bands()[1:3])
+        return jnp.vstack([share * table for share in shares])
 
     def sampling_matrix(self, n: int) -> np.ndarray:
         return _of_both(self.rows(n), n)

@@ -17,6 +17,7 @@ import numpy as np
 from jax import Array, lax
 
 from ..engines import _banded as banded
+from ..engines._bands import multiply
 from ..engines._operator import LEAK, Operator, strength
 from ..engines._stages import DIAGONAL, TIMES, WEIGHTS
 
@@ -38,7 +39,7 @@ def stage_times(durations: Array, steps: int) -> Array:
 
 
 def _multiply(bands: Any, y: Array) -> Array:
-    return banded.multiply(bands.T[..., None], y, bands.shape[1] // 2)
+    return multiply(bands.T[..., None], y, bands.shape[1] // 2)
 
 
 def _bands(operator: Operator, size: Array, S: Array) -> Array:

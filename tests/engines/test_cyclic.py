@@ -15,6 +15,7 @@ from jaxsfs import History, dfe, expected_sfs
 from jaxsfs._history import Timeline
 from jaxsfs.engines import _banded as banded
 from jaxsfs.engines import _cyclic as cyclic
+from jaxsfs.engines._bands import Side, Terms
 from jaxsfs.engines._schedule import Layout
 from jaxsfs.engines._spread import resolutions
 
@@ -26,9 +27,9 @@ def as_on_an_accelerator(monkeypatch):
     def switch():
         traced = []
 
-        def by_reduction(bands, below):
-            traced.append(bands.shape)
-            return banded.by_reduction(bands, below)
+        def by_reduction(terms, *arguments):
+            traced.append(terms.shape)
+            return banded.by_reduction(terms, *arguments)
 
         jax.clear_caches()
         monkeypatch.setattr(banded, "by_rows", by_reduction)
@@ -90,7 +91,8 @@ def test_the_accelerators_form_keeps_wrights_equilibrium(as_on_an_accelerator):
 
 def test_the_steps_in_each_form_are_as_the_manual_says():
     def passes(form):
-        program = str(jax.make_jaxpr(lambda bands, b: form(bands, 4)(b))(np.ones((9, 200, 1)), np.ones((200, 1))))
+        solve = form(Terms([1.0], [np.ones((9, 200, 1))]), 4)
+        program = str(jax.make_jaxpr(solve)(Side(np.ones((200, 1)))))
         return sum(map(int, re.findall(r"length=(\d+)", program)))
 
     # 200 rows are 50 blocks of 4, which six doublings span.
