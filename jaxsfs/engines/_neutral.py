@@ -100,7 +100,7 @@ def spectrum(timeline: Timeline, n: int, old: float, new: float, exponential: tu
     lasting = jnp.exp(-jnp.cumsum(drifts[::-1])[::-1, None] * rates)
     moments = (old * lasting[0] + new * ((arisen[:-1] * lasting[1:]).sum(axis=0) + arisen[-1])) * (0.5 / rates)
     sampling = jacobi.sampling_matrix(n)
-    means = moments @ sampling.T
+    means = jnp.inner(moments, sampling)
     # The sum cancels heavily at high frequencies when both the sample and the population are huge.
-    rounding = 2 * np.finfo(float).eps * (moments @ np.abs(sampling).T)
+    rounding = 2 * np.finfo(float).eps * jnp.inner(moments, np.abs(sampling))
     return spectrum_from_anchors(means, n), worst_error(rounding, means, n)
