@@ -1,6 +1,8 @@
 import numpy as np
 import pytest
-from reference import CASES, errors_and_agreements
+from reference import CASES, error, errors_and_agreements
+
+from jaxsfs import Epoch, History, expected_sfs
 
 
 def test_default_accuracy_meets_the_reference_spectra():
@@ -22,3 +24,10 @@ def test_high_accuracy_meets_the_reference_spectra_of_one_epoch():
 def test_small_neutral_spectra_are_as_exact_as_the_references(case):
     errors, _ = errors_and_agreements([case | {"samples": case["samples"][:1]}], S=None)
     assert errors.max() <= 1e-6
+
+
+def test_a_first_try_whose_error_is_underestimated_is_not_accepted():
+    """The first grid is off by 5.3e-4 here, and estimates less. The truth is from verification/reference_solver.py."""
+    history = History([Epoch(0.0348, 160.0, 3.83), Epoch(0.0032, 3.78), Epoch(0.578, 846.0, 481.0)])
+    found = expected_sfs(history, 200, S=8.22, method="pde")
+    assert error(found, [0.65322072, 0.54718228, 0.47765855], [13, 14, 15]) < 5e-4
