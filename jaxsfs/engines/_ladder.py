@@ -17,7 +17,7 @@ from ._grid import Grid
 from ._lanes import if_any
 from ._march import march
 from ._moments import Moments
-from ._operator import Constant, selected_only_if, stages_of, system_of, weights_of
+from ._operator import ANCESTRAL, Constant, selected_only_if, stages_of, system_of, weights_of
 from ._pde import Lines
 from ._schedule import Layout, Schedule, Selection, lifted
 from ._stages import Program
@@ -131,7 +131,7 @@ def _weights(problem: Problem, n: int, ladder: tuple[Rung, ...]) -> dict[int, Ar
     (S, by_steps), counts = problem.selection, sorted({rung.engine.steps for rung in ladder})
     passes = [stages_of(problem.timeline, steps) for steps in counts]
     if by_steps:
-        S = jnp.concatenate([own for steps in counts for own in (jnp.full(2, S), by_steps[steps])])
+        S = jnp.concatenate([own for steps in counts for own in (jnp.full(len(ANCESTRAL), S), by_steps[steps])])
     weights = weights_of(Schedule.of(lifted(problem.timeline, n), problem.weights, *passes), S)
     return dict(zip(counts, lax.split(weights, [sum(map(len, own)) for own in passes]), strict=True))
 

@@ -11,12 +11,14 @@ from jax import Array, lax
 from .._history import Timeline
 from ._bands import identity
 from ._schedule import Schedule
-from ._stages import EQUILIBRIUM, Program, Stage, runge_kutta
+from ._stages import EQUILIBRIUM, STAYING, Program, Stage, runge_kutta
 from ._system import Blend, System
 
 # Truncation and rounding lose sites at up to a tenth of this rate, which `defect` does not see. It matters
 # only at an equilibrium under balancing selection, where the true rate of loss can be smaller still.
 LEAK = 1e-9
+# The first stage finds the equilibrium, and the others its error.
+ANCESTRAL = (EQUILIBRIUM, EQUILIBRIUM, STAYING)
 
 
 class Operator(NamedTuple):
@@ -43,8 +45,7 @@ def strength(S: Array) -> Array:
 
 
 def stages_of(timeline: Timeline, steps: int) -> list[Sequence[Stage]]:
-    # The first pass finds the equilibrium, and the second its error.
-    return [(EQUILIBRIUM,) * 2, *[runge_kutta(steps, True)] * len(timeline.durations)]
+    return [ANCESTRAL, *[runge_kutta(steps, True)] * len(timeline.durations)]
 
 
 def weights_of(schedule: Schedule, S: Array) -> Array:
