@@ -10,8 +10,8 @@ from jaxsfs import Epoch, History, expected_sfs
 def test_default_accuracy_meets_the_reference_spectra():
     errors, _ = errors_and_agreements(CASES)
     assert len(errors) == 164
-    # The README gives a median of 9e-7 and a largest error of 6e-4, each to one figure.
-    assert np.median(errors) < 9.5e-7
+    # The README gives a median of 6e-7 and a largest error of 6e-4, each to one figure.
+    assert np.median(errors) < 6.5e-7
     assert np.quantile(errors, 0.9) <= 1e-4
     assert errors.max() < 6.5e-4
 
