@@ -23,9 +23,17 @@ def _gauss_rule(count: int) -> tuple[np.ndarray, np.ndarray]:
     return np.sin(angles / 2) ** 2, slopes**-2 / (slopes**-2).sum()
 
 
-_NODES, _WEIGHTS = _gauss_rule(40)
-# The length of the range over its distance from a pole, up to which these nodes give 14 digits.
-_NEAR_POLE = 16.0
+def _crowded_rule(count: int, crowding: float) -> tuple[np.ndarray, np.ndarray]:
+    """Gauss's rule in x, for expm1(crowding·x) scaled to [0, 1]. A steep integrand then needs half the nodes."""
+    nodes, weights = _gauss_rule(count)
+    weights = weights * np.exp(crowding * nodes)
+    return np.expm1(crowding * nodes) / np.expm1(crowding), weights / weights.sum()
+
+
+_NODES, _WEIGHTS = _crowded_rule(20, 3.0)
+# The length of the range over its distance from a pole, up to which these nodes give 14 digits. Growth puts the pole
+# before the range, where the nodes crowd, and decline puts it after.
+_NEAR_POLE_BEFORE, _NEAR_POLE_AFTER = 32.0, 1.0
 _EXPREL_SERIES = 1 / np.cumprod(np.arange(1.0, 9))[::-1]
 
 
@@ -71,8 +79,8 @@ def mean_survival(decay: Array, log_growth: Array) -> Array:
     length = exprel(log_growth)
     # Beyond this the integrand is under exp(−40), so where it ends changes no derivative.
     end = length * lax.stop_gradient(40 / jnp.maximum(decay * length, 40))
-    grows = log_growth * end > _NEAR_POLE
-    is_near = grows | (log_growth < -np.log1p(_NEAR_POLE))
+    grows = log_growth * end > _NEAR_POLE_BEFORE
+    is_near = grows | (log_growth < -np.log1p(_NEAR_POLE_AFTER))
     steep = jnp.where(is_near, log_growth, 1.0)
     covered = jnp.where(grows, jnp.log1p(jnp.where(grows, steep * end, 0.0)) / steep, 1.0)
     residue = is_near * jnp.exp(is_near * decay / steep)

@@ -19,7 +19,7 @@ def by_scipy(decay, log_growth, power):
     return quad(integrand, 0, 1, points=breaks, epsabs=0, epsrel=1e-13, limit=500)[0]
 
 
-@pytest.mark.parametrize("log_growth", [-60, -9, -2.9, -2.8, -1e-3, 1e-3, 2.8, 2.9, 9, 60])
+@pytest.mark.parametrize("log_growth", [-60, -9, -2.9, -2.8, -0.7, -0.69, -1e-3, 1e-3, 2.8, 2.9, 3.49, 3.5, 9, 60])
 def test_it_is_that_of_adaptive_quadrature(log_growth):
     decay = np.concatenate([[1e-24, 1e-9], np.geomspace(1e-3, 3e3, 14)])
     found = jax.jvp(lambda own: mean_survival(own, np.array([log_growth], float)), (decay,), (-decay,))
