@@ -188,7 +188,8 @@ def _refusal(S: object, method: str, accuracy: str) -> str:
         return 'The moments lose their precision in so large a sample from so large a population. Use method="pde".'
     if method == "moments":
         fault = (
-            'The moment ODEs cannot reach their accuracy: selection is too strong for these sizes. Use method="auto".'
+            "The moment ODEs cannot reach their accuracy: selection is too strong for these sizes, or S·(2h − 1) is "
+            'close to a value at which their solver breaks down, such as 5. Use method="auto".'
         )
     else:
         fault = (

@@ -90,7 +90,7 @@ class Program:
 _BECOMES_Y = (0.0, 1.0, 0.0)
 EQUILIBRIUM = Stage(0, (_BECOMES_Y,), length=1.0, mass=0.0)
 # A step from a true equilibrium goes nowhere, so how far this one goes counts as error. That shows a solve spoilt by a
-# pivot near 0, as the first moment's is where S (2h − 1) = 5. An odd length keeps its own pivots off round values of S.
+# pivot near 0, as the first moment's is where S (2h − 1) = 5. With a length of e, no round S spoils this one too.
 STAYING = Stage(0, ((1.0, 0.0, 0.0),), length=np.e, ends_a_step=True)
 LAST_ERROR_WEIGHT = WEIGHTS[-1, -1] / DIAGONAL
 
