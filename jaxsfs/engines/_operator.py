@@ -56,6 +56,7 @@ def weights_of(schedule: Schedule, S: Array) -> Array:
 
 
 def selected_only_if(is_selected: Array, weights: Array) -> Array:
+    """Otherwise the columns of `weights_of` that hold S are 0."""
     return jnp.where(is_selected | np.array([True, True, False, False, True, False, True]), weights, 0.0)
 
 
