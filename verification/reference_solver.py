@@ -3,6 +3,8 @@
 Second-order finite volumes in logit(x), SciPy's adaptive Radau in time, and Richardson extrapolation over three grids.
 """
 
+from functools import lru_cache
+
 import numpy as np
 from scipy import sparse
 from scipy.integrate import solve_ivp
@@ -18,36 +20,53 @@ def _nodes(cells):
     return -2.5 + 9 * u + 22.5 * u**5
 
 
-def _operator(y, size, S, h):
-    """The matrix over all nodes, and so with boundary columns, of exponentially fitted fluxes."""
+def _bands(y, S, h):
+    """For a size, the weights of exponentially fitted fluxes on the node below, the node and the one above."""
     x, rest = expit(y), expit(-y)
     gaps = np.where(y[1:] < 0, np.diff(x), -np.diff(rest))
     middle = (x[1:] + x[:-1]) / 2
-    peclet = 4 * size * S * (h + (1 - 2 * h) * middle) * gaps
+    unit_peclet = 4 * S * (h + (1 - 2 * h) * middle) * gaps
+    unit_scale = (x * rest)[1:-1] / (gaps[1:] + gaps[:-1])
     # Fitting costs an order where selection dominates, so it is blended in only beyond the sample's sight.
     unseen = expit(-(y[1:] + 24)) + expit(y[1:] - 20)
-    with np.errstate(over="ignore"):
-        backward = unseen / exprel(peclet) + (1 - unseen) * (1 - peclet / 2)
-    left, right = (backward + peclet) / gaps, backward / gaps
-    scale = (x * rest)[1:-1] / (size * (gaps[1:] + gaps[:-1]))
-    bands = [scale * left[:-1], -scale * (right[:-1] + left[1:]), scale * right[1:]]
-    return sparse.diags(bands, [0, 1, 2], shape=(len(y) - 2, len(y)), format="csc")
+
+    # Radau asks for the same three times in each round of Newton's method.
+    @lru_cache(maxsize=4)
+    def at(size):
+        peclet, scale = size * unit_peclet, unit_scale / size
+        with np.errstate(over="ignore"):
+            backward = unseen / exprel(peclet) + (1 - unseen) * (1 - peclet / 2)
+        left, right = (backward + peclet) / gaps, backward / gaps
+        return scale * left[:-1], -scale * (right[:-1] + left[1:]), scale * right[1:]
+
+    return at
+
+
+def _rate(bands, boundary, g):
+    below, own, above = bands
+    padded = np.concatenate([[boundary], g, [0]])
+    return below * padded[:-2] + own * g + above * padded[2:]
+
+
+def _jacobian(bands):
+    below, own, above = bands
+    return sparse.diags([below[1:], own, above[:-1]], [-1, 0, 1], format="csc")
 
 
 def _solve(y, epochs, S, h):
-    ancestral = _operator(y, 1.0, S, h)
-    g = spsolve(ancestral[:, 1:-1], -ancestral[:, 0].toarray().ravel())
+    bands = _bands(y, S, h)
+    g = spsolve(_jacobian(bands(1.0)), -_rate(bands(1.0), 1.0, np.zeros(len(y) - 2)))
     for duration, start, end in epochs:
 
         def size(t, duration=duration, start=start, end=end):
             return start * (end / start) ** (t / duration)
 
         solution = solve_ivp(
-            lambda t, g: _operator(y, size(t), S, h) @ np.concatenate([[size(t)], g, [0]]),
+            lambda t, g: _rate(bands(size(t)), size(t), g),
             (0, duration),
             g,
             method="Radau",
-            jac=lambda t, g: _operator(y, size(t), S, h)[:, 1:-1],
+            jac=lambda t, g: _jacobian(bands(size(t))),
             first_step=1e-20,
             rtol=1e-7,
             atol=1e-10 * expit(-y[1:-1]) + 1e-6 * (y[1:-1] < -20),
