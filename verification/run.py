@@ -4,6 +4,7 @@ python verification/run.py [COMPARISON ...]
 """
 
 import multiprocessing
+import os
 import sys
 import time
 import traceback
@@ -17,35 +18,35 @@ from report import HEADER, Check
 AT_ONCE = 2
 # The longest go first, so that both cores end together.
 COMPARISONS = (
-    "environments",
     "slow_tests",
+    "environments",
     "model_choice",
-    "hard_intervals",
-    "named_models",
-    "selection_coverage",
     "joint_spectra",
     "wide_search",
-    "joint_coverage",
-    "interval_coverage",
-    "calibration",
-    "goodness_of_fit",
-    "unseen_histories",
-    "ratio_test",
-    "flexible_history",
-    "inbreeding",
+    "hard_intervals",
     "forward_simulation",
-    "sequence_length",
-    "fast_dfe",
-    "reference_file",
-    "markov_chain",
-    "coalescent",
-    "peers",
+    "unseen_histories",
+    "flexible_history",
+    "goodness_of_fit",
     "distributions",
+    "markov_chain",
+    "ratio_test",
+    "reference_file",
+    "sequence_length",
+    "interval_coverage",
+    "coalescent",
     "selection_models",
-    "spectra",
+    "selection_coverage",
+    "calibration",
+    "named_models",
     "demes_round_trip",
+    "inbreeding",
     "concerns",
+    "joint_coverage",
+    "peers",
+    "fast_dfe",
     "degeneracy",
+    "spectra",
 )
 
 
@@ -62,6 +63,8 @@ def main(names):
         sys.exit(f"There is no comparison {', '.join(unknown)}. Choose from: {', '.join(COMPARISONS)}.")
     print(HEADER, flush=True)
     passed = True
+    # Both cores are busy already, and BLAS's threads would spin while they wait for one.
+    os.environ |= dict.fromkeys(["OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS"], "1")
     # Each has a process of its own, so that none keeps another's compiled programs.
     with ProcessPoolExecutor(AT_ONCE, multiprocessing.get_context("spawn"), max_tasks_per_child=1) as pool:
         running = {pool.submit(compare, name): name for name in names or COMPARISONS}
