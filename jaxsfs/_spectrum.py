@@ -5,7 +5,7 @@ import os
 from collections.abc import Iterable, Sequence, Sized
 from dataclasses import dataclass, fields, replace
 from itertools import repeat
-from numbers import Integral
+from numbers import Integral, Real
 from pathlib import Path
 from typing import Any, Self
 
@@ -48,7 +48,8 @@ class Spectrum:
     populations, and `label` a lone one. Where they are known, `length` is the number of sites surveyed, and
     `divergence` the number of fixed differences from an outgroup in `divergence_length` sites.
     `length_source` says in words where the length came from. `projected` is whether the sample was projected over
-    chromosomes, which parts the two of an individual; fractional counts imply it.
+    chromosomes, which parts the two of an individual; fractional counts imply it. `kept_share` is the share of the
+    surveyed sites' SNPs that the spectrum holds, where `jaxsfs vcf` dropped some. `length` already allows for it.
 
     Returns:
         An immutable spectrum. Its methods give new ones.
@@ -70,6 +71,7 @@ class Spectrum:
     divergence_length: float | None
     length_source: str | None
     projected: bool
+    kept_share: float | None
 
     def __init__(
         self,
@@ -84,6 +86,7 @@ class Spectrum:
         divergence_length: float | None = None,
         length_source: str | None = None,
         projected: bool = False,
+        kept_share: float | None = None,
     ) -> None:
         values, left_out, folded, names = _unpack(counts, folded)
         if values.size < 3 or min(values.shape) < 2:
@@ -109,6 +112,7 @@ class Spectrum:
             raise ValueError(f"The length_source {length_source!r} must be printable text on one line.")
         vars(self)["length_source"] = length_source if length_source and self.length else None
         vars(self)["projected"] = bool(projected) or is_fractional(values, left_out, folded)
+        vars(self)["kept_share"] = _as_share(kept_share)
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         # An older pickle lacks the newer fields.
@@ -407,13 +411,14 @@ def as_spectrum(tally: Tally) -> Spectrum:
     # A file gives a length of 0 where it knows none.
     totals = {name: total for name, total in tally.totals.items() if total or name == "divergence"}
     made: dict[str, Any] = {"length_source": tally.length_source, "projected": tally.projected, **totals}
+    made["kept_share"] = tally.kept_share
     return Spectrum(tally.counts, tally.mask, tally.folded, labels=tally.labels, **made)
 
 
 def as_bytes(spectrum: Spectrum) -> bytes:
     """The content of its `.fs` file."""
     totals = {name: total for name in TOTALS if (total := getattr(spectrum, name)) is not None}
-    made = spectrum.length_source, spectrum.projected
+    made = spectrum.length_source, spectrum.projected, spectrum.kept_share
     return fs.encode(Tally(spectrum.counts, spectrum.mask, spectrum.folded, spectrum.labels, totals, *made))
 
 
@@ -451,6 +456,12 @@ def _unpack(counts: ArrayLike, folded: bool) -> tuple[np.ndarray, np.ndarray, bo
         bool(folded or getattr(counts, "folded", False)),
         [None] * values.ndim if names is None or len(names) != values.ndim else [str(name) for name in names],
     )
+
+
+def _as_share(share: float | None) -> float | None:
+    if share is not None and not (isinstance(share, Real) and 0 < share <= 1):
+        raise ValueError(f"The kept_share is {share!r}. Give a share above 0 and at most 1, or None.")
+    return None if share is None else float(share)
 
 
 def _as_total(name: str, total: float | None) -> float | None:

@@ -28,7 +28,7 @@ Found = TypeVar("Found", bound=Result)
 
 _CURVES = ("times", "estimate", "low", "high")
 _EPOCH = ("duration", "start_size", "end_size")
-_FACTS = ("length", "divergence", "divergence_length", "length_source", "projected")
+_FACTS = ("length", "divergence", "divergence_length", "length_source", "projected", "kept_share")
 
 
 def record_of(result: Result, provenance: Provenance, files: Mapping[str, bytes], variables: Record) -> bytes:

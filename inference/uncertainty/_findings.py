@@ -12,6 +12,7 @@ from ..runtime._work import Work
 from ..search._optimise import RESOLVED_FAR_OUT, Optima, improve, optimise, refine, resolves
 from ..search._starts import SAME_OPTIMUM
 from ._curvature import Z_95
+from ._divergence import spans_of_divergence
 from ._goodness import Goodness, Residuals
 from ._intervals import Spans
 from ._quantities import BAND, MAGNITUDE, PARAMETERS, SHARE, Quantities, Quantity
@@ -64,7 +65,7 @@ def find(request: Request, with_band: bool, shown: bool, searched: Optima | None
     residuals = [Residuals(step.problem, step.curvature, step.replicates) for step in steps]
     goodness = {name: test for own in residuals for name, test in own.tests().items()}
     done = [found for found in surveys if found]
-    joined = _joined(quantities, [*(found.spans for found in done), *_of_divergence(quantities)])
+    joined = _joined(quantities, [*(found.spans for found in done), *spans_of_divergence(request, quantities, steps)])
     rows = dict(_rows(request, quantities, joined, done))
     return Findings(
         values, steps, surveys, residuals, goodness, quantities, rows, quantities.sizes(quantities.values, joined.ends)
@@ -79,15 +80,6 @@ def _reconsider(step: Step, found: Survey) -> Work[Optima | None]:
     if len(found.spans.far) and not (yield from resolves(step.problem, found.spans.far, RESOLVED_FAR_OUT)):
         return (yield from refine(step.optima))
     return None
-
-
-def _of_divergence(quantities: Quantities) -> Iterator[Spans]:
-    """Counts of fixed differences are Poisson, and are no part of the likelihood."""
-    for name, (neutral, selected, _) in quantities.divergences.items():
-        spread = math.sqrt(1 / neutral + 1 / selected)
-        values = quantities({name: selected / neutral * np.exp(spread * np.array([-Z_95, Z_95, -1e-4, 1e-4]))})
-        no = np.zeros(values[:2].shape, bool)
-        yield Spans(np.sort(values[:2], axis=0), no, np.abs(values[3] - values[2]) / 2e-4, no[0], None, np.zeros(0))
 
 
 def _joined(quantities: Quantities, several: list[Spans]) -> Spans:

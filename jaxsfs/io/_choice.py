@@ -61,7 +61,7 @@ def of_populations(joint: Tally, populations: Populations | None) -> Tally:
     counts, mask = marginal(joint.counts, joint.mask, joint.folded, axes)
     labels = [joint.labels[axis] for axis in axes]
     chosen = tally(counts, joint.folded, None, mask=mask, labels=labels, totals=joint.totals)
-    return chosen._replace(length_source=joint.length_source, projected=joint.projected)
+    return chosen._replace(length_source=joint.length_source, projected=joint.projected, kept_share=joint.kept_share)
 
 
 def _require_alike(parts: list[Classes]) -> None:

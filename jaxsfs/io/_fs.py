@@ -16,6 +16,7 @@ from ._text import Text, as_label
 _FOLDING = re.compile(r'(un)?folded(?![^\s,;"])"?', re.I)
 # The format has no place for these, so they travel as comments.
 _TOTAL = re.compile(rf"#\W*jaxsfs\W+({'|'.join(TOTALS)})=(\d+(?:[.,]\d+)?(?:e[+-]?\d+)?)[\s,;\"]*$", re.I)
+_KEPT_SHARE = re.compile(r"#\W*jaxsfs\W+kept_share=(\d+(?:[.,]\d+)?(?:e[+-]?\d+)?)", re.I)
 _PROJECTED = re.compile(r"#\W*jaxsfs\W+projected=true\b", re.I)
 _SOURCE = re.compile(r"#\W*jaxsfs\W+length_source=(.*)", re.I)
 
@@ -64,8 +65,18 @@ def read(text: Text) -> Contents:
     spectrum = spectrum._replace(
         length_source=next((as_label(found[1]).strip(' ,;"') for found in map(_SOURCE.search, remarks) if found), None),
         projected=any(map(_PROJECTED.search, remarks)),
+        kept_share=_kept_share(remarks),
     )
     return Contents("fs", [{NEUTRAL: spectrum}], text.notes)
+
+
+def _kept_share(remarks: list[str]) -> float | None:
+    for found in filter(None, map(_KEPT_SHARE.search, remarks)):
+        share = float(found[1].replace(",", "."))
+        if not 0 < share <= 1:
+            raise Refusal(f"kept_share is {found[1]}, but a share is above 0 and at most 1. Correct that comment.")
+        return share
+    return None
 
 
 def _parse_header(text: Text) -> _Header | None:
@@ -136,6 +147,7 @@ def encode(spectrum: Tally) -> bytes:
     lines = [
         *(f"# jaxsfs {name}={_digits(total)}" for name, total in spectrum.totals.items()),
         *[f"# jaxsfs length_source={spectrum.length_source}"] * bool(spectrum.length_source),
+        *([f"# jaxsfs kept_share={_digits(spectrum.kept_share)}"] if spectrum.kept_share else []),
         *["# jaxsfs projected=true"] * spectrum.projected,
         " ".join([*map(str, spectrum.counts.shape), "folded" if spectrum.folded else "unfolded", *names]),
         " ".join(map(_digits, spectrum.counts.ravel().tolist())),

@@ -27,6 +27,7 @@ class Tally(NamedTuple):
     totals: Mapping[str, float]
     length_source: str | None = None
     projected: bool = False
+    kept_share: float | None = None
 
 
 # The spectra of one sample by class of site, with the neutral one first.
