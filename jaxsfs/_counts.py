@@ -3,14 +3,16 @@
 import math
 from collections.abc import Iterable, Sequence
 from functools import lru_cache
+from numbers import Integral
 from typing import Any
 
 import numpy as np
 
 from .io._printable import printable
 
-# By name or by number from 0.
+# An int is an axis, from 0. Text is a name first.
 Populations = str | int | Sequence[str | int]
+_MOST_LISTED = 8
 
 
 def fold_entries(entries: Any) -> Any:
@@ -96,40 +98,71 @@ def marginal(counts: np.ndarray, mask: np.ndarray, folded: bool, axes: Sequence[
 
 
 def positions(choices: Populations, names: Sequence[str | None]) -> list[int]:
-    """The axes of one population or several. Text that is no name may be several, with commas between."""
-    if isinstance(choices, str) and choices.strip().casefold() not in [str(name).casefold() for name in names]:
-        choices = choices.split(",")
-    listed = list(choices) if isinstance(choices, Iterable) and not isinstance(choices, str) else [choices]
+    """The axes of one population or several, each chosen as `position` takes it."""
+    listed = as_choices(choices, names)
     axes = [position(choice, names, "population") for choice in listed]
     if not axes:
         raise ValueError(f"No population is chosen. Choose from {listing(names)}.")
-    if twice := [choice for index, choice in enumerate(listed) if axes[index] in axes[:index]]:
-        raise ValueError(f"The population {twice[0]!r} is chosen twice. Name each once.")
+    for index, axis in enumerate(axes):
+        if axis in axes[:index]:
+            raise ValueError(f"The population {names[axis] or axis!r} is chosen twice. Name each once.")
     return axes
 
 
+def as_choices(choices: Populations, names: Sequence[str | None]) -> list[str | int]:
+    """One population or several as a list. Text that is none of `names` may be several, with commas between."""
+    if not isinstance(choices, str):
+        return list(choices) if isinstance(choices, Iterable) else [choices]
+    if choices.strip().casefold() in [name.casefold() for name in names if name]:
+        return [choices]
+    return [*choices.split(",")]
+
+
 def position(choice: str | int, names: Sequence[str | None], kind: str) -> int:
-    """Where a name, in any letter case, or a number from 0 is among `names`."""
+    """Where a choice is among `names`. An int is always a position from 0. Text is a name first, and else a position.
+
+    Where every name is a number, text is only ever a name: whoever asks for deme "0" must not be given deme "1".
+    """
+    if isinstance(choice, Integral) and not isinstance(choice, bool):
+        if 0 <= choice < len(names):
+            return int(choice)
+        advice = " A name that is a number is given as text." if _numbered(names) else ""
+        raise ValueError(f"There is no {kind} {choice}: the {len(names)} are counted from 0.{advice}")
     wanted = str(choice).strip()
-    for spell in (str, str.casefold):
-        if len(found := [i for i, name in enumerate(names) if name and spell(name) == spell(wanted)]) == 1:
-            return found[0]
+    index = named(wanted, names)
+    if index is not None:
+        return index
     if not _numbered(names) and wanted in map(str, range(len(names))):
         return int(wanted)
     raise ValueError(f"There is no {kind} {wanted!r}. Choose from {listing(names)}.")
 
 
+def named(wanted: str, names: Sequence[str | None]) -> int | None:
+    """The position of the only one of `names` that is this text, as it is spelt or else in any letter case."""
+    for spell in (str, str.casefold):
+        matches = [index for index, name in enumerate(names) if name and spell(name) == spell(wanted.strip())]
+        if len(matches) == 1:
+            return matches[0]
+    return None
+
+
 def listing(names: Sequence[str | None]) -> str:
-    """The choices that `position` takes, for a message."""
-    shown = [
-        name if name and _numbered(names) else f"{i} ({name})" if name else str(i) for i, name in enumerate(names[:8])
-    ]
-    return printable(", ".join(shown)) + (f" and so on to {len(names) - 1}" if len(names) > len(shown) else "")
+    """The text that `position` takes for each of `names`, for a message."""
+    shown = []
+    for index, name in enumerate(names[:_MOST_LISTED]):
+        if not name:
+            shown.append(str(index))
+        elif _numbered(names) or named(str(index), names) is not None:
+            shown.append(name)
+        else:
+            shown.append(f"{index} ({name})")
+    rest = f" and so on to {len(names) - 1}" if len(names) > len(shown) else ""
+    return printable(", ".join(shown)) + rest
 
 
 def _numbered(names: Sequence[str | None]) -> bool:
-    """Names that are themselves numbers would be mistaken for positions."""
-    return all(name and name.isdecimal() for name in names)
+    """Whether the names are different numbers, which would be mistaken for positions."""
+    return all(name and name.isdecimal() for name in names) and len(set(names)) == len(names)
 
 
 def projected(counts: np.ndarray, missing: np.ndarray, sizes: Sequence[int]) -> tuple[np.ndarray, np.ndarray]:

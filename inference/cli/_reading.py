@@ -30,6 +30,9 @@ class Reading:
         int | None, _option("--first-entry", "0|1", "Whether counts start at the monomorphic sites or the singletons.")
     ] = None
     shape: Annotated[str | None, _option("--shape", "AxB", "n + 1 for each population of a joint spectrum.")] = None
+    names: Annotated[
+        str | None, _option("--names", "A,B", "Names for the file's populations, in the file's order.")
+    ] = None
     population: Annotated[
         list[str] | None,
         _option(

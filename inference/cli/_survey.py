@@ -6,8 +6,9 @@ from typing import Any, NamedTuple
 
 from jaxsfs._concerns import concerns
 from jaxsfs._spectrum import Spectrum, as_spectrum
-from jaxsfs.io._choice import Undecided, choose, of_populations
+from jaxsfs.io._choice import Undecided, choose
 from jaxsfs.io._formats import read_contents
+from jaxsfs.io._populations import of_populations
 from jaxsfs.io._refusal import naming
 from jaxsfs.io._tally import TOTALS
 
@@ -40,7 +41,7 @@ def survey(path: Path, reading: Reading) -> Survey:
         except Undecided as undecided:
             tallies, notes = [one for part in contents.parts for one in part.values()], [f"For a fit: {undecided}"]
             replicates = blocks = 0
-        changed = [reading.change(as_spectrum(of_populations(tally, hints.population)), path) for tally in tallies]
+        changed = [reading.change(as_spectrum(of_populations(tally, hints)), path) for tally in tallies]
     spectra = {_title(index, one.label, len(changed)): one for index, one in enumerate(changed)}
     warnings = [
         f"{title}: {concern.text}" if len(spectra) > 1 else concern.text

@@ -2,7 +2,6 @@
 
 import sys
 from collections.abc import Iterator
-from dataclasses import replace
 from itertools import combinations, islice, pairwise
 from pathlib import Path
 
@@ -59,14 +58,12 @@ def _spectrum(title: str, spectrum: Spectrum) -> Iterator[str]:
         yield from _plot(spectrum)
         return
     names = [label or str(axis) for axis, label in enumerate(spectrum.labels)]
-    # Without its labels, since one that is a number would be taken for an axis.
-    joint = replace(spectrum, label=None)
     for down, across in islice(combinations(range(len(sizes)), 2), _MOST_PAIRS):
-        yield from _heat_map(joint.marginal(down, across), names[down], names[across])
+        yield from _heat_map(spectrum.marginal(down, across), names[down], names[across])
     for axis, name in enumerate(names):
         # One chromosome has no spectrum of its own.
         if sizes[axis] > 1:
-            yield from _spectrum(f"population {name}", joint.marginal(axis))
+            yield from _spectrum(f"population {name}", spectrum.marginal(axis))
 
 
 def _facts(title: str, spectrum: Spectrum) -> Iterator[str]:

@@ -1,14 +1,14 @@
-"""Which of a file's spectra and populations are the data."""
+"""Which of a file's spectra are the data."""
 
 from collections.abc import Mapping
 from typing import NamedTuple
 
-from .._counts import Populations, listing, marginal, position, positions
+from .._counts import listing, position
 from ._clues import stops_at_half
 from ._headings import is_selected
 from ._hints import Hints
 from ._refusal import Refusal, flag
-from ._tally import Classes, Contents, Tally, summed, tally
+from ._tally import Classes, Contents, summed
 
 
 class Undecided(Refusal):
@@ -50,20 +50,6 @@ def choose(contents: Contents, hints: Hints) -> Choice:
     return Choice(_led_by(parts[index], place), [_led_by(part, place) for part in others], [], contents.rates)
 
 
-def of_populations(joint: Tally, populations: Populations | None) -> Tally:
-    """Those chosen, in their order, or else all."""
-    if populations is None:
-        return joint
-    try:
-        axes = positions(populations, joint.labels)
-    except ValueError as error:
-        raise Refusal(str(error)) from None
-    counts, mask = marginal(joint.counts, joint.mask, joint.folded, axes)
-    labels = [joint.labels[axis] for axis in axes]
-    chosen = tally(counts, joint.folded, None, mask=mask, labels=labels, totals=joint.totals)
-    return chosen._replace(length_source=joint.length_source, projected=joint.projected, kept_share=joint.kept_share)
-
-
 def _require_alike(parts: list[Classes]) -> None:
     if len({tuple((one.counts.shape, one.folded) for one in part.values()) for part in parts}) > 1:
         raise Refusal(
@@ -77,7 +63,7 @@ def _find(parts: list[Classes], spectrum: str | int | None) -> tuple[int, int]:
     places = [(index, place) for index, part in enumerate(parts) for place in range(len(part))]
     names = [one.labels[0] if one.counts.ndim == 1 else None for part in parts for one in part.values()]
     try:
-        return places[0 if spectrum is None else position(spectrum, names, "spectrum")]
+        return places[0 if spectrum is None else position(str(spectrum), names, "spectrum")]
     except ValueError as error:
         raise Refusal(str(error)) from None
 

@@ -5,9 +5,10 @@ import warnings
 from pathlib import Path
 from typing import Any
 
-from ._choice import Choice, choose, of_populations
+from ._choice import Choice, choose
 from ._formats import read_contents
 from ._hints import Hints
+from ._populations import of_populations
 from ._printable import printable
 from ._refusal import naming
 from ._tally import Classes
@@ -17,7 +18,7 @@ def load(path: Path, hints: Hints) -> tuple[Choice, list[str]]:
     """The file's data, and what the user should know of how it was understood."""
 
     def narrow(classes: Classes) -> Classes:
-        return {name: of_populations(tally, hints.population) for name, tally in classes.items()}
+        return {name: of_populations(tally, hints) for name, tally in classes.items()}
 
     with naming(path):
         contents = read_contents(path, hints)
