@@ -12,7 +12,7 @@ if TYPE_CHECKING:
     from ._history import Epoch, History
     from ._spectrum import Spectrum
 
-__version__ = "0.2.0"
+__version__ = "0.3.0"
 __all__ = ["Dataset", "Demography", "Epoch", "History", "Spectrum", "dfe", "expected_sfs"]
 
 __getattr__, __dir__ = export_lazily(

@@ -17,10 +17,15 @@ _CLEAR, _CLEAR_AMONG_MANY = 3.4, 3.7
 
 
 class Concern(NamedTuple):
-    """`kind` is empty, proportions, shifted, homozygous, singletons, filtered, padded or misid."""
+    """`kind` is empty, proportions, shifted, homozygous, singletons, filtered, padded or misid.
+
+    `depleted` has the numbers of copies whose entries have lost sites.
+    """
 
     kind: str
     text: str
+    depleted: tuple[int, ...] = ()
+    spoils_any_fit: bool = False
 
 
 class _Entries(NamedTuple):
@@ -43,7 +48,8 @@ def concerns(spectrum: Spectrum) -> Iterator[Concern]:
         yield Concern("empty", "There are no segregating sites, so nothing can be fitted.")
         return
     if math.isclose(counts.sum(), 1, abs_tol=1e-3) and (counts % 1).any():
-        yield Concern("proportions", "The entries sum to 1, but a fit needs numbers of sites. Give --total-sites.")
+        text = "The entries sum to 1, but a fit needs numbers of sites. Give --total-sites."
+        yield Concern("proportions", text, spoils_any_fit=True)
     entries = _pooled(spectrum)
     if len(sizes) == 1:
         # Empty odd entries would set off every other test.
@@ -121,6 +127,7 @@ def _homozygous(entries: _Entries) -> Concern | None:
         "counted as diploids. Make the spectrum again with one allele from each sample: `jaxsfs vcf --haploid`."
         + " Diploids that are only partly inbred can be fitted as they are, with --inbreeding."
         * bool(odd),
+        spoils_any_fit=not odd,
     )
 
 
@@ -140,13 +147,15 @@ def _filtered(entries: _Entries, reach: int) -> Concern | None:
         return Concern(
             "singletons",
             "There are fewer singletons than doubletons, as after a frequency filter or at low coverage. "
-            "Leave them out with --mask-singletons.",
+            "A fit leaves them out, as --mask-singletons does.",
+            depleted=(1,),
         )
     return Concern(
         "filtered",
         f"The rarest alleles{' at both ends' * (len(flagged) > lost)} are "
-        f"{'too few' if any(entries.sites[:lost]) else 'missing'}, as after a frequency filter. Leave out their "
-        f"entries with {_mask_flag(entries, flagged)}, or make the spectrum again without the filter.",
+        f"{'too few' if any(entries.sites[:lost]) else 'missing'}, as after a frequency filter. A fit leaves out "
+        f"their entries, as {_mask_flag(entries, flagged)} does. Better, make the spectrum again without the filter.",
+        depleted=tuple(flagged),
     )
 
 
@@ -209,8 +218,8 @@ def _upturn(entries: _Entries, shoulder: int, clear: float = _CLEAR) -> Concern 
     return Concern(
         "misid",
         f"The spectrum turns up at high frequencies: {top:,.0f} sites have {n - 1} derived copies, after about "
-        f"{sum(before) / len(before):,.0f} for each count before. Ancestral alleles may be misidentified; "
-        "fit with --misid or --fold.",
+        f"{sum(before) / len(before):,.0f} for each count before. Ancestral alleles may be misidentified. "
+        "A fit tests for that, and allows for it as --misid does.",
     )
 
 
@@ -226,5 +235,10 @@ def _rise(first: float, first_entries: int, second: float, second_entries: int) 
 def _mask_flag(entries: _Entries, flagged: list[int]) -> str:
     """It names the entries that are masked already too, since a second --mask replaces the first."""
     kept = set(entries.copies) - set(flagged)
-    runs = [list(run) for is_kept, run in groupby(range(1, entries.last + 1), kept.__contains__) if not is_kept]
-    return "--mask " + ",".join(f"{run[0]}-{run[-1]}" if len(run) > 1 else str(run[0]) for run in runs)
+    return f"--mask {spans_of([i for i in range(1, entries.last + 1) if i not in kept])}"
+
+
+def spans_of(entries: list[int]) -> str:
+    """Ascending numbers as --mask takes them, such as "1-3,17"."""
+    runs = [[entry for _, entry in run] for _, run in groupby(enumerate(entries), lambda pair: pair[1] - pair[0])]
+    return ",".join(f"{run[0]}-{run[-1]}" if len(run) > 1 else str(run[0]) for run in runs)

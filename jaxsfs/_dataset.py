@@ -3,10 +3,13 @@
 import os
 from collections.abc import Sequence
 from dataclasses import dataclass, field
+from pathlib import Path
 from typing import Any, Literal
 
+from ._origin import Origin
 from ._spectrum import Spectrum, as_spectrum
 from .io._choice import Choice
+from .io._hints import Hints
 from .io._load import load_and_warn
 from .io._tally import Classes
 
@@ -51,6 +54,7 @@ class Dataset:
         rows: Literal["replicates", "blocks"] | None = None,
         total_sites: float | None = None,
         decimal: Literal["point", "comma"] | None = None,
+        names: str | Sequence[str] | None = None,
     ) -> "Dataset":
         r"""Read a file in any known format. A file that needs a keyword is refused with its name.
 
@@ -65,6 +69,7 @@ class Dataset:
             rows: whether several spectra are the data and its replicates, or blocks to be summed.
             total_sites: the number of sites surveyed, which turns proportions or their logarithms into counts.
             decimal: the decimal mark, where 1,234 or 1.234 could be read both ways.
+            names: a name for each of the file's populations, in its order, or for each that `population` chooses.
 
         Returns:
             The file's spectra, in numbers of sites. A fault raises `ValueError`, and a doubt is a warning.
@@ -78,13 +83,19 @@ class Dataset:
             (4, 9075.0, 3.0)
         """
         hints = {name: value for name, value in locals().items() if name not in ("cls", "path")}
-        return as_dataset(load_and_warn(path, hints))
+        return as_dataset(load_and_warn(path, hints), Path(path), Hints(**hints))
 
 
-def as_dataset(choice: Choice) -> Dataset:
-    def assemble(classes: Classes, **rest: Any) -> Dataset:
-        spectra = {name: as_spectrum(tally) for name, tally in classes.items()}
+def as_dataset(choice: Choice, path: Path | None = None, hints: Hints | None = None) -> Dataset:
+    """What was read from `path` with these hints. The whole's spectra know that, and so their replicates."""
+
+    def assemble(classes: Classes, is_whole: bool = False, **rest: Any) -> Dataset:
+        spectra = {}
+        for place, (name, tally) in enumerate(classes.items()):
+            spectra[name] = as_spectrum(
+                tally, Origin(path.absolute(), hints, choice, place) if is_whole and path and hints else None
+            )
         return Dataset(spectra.pop(next(iter(spectra))), spectra, **rest)
 
     replicates, blocks = (tuple(map(assemble, parts)) for parts in (choice.replicates, choice.blocks))
-    return assemble(choice.whole, replicates=replicates, blocks=blocks, **choice.rates)
+    return assemble(choice.whole, is_whole=True, replicates=replicates, blocks=blocks, **choice.rates)

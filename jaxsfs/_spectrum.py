@@ -7,7 +7,7 @@ from dataclasses import dataclass, fields, replace
 from itertools import repeat
 from numbers import Integral, Real
 from pathlib import Path
-from typing import Any, Self
+from typing import Any, ClassVar, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -25,8 +25,10 @@ from ._counts import (
     positions,
     projected,
 )
+from ._origin import Origin
 from .io import _fs as fs
 from .io._files import write_whole
+from .io._hints import Hints
 from .io._load import load_and_warn
 from .io._tally import TOTALS, Tally
 from .io._tree_sequence import count_mutations
@@ -72,6 +74,8 @@ class Spectrum:
     length_source: str | None
     projected: bool
     kept_share: float | None
+    # No field, so that `dataclasses.replace`, which may change the counts, makes a spectrum without replicates.
+    _origin: ClassVar[Origin | None] = None
 
     def __init__(
         self,
@@ -123,7 +127,8 @@ class Spectrum:
     def read(cls, path: str | os.PathLike[str], **hints: Any) -> "Spectrum":
         r"""Read a file in any known format. Of several classes of site, this is the neutral one.
 
-        The keywords settle what a file cannot, and are those of `Dataset.read`.
+        The keywords settle what a file cannot, and are those of `Dataset.read`. The spectrum knows the bootstrap
+        replicates in its file, or in the folder `bootstrap-NAME` beside it, and so does one that its methods make.
 
         Returns:
             The spectrum in numbers of sites, with all its populations unless `population` chooses some.
@@ -135,7 +140,9 @@ class Spectrum:
             >>> Spectrum.read("pop.fs").segregating_sites
             69.0
         """
-        return as_spectrum(next(iter(load_and_warn(path, hints).whole.values())))
+        contents = load_and_warn(path, hints)
+        origin = Origin(Path(path).absolute(), Hints(**hints), contents)
+        return as_spectrum(next(iter(contents.whole.values())), origin)
 
     @classmethod
     def from_joint(cls, joint: ArrayLike, population: Populations, *, folded: bool = False) -> Self:
@@ -230,7 +237,8 @@ class Spectrum:
         """
         # Folding again changes nothing, but for the entries at half, which realSFS leaves unaveraged.
         gaps = self._gaps()
-        return replace(self, counts=fold_entries(self.counts), mask=gaps | np.flip(gaps), folded=True)
+        folded = replace(self, counts=fold_entries(self.counts), mask=gaps | np.flip(gaps), folded=True)
+        return self._made(folded, "fold")
 
     def project(self, n: int | Sequence[int]) -> Self:
         """The expected spectrum of `n` of the chromosomes: a number for each population, or one for all.
@@ -254,7 +262,7 @@ class Spectrum:
         # Drawing chromosomes treats both alleles alike, so minor alleles can stand in for derived ones.
         counts, mask = projected(self.counts, self._gaps(), [int(size) for size in sizes])
         smaller = replace(self, counts=counts, mask=mask, folded=False, projected=self.projected or tuple(sizes) != own)
-        return smaller.fold() if self.folded else smaller
+        return self._made(smaller.fold() if self.folded else smaller, "project", tuple(sizes))
 
     def masked(self, *entries: int | tuple[int, ...]) -> Self:
         """The spectrum with these entries left out too.
@@ -284,7 +292,7 @@ class Spectrum:
                     f"There is no entry {entry!r} to mask. Give whole numbers from 0 to {sum(sizes)}{joint}."
                 )
         named |= np.isin(copies(named.shape), totals)
-        return replace(self, mask=self.mask | named | (np.flip(named) & self.folded))
+        return self._made(replace(self, mask=self.mask | named | (np.flip(named) & self.folded)), "masked", *entries)
 
     def marginal(self, *populations: str | int) -> Self:
         """The spectrum of these populations, by name or by axis, summed over the others.
@@ -300,7 +308,8 @@ class Spectrum:
         """
         axes = positions(populations, self.labels)
         counts, mask = marginal(self.counts, self.mask, self.folded, axes)
-        return replace(self, counts=counts, mask=mask, label=_joined(tuple(self.labels[axis] for axis in axes)))
+        label = _joined(tuple(self.labels[axis] for axis in axes))
+        return self._made(replace(self, counts=counts, mask=mask, label=label), "marginal", *axes)
 
     def reorder(self, *populations: str | int) -> Self:
         """The same spectrum with its populations, by name or by axis, in this order.
@@ -396,6 +405,10 @@ class Spectrum:
             raise ValueError("Fay and Wu's H needs an unfolded spectrum.")
         return self.pi() - statistics.theta(self.counts, self.mask, False, np.square)
 
+    def _made(self, changed: Self, method: str, *arguments: Any) -> Self:
+        """A spectrum that a method has just made of this one. Its replicates are this one's, changed likewise."""
+        return with_origin(changed, self._origin.after(method, *arguments) if self._origin else None)
+
     def _gaps(self) -> np.ndarray:
         return self.mask & ~always_masked(self.counts.shape, self.folded)
 
@@ -407,12 +420,19 @@ class Spectrum:
             )
 
 
-def as_spectrum(tally: Tally) -> Spectrum:
+def with_origin(spectrum: Any, origin: Origin | None) -> Any:
+    """Tell a spectrum that has just been made where it came from."""
+    if origin:
+        vars(spectrum)["_origin"] = origin
+    return spectrum
+
+
+def as_spectrum(tally: Tally, origin: Origin | None = None) -> Spectrum:
     # A file gives a length of 0 where it knows none.
     totals = {name: total for name, total in tally.totals.items() if total or name == "divergence"}
     made: dict[str, Any] = {"length_source": tally.length_source, "projected": tally.projected, **totals}
     made["kept_share"] = tally.kept_share
-    return Spectrum(tally.counts, tally.mask, tally.folded, labels=tally.labels, **made)
+    return with_origin(Spectrum(tally.counts, tally.mask, tally.folded, labels=tally.labels, **made), origin)
 
 
 def as_bytes(spectrum: Spectrum) -> bytes:

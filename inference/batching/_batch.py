@@ -20,7 +20,7 @@ from ._chunks import Chunk
 from ._cluster import checked_device
 from ._folder import Folder
 from ._listing import files_in
-from ._requests import Arguments, is_recorded, listed
+from ._requests import Arguments, listed, recorded, with_its_replicates
 from ._run import Input, Plan, run_batch
 from ._table import Batch
 
@@ -33,8 +33,10 @@ def batch(
     *,
     selected: Iterable[Selected] = (),
     two_step: bool = False,
-    misid: bool = False,
+    misid: bool | None = None,
     inbreeding: bool = False,
+    auto_mask: bool = True,
+    unlinked: bool = False,
     intervals: Literal["curvature", "profile", "refit"] = "curvature",
     units: Units | None = None,
     masses: Masses | None = None,
@@ -81,6 +83,7 @@ def batch(
     shared: Arguments = {"model": model, "selected": selected, "two_step": two_step, "misid": misid, "units": units}
     shared |= {"intervals": intervals, "fixed": fixed, "bounds": bounds, "priors": priors}
     shared |= {"starts": starts, "seed": seed, "inbreeding": bool(inbreeding), "masses": masses}
+    shared |= {"auto_mask": bool(auto_mask), "unlinked": bool(unlinked)}
     if not posterior and (chains, warmup, draws) != (4, 500, 1000):
         raise ValueError("chains, warmup and draws are for posteriors. Add posterior=True, or leave them out.")
     plan = make_plan(shared, (chains, warmup, draws) if posterior else None, device, workers, scheduler, chunk_size)
@@ -97,7 +100,7 @@ def batch(
             name = name if isinstance(inputs, Mapping) else data
             if folder:
                 folder.protect([Path(data)])
-        return Input(str(name), lambda: item)
+        return Input(str(name), lambda: with_its_replicates(item, plan.chunk.shared))
 
     pairs = inputs.items() if isinstance(inputs, Mapping) else enumerate(inputs)
     total = len(inputs) if isinstance(inputs, Sized) else None
@@ -135,7 +138,7 @@ def options_of(plan: Plan) -> dict[str, Any]:
     """Those that can change a result."""
     given = {name: value for name, value in plan.chunk.shared.items() if not isinstance(value, Sized) or len(value)}
     lengths = dict(zip(("chains", "warmup", "draws"), plan.chunk.lengths or (), strict=False))
-    return {name: value for name, value in given.items() if is_recorded(name, value)} | lengths
+    return recorded(given) | lengths
 
 
 def concerns(result: Batch) -> list[str]:

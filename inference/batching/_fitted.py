@@ -36,7 +36,8 @@ class _PlainRow(NamedTuple):
 
     @property
     def shape(self) -> Hashable:
-        return _PlainRow, self.optima.problem.shape, self.optima.problem.space, len(self.optima.ends.misfits)
+        problem = self.optima.problem
+        return _PlainRow, problem.shape, problem.space, len(self.optima.ends.misfits), self.request.may_have_misid
 
     @staticmethod
     def run_all(jobs: Sequence["_PlainRow"], in_batch: bool) -> Sequence[Row | None]:

@@ -9,6 +9,7 @@ import numpy as np
 
 from jaxsfs._spectrum import Spectrum
 
+from ..likelihood._finding import with_found_replicates
 from ..likelihood._inbreeding import MOST_CHROMOSOMES
 from ..likelihood._replicates import as_spectra, replicates_of
 from ..likelihood._request import Request, make_request
@@ -19,6 +20,7 @@ from ..models._selection import Selected
 Arguments = dict[str, Any]
 
 _OWN = ("data", "selected", "bootstraps", "units", "fixed", "bounds", "priors")
+_UNNAMED = {"inbreeding": False, "unlinked": False, "auto_mask": True}
 _NO_MISID = "A folded spectrum says nothing about misidentification, so none was fitted."
 
 
@@ -30,19 +32,46 @@ class Renewed(dict[str, Any]):
         self.before = before
 
 
-def is_recorded(option: str, value: Any) -> bool:
-    """A folder that was begun before an option existed does not name it, and must resume while that is off."""
-    return value is not None and (option != "inbreeding" or bool(value))
+def recorded(options: Mapping[str, Any]) -> dict[str, Any]:
+    """The options as a folder keeps them.
+
+    A folder that was begun before an option existed does not name it, and must resume while that has its default.
+    Folders hold "misid": false for a run that was given no flag, so a refusal of the misid has a key of its own.
+    """
+    kept = {name: value for name, value in options.items() if value is not None}
+    kept = {name: value for name, value in kept.items() if name not in _UNNAMED or value != _UNNAMED[name]}
+    if options["misid"] is False:
+        kept["no_misid"] = True
+    return kept | {"misid": bool(options["misid"])}
+
+
+def with_its_replicates(item: Any, shared: Arguments, before: Arguments | None = None) -> Arguments:
+    """An input with the replicates that belong to its spectra, which are read here, where its files are.
+
+    `before` has the arguments that an earlier release made of it, if they differ in more than that.
+    """
+    given = _as_arguments(item)
+    whole = {name: shared[name] for name in ("selected", "unlinked", "seed") if name in shared} | given
+    found = with_found_replicates(whole)
+    added = {name: found[name] for name in ("bootstraps", "selected") if found.get(name) is not whole.get(name)}
+    if added or before is not None:
+        return Renewed(given | added, given if before is None else before)
+    return given
+
+
+def _as_arguments(item: Any) -> Arguments:
+    """A file is read here."""
+    arguments = dict(item) if isinstance(item, Mapping) else {"data": item}
+    if isinstance(arguments.setdefault("data", None), str | os.PathLike):
+        arguments["data"] = Spectrum.read(arguments["data"])
+    return listed(arguments)
 
 
 def own_arguments(item: Any) -> Arguments:
     """What one input adds to the options of its batch. A file is read here."""
-    own = dict(item) if isinstance(item, Mapping) else {"data": item}
+    own = _as_arguments(item)
     if unknown := [str(key) for key in own if key not in _OWN]:
         raise ValueError(f"An input cannot have its own {', '.join(unknown)}. It may have: {', '.join(_OWN)}.")
-    if isinstance(own.setdefault("data", None), str | os.PathLike):
-        own["data"] = Spectrum.read(own["data"])
-    own = listed(own)
     if own.get("bootstraps") is not None and isinstance(own["data"], Spectrum):
         own["bootstraps"] = as_spectra(own["bootstraps"], own["data"])
     return own
@@ -126,5 +155,4 @@ def _checked(arguments: Arguments) -> Request:
         arguments[key] = {name: value for name, value in dict(arguments[key] or {}).items() if name not in unseen}
     if arguments["misid"] and unseen and len(unseen) == len(spectra_of(arguments)):
         arguments["misid"], notes = False, [_NO_MISID]
-    request = make_request(**arguments)
-    return replace(request, notes=(*request.notes, *notes))
+    return make_request(**arguments, warnings=notes)

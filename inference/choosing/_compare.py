@@ -13,8 +13,9 @@ from jaxsfs._values import whole_number
 
 from ..batching._cluster import checked_device, runner_for
 from ..batching._progress import track_models
-from ..batching._requests import is_recorded, listed, spectra_of
+from ..batching._requests import listed, recorded, spectra_of
 from ..likelihood._bins import Masses
+from ..likelihood._finding import with_found_replicates
 from ..likelihood._poisson import require_spectrum
 from ..likelihood._replicates import as_spectra
 from ..likelihood._request import Request, TooManyParameters, UnknownParameters, make_request
@@ -26,12 +27,14 @@ from ..results._provenance import Location, as_path
 from ..results._results import InferenceWarning
 from ..runtime import _devices as devices
 from ..runtime._progress import track
+from ..runtime._work import run
 from ..storage._stored import Fit
+from ..uncertainty._misidentification import settle_misid
 from ..uncertainty._nesting import RatioTest, can_match, simulated_p_value
 from ._contest import Contest
 from ._folder import Folder
 from ._ranking import Comparison, means_of, rank
-from ._sets import neighbours, standard_set
+from ._sets import DECIDING_MISID, neighbours, standard_set
 
 
 def compare(
@@ -41,9 +44,11 @@ def compare(
     tests: Iterable[tuple[str, str]] | None = None,
     simulations: int = 199,
     selected: Iterable[Selected] = (),
-    misid: bool = False,
+    misid: bool | None = None,
     inbreeding: bool = False,
+    auto_mask: bool = True,
     bootstraps: Bootstraps | None = None,
+    unlinked: bool = False,
     fixed: Mapping[str, float] | None = None,
     bounds: Mapping[str, tuple[float, float]] | None = None,
     starts: int | None = None,
@@ -64,7 +69,9 @@ def compare(
         tests: pairs of labels, the null first, for likelihood-ratio tests by simulation. Named models of one
             population that are listed in `models` are by default each tested against the best nested in it.
         simulations: the most data sets to simulate for each test. With 0 there are no tests.
-        bootstraps: makes the AIC a composite-likelihood one, and the ties and tests allow for linkage.
+        misid: by default it is decided once, for all the models.
+        bootstraps: makes the AIC a composite-likelihood one, and the ties and tests allow for linkage. With none, and
+            unless the sites are `unlinked`, every model that linkage could have put behind is among the leaders.
         fixed: as in `fit`. Each value, like each of `bounds`, applies to the models that have that parameter.
         output: a folder for every fit, and a page that ranks and draws them. The same call resumes.
 
@@ -111,8 +118,9 @@ def compare_and_show(
         options["bootstraps"] = None if given is None else as_spectra(given, options["data"])
     populations, (device, _) = spectra_of(options)[0].counts.ndim, checked_device(device, workers, scheduler)
     by_label = _by_label(standard_set(populations) if models is None else models)
-    given = {name: value for name, value in options.items() if value not in (None, [], {}) and is_recorded(name, value)}
+    given = recorded({name: value for name, value in _as_asked(options).items() if value not in ([], {})})
     folder = None if output is None else Folder(as_path("output", output), given | {"models": models}, inputs)
+    options = with_found_replicates(options)
 
     with ExitStack() as stack:
         stack.enter_context(devices.using(devices.find("auto" if scheduler else device)[:1]))
@@ -132,6 +140,9 @@ def compare_and_show(
             simulations = 0
         named = {label: request for label, request in requests.items() if isinstance(by_label[label], str)}
         pairs = None if tests is None else [_checked_pair(pair, list(requests), named) for pair in tests]
+        if options["misid"] is None:
+            options |= _misid_for_all(requests, models is None, progress)
+            first = list(_entries(by_label, options, failures if models is None else None))
         replicates = first[0][2].replicates_of(first[0][2].problem)
 
         with track_models(progress) as report:
@@ -141,12 +152,14 @@ def compare_and_show(
                 raise ValueError(next(iter(contest.failures.values())))
             best = None
             # The search goes on until the last best is as good as the new one.
-            while models is None and best not in (leaders := rank(contest.fits, {}, replicates).leaders):
+            while models is None and best not in (
+                leaders := rank(contest.fits, {}, replicates, may_be_linked=False).leaders
+            ):
                 best = leaders[0]
                 untried = [name for name in neighbours(best, populations) if name not in contest.requests]
                 contest.add(_entries(dict(zip(untried, untried, strict=True)), options, failures))
         comparison, source = (
-            rank(contest.fits, failures | contest.failures, replicates),
+            rank(contest.fits, failures | contest.failures, replicates, may_be_linked=not options["unlinked"]),
             inputs[0].name if inputs else "",
         )
         if folder:
@@ -161,6 +174,28 @@ def compare_and_show(
             if folder:
                 folder.finish(comparison, source)
     return comparison
+
+
+def _as_asked(options: dict[str, Any]) -> dict[str, Any]:
+    """Without the replicates that were found in folders. They are no option, and each fit records its own."""
+
+    def asked(bootstraps: Any) -> Any:
+        return None if getattr(bootstraps, "found_in", None) and bootstraps.files else bootstraps
+
+    selected = [replace(choice, bootstraps=asked(choice.bootstraps)) for choice in options["selected"]]
+    return options | {"bootstraps": asked(options["bootstraps"]), "selected": selected}
+
+
+def _misid_for_all(requests: Mapping[str, Request], is_search: bool, shown: bool) -> dict[str, Any]:
+    """The options that settle the misid once, since models with and without one could not be ranked fairly.
+
+    The richest model decides, being the least likely to need a misid in place of something that it lacks. A search
+    leaves that to a middling one, which costs far less.
+    """
+    candidates = [label for label in requests if is_search and label in DECIDING_MISID] or list(requests)
+    request = requests[max(candidates, key=lambda label: len(requests[label].problem.free))]
+    settled, _ = run(settle_misid(request, shown))
+    return {"misid": settled.options["misid"], "mends": settled.arguments["mends"]}
 
 
 def _by_label(models: Sequence[Choice]) -> dict[str, Choice]:

@@ -9,6 +9,7 @@ import numpy as np
 from ..likelihood._poisson import SMALLEST_MEAN
 from ..results._results import FORMAT_VERSION
 from ..results._subjects import classes_of
+from ..results._wording import bootstraps_text
 from ..storage._stored import Fit
 from ..uncertainty._advice import listed
 from ..uncertainty._goodness import VERY_POOR
@@ -16,6 +17,8 @@ from ..uncertainty._nesting import RatioTest
 
 # A model is tied with the best within the price of one parameter, or within this many standard deviations.
 _Z_ONE_SIDED_95 = 1.645
+# Without replicates, linkage is taken to add as much as Poisson's variance for each so many sites, up to a limit.
+_SITES_PER_FOLD, _MOST_LINKAGE = 200, 100.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -82,8 +85,19 @@ def simplest(fits: Mapping[str, Fit], labels: tuple[str, ...]) -> str:
     return min(labels, key=lambda label: len(fits[label].covariance))
 
 
-def rank(fits: Mapping[str, Fit], failures: Mapping[str, str], replicates: np.ndarray | None) -> Comparison:
-    """Each replicate scores the fits as they stand, which is the RELL bootstrap of Kishino, Miyata and Hasegawa."""
+def possible_linkage(fit: Fit) -> float:
+    """The most by which linkage is taken to raise a variance, where no replicates tell."""
+    sites = sum(observed.data.segregating_sites for observed in classes_of(fit).values())
+    return min(1 + sites / _SITES_PER_FOLD, _MOST_LINKAGE)
+
+
+def rank(
+    fits: Mapping[str, Fit], failures: Mapping[str, str], replicates: np.ndarray | None, may_be_linked: bool = False
+) -> Comparison:
+    """Each replicate scores the fits as they stand, which is the RELL bootstrap of Kishino, Miyata and Hasegawa.
+
+    With none, and sites that `may_be_linked`, a model is tied with the best if linkage could have put it behind.
+    """
     ordered = dict(sorted(fits.items(), key=lambda item: (round(item[1].aic, 6), item[0])))
     labels, best = list(ordered), next(iter(ordered.values()))
     spectra = [own.data for own in classes_of(best).values()]
@@ -98,6 +112,8 @@ def rank(fits: Mapping[str, Fit], failures: Mapping[str, str], replicates: np.nd
         criteria = gaps - 2 * (replicates - replicates.mean(axis=0))[:, used] @ (logs - logs[0]).T
         spreads, winners = criteria.std(axis=0, ddof=1), criteria.argmin(axis=1)
         wins = {label: float(np.mean(winners == k)) for k, label in enumerate(labels)}
+    elif may_be_linked:
+        spreads = unlinked * np.sqrt(possible_linkage(best))
     # Linkage raises the price of a parameter as it does the variance of the difference between two fits.
     prices = 2 * np.maximum(spreads / np.maximum(unlinked, 1e-12), 1.0) ** 2
     is_tied = gaps <= np.maximum(prices, _Z_ONE_SIDED_95 * spreads)
@@ -108,7 +124,8 @@ def rank(fits: Mapping[str, Fit], failures: Mapping[str, str], replicates: np.nd
         plainest = simplest(ordered, leaders)
         which = "It is also the simplest" if plainest == leaders[0] else f"The simplest of these is {plainest}"
         others = listed(leaders[1:]) if len(leaders) <= 4 else f"{len(leaders) - 1} other models"
-        notes.append(f"The data cannot tell {leaders[0]} from {others}. {which}.")
+        subject = "Without bootstraps, the data" if replicates is None and may_be_linked else "The data"
+        notes.append(f"{subject} cannot tell {leaders[0]} from {others}. {which}.")
     if any(test.p_value < VERY_POOR for test in best.goodness.values()):
         notes.append(
             f"Even the best model, {labels[0]}, fits poorly, so the ranking is among models that are all wrong."
@@ -117,8 +134,15 @@ def rank(fits: Mapping[str, Fit], failures: Mapping[str, str], replicates: np.nd
 
 
 def assumption(comparison: Comparison) -> str:
-    if count := next(iter(comparison.fits.values())).bootstraps:
-        return f"The criterion, the ties and any test allow for linkage, from {count} bootstraps."
-    return (
-        "The ranking takes sites to be unlinked. Linkage makes it favour richer models; --bootstraps allows for that."
-    )
+    """What was mended in the data, and how the ranking treats linkage."""
+    best = next(iter(comparison.fits.values()))
+    if best.bootstraps:
+        linkage = f"The criterion, the ties and any test allow for linkage, from {bootstraps_text(best)}."
+    elif best.options.get("unlinked"):
+        linkage = "The ranking takes the sites as unlinked. Linkage would make it favour richer models."
+    else:
+        linkage = (
+            "There are no bootstraps, so the order and any test favour richer models if sites are linked. The ties "
+            f"allow for up to {possible_linkage(best):.3g} times the variance of unlinked sites; --unlinked declines."
+        )
+    return "\n".join([*best.options.get("mends", ()), linkage])

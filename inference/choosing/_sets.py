@@ -6,6 +6,8 @@ from ..models._splits import MODIFIERS, fault_of, in_order
 
 _PATTERNS = ("migration", "ancient-migration", "secondary-contact")
 _ADDED = ("resize", "growth", "ancestor", "pulse", "barriers", "linked", "adjacent")
+# Of each standard set, the model by which a search decides whether to fit a misid.
+DECIDING_MISID = ("three-epoch", "migration", "isolation+simultaneous")
 
 
 def standard_set(populations: int) -> list[str]:

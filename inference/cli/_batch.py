@@ -80,7 +80,7 @@ def batch(
 
     from ._batch_inputs import Loader
 
-    loader = Loader(classes, reading, scale, bootstraps or [], search.seed)
+    loader = Loader(classes, reading, scale, bootstraps or [], search)
     loader.check(entries)
 
     from ..batching._batch import concerns, make_plan, options_of

@@ -7,7 +7,7 @@ from typing import Any
 from ._classes import Classes
 from ._fitting import spectra_from
 from ._manifest import Entry
-from ._options import Scale
+from ._options import Scale, Search
 from ._reading import Reading
 
 _MAY_BE_ZERO = ("folded", "first_entry")
@@ -19,7 +19,7 @@ class Loader:
     reading: Reading
     scale: Scale
     bootstraps: list[Path]
-    seed: int
+    search: Search
 
     def check(self, entries: list[Entry]) -> None:
         """Refuse flags that are wrong for any input, which would otherwise be the error of every row."""
@@ -75,7 +75,7 @@ class Loader:
             source._replace(name=name) for source, name in zip(sources[1:], selected, strict=False)
         ]
         folders = _column("bootstraps", every) or [folder / _stem(path) for folder in self.bootstraps]
-        arguments, _, (length, *rates) = spectra_from(sources, reading, classes, folders, self.seed)
+        arguments, _, (length, *rates) = spectra_from(sources, reading, classes, folders)
         for k, own in enumerate(selected.values()):
             if "theta_ratio" in own:
                 arguments["selected"][k] = replace(arguments["selected"][k], theta_ratio=own["theta_ratio"])
@@ -83,13 +83,13 @@ class Loader:
         def with_units(units: Any) -> dict[str, Any]:
             return {name: value for name, value in (arguments | {"units": units}).items() if value}
 
-        now = with_units(scale.units(length, *rates))
-        if not any(rates) or (scale.mutation_rate is None and scale != Scale()):
-            return now
-        from ..batching._requests import Renewed
+        from ..batching._requests import with_its_replicates
 
-        # jaxsfs 0.1 passed over a file's own rates.
-        return Renewed(now, with_units(scale.units(length)))
+        now, before = with_units(scale.units(length, *rates)), None
+        if any(rates) and (scale.mutation_rate is not None or scale == Scale()):
+            # jaxsfs 0.1 passed over a file's own rates.
+            before = with_units(scale.units(length))
+        return with_its_replicates(now, {"unlinked": self.search.unlinked, "seed": self.search.seed}, before)
 
 
 def _with(group: Any, cells: dict[str, Any]) -> Any:

@@ -1,10 +1,8 @@
-"""Bootstrap replicates: from folders, or from the data's own files."""
+"""Bootstrap replicates from the folders that --bootstraps names."""
 
 import re
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
-
-import typer
 
 from ._classes import Source
 from ._errors import warn
@@ -16,22 +14,19 @@ if TYPE_CHECKING:
 
 Folders = Annotated[
     list[Path] | None,
-    option("--bootstraps", "DIR", "A folder of block bootstraps: for DATA, then for each class.", UNCERTAINTY),
+    option("--bootstraps", "DIR", "Bootstraps for DATA, then for each class. By default, their own.", UNCERTAINTY),
 ]
 
-_FEWEST_IN_A_FILE = 20
-_RESAMPLINGS = 200
 
-
-def from_folders(
-    folders: list[Path], sources: list[Source], reading: Reading
-) -> tuple[list[list["Spectrum"]], list[Path]]:
-    """The replicates of each class, paired by file name, and the files that were read."""
+def from_folders(folders: list[Path], sources: list[Source], reading: Reading) -> list[list["Spectrum"]]:
+    """The replicates of each class, paired by file name."""
+    from ..likelihood._finding import refuse_if_stale
     from ..likelihood._replicates import Replicates, blocks_of, mismatch, replicate_files
 
     files = [replicate_files(folder) for folder in _folder_of_each(folders, sources)]
     found: list[list[Spectrum]] = []
     for source, paths in zip(sources, files, strict=True):
+        refuse_if_stale(paths[0].parent, source.pick(source.dataset))
         if len(paths) != len(files[0]):
             raise ValueError(
                 f"{paths[0].parent} has {len(paths)} replicates but {files[0][0].parent} has {len(files[0])}. "
@@ -51,8 +46,8 @@ def from_folders(
             replicates.append(source.pick(dataset) if source.key in dataset.selected else dataset.neutral)
             if fault := mismatch(replicates[-1], source.pick(source.dataset)):
                 raise ValueError(f"{path}: this replicate {fault}")
-        found.append(Replicates(replicates, blocks_of(paths[0].parent)))
-    return found, [path for paths in files for path in paths]
+        found.append(Replicates(replicates, blocks_of(paths[0].parent), files=paths))
+    return found
 
 
 def _numbers(paths: list[Path]) -> list[int]:
@@ -74,32 +69,3 @@ def _folder_of_each(folders: list[Path], sources: list[Source]) -> list[Path]:
         "Each class needs its own replicates. Give --bootstraps for DATA and then for each selected class, or name "
         "each class's folder bootstrap-NAME and put it beside the first."
     )
-
-
-def from_files(sources: list[Source], seed: int) -> list[list["Spectrum"]] | None:
-    """The replicates that the files hold, or resamplings of their blocks, if every class has enough."""
-    counts = {(len(source.dataset.replicates), len(source.dataset.blocks)) for source in sources}
-    if counts == {(0, 0)}:
-        return None
-    if len(counts) > 1 or max(min(counts)) < _FEWEST_IN_A_FILE:
-        typer.echo(
-            f"Note: the replicates or blocks in the data are not used. That takes {_FEWEST_IN_A_FILE} or more, and "
-            "as many for every class.",
-            err=True,
-        )
-        return None
-    if sources[0].dataset.replicates:
-        return [[source.pick(replicate) for replicate in source.dataset.replicates] for source in sources]
-
-    import numpy as np
-
-    from ..likelihood._replicates import Replicates
-
-    blocks = len(sources[0].dataset.blocks)
-    weights = np.random.default_rng(abs(seed)).multinomial(blocks, np.full(blocks, 1 / blocks), _RESAMPLINGS)
-    found: list[list[Spectrum]] = []
-    for source in sources:
-        whole, rows = source.pick(source.dataset), [source.pick(block).counts for block in source.dataset.blocks]
-        spectra = (type(whole)(row, whole.mask, whole.folded) for row in weights @ np.array(rows))
-        found.append(Replicates(spectra, f"{blocks:,} blocks"))
-    return found

@@ -97,8 +97,10 @@ class Classes:
             return spectra
         if len(self.divergence) != len(sources) or len(sources) == 1 or not min(self.divergence) > 0:
             raise ValueError("--divergence takes a count above 0 for DATA, and then again for each selected class.")
+        from jaxsfs._spectrum import with_origin
+
         return [
-            replace(s, divergence=count, divergence_length=None)
+            with_origin(replace(s, divergence=count, divergence_length=None), s._origin)
             for s, count in zip(spectra, self.divergence, strict=True)
         ]
 

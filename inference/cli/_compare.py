@@ -63,7 +63,7 @@ def compare(
             "scheduler": scheduler,
         }
     )
-    inputs = gather(data, reading, classes, bootstraps, search.seed, None)
+    inputs = gather(data, reading, classes, bootstraps, search, None)
     chosen |= {"models": options.models(model or [], parameters or []) or None, "units": scale.units(*inputs.scale)}
     tests = [tuple(label.strip() for label in pair.split(",")) for pair in test or []]
     # Joint models are fitted side by side, which one thread in XLA would undo.

@@ -47,8 +47,9 @@ class _Inputs(NamedTuple):
 
 def demo(json: options.Json = False, output: options.Output = Path("jaxsfs-demo")) -> None:
     """Fit a bundled, simulated spectrum, and show the truth beside the estimates."""
-    inputs = gather(DEMO_FILE, Reading(), Classes(), None, 0, output)
-    _deliver(quietly(inference.fit, model="two-epoch", **inputs.arguments), inputs.files, json, output, [], DEMO_TRUTH)
+    inputs = gather(DEMO_FILE, Reading(), Classes(), None, Search(unlinked=True), output)
+    result = quietly(inference.fit, model="two-epoch", unlinked=True, **inputs.arguments)
+    _deliver(result, inputs.files, json, output, [], DEMO_TRUTH)
 
 
 def fit(
@@ -78,7 +79,7 @@ def fit(
             "device": device,
         }
     )
-    inputs = gather(data, reading, classes, bootstraps, search.seed, output, figures or [])
+    inputs = gather(data, reading, classes, bootstraps, search, output, figures or [])
     units = scale.units(*inputs.scale)
     suit_threads(inputs)
     _deliver(
@@ -109,7 +110,7 @@ def sample(
         | sampler.arguments()
         | {"model": options.model(model, parameters), "two_step": two_step, "device": device}
     )
-    inputs = gather(data, reading, classes, bootstraps, search.seed, output, figures or [])
+    inputs = gather(data, reading, classes, bootstraps, search, output, figures or [])
     units = scale.units(*inputs.scale)
     _deliver(
         quietly(inference.sample, units=units, **chosen, **inputs.arguments), inputs.files, json, output, figures or []
@@ -121,7 +122,7 @@ def gather(
     reading: Reading,
     classes: Classes,
     folders: list[Path] | None,
-    seed: int,
+    search: Search,
     output: Path | None,
     figures: Sequence[str] = (),
 ) -> _Inputs:
@@ -129,7 +130,8 @@ def gather(
         raise ValueError("--figures says how to write the pictures of a result's folder. Add -o DIR.")
     if output is not None:
         check_folder(output)
-    inputs = spectra_from(classes.sources(data, reading), reading, classes, folders, seed)
+    inputs = spectra_from(classes.sources(data, reading), reading, classes, folders)
+    inputs = _with_replicates(inputs, search)
     if output is not None:
         from ..storage._folder import check_destination, checked_formats
 
@@ -138,19 +140,27 @@ def gather(
     return inputs
 
 
-def spectra_from(
-    sources: list[Source], reading: Reading, classes: Classes, folders: list[Path] | None, seed: int
-) -> _Inputs:
+def spectra_from(sources: list[Source], reading: Reading, classes: Classes, folders: list[Path] | None) -> _Inputs:
     spectra, choices = classes.spectra(sources), classes.choices(len(sources) - 1)
-    resampled, more = replicates.from_folders(folders, sources, reading) if folders else (None, [])
-    rows: list[Any] = resampled or replicates.from_files(sources, seed) or [None] * len(sources)
+    given: list[Any] = replicates.from_folders(folders, sources, reading) if folders else [None] * len(sources)
     selected = [
-        inference.Selected(source.name, spectrum, bootstraps=own, **choice)
-        for source, spectrum, own, choice in zip(sources[1:], spectra[1:], rows[1:], choices, strict=True)
+        inference.Selected(source.name, spectrum, bootstraps=bootstraps, **choice)
+        for source, spectrum, bootstraps, choice in zip(sources[1:], spectra[1:], given[1:], choices, strict=True)
     ]
-    files = list(dict.fromkeys([*(source.path for source in sources), *more]))
+    files = list(dict.fromkeys(source.path for source in sources))
     scale = spectra[0].length, sources[0].dataset.mutation_rate, sources[0].dataset.generation_time
-    return _Inputs({"data": spectra[0], "selected": selected, "bootstraps": rows[0]}, files, scale)
+    return _Inputs({"data": spectra[0], "selected": selected, "bootstraps": given[0]}, files, scale)
+
+
+def _with_replicates(inputs: _Inputs, search: Search) -> _Inputs:
+    """The verb would find them itself, but their files must be known first, so that no output replaces one."""
+    from ..likelihood._finding import with_found_replicates
+
+    found = with_found_replicates(inputs.arguments | {"unlinked": search.unlinked, "seed": search.seed})
+    every = [found["bootstraps"], *(choice.bootstraps for choice in found["selected"])]
+    files = [path for bootstraps in every for path in getattr(bootstraps, "files", ())]
+    arguments = {name: found[name] for name in inputs.arguments}
+    return inputs._replace(arguments=arguments, files=list(dict.fromkeys([*inputs.files, *files])))
 
 
 def suit_threads(inputs: _Inputs) -> None:

@@ -44,9 +44,23 @@ Output = Annotated[
 
 @dataclass(frozen=True)
 class Search:
-    misid: Annotated[bool, option("--misid", None, "Fit the share of misidentified ancestral alleles.", MODEL)] = False
+    misid: Annotated[
+        bool | None,
+        option(
+            "--misid/--no-misid",
+            None,
+            "Fit the share of misidentified ancestral alleles. By default, if the data call for it.",
+            MODEL,
+        ),
+    ] = None
     inbreeding: Annotated[
         bool, option("--inbreeding", None, "Fit the inbreeding coefficient F of each population.", MODEL)
+    ] = False
+    no_auto_mask: Annotated[
+        bool, option("--no-auto-mask", None, "Keep the rarest alleles even if a filter has depleted them.", MODEL)
+    ] = False
+    unlinked: Annotated[
+        bool, option("--unlinked", None, "Use no bootstraps, and take the sites as unlinked.", UNCERTAINTY)
     ] = False
     fix: Annotated[list[str] | None, option("--fix", "NAME=VALUE", "Hold a parameter. May be repeated.", MODEL)] = None
     bound: Annotated[
@@ -66,7 +80,8 @@ class Search:
             "fixed": assignments("--fix", self.fix, float, "nu=2"),
             "bounds": assignments("--bound", self.bound, pair, "nu=0.1:10"),
         }
-        return {"misid": self.misid, "inbreeding": self.inbreeding, "starts": self.starts, "seed": self.seed, **limits}
+        mends = {"misid": self.misid, "auto_mask": not self.no_auto_mask, "unlinked": self.unlinked}
+        return {"inbreeding": self.inbreeding, "starts": self.starts, "seed": self.seed, **mends, **limits}
 
 
 @dataclass(frozen=True)
@@ -98,6 +113,10 @@ class Scale:
     length: Annotated[
         float | None, option("--length", "L", "The neutral sites surveyed, unless the file says.", UNCERTAINTY)
     ] = None
+    no_scale_length: Annotated[
+        bool,
+        option("--no-scale-length", None, "--length already allows for the SNPs that vcf dropped.", UNCERTAINTY),
+    ] = False
     generation_time: Annotated[
         float | None, option("--generation-time", "YEARS", "Also give times in years.", UNCERTAINTY)
     ] = None
@@ -113,7 +132,7 @@ class Scale:
             raise ValueError(f"Real units need both a mutation rate and a sequence length. Add {missing}.")
         from ..likelihood._units import Units
 
-        return Units(rate, length, years)
+        return Units(rate, length, years, scale_length=not self.no_scale_length)
 
 
 def models(names: list[str], parameters: list[Path]) -> list[Any]:

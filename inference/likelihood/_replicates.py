@@ -1,4 +1,4 @@
-"""Bootstrap replicates of the data, which measure the noise that linkage adds: finding them, and checking them."""
+"""Bootstrap replicates of the data, which measure the noise that linkage adds: reading them, and checking them."""
 
 import itertools
 import os
@@ -18,7 +18,11 @@ from ..models._selection import Bootstraps, Selected
 from ._poisson import require_spectrum
 
 FEWEST_REPLICATES = 10
-_ONE_SET_OF_BLOCKS = "Make them together, from the same blocks, as `jaxsfs vcf --bootstraps 100` does."
+# In the replicates' variances. Another sample of the same population lies at 1 or more from their mean.
+_OFF_CENTRE = 0.4
+# As a share. Replicates whose divergence is further than this from the data's have counted something else.
+_SAME_DIVERGENCE = 0.2
+_ONE_SET_OF_BLOCKS = "Make them together, from the same blocks, as `jaxsfs vcf` does."
 
 
 def replicate_files(folder: Path) -> list[Path]:
@@ -28,23 +32,38 @@ def replicate_files(folder: Path) -> list[Path]:
     except OSError as error:
         raise ValueError(f"{folder}: --bootstraps takes a folder of spectra ({error.strerror}).") from None
     if not paths:
-        raise ValueError(f"{folder}: this folder holds no replicates. `jaxsfs vcf --bootstraps 100` makes them.")
+        raise ValueError(f"{folder}: this folder holds no replicates. `jaxsfs vcf` makes them.")
     return sorted(paths, key=lambda path: (len(path.name), path.name))
 
 
 class Replicates(list[Spectrum]):
-    """With what is known of the `blocks` that they were resampled from, in words."""
+    """The replicates of one class of sites.
 
-    def __init__(self, spectra: Iterable[Spectrum], blocks: str | None) -> None:
+    Attributes:
+        blocks: what they were resampled from, in words, if that is known.
+        found_in: the name of their folder or file, if they were found without being asked for.
+        files: those that were read for them, beside the data's own.
+        fault: why there are none, though some were found.
+    """
+
+    def __init__(
+        self,
+        spectra: Iterable[Spectrum],
+        blocks: str | None = None,
+        *,
+        found_in: str | None = None,
+        files: Sequence[Path] = (),
+        fault: str | None = None,
+    ) -> None:
         super().__init__(spectra)
-        self.blocks = blocks
+        self.blocks, self.found_in, self.files, self.fault = blocks, found_in, files, fault
 
 
 def blocks_of(given: Any) -> str | None:
     """Such as "40 blocks of 500,000 bases". `jaxsfs vcf` notes them in each replicate."""
     if isinstance(given, str | os.PathLike):
         with suppress(OSError, ValueError), replicate_files(Path(given))[0].open("rb") as file:
-            found = re.search(rb"^# Resampled from ([\d,]+ blocks of [\d,]+ bases)\.", file.read(400), re.MULTILINE)
+            found = re.search(rb"^# Resampled from ([\d,]+ [ -~]+)\.\r?$", file.read(400), re.MULTILINE)
             return found[1].decode() if found else None
     return getattr(given, "blocks", None)
 
@@ -63,6 +82,8 @@ def replicates_of(choice: Selected, neutral: Any) -> Bootstraps | None:
 
 def as_spectra(given: Any, data: Spectrum) -> list[Spectrum]:
     """From spectra, paths, or a folder. What is read from a file is projected and folded as the data are."""
+    if isinstance(given, Replicates):
+        return given
     blocks = blocks_of(given)
     if isinstance(given, str | os.PathLike):
         if Path(given).is_file() and (own := Dataset.read(given).replicates):
@@ -124,7 +145,23 @@ def checked_replicates(
     found = {name: _of_the_right_size(_called(name), data[name], rows, warn) for name, rows in found.items()}
     for note in _unpaired({name: rows @ ~data[name].mask.ravel() for name, rows in found.items()}):
         warn(note)
-    return found
+    rng = np.random.default_rng(0)
+    return {name: _with_a_random_total(data[name], rows, rng) for name, rows in found.items()}
+
+
+def _with_a_random_total(data: Spectrum, rows: np.ndarray, rng: np.random.Generator) -> np.ndarray:
+    """The rows, each scaled a little if their numbers of sites vary less than a Poisson count does.
+
+    They do when only loci that hold a SNP are resampled, since how many of those there are is itself left to chance.
+    """
+    totals = rows @ ~data.mask.ravel()
+    lacking = data.segregating_sites - totals.var(ddof=1)
+    if lacking <= 0 or not totals.all():
+        return rows
+    # Noise that is exactly uncorrelated with the totals, so that the variances add exactly.
+    basis, _ = np.linalg.qr(np.column_stack([np.ones(len(rows)), totals, rng.standard_normal(len(rows))]))
+    added = basis[:, 2] * np.sqrt(lacking * (len(rows) - 1))
+    return rows * np.maximum(1 + added / totals, 0.0)[:, None]
 
 
 def _called(name: str) -> str:
@@ -153,6 +190,25 @@ def _distance(rows: np.ndarray, data: Spectrum, used: np.ndarray) -> float:
     return float(np.sum(gaps**2 / (variances + 1)) / max(np.sum(variances / (variances + 1)), 1))
 
 
+def are_centred_on(replicates: Sequence[Spectrum], data: Spectrum) -> bool:
+    """Whether their mean is these data, as that of their own bootstraps is, and not just a spectrum like them."""
+    if len(replicates) < 2:
+        return True  # Too few to tell, and too few to be used.
+    rows = np.array([replicate.counts.ravel() for replicate in replicates])
+    return _distance(rows, data, ~data.mask.ravel()) < _OFF_CENTRE + 10 / len(rows)
+
+
+def divergences_of(replicates: Sequence[Spectrum], data: Spectrum) -> np.ndarray | None:
+    """The fixed differences of each replicate, scaled to the data's, if the replicates hold those that the data do."""
+    if not data.divergence:
+        return None
+    # An unfolded replicate that does not state them has them in its last entry.
+    counts = np.array([one.counts.flat[-1] if one.divergence is None else one.divergence for one in replicates])
+    if abs(counts.mean() / data.divergence - 1) > _SAME_DIVERGENCE or not np.ptp(counts):
+        return None
+    return counts * data.divergence / counts.mean()
+
+
 def _of_the_right_size(name: str, data: Spectrum, rows: np.ndarray, warn: Callable[[str], None]) -> np.ndarray:
     used = ~data.mask.ravel()
     sizes = rows @ used / data.segregating_sites
@@ -171,8 +227,8 @@ def _of_the_right_size(name: str, data: Spectrum, rows: np.ndarray, warn: Callab
         rows = np.maximum(rows.mean(axis=0) / size + (rows - rows.mean(axis=0)) / np.sqrt(size), 0)
     # A spectrum drawn apart from the data lies at a distance of about 1.
     if _distance(rows, data, used) > 3 + 20 / used.sum():
-        warn(
-            f"The bootstrap replicates of {name} have another shape than the data, so the intervals may be wrong. "
+        raise ValueError(
+            f"The bootstrap replicates of {name} have another shape than the data, so they resample other data. "
             "Make them from these data, with the same filters."
         )
     return rows

@@ -1,10 +1,10 @@
 """A request to fit, checked once: the data, the models, and which parameters are free."""
 
 import re
-from collections.abc import Callable, Collection, Iterable, Mapping
-from dataclasses import dataclass, replace
+from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from numbers import Real
-from typing import Any, Self
+from typing import Any
 
 import jax
 import numpy as np
@@ -12,6 +12,7 @@ from jax import Array
 
 from jaxsfs._spectrum import Spectrum
 from jaxsfs._values import needing_jax_numpy, require_choice, whole_number
+from jaxsfs.io._replicate_marks import digest
 
 from ..models._histories import Choice, find_model
 from ..models._kinds import THETA, Kind
@@ -19,13 +20,15 @@ from ..models._limits import fixed_value, free_parameter
 from ..models._model import Kinds
 from ..models._selection import Bootstraps, Selected
 from ._bins import USUAL, Bins, Masses, checked_bins
+from ._finding import with_found_replicates
 from ._forward import NEUTRAL, Forward, sample_of, selected_forward
 from ._observation import Observation, steps_for, switched_on
 from ._poisson import require_spectrum
 from ._problem import Problem, Sites
 from ._ratios import Ratio, ratio_of
-from ._replicates import as_spectra, blocks_of, checked_replicates, replicates_of
-from ._units import Units
+from ._resampling import resampling_of
+from ._screening import has_faults, screened
+from ._units import Units, for_the_data
 
 INTERVALS = ("curvature", "profile", "refit")
 MOST_STARTS = 10**6
@@ -36,7 +39,7 @@ class Request:
     """`spectra` and `replicates` are by class, and `kinds` names every parameter that is reported.
 
     `notes` are warnings about the input, and `options` is the record of what was asked. `hints` are further starts.
-    `units` are the `given_units`, unless the model has its own.
+    `units` are the `given_units`, unless the model has its own. `arguments` are those that made it.
     """
 
     spectra: dict[str, Spectrum]
@@ -54,6 +57,9 @@ class Request:
     hints: tuple[dict[str, float], ...] = ()
     bins: tuple[Bins, ...] = USUAL
     given_units: Units | None = None
+    length_source: str | None = None
+    replicate_divergences: dict[str, np.ndarray] = field(default_factory=dict)
+    arguments: dict[str, Any] = field(default_factory=dict)
 
     @property
     def sample(self) -> dict[str, int]:
@@ -75,12 +81,32 @@ class Request:
             return None
         return np.hstack([self.replicates[sites.forward.name] for sites in problem.classes])
 
-    def with_data(self, data: Spectrum) -> Self:
-        """The same request, of one class and no replicates, for another spectrum of the same shape."""
+    @property
+    def may_have_misid(self) -> bool:
+        """Whether it is left to the neutral sites to tell if ancestral alleles are misidentified."""
+        neutral = self.spectra.get(NEUTRAL)
+        is_open = self.arguments["misid"] is None and "misid" not in self.kinds
+        return is_open and neutral is not None and not neutral.folded
+
+    def with_misid(self, reason: str) -> "Request":
+        """The same request with a misid for each unfolded class."""
+        changes: dict[str, Any] = {"misid": True, "mends": [*self.arguments["mends"], reason]}
+        return replace(make_request(**self.arguments | changes), hints=self.hints)
+
+    def with_data(self, data: Spectrum) -> "Request":
+        """The same request, of one class and no replicates, for another spectrum of the same shape.
+
+        It spares most of the checks of `make_request`, unless there is something to say of either spectrum.
+        """
+        arguments: dict[str, Any] = self.arguments | {"data": data}
         data = _evenly_folded(data)
+        _, length_source = for_the_data(arguments["units"], data)
+        is_like_it = length_source == self.length_source and data.kept_share == self.spectra[NEUTRAL].kept_share
+        if not is_like_it or self.options["auto_masked"] or has_faults(data):
+            return make_request(**arguments)
         problem = replace(self.problem, classes=(_sites(data, self.problem.classes[0].forward),))
         _check_data_suffice(problem)
-        return replace(self, spectra={NEUTRAL: data}, problem=problem)
+        return replace(self, spectra={NEUTRAL: data}, problem=problem, arguments=arguments)
 
 
 class UnknownParameters(ValueError):
@@ -99,9 +125,11 @@ def make_request(
     *,
     selected: Iterable[Selected] = (),
     two_step: bool = False,
-    misid: bool = False,
+    misid: bool | None = None,
     inbreeding: bool = False,
+    auto_mask: bool = True,
     bootstraps: Bootstraps | None = None,
+    unlinked: bool = False,
     intervals: str = "curvature",
     units: Units | None = None,
     fixed: Mapping[str, float] | None = None,
@@ -111,26 +139,40 @@ def make_request(
     seed: int = 0,
     masses: Masses | None = None,
     is_one_of_many: bool = False,
+    mends: Sequence[str] = (),
+    warnings: Sequence[str] = (),
 ) -> Request:
-    """The arguments are those of `fit`. A model that is one of many runs a little slower, to share its program."""
+    """The arguments are those of `fit`. A model that is one of many runs a little slower, to share its program.
+
+    `mends` and `warnings` say what the caller has already done about the data.
+    """
+    arguments = dict(locals())
     require_choice("intervals", intervals, INTERVALS)
     seed = whole_number("seed", seed, 0)
     starts = None if starts is None else whole_number("starts", starts, 1, MOST_STARTS)
     if not isinstance(units, Units | None):
         raise ValueError(f"units must be a Units, such as Units(1.3e-8, 1e7, generation_time=29), not {units!r}.")
     chosen = _by_name(selected)
-    spectra = _checked_spectra(data, chosen, two_step, misid)
+    spectra = _checked_spectra(data, chosen, two_step, bool(misid))
+    arguments = with_found_replicates(arguments | {"selected": list(chosen.values())})
+    chosen, bootstraps = _by_name(arguments["selected"]), arguments["bootstraps"]
     fixed, bounds, priors = dict(fixed or {}), dict(bounds or {}), dict(priors or {})
     mentioned = {*fixed, *bounds, *priors}
     owned = _by_owner(mentioned, chosen)
+    units, length_source = for_the_data(units, data)
     is_labelled, uL = all(next(iter(spectra.values())).labels), units.mutation_rate * units.length if units else None
     populations = next(iter(spectra.values())).counts.ndim
-    switched = switched_on(populations, misid=misid, inbreeding=inbreeding)
+    if misid is None and _wants_misid(spectra, {*bounds, *priors}):
+        misid = True
+    switched = switched_on(populations, misid=bool(misid), inbreeding=inbreeding)
     found = find_model(model, owned[NEUTRAL] - set(switched), sample_of(spectra.values()), is_labelled, uL)
     found = found if is_one_of_many or not found.template else replace(found, template=None)
     if clash := [name for name in switched if name in found.kinds]:
         raise ValueError(f"The model {found.name} has a parameter {clash[0]}, which jaxsfs would add too. Rename it.")
     notes = [] if set(fixed) & set(found.names) and found.held else list(found.notes)
+    is_inbred = inbreeding or bool(set(switched_on(populations, inbreeding=True)) & set(fixed) - set(found.kinds))
+    spectra, masks, doubts = screened(spectra, auto_mask, is_inbred)
+    notes += [*warnings, *doubts]
     for name, (_, default) in found.settings.items():
         if name in mentioned - set(fixed):
             raise ValueError(f"{name} is the prior's, and is not fitted. Fix it, as in --fix {name}={default:g}.")
@@ -177,12 +219,15 @@ def make_request(
     problem = Problem(tuple(classes), fixed, free, found, beliefs=tuple(r.belief for r in ratios.values() if r.belief))
     _check_data_suffice(problem)
     problem = _matched(problem, spectra, notes.append)
-    replicates = _replicates(spectra, bootstraps, chosen, len(free), notes.append)
-    if intervals == "refit" and not replicates:
+    resampled = resampling_of(spectra, bootstraps, chosen, len(free), notes.append)
+    if intervals == "refit" and not resampled.counts:
         raise ValueError("Intervals by refitting need replicates to refit. Give --bootstraps (bootstraps=).")
     options = {
         "misid": bool(misid),
         "inbreeding": bool(inbreeding),
+        "unlinked": bool(unlinked),
+        "auto_masked": bool(masks or doubts),
+        "mends": [*masks, *mends],
         "shared_steps": list(classes[0].forward.observation.shared_kinds),
         "fixed": {name: value for name, value in fixed.items() if name in mentioned},
         "bounds": {name: [repr(float(end)) for end in ends] for name, ends in bounds.items()},
@@ -197,11 +242,15 @@ def make_request(
             for name, choice in chosen.items()
         },
     }
-    if replicates and (blocks := blocks_of(bootstraps)):
-        options["blocks"] = blocks
+    if resampled.blocks:
+        options["blocks"] = resampled.blocks
+    if resampled.found_in:
+        options["bootstraps_found_in"] = resampled.found_in
+        options["bootstraps_digest"] = digest(np.hstack(list(resampled.counts.values())))
     return Request(
         spectra=spectra,
-        replicates=replicates,
+        replicates=resampled.counts,
+        replicate_divergences=resampled.divergences,
         problem=problem,
         kinds=kinds,
         priors=priors,
@@ -215,6 +264,8 @@ def make_request(
         options=options,
         bins=checked_bins(masses, problem, uL),
         given_units=units,
+        length_source=length_source,
+        arguments=arguments,
     )
 
 
@@ -237,24 +288,10 @@ def _by_owner(names: Collection[str], classes: Collection[str]) -> dict[str, set
     return owned
 
 
-def _replicates(
-    spectra: dict[str, Spectrum],
-    neutral: Any,
-    chosen: dict[str, Selected],
-    parameters: int,
-    warn: Callable[[str], None],
-) -> dict[str, np.ndarray]:
-    given = {name: replicates_of(choice, neutral) for name, choice in chosen.items()}
-    if NEUTRAL in spectra:
-        given = {NEUTRAL: neutral, **given}
-    elif neutral is not None:
-        raise ValueError("bootstraps= is for the neutral data. Give a selected class's to its Selected.")
-    if all(own is None for own in given.values()):
-        return {}
-    classes = {
-        name: (spectra[name], [] if own is None else as_spectra(own, spectra[name])) for name, own in given.items()
-    }
-    return checked_replicates(classes, parameters, warn)
+def _wants_misid(spectra: dict[str, Spectrum], ranged: set[str]) -> bool:
+    """Bounds or a prior for the misid of an unfolded class ask for it to be fitted."""
+    unfolded = (name for name, spectrum in spectra.items() if not spectrum.folded)
+    return any(("misid" if name == NEUTRAL else f"{name}.misid") in ranged for name in unfolded)
 
 
 def _by_name(selected: Iterable[Selected]) -> dict[str, Selected]:

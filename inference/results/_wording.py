@@ -15,11 +15,11 @@ from ._subjects import classes_of, distributed_classes, named_model
 
 _METHODS = {
     "fisher": "Intervals are from the Fisher information",
-    "godambe": "Intervals are from the Godambe information of {bootstraps} bootstraps",
+    "godambe": "Intervals are from the Godambe information of {bootstraps}",
     "profile": "Intervals are profile likelihoods",
-    "refit": "Intervals are percentiles of {bootstraps} bootstrap refits",
+    "refit": "Intervals are percentiles of refits to {bootstraps}",
     "posterior": "Intervals are central 95% of the posterior",
-    "widened posterior": "Intervals are central 95% of the posterior, widened to match {bootstraps} bootstraps",
+    "widened posterior": "Intervals are central 95% of the posterior, widened to match {bootstraps}",
 }
 _BY_CURVATURE = ("fisher", "godambe")
 
@@ -53,8 +53,10 @@ def units_line(result: Result) -> str:
 
 def headings(result: Result) -> list[str]:
     """Those of the columns that `cells` fills."""
-    more = ["se", "95% interval"] if isinstance(result, Fitted) else ["sd", "95% interval", "ESS", "R-hat"]
-    return ["estimate", *more]
+    interval = "95% interval"
+    if not result.bootstraps and not result.options.get("unlinked"):
+        interval += ", too narrow if linked"
+    return ["estimate", "se", interval] if isinstance(result, Fitted) else ["estimate", "sd", interval, "ESS", "R-hat"]
 
 
 def cells(result: Result, row: Estimate | Marginal) -> list[str]:
@@ -132,24 +134,31 @@ def footer(result: Result) -> list[str]:
     return [*lines, units_line(result), *interval_notes(result)]
 
 
+def bootstraps_text(result: Result) -> str:
+    """Their number, and where they are if nobody named them."""
+    if place := result.options.get("bootstraps_found_in"):
+        return f"the {result.bootstraps} bootstraps in {place} (--unlinked declines)"
+    return f"{result.bootstraps} bootstraps"
+
+
 def interval_notes(result: Result) -> list[str]:
-    """How the intervals were made, and what they leave out."""
-    method = _METHODS[result.interval_method].format(bootstraps=result.bootstraps)
+    """What was mended in the data, how the intervals were made, and what they leave out."""
+    method = _METHODS[result.interval_method].format(bootstraps=bootstraps_text(result))
     if result.interval_method == "profile" and result.bootstraps:
-        method += f", scaled to match {result.bootstraps} bootstraps"
+        method += f", scaled to match {bootstraps_text(result)}"
     if isinstance(result, Fitted) and not result.checked:
         method += ", as jaxsfs 0.1 found them: derived ones by the delta method. Fit again to have them checked"
     elif has_profiles(result):
         method += ", or where the likelihood disagrees (*) from its profile"
     elif result.interval_method in _BY_CURVATURE:
         method += ", checked against the likelihood"
-    notes = [f"{method}."]
-    if not result.bootstraps:
-        notes.append("Linked sites make them too narrow; --bootstraps allows for that.")
-        if any((2 * own.data.counts % 1).any() for own in classes_of(result).values()):
-            notes.append(
-                "Projected counts are smoother than Poisson ones, so without it the goodness of fit is lenient."
-            )
+    notes = [*result.options.get("mends", ()), f"{method}."]
+    if result.options.get("unlinked"):
+        notes.append("The sites are taken as unlinked.")
+    elif not result.bootstraps:
+        notes.append("There are no bootstraps, so linked sites make them too narrow. `jaxsfs vcf` writes bootstraps.")
+    if not result.bootstraps and any((2 * own.data.counts % 1).any() for own in classes_of(result).values()):
+        notes.append("Projected counts are smoother than Poisson ones, so the goodness of fit is lenient.")
     if result.two_step:
         follows = "allowing for how they vary among the bootstraps" if result.bootstraps and result.checked else ""
         notes.append(

@@ -11,7 +11,6 @@ from ..likelihood._forward import NEUTRAL, Forward
 from ..likelihood._observation import Suspect, steps_for
 from ..likelihood._problem import MARGIN
 from ..likelihood._request import Request
-from ..likelihood._units import doubts_of_the_length
 from ..models._histories import richer_than
 from ..models._kinds import Kind
 from ..models._selection import richer_selection
@@ -36,7 +35,7 @@ def listed(words: Iterable[str], last_word: str = "and") -> str:
 
 def of_the_data_and_the_fit(request: Request, found: Findings) -> list[str]:
     """What `show` says of each spectrum, and what is wrong with a fit that is very poor."""
-    notes = [*request.notes, *doubts_of_the_length(request.given_units, request.spectra.get(NEUTRAL))]
+    notes = list(request.notes)
     for belief in request.problem.beliefs:
         if (strain := abs(float(belief.residual(found.values[belief.name])))) > _MOST_STRAIN:
             notes.append(
@@ -88,7 +87,7 @@ def _remedy(request: Request, found: Findings, forward: Forward, suspect: Suspec
         remake = ", on a spectrum of whole individuals from `jaxsfs vcf --subsample`" if is_hidden else ""
         alike = _also_lacking_singletons(request, forward) if "too few singletons" in suspect.fault else ""
         return f"The residuals point to {suspect.fault}. Try {growth}{suspect.remedy}{remake}.{alike}"
-    linkage = "" if request.replicates else " Linked sites can also do this; --bootstraps allows for them."
+    linkage = "" if request.replicates else " Linked sites can also do this, and only bootstraps allow for them."
     if forward.selection:
         return f"Try another --dfe, such as {richer_selection(forward.selection.name)}, or check the θ ratio.{linkage}"
     if request.problem.has_selection and not request.two_step:

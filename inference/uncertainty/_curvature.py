@@ -73,7 +73,30 @@ def excess_variance(problem: Problem, linear: Linear, replicates: np.ndarray) ->
     """The covariance of the score among replicates, less that which unlinked sites would have."""
     weighted = _weighted(problem.used, linear)
     scores = (replicates - replicates.mean(axis=0)) @ weighted
-    return scores.T @ scores / (len(replicates) - 1) - linear.jacobian.T @ weighted
+    unlinked = linear.jacobian.T @ weighted
+    excess = scores.T @ scores / (len(replicates) - 1) - unlinked
+    return _at_least_poisson(problem, excess, unlinked + linear.penalty_jacobian.T @ linear.penalty_jacobian)
+
+
+def _at_least_poisson(problem: Problem, excess: np.ndarray, information: np.ndarray) -> np.ndarray:
+    """The excess variance, raised where the replicates vary less than the counts alone must.
+
+    Given the genealogies, whole counts are Poisson, so linkage can only add to their variance, in any direction.
+    Projected counts are averages, whose shape does vary less. But their total does not, and so neither may θ.
+    """
+    inverse = inverse_of(information)
+    if not (2 * problem.counts[problem.used] % 1).any():
+        # In coordinates in which the information is the identity.
+        variances, axes = np.linalg.eigh(inverse)
+        roots = np.sqrt(np.abs(variances))
+        added, directions = np.linalg.eigh((axes * roots).T @ excess @ (axes * roots))
+        lacking = (axes / roots) @ directions * np.sqrt(np.maximum(-added, 0.0))
+        return excess + lacking @ lacking.T
+    if "theta" not in problem.names:
+        return excess
+    k = problem.names.index("theta")
+    lacking = max(-inverse[k] @ excess @ inverse[k], 0.0)
+    return excess + lacking * np.outer(information[k], information[k])
 
 
 def inverse_of(information: np.ndarray) -> np.ndarray:
@@ -96,7 +119,7 @@ def curvature_at(problem: Problem, point: np.ndarray, linear: Linear, replicates
     total, slopes = linear.means @ problem.used, problem.used @ linear.jacobian
     # The weight would move an optimum at which the total is not met, as with θ held.
     if seen > 1.5 and abs(total - problem.counts @ problem.used) < 1e-3 * np.sqrt(total):
-        of_total = max(np.var(replicates @ problem.used, ddof=1) / total, 1e-6)
+        of_total = max(np.var(replicates @ problem.used, ddof=1) / total, 1.0)
         weight = float(np.clip((seen + added - of_total) / (seen - 1) / of_total, 1e-6, 1.0))
         profiled = inverse_of(information - (1 - weight) * np.outer(slopes, slopes) / total)
     covariance = inverse + inverse @ excess @ inverse

@@ -19,6 +19,7 @@ from ._curvature import DROP_95, curvature_at, information_of, inverse_of, tied_
 from ._findings import says_nothing
 from ._goodness import is_surely_not_poor, is_very_poor
 from ._intervals import CHECK_STEPS, CHECK_TOLERANCE, confirms, curvature_ends, lie_beyond
+from ._misidentification import is_suspected
 from ._quantities import has_only_parameters, parameters_of
 from ._region import stiffness_of
 from ._rows import Estimate
@@ -59,6 +60,8 @@ def plain_fits(request: Request, optima: Sequence[Optima], in_batch: bool) -> Pl
     ends, is_near = curvature_ends(space, values[:, None], reach)
     is_plain = is_near.all(axis=(0, 2)) & (tied_pairs(inverse).sum(axis=(1, 2)) == len(space.names))
     is_plain &= (np.abs(values - space.bounds[:, None]) >= _BY_A_BOUND * np.abs(values)).all(axis=(0, 2))
+    if request.may_have_misid:
+        is_plain &= ~is_suspected(linear, counts, used)
     if not len(rows := np.flatnonzero(is_plain)):
         return None
     starts = np.concatenate(space.points(ends[:, rows]), axis=1)

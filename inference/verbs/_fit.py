@@ -18,6 +18,7 @@ from ..search._optimise import Optima
 from ..storage._stored import Fit
 from ..uncertainty import _advice as advice
 from ..uncertainty._findings import Findings, find
+from ..uncertainty._misidentification import settle_misid
 from ..uncertainty._rows import Estimate
 from ._assembly import Outcome, fields_of, outcome_of
 
@@ -28,9 +29,11 @@ def fit(
     *,
     selected: Iterable[Selected] = (),
     two_step: bool = False,
-    misid: bool = False,
+    misid: bool | None = None,
     inbreeding: bool = False,
+    auto_mask: bool = True,
     bootstraps: Bootstraps | None = None,
+    unlinked: bool = False,
     intervals: Literal["curvature", "profile", "refit"] = "curvature",
     units: Units | None = None,
     masses: Masses | None = None,
@@ -52,11 +55,15 @@ def fit(
             bounds, a prior or a fixed value.
         selected: classes of sites under selection, which share the history.
         two_step: fit the history to `data` alone, and then each class as if that history were exact.
-        misid: also fit the share of sites whose ancestral allele was misidentified, in each unfolded spectrum.
+        misid: whether to fit the share of sites whose ancestral allele was misidentified, in each unfolded spectrum.
+            By default it is fitted if the neutral sites call for it.
         inbreeding: also fit the inbreeding coefficient `F` of the sampled diploids, or `F1`, `F2`, … for several
             populations. The spectrum must be of whole individuals, and not projected.
+        auto_mask: leave out the rarest alleles if there are too few of them for any history, as after a filter.
         bootstraps: block-bootstrap replicates of `data`, or their folder. They make the intervals hold for linked
-            sites. Those read from files are projected and folded as `data` is.
+            sites. Those read from files are projected and folded as `data` is. By default they are the data's own,
+            if it was read from a file that holds some, or has the folder `bootstrap-NAME` beside it.
+        unlinked: use no replicates, and take the sites as unlinked.
         intervals: "curvature" uses the Fisher information, or with `bootstraps` the Godambe information, and
             profiles each number for which the likelihood disagrees. "profile" profiles them all, and "refit"
             fits each bootstrap.
@@ -91,7 +98,9 @@ def fit(
             two_step=two_step,
             misid=misid,
             inbreeding=inbreeding,
+            auto_mask=auto_mask,
             bootstraps=bootstraps,
+            unlinked=unlinked,
             intervals=intervals,
             units=units,
             masses=masses,
@@ -105,6 +114,9 @@ def fit(
 
 
 class Fitting(NamedTuple):
+    """`request` is the one that was fitted, which has a misid if the data called for one."""
+
+    request: Request
     outcome: Outcome[Estimate]
     findings: Findings
     totals: dict[str, Any]
@@ -114,6 +126,7 @@ def fitting(
     request: Request, with_band: bool = False, progress: bool = False, searched: Optima | None = None
 ) -> Work[Fitting]:
     """All of a fit that a row of a batch holds too."""
+    request, searched = yield from settle_misid(request, progress, searched)
     found = yield from find(request, with_band, progress, searched)
     means = [own for step in found.steps for own in step.problem.by_class(step.curvature.linear.means)]
     faults = [fault for step in found.steps for fault in step.optima.faults]
@@ -124,11 +137,11 @@ def fitting(
     # A prior on a θ ratio counts as one more observation, so a model gains nothing by straying from it.
     strain = sum(float(own.residual(found.values[own.name])) ** 2 for own in request.problem.beliefs)
     totals = {"log_likelihood": log_likelihood, "aic": 2 * (complexity - log_likelihood) + strain}
-    return Fitting(outcome, found, totals | {"starts": starts, "starts_at_best": hits})
+    return Fitting(request, outcome, found, totals | {"starts": starts, "starts_at_best": hits})
 
 
 def fit_request(request: Request, progress: bool) -> Fit:
-    outcome, found, totals = run(fitting(request, True, progress))
+    request, outcome, found, totals = run(fitting(request, True, progress))
     method = {"curvature": "godambe" if request.replicates else "fisher"}.get(request.intervals, request.intervals)
     return Fit(
         **fields_of(request, outcome, found, found.values, method, intervals=request.intervals),

@@ -24,11 +24,12 @@ from ..models._selection import Bootstraps, Selected
 from ..runtime import _devices as devices
 from ..runtime._work import Work, run
 from ..search._descent import linearised_at
-from ..search._optimise import carry_to
+from ..search._optimise import Optima, carry_to
 from ..storage._stored import Posterior
 from ..uncertainty import _advice as advice
 from ..uncertainty._findings import Findings, find
 from ..uncertainty._goodness import VERY_POOR
+from ..uncertainty._misidentification import settle_misid
 from ..uncertainty._quantities import BAND, PARAMETERS, Quantities, Quantity
 from ..uncertainty._rows import Marginal
 from ..uncertainty._steps import Step
@@ -41,9 +42,11 @@ def sample(
     *,
     selected: Iterable[Selected] = (),
     two_step: bool = False,
-    misid: bool = False,
+    misid: bool | None = None,
     inbreeding: bool = False,
+    auto_mask: bool = True,
     bootstraps: Bootstraps | None = None,
+    unlinked: bool = False,
     units: Units | None = None,
     masses: Masses | None = None,
     fixed: Mapping[str, float] | None = None,
@@ -90,7 +93,9 @@ def sample(
             two_step=two_step,
             misid=misid,
             inbreeding=inbreeding,
+            auto_mask=auto_mask,
             bootstraps=bootstraps,
+            unlinked=unlinked,
             units=units,
             masses=masses,
             fixed=fixed,
@@ -99,8 +104,9 @@ def sample(
             starts=starts,
             seed=seed,
         )
+        request, searched = run(settle_misid(request, progress))
         with _compiling_ahead(request, lengths):
-            return run(sampling(request, lengths, progress))[1]._warn()
+            return run(_sampling(request, lengths, progress, searched))[1]._warn()
 
 
 @contextmanager
@@ -122,12 +128,20 @@ def _compiling_ahead(request: Request, lengths: Lengths) -> Iterator[None]:
         pool.shutdown(wait=False)
 
 
-def sampling(request: Request, lengths: Lengths, progress: bool = False) -> Work[tuple[Outcome[Marginal], Posterior]]:
+def sampling(request: Request, lengths: Lengths) -> Work[tuple[Outcome[Marginal], Posterior]]:
+    """The posterior of one row of a batch."""
+    request, searched = yield from settle_misid(request, False)
+    return (yield from _sampling(request, lengths, False, searched))
+
+
+def _sampling(
+    request: Request, lengths: Lengths, progress: bool, searched: Optima | None
+) -> Work[tuple[Outcome[Marginal], Posterior]]:
     whole = request.problem
     if not whole.free:
         raise ValueError("Every parameter is fixed, so there is nothing to sample. Free at least one.")
     priors = {p.name: prior_of(p, request) for p in whole.free}
-    found = yield from find(request, False, progress)
+    found = yield from find(request, False, progress, searched)
     peak, draws, predictive = dict(whole.fixed), dict[str, np.ndarray](), dict[str, np.ndarray]()
     means, notes, divergences = list[np.ndarray](), list[str](), 0
     doubts = [*advice.of_the_data_and_the_fit(request, found), *advice.of_the_means(found)]
