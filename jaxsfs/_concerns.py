@@ -219,7 +219,7 @@ def _upturn(entries: _Entries, shoulder: int, clear: float = _CLEAR) -> Concern 
         "misid",
         f"The spectrum turns up at high frequencies: {top:,.0f} sites have {n - 1} derived copies, after about "
         f"{sum(before) / len(before):,.0f} for each count before. Ancestral alleles may be misidentified. "
-        "A fit tests for that, and allows for it as --misid does.",
+        "A fit adds --misid if that mends its model; --fold avoids the question.",
     )
 
 

@@ -141,7 +141,7 @@ class Requests:
         selected = [replace(c, data=blameless(c.data), bootstraps=None) for c in arguments["selected"]]
         stand_ins: Arguments = {"data": blameless(arguments["data"]), "selected": selected, "intervals": "curvature"}
         # The stand-ins have more sites than a short length could hold.
-        if isinstance(units := arguments["units"], Units):
+        if isinstance(units := arguments["units"], Units) and units.length:
             stand_ins["units"] = replace(units, length=max(units.length, stand_ins["data"].counts.size))
         _checked(arguments | stand_ins)
 

@@ -127,11 +127,14 @@ class Scale:
             return None
         pairs = (self.length, length), (self.mutation_rate, rate), (self.generation_time, years)
         length, rate, years = (in_file if flag is None else flag for flag, in_file in pairs)
+        from ..likelihood._units import Units
+
+        if rate is None and self.length is None and years is not None:
+            # Only a demes model with its own uL can use that, and any other says so.
+            return Units(generation_time=years)
         if rate is None or length is None:
             missing = "--mutation-rate" if rate is None else "--length"
             raise ValueError(f"Real units need both a mutation rate and a sequence length. Add {missing}.")
-        from ..likelihood._units import Units
-
         return Units(rate, length, years, scale_length=not self.no_scale_length)
 
 

@@ -17,7 +17,7 @@ from jaxsfs.io._replicate_marks import digest
 from ..models._histories import Choice, find_model
 from ..models._kinds import THETA, Kind
 from ..models._limits import fixed_value, free_parameter
-from ..models._model import Kinds
+from ..models._model import Given, Kinds
 from ..models._selection import Bootstraps, Selected
 from ._bins import USUAL, Bins, Masses, checked_bins
 from ._finding import with_found_replicates
@@ -159,17 +159,22 @@ def make_request(
     fixed, bounds, priors = dict(fixed or {}), dict(bounds or {}), dict(priors or {})
     mentioned = {*fixed, *bounds, *priors}
     owned = _by_owner(mentioned, chosen)
+    generation_time = units.generation_time if units else None
     units, length_source = for_the_data(units, data)
-    is_labelled, uL = all(next(iter(spectra.values())).labels), units.mutation_rate * units.length if units else None
+    is_labelled, uL = all(next(iter(spectra.values())).labels), units._summed_rate if units else None
     populations = next(iter(spectra.values())).counts.ndim
     if misid is None and _wants_misid(spectra, {*bounds, *priors}):
         misid = True
     switched = switched_on(populations, misid=bool(misid), inbreeding=inbreeding)
-    found = find_model(model, owned[NEUTRAL] - set(switched), sample_of(spectra.values()), is_labelled, uL)
+    given = Given(uL, generation_time, fixed, bounds, priors)
+    found = find_model(model, owned[NEUTRAL] - set(switched), sample_of(spectra.values()), is_labelled, given)
+    if generation_time and not (units or found.graph):
+        raise ValueError("Years need a mutation rate and a sequence length too. Add --mutation-rate and --length.")
+    fixed, bounds = found.converted(fixed, bounds)
     found = found if is_one_of_many or not found.template else replace(found, template=None)
     if clash := [name for name in switched if name in found.kinds]:
         raise ValueError(f"The model {found.name} has a parameter {clash[0]}, which jaxsfs would add too. Rename it.")
-    notes = [] if set(fixed) & set(found.names) and found.held else list(found.notes)
+    notes = list(found.notes)
     is_inbred = inbreeding or bool(set(switched_on(populations, inbreeding=True)) & set(fixed) - set(found.kinds))
     spectra, masks, doubts = screened(spectra, auto_mask, is_inbred)
     notes += [*warnings, *doubts]
@@ -206,7 +211,7 @@ def make_request(
     if found.theta:
         held["theta"] = 1.0
         del kinds["theta"]
-    held |= {} if set(fixed) & set(found.names) else {k: v for k, v in found.held.items() if k not in mentioned}
+    held |= {name: value for name, value in found.held.items() if name not in mentioned}
     _check_names(found.name, kinds, fixed, mentioned - set(fixed), {*bounds, *priors})
     if priors:
         from ..models._priors import as_prior  # Only now, so that a plain fit never waits for numpyro to load.
@@ -227,7 +232,7 @@ def make_request(
         "inbreeding": bool(inbreeding),
         "unlinked": bool(unlinked),
         "auto_masked": bool(masks or doubts),
-        "mends": [*masks, *mends],
+        "mends": [*masks, *mends, *found.mends],
         "shared_steps": list(classes[0].forward.observation.shared_kinds),
         "fixed": {name: value for name, value in fixed.items() if name in mentioned},
         "bounds": {name: [repr(float(end)) for end in ends] for name, ends in bounds.items()},
@@ -242,6 +247,8 @@ def make_request(
             for name, choice in chosen.items()
         },
     }
+    if found.time_units:
+        options["time_units"] = found.time_units
     if resampled.blocks:
         options["blocks"] = resampled.blocks
     if resampled.found_in:

@@ -46,9 +46,8 @@ def _data(result: Result, version: str) -> Iterator[str]:
 
 def _model(result: Result) -> Iterator[str]:
     names, model = history_names(result), named_model(result)
-    history = (
-        model.description if model else f"{'the demes graph' if result.graph else 'our own function,'} {result.model}"
-    )
+    kind = "the demes graph" if result.graph or "time_units" in result.options else "our own function,"
+    history = model.description if model else f"{kind} {result.model}"
     if model and model.penalty:
         names = [f"{name} {result.parameters[name].estimate:g}" for name in model.settings]
     history += f" ({', '.join(names)})" if names else ""

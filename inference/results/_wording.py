@@ -38,7 +38,7 @@ def units_line(result: Result) -> str:
     strength = " S is 2*N0*s." * bool(result.selected)
     if result.graph:
         unit = re.search("^time_units: (years|generations)$", result.graph, re.MULTILINE)
-        times = unit[1] if unit else "its own unit"
+        times = result.options.get("time_units") or (unit[1] if unit else "its own unit")
         return f"As in the graph, sizes are individuals, times are in {times}, and rates are per generation.{strength}"
     model = named_model(result)
     migrates = isinstance(result.history, Demography) and (

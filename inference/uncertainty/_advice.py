@@ -154,11 +154,7 @@ def _of_a_step(request: Request, found: Findings, step: Step, own: Survey) -> It
                 yield _at_a_bound(p.name, bound, bound == p.lower, request.kinds.get(p.name))
     for constraint in problem.model.constraints:
         if constraint.slack(problem.fixed | optima.values) < 2 * MARGIN:
-            greater, lesser = (side if isinstance(side, str) else f"{side:g}" for side in constraint[:2])
-            yield (
-                f"The fit is pressed against the order that {constraint.source} sets, {greater} above {lesser}, so the "
-                "data may favour the other order. Try a graph that has it."
-            )
+            yield constraint.warning
     if own.failed_refits and step.replicates is not None:
         count = len(step.replicates)
         yield f"{own.failed_refits} of the {count} bootstrap refits did not converge, so the intervals are rough."

@@ -61,7 +61,7 @@ def plain_fits(request: Request, optima: Sequence[Optima], in_batch: bool) -> Pl
     is_plain = is_near.all(axis=(0, 2)) & (tied_pairs(inverse).sum(axis=(1, 2)) == len(space.names))
     is_plain &= (np.abs(values - space.bounds[:, None]) >= _BY_A_BOUND * np.abs(values)).all(axis=(0, 2))
     if request.may_have_misid:
-        is_plain &= ~is_suspected(linear, counts, used)
+        is_plain &= ~is_suspected(problems[0], linear, counts, used)
     if not len(rows := np.flatnonzero(is_plain)):
         return None
     starts = np.concatenate(space.points(ends[:, rows]), axis=1)
