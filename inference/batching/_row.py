@@ -30,7 +30,7 @@ class Row(NamedTuple):
     @classmethod
     def of(cls, outcome: Outcome, totals: Mapping[str, float]) -> Self:
         summaries = {f"{name}.{key}": row for name, own in outcome.summaries.items() for key, row in own.items()}
-        rows = outcome.parameters | summaries | outcome.real_units
+        rows = outcome.parameters | outcome.derived | summaries | outcome.real_units
         names, numbers = _named_numbers(rows, totals)
         return cls(
             outcome.converged,

@@ -8,6 +8,8 @@ from typing import Any, NamedTuple
 
 from jaxsfs._demography import Demography
 
+from ._events import Event, numbered
+
 ANCESTOR = "0"
 BEFORE, BETWEEN, AFTER = range(3)
 # An epoch that a simpler model lacks is this short.
@@ -93,6 +95,48 @@ class Plan:
                 rates = {(names[source], names[destination]): rate for (destination, source), rate in own.rates.items()}
                 demography = demography.epoch(own.duration, sizes, rates)
         return demography
+
+    def called(self, key: str) -> str:
+        """A population in words, from its key: "1", or "23" for the ancestor of two."""
+        if key == ANCESTOR:
+            return "the ancestor"
+        names = " and ".join(self.names[int(digit) - 1] for digit in key)
+        return f"the ancestor of {names}" if len(key) > 1 else names
+
+    def events(self) -> tuple[Event, ...]:
+        """What happens at the start of each stage, oldest first."""
+        events = []
+        for k, stage in enumerate(self.stages):
+            durations = tuple(str(later.duration) for later in self.stages[k:])
+            previous = self.stages[k - 1] if k else None
+            events += [Event(name, what, durations) for name, what in self._changes(previous, stage)]
+        names = numbered([event.name for event in events])
+        return tuple(event._replace(name=name) for event, name in zip(events, names, strict=True))
+
+    def _changes(self, previous: Stage | None, stage: Stage) -> Iterator[tuple[str, str]]:
+        """The name and the words of each event that parts a stage from the previous one."""
+        if stage.era == BEFORE:
+            yield "ancestor_change", "the ancestor changed size"
+            return
+        if previous is None or previous.era == BEFORE:
+            yield "split", "the split between " + " and ".join(self.called(key) for key, _ in stage.sizes)
+            return
+
+        if previous.era != stage.era and self.hybrid:
+            yield "admixture", f"{self.called(self.hybrid)} was founded by admixture"
+        elif previous.era != stage.era:
+            yield "split", "the split between " + " and ".join(map(self.called, self.sisters))
+        elif stage.sizes != previous.sizes:
+            yield "resize", "the sizes changed"
+
+        if stage.rates and not previous.rates:
+            yield "contact", "migration began"
+        elif previous.rates and not stage.rates:
+            yield "migration_end", "migration ended"
+        elif previous.era == stage.era and stage.rates != previous.rates:
+            yield "shift", "the rates of migration changed"
+        if stage.pulses:
+            yield "pulse", "the pulses of admixture"
 
     def widened(self) -> "Plan":
         """The same history in a form that many models have, so that they can share a compiled program.

@@ -120,6 +120,7 @@ def split_model(name: str, populations: tuple[str, ...]) -> Model:
         embed=partial(_embed, plan, kinds),
         populations=populations,
         flows=flows,
+        events=plan.events(),
         mixture=partial(_mixture, mixtures) if mixtures else None,
         template=plan.widened() if is_plain else None,
     )

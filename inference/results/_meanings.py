@@ -10,7 +10,7 @@ import jax
 from ..likelihood._bins import bin_of
 from ..likelihood._observation import STEPS
 from ..models._model import Model
-from ..models._plan import AFTER, ANCESTOR, BEFORE, BETWEEN, Plan, Route
+from ..models._plan import AFTER, BEFORE, BETWEEN, Plan, Route
 from ._results import Result
 from ._subjects import central_history, named_model, own_rows, populations_of, shared_steps
 
@@ -60,7 +60,18 @@ _REAL = {
     "per_generation": "",
     "s": "",
 }
-_OF_AN_EPOCH = re.compile(r"epoch(\d+)\.(?:(.*)\.)?(duration|start|size|start_size|end_size|from_.*)")
+# The events that are read from a user's function or a demes graph. Each completes the words "time since".
+_OF_EVENTS = {
+    r"split": "the split",
+    r"(.*)\.split": "the split that founded {}",
+    r"admixture": "a population was founded by admixture",
+    r"(.*)\.admixture": "{} was founded by admixture",
+    r"(.*)\.pulse\d+": "a pulse of admixture into {}",
+    r"contact\d*": "migration began",
+    r"migration_end\d*": "migration ended",
+    r"epoch(\d+)\.start": "the start of epoch {}, counting from the oldest",
+}
+_OF_AN_EPOCH = re.compile(r"epoch(\d+)\.(?:(.*)\.)?(duration|size|start_size|end_size|from_.*)")
 
 
 class Table(NamedTuple):
@@ -76,7 +87,7 @@ class Table(NamedTuple):
 def tables_of(result: Result) -> list[Table]:
     """Those that have rows. A user's own parameters have no meaning here."""
     model, spans = named_model(result), _spans(result)
-    words = dict(_of_a_model(model, populations_of(result))) if model else {}
+    words = dict(_of_a_model(model)) if model else {}
     units = {name: kind.unit for name, kind in model.kinds.items() if kind} if model else {}
     words |= {"theta": _THETA, **dict(_of_steps(result))}
     for name, own in result.selected.items():
@@ -90,6 +101,8 @@ def tables_of(result: Result) -> list[Table]:
         if name in words
     }
     tables = [Table("parameter", None, result.parameters, scaled, {k: _ago(own, 1.0) for k, own in spans.items()})]
+    derived = {name: _of_a_derived_row(name, words, model) for name in result.derived}
+    tables.append(Table("derived", None, result.derived, derived, {}))
     for name, own in result.selected.items():
         tables.append(
             Table(f"S of {name}", name, own.summaries, {key: _of_a_summary(key) for key in own.summaries}, {})
@@ -99,7 +112,7 @@ def tables_of(result: Result) -> list[Table]:
         years = result.units.generation_time
         span, unit = 2 * N0.estimate * (years or 1), " years" if years else " generations"
         whens = {f"{name}_individuals": _ago(own, span, unit) for name, own in spans.items()}
-    real = {name: _in_real_units(name, words, model, populations_of(result)) for name in result.real_units}
+    real = {name: _in_real_units(name, words, model) for name in result.real_units}
     return [own for own in (*tables, Table("in real units", None, result.real_units, real, whens)) if own.rows]
 
 
@@ -118,9 +131,11 @@ def _of_steps(result: Result) -> Iterator[tuple[str, str]]:
         )
 
 
-def _of_a_model(model: Model, populations: list[str]) -> Iterator[tuple[str, str]]:
+def _of_a_model(model: Model) -> Iterator[tuple[str, str]]:
     yield from _OF_MODIFIERS.items()
-    yield from _of_splits(model.make, populations) if isinstance(model.make, Plan) else _of_one_population(model)
+    for event in model.events:
+        yield event.name, f"time since {event.what}"
+    yield from _of_splits(model.make) if isinstance(model.make, Plan) else _of_one_population(model)
 
 
 def _of_one_population(model: Model) -> Iterator[tuple[str, str]]:
@@ -143,13 +158,7 @@ def _of_one_population(model: Model) -> Iterator[tuple[str, str]]:
     yield from ((name, "rate of exponential growth per generation") for name in rates)
 
 
-def _called(key: str, populations: list[str]) -> str:
-    if key == ANCESTOR:
-        return "the ancestor"
-    return f"{'the ancestor of ' * (len(key) > 1)}{' and '.join(populations[int(own) - 1] for own in key)}"
-
-
-def _of_splits(plan: Plan, populations: list[str]) -> Iterator[tuple[str, str]]:
+def _of_splits(plan: Plan) -> Iterator[tuple[str, str]]:
     second = "admixture" if plan.hybrid else "second split"
     eras = {BEFORE: "before any split", BETWEEN: f"between the first split and the {second}"}
     eras[AFTER] = f"since the {second if plan.hybrid or plan.sisters else 'split'}"
@@ -168,19 +177,19 @@ def _of_splits(plan: Plan, populations: list[str]) -> Iterator[tuple[str, str]]:
         for key, name in stage.sizes:
             grows = any(key in dict(own.finals) and (key, name) in own.sizes for own in plan.stages)
             later = " in its later epoch" * name.endswith("_late")
-            yield name, f"size of {_called(key, populations)}{later}{' before its exponential change' * grows}"
-        yield from ((name, f"size of {_called(key, populations)} today") for key, name in stage.finals)
+            yield name, f"size of {plan.called(key)}{later}{' before its exponential change' * grows}"
+        yield from ((name, f"size of {plan.called(key)} today") for key, name in stage.finals)
         for route, name in stage.pulses:
-            yield name, "share of {} that a pulse from {} replaced".format(*(_called(k, populations) for k in route))
+            yield name, "share of {} that a pulse from {} replaced".format(*(plan.called(k) for k in route))
         for route, rate in stage.rates:
             routes.setdefault(str(rate), []).append(route)
     for name, own in routes.items():
-        into, source = (_called(key, populations) for key in own[0])
+        into, source = (plan.called(key) for key in own[0])
         both = ", and the reverse" * (own[0][::-1] in own) + ", in the later epoch" * name.endswith("_late")
         yield name, f"share of {into} replaced from {source} each generation{both}"
     if plan.hybrid:
         first = next(key for key in "123" if key != plan.hybrid)
-        yield "f", f"share of {_called(plan.hybrid, populations)} that was founded from {_called(first, populations)}"
+        yield "f", f"share of {plan.called(plan.hybrid)} that was founded from {plan.called(first)}"
 
 
 def _of_a_summary(name: str) -> str:
@@ -191,28 +200,38 @@ def _of_a_summary(name: str) -> str:
     return f"share of new mutations with {'4·N0·s' if unit == '4Ns' else unit} {' and '.join(ends)}"
 
 
-def _in_real_units(name: str, words: dict[str, str], model: Model | None, populations: list[str]) -> str:
+def _of_a_derived_row(name: str, words: dict[str, str], model: Model | None) -> str:
+    return _of_a_number(name, words) + _SCALED["time"]
+
+
+def _in_real_units(name: str, words: dict[str, str], model: Model | None) -> str:
     if name == "N0":
         return f"ancestral effective size{_REAL['individuals']}"
-    if model and (flow := name.removesuffix("_migrants")) in model.flows:
+    if model and isinstance(model.make, Plan) and (flow := name.removesuffix("_migrants")) in model.flows:
         keys = flow[1:].split("_") if "_" in flow else flow[1:]
-        return "individuals that arrive in {} from {} each generation".format(*(_called(k, populations) for k in keys))
+        return "individuals that arrive in {} from {} each generation".format(*map(model.make.called, keys))
     for suffix, unit in (_REAL | {"migrants": ", in individuals"}).items():
-        if (stem := name.removesuffix(f"_{suffix}")) == name:
-            continue
-        if stem in words:
-            return words[stem].replace("{S}", "s") + unit
-        if match := _OF_AN_EPOCH.fullmatch(stem):
-            number, population, what = match.groups()
-            if what.startswith("from_"):
-                what = f"migration each generation from {what.removeprefix('from_')} into"
-            else:
-                what = {"start": "time ago of the start", "duration": "duration"}.get(
-                    what, what.replace("_", " ")
-                ) + " of"
-            return f"{what} {f'{population} in ' if population else ''}epoch {number}, counting from the oldest{unit}"
-        if ".pulse" in stem:
-            return f"time since a pulse of admixture into {stem.rpartition('.pulse')[0]}{unit}"
+        stem = name.removesuffix(f"_{suffix}")
+        if stem != name:
+            return (_of_a_number(stem, words) or stem).replace("{S}", "s") + unit
+    return ""
+
+
+def _of_a_number(name: str, words: dict[str, str]) -> str:
+    """What a parameter, a date or a number of an epoch is, without its unit. It is empty if that is not known."""
+    if name in words:
+        return words[name]
+    if match := _OF_AN_EPOCH.fullmatch(name):
+        number, population, what = match.groups()
+        if what.startswith("from_"):
+            what = f"migration each generation from {what.removeprefix('from_')} into"
+        else:
+            what = f"{what.replace('_', ' ')} of"
+        where = f"{population} in " if population else ""
+        return f"{what} {where}epoch {number}, counting from the oldest"
+    for pattern, what in _OF_EVENTS.items():
+        if match := re.fullmatch(pattern, name):
+            return f"time since {what.format(*match.groups())}"
     return ""
 
 

@@ -59,6 +59,7 @@ class FittedClass(Generic[Row]):
 class Result(Generic[Row]):
     """`provenance` is None unless the result was loaded. Results are equal if all else is.
 
+    `derived` has the rows that follow from the parameters without real units: dates, and ratios that are free of N0.
     A model from a demes file has its fitted `graph`, as YAML. `length_source` says where the length came from.
     With bootstraps, `scatter` has each residual's standard deviation over a Poisson count's. `checked` is False in
     results of jaxsfs 0.1, whose intervals were not held against the likelihood.
@@ -81,6 +82,7 @@ class Result(Generic[Row]):
     warnings: tuple[str, ...]
     seed: int
     options: dict[str, Any] = field(repr=False)
+    derived: dict[str, Row] = field(default_factory=dict)
     scatter: dict[str, np.ndarray] = field(default_factory=dict, repr=False)
     graph: str | None = field(default=None, repr=False)
     checked: bool = field(default=False, repr=False)
@@ -112,6 +114,7 @@ class Result(Generic[Row]):
             },
             **self._details(),
             "parameters": self.parameters,
+            "derived": self.derived,
             "selected": {k: _outline(c.data) | {key: getattr(c, key) for key in own} for k, c in self.selected.items()},
             **{name: getattr(self, name) for name in ("units", "length_source", "real_units")},
             **{name: getattr(self, name) for name in ("goodness", "warnings", "options")},

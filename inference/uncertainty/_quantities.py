@@ -3,30 +3,29 @@
 An interval is found in the same way for each, so none can contradict another.
 """
 
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Iterator, Mapping
 from functools import cache, partial
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
-import jax
 import numpy as np
 
 from ..likelihood._forward import NEUTRAL
 from ..likelihood._request import Request
+from ._chunks import Values, in_chunks, of_model
+from ._dates import Date, dates_of, is_users, summed_dates
 from ._real_units import Scaled, epochs, in_real_units
 from ._sizes import Sizes, sizes_at, timelines, times_to_draw
 from ._summaries import AS_STRONG, divergence_of, is_share, summaries, with_divergence
 
-PARAMETERS, REAL_UNITS, BAND = ":parameters", ":real units", ":band"
+PARAMETERS, DERIVED, REAL_UNITS, BAND = ":parameters", ":derived", ":real units", ":band"
 # The ends of a magnitude's range, 0 and infinity, are no values. 0 is one for a signed number, and so is 1 for a share.
 MAGNITUDE, SIGNED, SHARE = "magnitude", "signed", "share"
 # Of the band's times, one in so many has a profile of its own.
 _PROFILED_TIMES = 10
-# Compiled code takes so many rows at a time, so that one program serves any number.
-_ROWS = 32
 # A mean that fewer mutations than this reach is set by a tail that no sample sees.
 _FEWEST_AS_STRONG = 0.05
-
-Values = Mapping[str, np.ndarray]
+# A date that differs from its estimate by less than this share has only been rounded.
+_ROUNDING = 1e-13
 
 
 class Quantity(NamedTuple):
@@ -39,26 +38,33 @@ class Quantity(NamedTuple):
     is_profiled: bool = True
 
 
+Column = tuple[Quantity, np.ndarray]
+
+
 class Quantities:
     """`estimates` holds every parameter. `meaningless` marks the quantities that are not to be reported at all."""
 
     def __init__(self, request: Request, estimates: Mapping[str, float], with_band: bool) -> None:
-        self._request, self._times, with_band = request, None, with_band and not request.problem.is_joint
+        self._request, self._model = request, request.problem.model
+        self._times: np.ndarray | None = None
+        self._graph_dates: dict[str, np.ndarray] = {}
+        with_band = with_band and not request.problem.is_joint
         neutral = request.spectra.get(NEUTRAL)
         counted = ((name, divergence_of(neutral, own)) for name, own in request.spectra.items() if name != NEUTRAL)
         self.divergences = {f":divergence of {name}": own for name, own in counted if own}
         self.estimates = dict(estimates) | {key: own[1] / own[0] for key, own in self.divergences.items()}
         self.are_parameters = not with_band and has_only_parameters(request)
-        self._theta = estimates["theta"] * (theta(estimates) if (theta := request.problem.model.theta) else 1.0)
         self.meaningless: set[Quantity] = set()
         if self.are_parameters:
             self.all = parameters_of(request)
             self.values = np.array([estimates[name] for name in request.problem.names], float)
             return
+
         values = self._filled({})
         if with_band:
-            self._times, self._seen = times_to_draw(self._of_model(timelines, values), request.n)
-        every = [(key, own[0]) for key, own in self._each(values)]
+            self._times, self._seen = times_to_draw(of_model(timelines, self._model, values), request.n)
+            self._unit_of_band = self._ancestral_size(self._with_theta(values))
+        every = [(key, column[0]) for key, column in self._each(values)]
         found = {key: value for key, value in every if np.isfinite(value)}
         for key in [key for key in found if key.name == AS_STRONG]:
             if found.pop(key) < _FEWEST_AS_STRONG:
@@ -68,66 +74,110 @@ class Quantities:
         self._kept = np.array([key in found for key, _ in every], bool)
 
     def sizes(self, estimate: np.ndarray, band: np.ndarray) -> Sizes | None:
-        """From the estimates of all the quantities, and from their lower and upper ends."""
+        """The size through time, from the estimates of all the quantities, and from their lower and upper ends."""
         if self._times is None:
             return None
         is_size = np.array([key.table == BAND and key.name.startswith("size") for key in self.all])
         return Sizes(self._times, estimate[is_size], band[0][is_size], band[1][is_size], self._seen)
 
     def __call__(self, varied: Values) -> np.ndarray:
-        """A row of them for each entry of the arrays in `varied`. Other parameters stay at their estimates."""
+        """A row of quantities for each entry of the arrays in `varied`. Other parameters stay at their estimates."""
+        values = self._filled(varied)
         if self.are_parameters:
-            return np.array([self._filled(varied)[key.name] for key in self.all]).T
-        return np.array([own for _, own in self._each(self._filled(varied))])[self._kept].T
+            return np.array([values[key.name] for key in self.all]).T
+        return np.array([column for _, column in self._each(values)])[self._kept].T
 
     def _filled(self, varied: Values) -> Values:
         count = len(next(iter(varied.values()))) if varied else 1
         return {name: varied[name] if name in varied else np.full(count, v) for name, v in self.estimates.items()}
 
-    def _of_model(self, function: Callable[..., Any], values: Values) -> Any:
-        model = self._request.problem.model
-        return _in_rows(partial(function, model), {name: values[name] for name in (*model.names, "theta")})
+    def _with_theta(self, values: Values) -> Values:
+        """A model with a mutation rate of its own holds the parameter θ at 1, and works out the true one."""
+        if not self._model.theta:
+            return values
+        return {**values, "theta": self._model.theta(values) * values["theta"]}
 
-    def _each(self, values: Values) -> Iterator[tuple[Quantity, np.ndarray]]:
+    def _ancestral_size(self, values: Values) -> np.ndarray:
+        """N0, or a fixed multiple of it."""
+        if self._model.N0:
+            return self._model.N0(values) * np.ones_like(values["theta"])
+        return values["theta"]
+
+    def _each(self, values: Values) -> list[Column]:
         with np.errstate(all="ignore"):
-            yield from ((key, values[key.name]) for key in parameters_of(self._request))
-            if theta := self._request.problem.model.theta:
-                values = {**values, "theta": theta(values) * values["theta"]}
-                yield Quantity(PARAMETERS, "theta", MAGNITUDE, ()), values["theta"]
-            yield from (of_selection := list(self._of_selection(values)))
-            if units := self._request.units:
-                N0 = values["theta"] / (4 * units.mutation_rate * units.length)
-                yield Quantity(REAL_UNITS, "N0", MAGNITUDE, ("theta",)), N0
-                for scaled, scale, follows in self._scaled(values, of_selection):
-                    for name, own in in_real_units(units, N0, scaled).items():
-                        yield Quantity(REAL_UNITS, name, scale, follows), own
+            columns = [(key, values[key.name]) for key in parameters_of(self._request)]
+            values = self._with_theta(values)
+            if self._model.theta:
+                columns.append((Quantity(PARAMETERS, "theta", MAGNITUDE, ()), values["theta"]))
+            of_selection = list(self._of_selection(values))
+            columns += of_selection
+            if self._request.units:
+                columns += self._in_real_units(values, of_selection)
+            elif self._model.N0:
+                columns += self._of_a_graph(values)
+            else:
+                columns += summed_dates_at(self._request, values)
             if self._times is not None:
-                sizes, begun = sizes_at(self._times, self._of_model(timelines, values), values["theta"] / self._theta)
-                yield from zip(_sizes(len(self._times)), sizes.T, strict=True)
-                # The band is widest where a sudden change may lie, so its time has a profile too.
-                yield from ((Quantity(BAND, f"change {k}", MAGNITUDE, ()), own) for k, own in enumerate(begun.T))
+                columns += self._of_the_band(self._times, values)
+        return columns
 
-    def _scaled(self, values: Values, of_selection: list[Any]) -> Iterator[tuple[Scaled, str, tuple[str, ...]]]:
-        """Whatever has a real unit, with its scale and the parameters that it follows."""
-        model = self._request.problem.model
+    def _in_real_units(self, values: Values, of_selection: list[Column]) -> Iterator[Column]:
+        units = self._request.units
+        assert units
+        N0 = values["theta"] / (4 * units.mutation_rate * units.length)
+        yield Quantity(REAL_UNITS, "N0", MAGNITUDE, ("theta",)), N0
+        for scaled in self._scaled(values, dates_of(self._model, values), of_selection):
+            for name, column in in_real_units(scaled, N0, units.generation_time).items():
+                yield Quantity(REAL_UNITS, name, SIGNED if scaled.is_signed else MAGNITUDE, scaled.follows), column
+
+    def _of_a_graph(self, values: Values) -> Iterator[Column]:
+        """The parameters of a demes graph have real units already. This adds years, and the dates of its events."""
+        model = self._model
+        in_years = {f"{name}_years": name for name in model.years}
+        for row, name in in_years.items():
+            yield Quantity(REAL_UNITS, row, MAGNITUDE, (name,)), values[name] * model.years[name]
+        for date in dates_of(model, values):
+            scaled = Scaled(date.name, "time", date.time)
+            for name, column in in_real_units(scaled, self._ancestral_size(values), model.generation_time).items():
+                if name in in_years or name in model.names:
+                    continue
+                # A date that the graph holds was divided by N0 and multiplied again, and must not seem to move.
+                estimate = self._graph_dates.setdefault(name, column[0])
+                is_unmoved = np.isclose(column, estimate, rtol=_ROUNDING, atol=0)
+                yield Quantity(REAL_UNITS, name, MAGNITUDE, ()), np.where(is_unmoved, estimate, column)
+
+    def _of_the_band(self, times: np.ndarray, values: Values) -> Iterator[Column]:
+        N0 = self._ancestral_size(values) / self._unit_of_band
+        sizes, begun = sizes_at(times, of_model(timelines, self._model, values), N0)
+        yield from zip(_sizes(len(times)), sizes.T, strict=True)
+        # The band is widest where a sudden change may lie, so its time has a profile too.
+        for k, column in enumerate(begun.T):
+            yield Quantity(BAND, f"change {k}", MAGNITUDE, ()), column
+
+    def _scaled(self, values: Values, dates: list[Date], of_selection: list[Column]) -> Iterator[Scaled]:
+        """Whatever is measured in N0, with the migrants that its rates bring."""
+        model = self._model
         for name, kind in self._request.kinds.items():
             if kind and kind.unit:
-                yield Scaled(name, kind.unit, values[name]), MAGNITUDE if kind.logarithmic else SIGNED, (name,)
+                yield Scaled(name, kind.unit, values[name], (name,), is_signed=not kind.logarithmic)
         for name, (rate, size) in model.flows.items():
-            yield Scaled(name, "migrants", values[rate] * values[size]), SIGNED, (rate, size)
-        for (name, unit), own in self._of_model(epochs, values).items() if None in model.kinds.values() else ():
-            yield Scaled(name, unit, own), MAGNITUDE if unit in ("size", "time") else SIGNED, model.names
-        for key, own in of_selection:
+            yield Scaled(name, "migrants", values[rate] * values[size], (rate, size), is_signed=True)
+        if is_users(model):
+            for (name, unit), column in of_model(epochs, model, values).items():
+                yield Scaled(name, unit, column, model.names, is_signed=unit not in ("size", "time"))
+        for date in dates:
+            yield Scaled(date.name, "time", date.time, date.follows)
+        for key, column in of_selection:
             if key.name == "mean":
-                yield Scaled(f"{key.table}.mean", "strength", own), key.scale, key.follows
+                yield Scaled(f"{key.table}.mean", "strength", column, key.follows, is_signed=key.scale == SIGNED)
 
-    def _of_selection(self, values: Values) -> Iterator[tuple[Quantity, np.ndarray]]:
+    def _of_selection(self, values: Values) -> Iterator[Column]:
         for forward in (sites.forward for sites in self._request.problem.classes if sites.forward.selection):
             own = {name: values[name] for name in (*forward.names, "theta")}
             omega, key = None, f":divergence of {forward.name}"
             if key in self.divergences:
                 omega = values[key] * self.divergences[key][2] / own[f"{forward.prefix}theta_ratio"]
-            found = with_divergence(dict(_in_rows(partial(summaries, forward, self._request.bins), own)), omega)
+            found = with_divergence(dict(in_chunks(partial(summaries, forward, self._request.bins), own)), omega)
             for name, column in found.items():
                 is_magnitude = name == "omega" or (name == "mean" and "alpha" not in found)
                 scale = SHARE if is_share(name) else MAGNITUDE if is_magnitude else SIGNED
@@ -136,7 +186,13 @@ class Quantities:
 
 
 def has_only_parameters(request: Request) -> bool:
-    return not (request.units or request.problem.has_selection or request.problem.model.theta)
+    return has_only_parameters_and_dates(request) and not _summed_dates(request)
+
+
+def has_only_parameters_and_dates(request: Request) -> bool:
+    """Whether its quantities are those of `parameters_of` and of `summed_dates_at`."""
+    model = request.problem.model
+    return not (request.units or request.problem.has_selection or model.theta or model.N0)
 
 
 def parameters_of(request: Request) -> list[Quantity]:
@@ -147,15 +203,20 @@ def parameters_of(request: Request) -> list[Quantity]:
     return [Quantity(PARAMETERS, p.name, scale(p.name, p.logarithmic), (p.name,)) for p in request.problem.free]
 
 
+def _summed_dates(request: Request) -> tuple[str, ...]:
+    return summed_dates(request.problem.model, tuple(request.problem.names))
+
+
+def summed_dates_at(request: Request, values: Values) -> list[Column]:
+    """The dates that are sums of durations, in 2·N0 generations. `values` has an array for every parameter."""
+    if not (names := _summed_dates(request)):
+        return []
+    dates = (date for date in dates_of(request.problem.model, values) if date.name in names)
+    return [(Quantity(DERIVED, date.name, MAGNITUDE, date.follows), date.time) for date in dates]
+
+
 @cache
 def _sizes(count: int) -> list[Quantity]:
     return [
         Quantity(BAND, f"size {k}", MAGNITUDE, (), k % _PROFILED_TIMES == 0 or k == count - 1) for k in range(count)
     ]
-
-
-def _in_rows(function: Callable[[Values], Any], values: Values) -> Any:
-    count = len(next(iter(values.values())))
-    rows = np.minimum(np.arange(-(-count // _ROWS) * _ROWS), count - 1).reshape(-1, _ROWS)
-    pieces = [function({name: own[some] for name, own in values.items()}) for some in rows]
-    return jax.tree.map(lambda *parts: np.concatenate(parts)[:count], *pieces)

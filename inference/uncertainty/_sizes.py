@@ -7,7 +7,7 @@ from typing import Any
 import jax
 import numpy as np
 
-from jaxsfs._history import Timeline
+from jaxsfs._history import Timeline, size_between
 
 from ..models._flexible import visible_drift_times
 from ..models._model import Model
@@ -53,26 +53,33 @@ def timelines(model: Model, values: Mapping[str, Any]) -> Timeline:
 
 
 def _backward(timeline: Timeline, N0: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """Back from the sample, so each epoch runs from its end size, at a rate. The unit is that in which N0 is given."""
-    durations, starts, ends = (N0[:, None] * column[:, ::-1] for column in timeline)
-    return durations, ends, np.nan_to_num(np.log(starts / ends) / durations, posinf=0, neginf=0)
+    """The duration, latest size and oldest size of each epoch, back from the sample, in the unit of `N0`."""
+    durations, oldest, latest = (N0[:, None] * column[:, ::-1] for column in timeline)
+    return durations, latest, oldest
 
 
 def times_to_draw(timeline: Timeline, n: int) -> tuple[np.ndarray, tuple[float, float]]:
-    """For a timeline of one row. Also the span of them that a sample of n can see."""
+    """The times of the band, for a timeline of one row, and the span of them that a sample of n can see."""
+    epochs = [column[0] for column in _backward(timeline, np.ones(1))]
     with np.errstate(all="ignore"):
-        epochs = [column[0] for column in _backward(timeline, np.ones(1))]
-        recent, ancient = (_time_at(drift, *epochs) for drift in visible_drift_times(n))
+        recent, ancient = (_time_at(drift, *epochs, timeline.is_linear[::-1]) for drift in visible_drift_times(n))
     return np.geomspace(recent / 5, ancient * 5, _TIMES), (recent, ancient)
 
 
-def _time_at(drift: float, durations: np.ndarray, sizes: np.ndarray, rates: np.ndarray) -> float:
+def _time_at(drift: float, durations: np.ndarray, latest: np.ndarray, oldest: np.ndarray, linear: np.ndarray) -> float:
     """How long ago ∫ dt / size reaches `drift`."""
     time = 0.0
-    for duration, size, rate in zip(durations, sizes, rates, strict=True):
-        whole = -np.expm1(-rate * duration) / (rate * size) if rate else duration / size
+    for duration, size, old_size, is_linear in zip(durations, latest, oldest, linear, strict=True):
+        if size == old_size or not duration:
+            whole, into = duration / size, drift * size
+        elif is_linear:
+            slope = (old_size - size) / duration
+            whole, into = np.log(old_size / size) / slope, size * np.expm1(slope * drift) / slope
+        else:
+            rate = np.log(old_size / size) / duration
+            whole, into = -np.expm1(-rate * duration) / (rate * size), -np.log1p(-drift * rate * size) / rate
         if drift < whole:
-            return float(time + (-np.log1p(-drift * rate * size) / rate if rate else drift * size))
+            return float(time + into)
         drift, time = drift - whole, time + duration
     return float(time + drift)
 
@@ -82,9 +89,10 @@ def sizes_at(times: np.ndarray, timeline: Timeline, N0: np.ndarray) -> tuple[np.
 
     The data tell sizes in individuals far better than their ratios to an ancient size, so each row has its own N0.
     """
-    durations, ends, rates = _backward(timeline, N0)
-    sizes, begun = N0[:, None] * np.ones(len(times)), np.cumsum(durations, axis=1)
-    for k in reversed(range(durations.shape[1])):
-        into = times - (begun - durations)[:, k, None]
-        sizes = np.where(times < begun[:, k, None], ends[:, k, None] * np.exp(rates[:, k, None] * into), sizes)
-    return np.clip(np.nan_to_num(sizes, nan=1.0), 1e-9, 1e20), begun
+    durations, latest, oldest = (column.T[..., None] for column in _backward(timeline, N0))
+    begun = np.cumsum(durations, axis=0)
+    sizes = N0[:, None] * np.ones(len(times))
+    for k, is_linear in reversed(list(enumerate(timeline.is_linear[::-1]))):
+        share = (times - (begun[k] - durations[k])) / durations[k]
+        sizes = np.where(times < begun[k], size_between(latest[k], oldest[k], share, is_linear), sizes)
+    return np.clip(np.nan_to_num(sizes, nan=1.0), 1e-9, 1e20), begun[..., 0].T

@@ -10,11 +10,10 @@ import numpy as np
 from ..likelihood._forward import NEUTRAL
 from ..likelihood._poisson import log_likelihood_of
 from ..likelihood._request import Request
-from ..likelihood._units import length_source
 from ..results._results import FittedClass, Row
 from ..runtime import _devices as devices
 from ..uncertainty._findings import Findings
-from ..uncertainty._quantities import PARAMETERS, REAL_UNITS, Quantity
+from ..uncertainty._quantities import DERIVED, PARAMETERS, REAL_UNITS, Quantity
 
 
 @dataclass
@@ -22,6 +21,7 @@ class Outcome(Generic[Row]):
     """`means` and `log_likelihoods` have an item for each class."""
 
     parameters: dict[str, Row]
+    derived: dict[str, Row]
     summaries: dict[str, dict[str, Row]]
     real_units: dict[str, Row]
     means: list[np.ndarray]
@@ -39,13 +39,14 @@ def outcome_of(
     doubts: list[str],
 ) -> Outcome[Row]:
     """`faults` are reasons to call the result not converged, and `doubts` are other warnings."""
-    tables: dict[str, dict[str, Row]] = {name: {} for name in (PARAMETERS, REAL_UNITS, *request.spectra)}
+    tables: dict[str, dict[str, Row]] = {name: {} for name in (PARAMETERS, DERIVED, REAL_UNITS, *request.spectra)}
     for key, row in rows.items():
         tables[key.table][key.name] = row
     classes = request.problem.classes
     tables.pop(NEUTRAL, None)
     return Outcome(
         parameters=with_held(request, tables.pop(PARAMETERS), request.problem.fixed, held),
+        derived=tables.pop(DERIVED),
         real_units=tables.pop(REAL_UNITS),
         summaries=tables,
         means=means,
@@ -101,6 +102,7 @@ def fields_of(
     return {
         "model": request.problem.model.name,
         "parameters": outcome.parameters,
+        "derived": outcome.derived,
         "selected": selected,
         "data": request.spectra.get(NEUTRAL),
         "history": jax.tree.map(float, request.problem.history(values)),
@@ -109,7 +111,7 @@ def fields_of(
         "goodness": found.goodness,
         "scatter": shaped([own for residuals in found.residuals for own in residuals.scatter() or ()]),
         "units": request.units,
-        "length_source": length_source(request.given_units, request.spectra.get(NEUTRAL)),
+        "length_source": request.length_source,
         "real_units": outcome.real_units,
         "interval_method": method,
         "checked": True,
