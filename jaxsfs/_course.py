@@ -43,6 +43,8 @@ class Course(NamedTuple):
     migrations: list[Migration]
     pulses: list[Transfer]
     foundings: list[Transfer]
+    linear: list[int]
+    """The places in `epochs` of those whose size changes linearly."""
 
 
 def course_of(root: str, steps: Sequence[Step]) -> Course:
@@ -53,11 +55,13 @@ def course_of(root: str, steps: Sequence[Step]) -> Course:
         if isinstance(move, Stretch):
             times.append(times[-1] + move.duration)
     now = times.pop()
-    course = Course([PopulationEpoch(root, math.inf, now, 1.0, 1.0)], [], [], [])
+    course = Course([PopulationEpoch(root, math.inf, now, 1.0, 1.0)], [], [], [], [])
     for move in moves:
         if isinstance(move, Stretch):
             then, now = now, times.pop()
             for name, size in move.starts.items():
+                if name in move.linear:
+                    course.linear.append(len(course.epochs))
                 course.epochs.append(PopulationEpoch(name, then, now, size, move.ends.get(name, size)))
             course.migrations.extend(Migration(*route, then, now, rate) for route, rate in move.migration.items())
         elif isinstance(move, Mix):

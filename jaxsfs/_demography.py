@@ -1,7 +1,7 @@
 """Several populations through time."""
 
 import os
-from collections.abc import Iterable, Mapping
+from collections.abc import Collection, Iterable, Mapping
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any, Self
 
@@ -9,7 +9,7 @@ import jax
 
 from ._course import Course, course_of
 from ._history import Epoch, History
-from ._steps import Admix, End, Mix, Pulse, Split, Step, Stretch, Wait, census, moves_of
+from ._steps import Admix, End, Mix, Pulse, Split, Step, Stretch, Wait, census, moves_of, renamed
 from ._values import Scalar, known, plain_float, positive_float, require_scalar, whole_number
 
 if TYPE_CHECKING:
@@ -70,6 +70,8 @@ class Demography:
         duration: Scalar,
         sizes: Mapping[str, Scalar | tuple[Scalar | None, Scalar]] | None = None,
         migration: Mapping[tuple[str, str], Scalar] | None = None,
+        *,
+        linear: Collection[str] = (),
     ) -> Self:
         """Let time pass.
 
@@ -79,6 +81,7 @@ class Demography:
                 A size or a start that is not given stays where it ended.
             migration: 2·N0·m for each `(source, destination)`, forward in time, where m is the share of the
                 destination that is replaced each generation. It holds for this epoch only.
+            linear: the populations whose `(start, end)` changes linearly instead.
 
         Returns:
             The demography with this step added.
@@ -106,7 +109,18 @@ class Demography:
                 "a finite rate of 0 or more (2·N0·m)",
             )
         spans = tuple(_span(name, size) for name, size in sizes.items())
-        return self._then(Wait(duration, tuple(sizes), spans, tuple(rates), tuple(rates.values())))
+        changing = [name for name, (_, end) in zip(sizes, spans, strict=True) if end is not None]
+        if (
+            isinstance(linear, str)
+            or not isinstance(linear, Collection)
+            or any(name not in changing for name in linear)
+        ):
+            raise ValueError(
+                f'{place}: linear must list populations whose size is given as (start, end), as in linear=["B"], '
+                f"not {linear!r}."
+            )
+        in_order = tuple(name for name in changing if name in linear)
+        return self._then(Wait(duration, tuple(sizes), spans, tuple(rates), tuple(rates.values()), in_order))
 
     def split(self, parent: str, *children: str) -> Self:
         """Divide `parent` into two or more `children`, each of which starts at its size.
@@ -207,7 +221,7 @@ class Demography:
     def from_demes(cls, graph: "demes.Graph | str | os.PathLike[str]") -> tuple[Self, float]:
         """The demography in a demes graph or YAML file.
 
-        Selfing, cloning, linear changes of size and more than one root are refused.
+        Selfing, cloning and more than one root are refused.
 
         Returns:
             The demography, and the root's first size in diploids, N0, which sets its units.
@@ -234,6 +248,11 @@ class Demography:
         demography = object.__new__(cls)
         vars(demography).update(_root=root, _steps=tuple(steps))
         return demography
+
+    def _renamed(self, new_names: Mapping[str, str]) -> Self:
+        """Populations that are not in `new_names` keep their names."""
+        names = {name: new_names.get(name, name) for name in self.populations}
+        return self._of(names[self._root], [renamed(step, names) for step in self._steps])
 
     def _then(self, step: Step) -> Self:
         return self._of(self._root, (*self._steps, step))
@@ -288,7 +307,7 @@ def lone_history(demography: Demography, name: str) -> History | None:
         if isinstance(move, Stretch) and name in move.starts:
             if any(destination == name for _, destination in move.migration):
                 return None
-            epochs.append(Epoch(move.duration, move.starts[name], move.ends.get(name)))
+            epochs.append(Epoch(move.duration, move.starts[name], move.ends.get(name), linear=name in move.linear))
         elif isinstance(move, Mix) and move.child == name:
             if len(move.shares) > 1:
                 return None

@@ -6,6 +6,8 @@
     {"step": "pulse", "source": "A", "destination": "B", "share": 0.1},
     {"step": "admix", "shares": {"A": 0.7, "B": 0.3}, "child": "C"},
     {"step": "end", "name": "A"}]}
+
+An epoch in which sizes change linearly also lists those populations, as in "linear": ["B"].
 """
 
 from collections.abc import Mapping
@@ -35,10 +37,13 @@ def from_record(record: Mapping[str, Any]) -> Demography:
 
 def _entry(step: Step) -> dict[str, Any]:
     match step:
-        case Wait(duration, names, spans, routes, rates):
+        case Wait(duration, names, spans, routes, rates, linear):
             sizes = {name: a if b is None else [a, b] for name, (a, b) in zip(names, spans, strict=True)}
             migration = [[*route, rate] for route, rate in zip(routes, rates, strict=True)]
-            return {"step": "epoch", "duration": duration, "sizes": sizes, "migration": migration}
+            entry = {"step": "epoch", "duration": duration, "sizes": sizes, "migration": migration}
+            if linear:
+                entry["linear"] = list(linear)
+            return entry
         case Split(parent, children):
             return {"step": "split", "parent": parent, "children": list(children)}
         case Pulse(source, destination, share):
@@ -53,7 +58,7 @@ def _extended(demography: Demography, entry: Mapping[str, Any]) -> Demography:
     match entry["step"]:
         case "epoch":
             migration = {(source, destination): rate for source, destination, rate in entry["migration"]}
-            return demography.epoch(entry["duration"], entry["sizes"], migration)
+            return demography.epoch(entry["duration"], entry["sizes"], migration, linear=entry.get("linear", ()))
         case "split":
             return demography.split(entry["parent"], *entry["children"])
         case "pulse":

@@ -1,9 +1,9 @@
 """Population size through time."""
 
 import os
-from collections.abc import Iterable, Iterator
-from dataclasses import dataclass, fields
-from typing import TYPE_CHECKING, Any, NamedTuple, Self
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import dataclass, field, fields
+from typing import TYPE_CHECKING, Any, Self
 
 import jax
 import jax.numpy as jnp
@@ -22,14 +22,17 @@ LONGEST_HISTORY = 1e4
 
 def register_pytree(cls: type) -> None:
     """Make a frozen dataclass a pytree. Rebuilding skips its checks, which a gradient would fail."""
-    names = [field.name for field in fields(cls)]
+    static_names = [member.name for member in fields(cls) if member.metadata.get("static")]
+    names = [member.name for member in fields(cls) if member.name not in static_names]
 
-    def flatten(node: Any) -> tuple[list[tuple[Any, Any]], None]:
-        return [(jax.tree_util.GetAttrKey(name), getattr(node, name)) for name in names], None
+    def flatten(node: Any) -> tuple[list[tuple[Any, Any]], tuple[Any, ...]]:
+        children = [(jax.tree_util.GetAttrKey(name), getattr(node, name)) for name in names]
+        return children, tuple(getattr(node, name) for name in static_names)
 
-    def rebuild(_: None, children: Iterable[Any]) -> Any:
+    def rebuild(static: tuple[Any, ...], children: Iterable[Any]) -> Any:
         node: Any = object.__new__(cls)
         vars(node).update(zip(names, children, strict=True))
+        vars(node).update(zip(static_names, static, strict=True))
         return node
 
     jax.tree_util.register_pytree_with_keys(cls, flatten, rebuild)
@@ -43,9 +46,16 @@ def _require_duration(name: str, duration: Scalar) -> None:
     require(name, duration, lambda v: v >= 0, "a finite duration of 0 or more (in 2·N0 generations)")
 
 
+def size_between(start: Any, end: Any, share: Any, is_linear: bool) -> Any:
+    """The size when `share` of an epoch has passed, in which it goes from `start` to `end`."""
+    if is_linear:
+        return start * (1 - share) + end * share
+    return start * (end / start) ** share
+
+
 @dataclass(frozen=True)
 class Epoch:
-    """A span of time in which the size goes exponentially from `start_size` to `end_size`.
+    """A span of time in which the size goes from `start_size` to `end_size`, exponentially unless it is `linear`.
 
     `duration` is in units of 2·N0 generations, and sizes are relative to the ancestral size N0.
     `start_size` defaults to where the previous epoch ended, and `end_size` to `start_size`.
@@ -62,8 +72,15 @@ class Epoch:
     duration: Scalar
     start_size: Scalar | None = None
     end_size: Scalar | None = None
+    linear: bool = field(default=False, kw_only=True, metadata={"static": True})
+
+    def __repr__(self) -> str:
+        numbers = f"duration={self.duration!r}, start_size={self.start_size!r}, end_size={self.end_size!r}"
+        return f"Epoch({numbers}, linear=True)" if self.linear else f"Epoch({numbers})"
 
     def __post_init__(self) -> None:
+        if not isinstance(self.linear, bool):
+            raise ValueError(f"Epoch: linear must be True or False, not {self.linear!r}.")
         _require_duration("Epoch: duration", self.duration)
         for name in ("start_size", "end_size"):
             if (size := getattr(self, name)) is not None:
@@ -167,9 +184,10 @@ class History:
         if not isinstance(name, str):
             raise ValueError(f"{place}: name must be text, not {name!r}.")
         steps = []
-        for duration, start, end in _filled_in(self.epochs):
+        for epoch, (duration, start, end) in zip(self.epochs, _filled_in(self.epochs), strict=True):
             sizes = positive_float(f"{place}: a size", start), positive_float(f"{place}: a size", end)
-            steps.append(Wait(plain_float(f"{place}: a duration", duration), (name,), (sizes,)))
+            linear = (name,) if epoch.linear else ()
+            steps.append(Wait(plain_float(f"{place}: a duration", duration), (name,), (sizes,), linear=linear))
         return graph_of(name, steps, size, years, place)
 
     @classmethod
@@ -179,7 +197,7 @@ class History:
         """The history in a demes graph or YAML file.
 
         `deme` names the deme that is sampled, at its end. It is needed unless exactly one lasts to the present.
-        Gene flow into its ancestry, selfing, cloning and linear changes of size are refused.
+        Gene flow into its ancestry, selfing and cloning are refused.
 
         Returns:
             The history, and the ancestral diploid size N0 that sets its units.
@@ -193,7 +211,7 @@ class History:
         from .io._demes_reading import spans_of
 
         spans, N0 = spans_of(graph, deme)
-        return cls(Epoch(*span) for span in spans), N0
+        return cls(Epoch(span.duration, span.start_size, span.end_size, linear=span.is_linear) for span in spans), N0
 
 
 def _filled_in(epochs: Iterable[Epoch]) -> Iterator[tuple[Scalar, Scalar, Scalar]]:
@@ -209,12 +227,24 @@ register_pytree(Epoch)
 register_pytree(History)
 
 
-class Timeline(NamedTuple):
-    """A history as the engines take it: one array entry per epoch, with the default sizes filled in."""
+@jax.tree_util.register_dataclass
+@dataclass(frozen=True)
+class Timeline(Sequence[Array]):
+    """A history as the engines take it: one array entry per epoch, with the default sizes filled in.
+
+    `linear` lists the epochs whose size changes linearly. As a sequence, it is the three arrays.
+    """
 
     durations: Array
     start_sizes: Array
     end_sizes: Array
+    linear: tuple[int, ...] = field(default=(), metadata={"static": True})
+
+    def __getitem__(self, index: Any) -> Any:
+        return (self.durations, self.start_sizes, self.end_sizes)[index]
+
+    def __len__(self) -> int:
+        return 3
 
     @classmethod
     def of(cls, history: History) -> Self:
@@ -222,7 +252,22 @@ class Timeline(NamedTuple):
         rows = list(_filled_in(history.epochs or (Epoch(0.0),)))
         if any(jnp.ndim(value) for row in rows for value in row):
             raise ValueError("A history's durations and sizes must be scalars. Use jax.vmap for a batch.")
-        return cls(*(jnp.array(column, dtype=float) for column in zip(*rows, strict=True)))
+        durations, starts, ends = (jnp.array(column, dtype=float) for column in zip(*rows, strict=True))
+        linear = tuple(k for k, epoch in enumerate(history.epochs) if epoch.linear and epoch.end_size is not None)
+        return cls(durations, starts, ends, linear)
+
+    @property
+    def is_linear(self) -> np.ndarray:
+        """For each epoch."""
+        return np.isin(np.arange(self.durations.shape[-1]), self.linear)
+
+    def size_within(self, epoch: Any, share: Any) -> Array:
+        """The size when `share` of the epoch with the index `epoch` has passed. Both may be arrays."""
+        start, end = self.start_sizes[epoch], self.end_sizes[epoch]
+        size = size_between(start, end, share, is_linear=False)
+        if self.linear:
+            size = jnp.where(jnp.asarray(self.is_linear)[epoch], size_between(start, end, share, is_linear=True), size)
+        return size
 
     @property
     def log_growths(self) -> Array:

@@ -3,8 +3,8 @@
 Names are static and numbers are leaves, so a step's numbers may all be traced.
 """
 
-from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, field
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from typing import Any, NamedTuple
 
 from jax.tree_util import register_dataclass
@@ -17,13 +17,17 @@ _STATIC = {"static": True}
 @register_dataclass
 @dataclass(frozen=True)
 class Wait:
-    """An epoch. A start of None is where the size ended, and an end of None keeps it constant."""
+    """An epoch. A start of None is where the size ended, and an end of None keeps it constant.
+
+    A size changes exponentially, unless its population is among the `linear`.
+    """
 
     duration: Any
     names: tuple[str, ...] = field(default=(), metadata=_STATIC)
     sizes: tuple[tuple[Any, Any], ...] = ()
     routes: tuple[Route, ...] = field(default=(), metadata=_STATIC)
     rates: tuple[Any, ...] = ()
+    linear: tuple[str, ...] = field(default=(), metadata=_STATIC)
 
 
 @register_dataclass
@@ -65,6 +69,8 @@ class Stretch(NamedTuple):
     starts: dict[str, Any]
     ends: dict[str, Any]
     migration: dict[Route, Any]
+    linear: tuple[str, ...] = ()
+    """Those of the populations in `ends` whose size changes linearly."""
 
 
 class Mix(NamedTuple):
@@ -87,7 +93,9 @@ def moves_of(root: str, steps: Sequence[Step]) -> Iterator[Move]:
                 starts = sizes | {name: start for name, (start, _) in given if start is not None}
                 ends = {name: end for name, (_, end) in given if end is not None}
                 sizes = starts | ends
-                yield Stretch(step.duration, starts, ends, dict(zip(step.routes, step.rates, strict=True)))
+                migration = dict(zip(step.routes, step.rates, strict=True))
+                linear = tuple(name for name in step.linear if name in ends)
+                yield Stretch(step.duration, starts, ends, migration, linear)
             case Split(parent, children):
                 sizes |= dict.fromkeys(children, sizes[parent])
                 yield from (Mix(child, {parent: 1.0}) for child in children if child != parent)
@@ -103,6 +111,26 @@ def moves_of(root: str, steps: Sequence[Step]) -> Iterator[Move]:
             case End(name):
                 del sizes[name]
                 yield step
+
+
+def renamed(step: Step, new_names: Mapping[str, str]) -> Step:
+    """The step with other names for its populations. `new_names` has every one."""
+
+    def each(names: Sequence[str]) -> tuple[str, ...]:
+        return tuple(new_names[name] for name in names)
+
+    match step:
+        case Wait():
+            routes = tuple((new_names[source], new_names[destination]) for source, destination in step.routes)
+            return replace(step, names=each(step.names), routes=routes, linear=each(step.linear))
+        case Split(parent, children):
+            return Split(new_names[parent], each(children))
+        case Pulse(source, destination, share):
+            return Pulse(new_names[source], new_names[destination], share)
+        case Admix(sources, shares, child):
+            return Admix(each(sources), shares, new_names[child])
+        case End(name):
+            return End(new_names[name])
 
 
 def census(root: str, steps: Sequence[Step]) -> dict[str, bool]:

@@ -1,5 +1,6 @@
 """`jaxsfs simulate`: a model's spectrum as a file, or a folder of replicates."""
 
+import shlex
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -33,6 +34,10 @@ def simulate(
         typer.Argument(metavar="NAME=VALUE...", help="theta, each parameter of the model, and any misid or F."),
     ] = None,
     parameters: options.Parameters = None,
+    names: Annotated[
+        str | None,
+        option("--names", "A,B", "A name for each number in --n. With a demes file, the demes to sample.", MODEL),
+    ] = None,
     inbreeding: Annotated[
         bool, option("--inbreeding", None, "Inbred diploids: give F, or F1, F2, ... for several populations.", MODEL)
     ] = False,
@@ -49,9 +54,11 @@ def simulate(
     values = assignments("simulate", given, float, "nu=2")
     earlier = _earlier_outputs(output, is_folder=replicates is not None)
     chosen: dict[str, Any] = {"dfe": dfe, "dominance": _number_or_word(dominance), "replicates": replicates}
+    sizes = parse_sizes(n, "--n")
+    sample: Any = sizes if names is None else _by_name(names, sizes)
     made: Any = inference.simulate(
         options.model(model, parameters),
-        sizes := parse_sizes(n, "--n"),
+        sample,
         values,
         inbreeding=inbreeding,
         folded=fold,
@@ -67,6 +74,8 @@ def simulate(
     words = [f"{name}={value!r}" for name, value in values.items()] + [
         f"--model {model} --n {','.join(map(str, sizes))}"
     ]
+    if names is not None:
+        words.append(f"--names {shlex.quote(','.join(sample))}")
     words += [f"--dfe {dfe} --dominance {chosen['dominance']}"] if dfe else []
     words += [f"--parameters {parameters}"] if parameters else []
     words += ["--inbreeding"] * inbreeding + ["--fold"] * fold + ["--expected" if expected else f"--seed {seed}"]
@@ -83,6 +92,16 @@ def simulate(
     what = "the expected spectrum" if expected else f"{len(files):,} draw{'s' * (len(files) > 1)} with seed {seed}"
     mean = " on average" * (len(files) > 1)
     typer.echo(printable(f"Wrote {output}: {what}, {sites:,.1f} segregating sites{mean}"), err=True)
+
+
+def _by_name(text: str, sizes: list[int]) -> dict[str, int]:
+    names = [name.strip() for name in text.split(",")]
+    if len(names) != len(sizes) or not all(names) or len(set(names)) < len(names):
+        raise ValueError(
+            f"--names {text!r} must give a different name for each of the {len(sizes)} in --n, in the same order, "
+            "as in --n 16,12 --names east,west."
+        )
+    return dict(zip(names, sizes, strict=True))
 
 
 def _earlier_outputs(output: Path, is_folder: bool) -> set[Path]:

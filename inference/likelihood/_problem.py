@@ -25,6 +25,8 @@ _COST_OF_GROWTH = 4
 
 # A constraint is a steep penalty, which begins a little way inside it so that the optimum never breaks it.
 MARGIN, _STIFFNESS = 1e-3, 3e3
+# Halfway to the limit it grows far steeper, to hold against the pull of tens of millions of sites.
+_LAST_STIFFNESS = 3e5
 
 _space = lru_cache(maxsize=256)(Space)
 
@@ -140,7 +142,7 @@ class Problem:
     def penalties(self, values: Mapping[str, Any]) -> Array:
         """Half the sum of their squares adds to the misfit."""
         values = {**self.fixed, **values}
-        broken = [_STIFFNESS * jnp.maximum(MARGIN - own.slack(values), 0) for own in self.model.constraints]
+        broken = [_residual_of(constraint.slack(values)) for constraint in self.model.constraints]
         believed = [own.residual(values[own.name]) for own in self.beliefs]
         return jnp.concatenate(
             [self.penalty.residuals(values) if self.penalty else jnp.zeros(0), jnp.array(broken + believed, float)]
@@ -170,6 +172,10 @@ class Problem:
         if not self._keeps_tables:
             return problem
         return replace(problem, tables=jax.device_get(_tables(problem, dict.fromkeys(self.names, 1.0))))
+
+
+def _residual_of(slack: Any) -> Array:
+    return _STIFFNESS * jnp.maximum(MARGIN - slack, 0) + _LAST_STIFFNESS * jnp.maximum(MARGIN / 2 - slack, 0)
 
 
 def _joined(parts: list[Any]) -> Any:

@@ -54,6 +54,8 @@ def selected_spectrum(
 def _divide(history: History, ago: Any) -> tuple[History, Array]:
     """The same sizes with an epoch beginning `ago`, which may precede the first, and the time of that beginning."""
     timeline = Timeline.of(history)
+    if timeline.linear:
+        return _divide_each(timeline, ago)
     starts = jnp.append(0.0, jnp.cumsum(timeline.durations))
     time = starts[-1] - ago
     edges = jnp.sort(jnp.append(starts, time))
@@ -64,11 +66,21 @@ def _divide(history: History, ago: Any) -> tuple[History, Array]:
 
     def size_at(times: Array) -> Array:
         fraction = (times - starts[epoch]) / jnp.where(lengths > 0, lengths, 1.0)
-        return jnp.where(
-            epoch < 0,
-            1.0,
-            timeline.start_sizes[epoch] * jnp.exp(timeline.log_growths[epoch] * jnp.clip(fraction, -1, 2)),
-        )
+        return jnp.where(epoch < 0, 1.0, timeline.size_within(epoch, jnp.clip(fraction, -1, 2)))
 
     rows = zip(jnp.diff(edges), size_at(edges[:-1]), size_at(edges[1:]), strict=True)
     return History([Epoch(*row) for row in rows]), time - edges[0]
+
+
+def _divide_each(timeline: Timeline, ago: Any) -> tuple[History, Array]:
+    """`_divide` where some epochs are linear. Which those are cannot depend on `ago`, so every epoch is cut in two."""
+    time = timeline.durations.sum() - ago
+    epochs = [Epoch(jnp.maximum(-time, 0.0), 1.0)]
+    begun = 0.0
+    for k, (duration, start, end) in enumerate(zip(*timeline, strict=True)):
+        before = jnp.clip(time - begun, 0.0, duration)
+        middle = timeline.size_within(k, before / jnp.where(duration > 0, duration, 1.0))
+        epochs.append(Epoch(before, start, middle, linear=k in timeline.linear))
+        epochs.append(Epoch(duration - before, middle, end, linear=k in timeline.linear))
+        begun += duration
+    return History(epochs), jnp.maximum(time, 0.0)

@@ -1,14 +1,13 @@
 """The options file that moments takes beside a demes graph: which of the graph's numbers are parameters."""
 
+import difflib
 import math
+import re
 from collections.abc import Iterator
 from typing import Any, NamedTuple
 
-from ruamel.yaml import YAML, YAMLError
-from ruamel.yaml.events import AliasEvent
-
-# In characters, and in aliases, each of which may stand for all that came before it.
-MOST_TEXT, _MOST_ALIASES = 2**18, 12
+_KEYS_OF_THE_FILE = ("parameters", "constraints", "uL")
+_KEYS_OF_A_PARAMETER = ("name", "values", "lower_bound", "upper_bound")
 _UNITS = {
     **dict.fromkeys(["start_time", "end_time", "time"], "time"),
     **dict.fromkeys(["start_size", "end_size"], "size"),
@@ -38,22 +37,8 @@ class Options(NamedTuple):
     uL: float | None
 
 
-def parsed(text: str, place: str) -> dict[str, Any]:
-    """Plain data alone: no tag in the text can make an object."""
-    try:
-        if sum(isinstance(event, AliasEvent) for event in YAML(typ="safe", pure=True).parse(text)) > _MOST_ALIASES:
-            raise ValueError(f"{place}: it has over {_MOST_ALIASES} aliases, which is the limit. Write the values out.")
-        found = YAML(typ="safe", pure=True).load(text)
-    except (YAMLError, RecursionError) as error:
-        raise ValueError(f"{place}: this is not plain YAML ({' '.join(str(error).split()):.300}). Mend it.") from None
-    if not isinstance(found, dict):
-        raise ValueError(f"{place}: this is not a YAML mapping of keys to values. Is it the right file?")
-    return found
-
-
 def read_options(options: dict[str, Any], graph: dict[str, Any], place: str) -> Options:
-    if unknown := [str(key) for key in options if key not in ("parameters", "constraints", "uL", "description")]:
-        raise ValueError(f"{place}: the key {unknown[0]} is not known. It may have parameters, constraints and uL.")
+    _refuse_unknown_settings(options, _KEYS_OF_THE_FILE, place)
     entries = _listed(options.get("parameters"), f"{place}: parameters", "name and values")
     choices = [_choice(entry, graph, place) for entry in entries]
     names, paths = [own.name for own in choices], [path for own in choices for path in own.paths]
@@ -72,6 +57,25 @@ def read_options(options: dict[str, Any], graph: dict[str, Any], place: str) -> 
     if uL is not None and not 0 < uL < math.inf:
         raise ValueError(f"{place}: uL is {uL:g}. Give the mutation rate summed over the sites, which is above 0.")
     return Options(choices, orders, uL)
+
+
+def _refuse_unknown_settings(entry: dict[Any, Any], keys: tuple[str, ...], place: str) -> None:
+    """moments passes over every key that it does not know. That is harmless only for a remark, such as a description.
+
+    A key is no remark if it resembles one that acts, or if it holds a number or a list.
+    """
+    by_spelling = {key.casefold(): key for key in (*keys, "description")}
+    for key, value in entry.items():
+        if key in keys:
+            continue
+        alike = difflib.get_close_matches(str(key).casefold(), by_spelling, n=1)
+        if alike == ["description"]:
+            continue
+        if alike:
+            raise ValueError(f"{place}: the key {key} is not known. Is it {by_spelling[alike[0]]}?")
+        is_words = isinstance(value, str) and re.search(r"[^\W\d]{2}", value)
+        if not (is_words or value is None):
+            raise ValueError(f"{place}: the key {key} is not known. It may have {', '.join(keys)} and a description.")
 
 
 def _listed(entries: Any, place: str, keys: str) -> list[dict[str, Any]]:
@@ -93,10 +97,7 @@ def _choice(entry: dict[str, Any], graph: dict[str, Any], place: str) -> Choice:
     if not (isinstance(name := entry.get("name"), str) and name and name.isprintable()):
         raise ValueError(f"{place}: a parameter has the name {name!r:.60}. Give each a name, as text on one line.")
     place = f"{place}, parameter {name}"
-    if unknown := [
-        str(key) for key in entry if key not in ("name", "description", "values", "lower_bound", "upper_bound")
-    ]:
-        raise ValueError(f"{place}: the key {unknown[0]} is not known. It may have lower_bound and upper_bound.")
+    _refuse_unknown_settings(entry, _KEYS_OF_A_PARAMETER, place)
     given = _listed(entry.get("values"), f"{place}: values", "a path such as migrations: {0: rate}")
     paths = [_located(path, graph, place) for own in given for path in _paths(own)]
     starts = {_number(at(graph, path), f"{place}: {_shown(path, graph)}") for path in paths}

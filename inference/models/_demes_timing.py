@@ -1,141 +1,168 @@
-"""A demes graph whose numbers are parameters, as a demography for each order that its events can have."""
+"""The orders that a graph's events can take in a fit, and the limits within which it stays a valid graph."""
 
 import itertools
 import math
-from collections.abc import Iterator, Mapping
-from typing import Any, NamedTuple
+from collections import defaultdict
+from collections.abc import Iterable, Iterator, Mapping
+from dataclasses import dataclass, field
+from functools import partial
+from typing import Any, NamedTuple, Self
 
+import demes
 import jax.numpy as jnp
 
 from jaxsfs._demography import Demography
-from jaxsfs._steps import Admix, End, Pulse, Step, Wait
+from jaxsfs.io._demes_steps import event_times, limits_of, migrations_after, ranks_of, steps_in_order
+
+from ._demes_graph import MarkedGraph
+from ._model import Values
 
 # Each order is compiled, so with more than this the events keep the order in which they start.
 MOST_ORDERS = 6
+_BY_THE_GRAPH, _BY_THE_OPTIONS = "the graph", "the options file"
+_BY_THE_START = "the graph's starting values"
+
+Order = tuple[float, ...]
+Ranges = Mapping[str, tuple[float, float]]
+"""The least and the greatest value of each parameter, in the graph's units."""
 
 
+class Pair(NamedTuple):
+    """Two numbers of the marked graph, of which the first must stay the greater. For times, that is the older."""
+
+    greater: float
+    lesser: float
+    may_be_equal: bool = False
+    source: str = _BY_THE_GRAPH
+
+
+class Total(NamedTuple):
+    """Numbers of the marked graph that may sum to at most 1. `what` says what they are."""
+
+    terms: tuple[float, ...]
+    what: str
+
+
+@dataclass(frozen=True)
 class Timing:
-    """`graph` is resolved, and each parameter has in it a value, its mark, that nothing else has.
+    """The first of the `orders` is the graph's own. `pairs` are the limits on times, and the options' constraints."""
 
-    So what the file leaves implicit shows, by its value, which parameter it follows. An event is known by its time.
-    """
+    marked: MarkedGraph
+    orders: tuple[Order, ...]
+    pairs: tuple[Pair, ...] = field(compare=False)
 
-    def __init__(
-        self,
-        graph: Any,
-        marks: Mapping[float, str],
-        ranges: Mapping[str, tuple[float, float]],
-        orders: list[tuple[float, float]],
-    ) -> None:
-        self.graph, self.marks = graph, marks
-        spans = [*graph.migrations, *(epoch for deme in graph.demes for epoch in deme.epochs)]
-        times = {time for span in spans for time in (span.start_time, span.end_time)} | {p.time for p in graph.pulses}
-        self.times: list[float] = sorted(times - {math.inf}, reverse=True)
-        needed = {pair for pair in (*self._needed(), *orders) if pair[0] != pair[1] and set(pair) <= set(self.times)}
+    @classmethod
+    def of(cls, marked: MarkedGraph, ranges: Ranges) -> Self:
+        """The `ranges` must hold the graph's own values."""
+        times = event_times(marked.graph)
+        mark_of = {name: mark for mark, name in marked.marks.items()}
+        pairs = [pair for pair in _needed(marked.graph) if math.inf > pair.greater != pair.lesser]
+        for greater, lesser in marked.options.orders:
+            pairs.append(Pair(mark_of[greater], mark_of[lesser], source=_BY_THE_OPTIONS))
 
-        def reach(time: float) -> tuple[float, float]:
-            return ranges[marks[time]] if time in marks else (time, time)
+        older: dict[float, set[float]] = defaultdict(set)
+        for pair in pairs:
+            older[pair.lesser].add(pair.greater)
+        for first, second in itertools.combinations(times, 2):
+            if reach(marked, ranges, first)[0] >= reach(marked, ranges, second)[1]:
+                older[second].add(first)
+        orders = tuple(itertools.islice(_orders(times, older), MOST_ORDERS + 1))
+        if len(orders) > MOST_ORDERS:
+            orders = orders[:1]
+            known = {pair[:2] for pair in pairs}
+            for neighbours in itertools.pairwise(times):
+                if neighbours not in known:
+                    pairs.append(Pair(*neighbours, may_be_equal=True, source=_BY_THE_START))
+        # Of a pair that is listed twice, the strict one comes last and is kept.
+        distinct = {pair[:2]: pair for pair in sorted(pairs, key=lambda pair: not pair.may_be_equal)}
+        return cls(marked, orders, tuple(sorted(distinct.values(), reverse=True)))
 
-        certain = {(a, b) for a, b in itertools.combinations(self.times, 2) if reach(a)[0] >= reach(b)[1]}
-        self.orders = list(itertools.islice(_orders(self.times, needed | certain), MOST_ORDERS + 1))
-        self.is_rigid = len(self.orders) > MOST_ORDERS
-        if self.is_rigid:
-            self.orders, needed = self.orders[:1], set(itertools.pairwise(self.times))
-        self.kept = sorted(needed - certain, reverse=True)
-
-    def _needed(self) -> Iterator[tuple[float, float]]:
-        """Pairs of an older and a newer time, without which the graph is no history."""
-        for deme in self.graph.demes:
-            yield from ((epoch.start_time, epoch.end_time) for epoch in deme.epochs)
-            for parent in (self.graph[name] for name in deme.ancestors):
-                yield from ((parent.start_time, deme.start_time), (deme.start_time, parent.end_time))
-        for flow in self.graph.migrations:
-            yield flow.start_time, flow.end_time
-        for pulse in self.graph.pulses:
-            for deme in (self.graph[name] for name in (*pulse.sources, pulse.dest)):
-                yield from ((deme.start_time, pulse.time), (pulse.time, deme.end_time))
-
-    def value(self, number: float, values: Mapping[str, Any]) -> Any:
-        return values[self.marks[number]] if number in self.marks else number
-
-    def N0(self, values: Mapping[str, Any]) -> Any:
-        return self.value(self.graph.demes[0].epochs[0].start_size, values)
-
-    def which(self, values: Mapping[str, Any]) -> Any:
+    def which(self, values: Values) -> Any:
         """The number of the order that the times are nearest to having."""
-        times = jnp.array([[self.value(time, values) for time in order] for order in self.orders], float)
+        times = jnp.array([[self.marked.value(values, time) for time in order] for order in self.orders], float)
         return jnp.argmin(jnp.maximum(jnp.diff(times, axis=1), 0).sum(axis=1))
 
-    def demography(self, order: tuple[float, ...], values: Mapping[str, Any]) -> Demography:
-        graph, steps, N0 = self.graph, list[Step](), self.N0(values)
-        rank = {time: k for k, time in enumerate(order)} | {math.inf: -1}
+    def demography(self, order: Order, values: Values) -> Demography:
+        graph = self.marked.graph
+        return Demography._of(graph.demes[0].name, steps_in_order(graph, order, partial(self.marked.value, values)))
 
-        def value(number: float) -> Any:
-            return self.value(number, values)
+    def totals_of_shares(self) -> Iterator[Total]:
+        graph = self.marked.graph
+        for deme in graph.demes:
+            yield Total(tuple(deme.proportions[:-1]), f"the shares of the ancestors of {deme.name}")
+        for pulse in graph.pulses:
+            yield Total(tuple(pulse.proportions), f"the shares of the pulse into {pulse.dest}")
 
-        def size(epoch: Any, time: float) -> Any:
-            start, end = value(epoch.start_size) / N0, value(epoch.end_size) / N0
-            if epoch.start_size == epoch.end_size or time in (epoch.start_time, epoch.end_time):
-                return end if time == epoch.end_time else start
-            span = jnp.maximum(value(epoch.start_time) - value(epoch.end_time), 1e-300)
-            return start * (end / start) ** jnp.clip((value(epoch.start_time) - value(time)) / span, 0, 1)
-
-        for time, following in itertools.zip_longest(order, order[1:]):
-            steps += self._events(time, values)
-            if following is None:
-                break
-            steps += [End(deme.name) for deme in graph.demes if deme.end_time == time]
-
-            def covers(span: Any, time: float = time) -> bool:
-                return rank[span.start_time] <= rank[time] < rank[span.end_time]
-
-            sizes = {
-                deme.name: (size(epoch, time), None if epoch.start_size == epoch.end_size else size(epoch, following))
-                for deme in graph.demes
-                for epoch in filter(covers, deme.epochs)
-            }
-            flows = [
-                flow
-                for flow in graph.migrations
-                if flow.rate and {flow.source, flow.dest} <= set(sizes) and covers(self._span_of(flow, rank))
-            ]
-            rates = {(flow.source, flow.dest): 2 * N0 * value(flow.rate) for flow in flows}
-            duration = jnp.maximum(value(time) - value(following), 0) / (2 * N0 * graph.generation_time)
-            steps.append(Wait(duration, tuple(sizes), tuple(sizes.values()), tuple(rates), tuple(rates.values())))
-        return Demography._of(graph.demes[0].name, steps)
-
-    def _span_of(self, flow: Any, rank: Mapping[float, int]) -> Any:
-        """A migration that starts or ends with one of its demes does so with whichever comes to limit it."""
-        pair = [self.graph[name] for name in (flow.source, flow.dest)]
-        starts, ends = [deme.start_time for deme in pair], [deme.end_time for deme in pair]
-        start = max(starts, key=rank.__getitem__) if flow.start_time in starts else flow.start_time
-        return _Span(start, min(ends, key=rank.__getitem__) if flow.end_time in ends else flow.end_time)
-
-    def _events(self, time: float, values: Mapping[str, Any]) -> Iterator[Step]:
-        founded = {deme.name: deme for deme in self.graph.demes if deme.start_time == time}
-        pulses = [pulse for pulse in self.graph.pulses if pulse.time == time]
-
-        def of(pulse: Any) -> Iterator[Pulse]:
-            # One source at a time, each enlarged by what the later ones will replace.
-            shares = [self.value(share, values) for share in pulse.proportions]
-            for k, source in enumerate(pulse.sources):
-                yield Pulse(source, pulse.dest, shares[k] / jnp.maximum(1 - sum(shares[k + 1 :]), shares[k] + 1e-300))
-
-        yield from (step for pulse in pulses if pulse.dest not in founded for step in of(pulse))
-        for name, deme in founded.items():
-            shares = [self.value(share, values) for share in deme.proportions[:-1]]
-            yield Admix(tuple(deme.ancestors), (*shares, 1.0 - sum(shares)), name)
-        yield from (step for pulse in pulses if pulse.dest in founded for step in of(pulse))
+    def totals_of_rates(self) -> list[Total]:
+        """One for each set of migrations that can flow into a deme at one time."""
+        graph, totals = self.marked.graph, []
+        for order in self.orders:
+            ranks = ranks_of(order)
+            for time in order:
+                inflows = defaultdict(list)
+                for migration in migrations_after(graph, time, ranks):
+                    inflows[migration.dest].append(migration.rate)
+                for name, rates in inflows.items():
+                    totals.append(Total(tuple(rates), f"the rates of migration into {name}"))
+        return list(dict.fromkeys(totals))
 
 
-class _Span(NamedTuple):
-    start_time: float
-    end_time: float
+def reach(marked: MarkedGraph, ranges: Ranges, number: float) -> tuple[float, float]:
+    """The least and the greatest value that a number of the marked graph can take."""
+    return ranges[marked.marks[number]] if number in marked.marks else (number, number)
 
 
-def _orders(times: list[float], before: set[tuple[float, float]]) -> Iterator[tuple[float, ...]]:
-    """Every order in which each pair keeps its own, the given one first."""
-    if not times:
-        yield ()
-    for first in (time for time in times if not any((other, time) in before for other in times)):
-        yield from ((first, *rest) for rest in _orders([time for time in times if time != first], before))
+def unmet(marked: MarkedGraph, pairs: Iterable[Pair], ranges: Ranges) -> Pair | None:
+    """A pair that no values within the ranges can keep, given all the others."""
+    least: dict[float, float] = {}
+    # From the smallest up, so that each number is pushed up by those below it before it pushes any other.
+    for pair in sorted(pairs):
+        floor = least.get(pair.lesser, reach(marked, ranges, pair.lesser)[0])
+        low, high = reach(marked, ranges, pair.greater)
+        if high < floor or (high == floor and not pair.may_be_equal):
+            return pair
+        least[pair.greater] = max(least.get(pair.greater, low), floor)
+    return None
+
+
+def _needed(graph: demes.Graph) -> Iterator[Pair]:
+    """The rules of the demes specification on the order of times."""
+    for deme in graph.demes:
+        for epoch in deme.epochs:
+            yield Pair(epoch.start_time, epoch.end_time)
+        for name in deme.ancestors:
+            yield Pair(graph[name].start_time, deme.start_time)
+            yield Pair(deme.start_time, graph[name].end_time, may_be_equal=True)
+    for pulse in graph.pulses:
+        yield Pair(graph[pulse.dest].start_time, pulse.time, may_be_equal=True)
+        yield Pair(pulse.time, graph[pulse.dest].end_time)
+        for name in pulse.sources:
+            yield Pair(graph[name].start_time, pulse.time)
+            yield Pair(pulse.time, graph[name].end_time, may_be_equal=True)
+
+    latest: dict[tuple[str, str], demes.AsymmetricMigration] = {}
+    for migration in sorted(graph.migrations, key=lambda migration: -migration.start_time):
+        (start, *deme_starts), (end, *deme_ends) = limits_of(graph, migration)
+        for older, newer in itertools.product([start, *deme_starts], [end, *deme_ends]):
+            yield Pair(older, newer)
+        # A time of the migration's own must lie within the lives of both demes.
+        if start not in deme_starts:
+            yield from (Pair(older, start, may_be_equal=True) for older in deme_starts)
+        if end not in deme_ends:
+            yield from (Pair(end, newer, may_be_equal=True) for newer in deme_ends)
+        # Two migrations on one route may not overlap.
+        if earlier := latest.get((migration.source, migration.dest)):
+            yield Pair(earlier.end_time, start, may_be_equal=True)
+        latest[migration.source, migration.dest] = migration
+
+
+def _orders(times: list[float], older: Mapping[float, set[float]]) -> Iterator[Order]:
+    """Every order in which each time follows all that are `older` than it, the given order first."""
+    unfinished: list[Order] = [()]
+    while unfinished:
+        begun = unfinished.pop()
+        left = set(times).difference(begun)
+        if not left:
+            yield begun
+        ready = [time for time in times if time in left and left.isdisjoint(older.get(time, ()))]
+        unfinished.extend((*begun, time) for time in reversed(ready))

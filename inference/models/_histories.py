@@ -8,14 +8,17 @@ from jaxsfs._history import Epoch, History
 from jaxsfs._values import Scalar
 
 from ._demes_model import DemesModel, demes_model
+from ._events import changes_of_size
 from ._flexible import flexible
 from ._kinds import RATE, SIZE, TIME
-from ._model import Model, users_model
+from ._model import Given, Model, users_model
 from ._splits import BASES, fewest_populations, is_split, split_model
 
 # The chromosomes from each population, by name.
 Sample = Mapping[str, int]
 Choice = str | DemesModel | Callable[..., Any]
+
+NOTHING_GIVEN = Given()
 
 
 def _constant() -> History:
@@ -72,6 +75,7 @@ NAMED: list[Model | Callable[[int], Model]] = [
             }
         ),
         constant={"nu": 1.0, "nu_final": 1.0},
+        events=changes_of_size("tau", "tau_growth"),
     ),
     Model(
         "three-epoch",
@@ -85,6 +89,7 @@ NAMED: list[Model | Callable[[int], Model]] = [
             }
         ),
         constant={"nu1": 1.0, "nu2": 1.0},
+        events=changes_of_size("tau1", "tau2"),
     ),
     flexible,
 ]
@@ -97,11 +102,12 @@ def lone_models(n: int) -> dict[str, Model]:
 
 
 def find_model(
-    model: Choice, mentioned: Collection[str], sample: Sample, is_labelled: bool = True, uL: float | None = None
+    model: Choice, mentioned: Collection[str], sample: Sample, is_labelled: bool = True, given: Given = NOTHING_GIVEN
 ) -> Model:
     """A named model of the history, a demes file's, or a user's function."""
     if isinstance(model, DemesModel):
-        return demes_model(model, tuple(name if is_labelled else None for name in sample), uL)
+        labels = tuple(name if is_labelled else None for name in sample)
+        return demes_model(model, labels, given)
     if callable(model):
         return users_model(model, mentioned, ("theta", "misid"))
     if is_split(str(model)):

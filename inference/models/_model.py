@@ -4,8 +4,10 @@ import inspect
 from collections.abc import Callable, Collection, Hashable, Mapping
 from dataclasses import KW_ONLY, dataclass, field, replace
 from functools import cached_property
+from types import MappingProxyType
 from typing import Any, NamedTuple, Self
 
+from ._events import Event
 from ._kinds import Kind
 
 Kinds = Mapping[str, Kind | None]
@@ -38,20 +40,33 @@ class Part(NamedTuple):
     migration: Any
 
 
+Values = Mapping[str, Any]
+
+
 class Constraint(NamedTuple):
-    """Each side is a parameter's name or a number. `source` says what asks for it."""
+    """`sides` gives two numbers, of which the first must be the greater. `warning` is for a fit that presses on it."""
 
-    greater: str | float
-    lesser: str | float
-    source: str
+    warning: str
+    sides: Callable[[Values], tuple[Any, Any]]
 
-    def slack(self, values: Mapping[str, Any]) -> Any:
-        """As a share of their mean. It is negative where the constraint is broken."""
-        greater, lesser = (values[side] if isinstance(side, str) else side for side in self[:2])
+    def slack(self, values: Values) -> Any:
+        """The difference of the sides as a share of their mean. It is negative where the constraint is broken."""
+        greater, lesser = self.sides(values)
         return 2 * (greater - lesser) / (greater + lesser + 1e-300)
 
 
-Values = Mapping[str, Any]
+class Given(NamedTuple):
+    """What a user gives beside the data, as they gave it. A model with units of its own depends on it.
+
+    `uL` is the mutation rate summed over the neutral sites, and `priors` names the parameters that have one.
+    """
+
+    uL: float | None = None
+    generation_time: float | None = None
+    fixed: Values = MappingProxyType({})
+    bounds: Values = MappingProxyType({})
+    priors: Collection[str] = ()
+    is_fit: bool = True
 
 
 @dataclass(frozen=True, eq=False)
@@ -65,15 +80,22 @@ class Model:
         constant: values that make the size constant, at which its times mean nothing.
         populations: those that it samples, in the order of the axes. By default, as they come to be.
         flows: for each route of migration, the parameters that are its rate and the size of its destination.
+        events: those whose dates are reported, oldest first.
         starts: for each round of the search. By default that follows from the number of parameters and the cost.
         guess: where the first start lies.
         bounds: in place of those of the kinds.
-        held: parameters that are fixed unless the user fixes another.
+        held: parameters that are fixed unless the user gives them a value, bounds or a prior.
         notes: warnings about the model itself.
+        mends: a line for each thing that was done about it unasked, so that its numbers are right.
         mixture: the parts of the genome, if they differ.
         orders: if events can pass one another, gives the number of their order, and a history for each order.
         theta: gives θ, if that follows from the other parameters.
-        graph: gives its demes graph, if it has units of its own.
+        graph: gives its demes graph, if it has real units of its own.
+        N0: gives the ancestral size in individuals, if it has real units of its own.
+        generation_time: in years, if it has real units of its own and knows it.
+        years: for each parameter that is a time in another unit, the factor that turns it into years.
+        time_units: for a demes graph, those of its parameters: the graph's own, or "relative" for 2·N0 generations.
+        factors: for a parameter that users give in other units, how many of those make one of its own.
         template: makes the same history in a form that other models have too. Each number is a parameter or constant.
         key: whatever else changes its compiled program.
         prefix: begins the names of its parameters in a fit.
@@ -88,6 +110,7 @@ class Model:
     constant: Mapping[str, float] = field(default_factory=dict)
     populations: tuple[str, ...] = ()
     flows: Mapping[str, tuple[str, str]] = field(default_factory=dict)
+    events: tuple[Event, ...] = ()
     penalty: Penalty | None = None
     constraints: tuple[Constraint, ...] = ()
     starts: int | None = None
@@ -95,11 +118,17 @@ class Model:
     bounds: Mapping[str, tuple[float, float]] = field(default_factory=dict)
     held: Mapping[str, float] = field(default_factory=dict)
     notes: tuple[str, ...] = ()
+    mends: tuple[str, ...] = ()
     sampling: Sampling = field(default_factory=Sampling)
     mixture: Callable[[Values], list[Part]] | None = None
     orders: Callable[[Values], tuple[Any, list[Any]]] | None = None
     theta: Callable[[Values], Any] | None = None
     graph: Callable[[Values], Any] | None = None
+    N0: Callable[[Values], Any] | None = None
+    generation_time: float | None = None
+    years: Mapping[str, float] = field(default_factory=dict)
+    time_units: str | None = None
+    factors: Mapping[str, float] = field(default_factory=dict)
     template: Callable[..., Any] | None = None
     key: Hashable = None
     prefix: str = ""
@@ -112,6 +141,16 @@ class Model:
     @property
     def settings(self) -> Mapping[str, tuple[Kind, float]]:
         return self.penalty.settings if self.penalty else {}
+
+    def converted(self, fixed: Values, bounds: Values) -> tuple[dict[str, Any], dict[str, Any]]:
+        """The fixed values and the bounds that were `Given`, in the units of its parameters."""
+        fixed, bounds = dict(fixed), dict(bounds)
+        for name, factor in self.factors.items():
+            if name in fixed:
+                fixed[name] = float(fixed[name]) / factor
+            elif name in bounds:
+                bounds[name] = tuple(float(bound) / factor for bound in bounds[name])
+        return fixed, bounds
 
     def prefixed(self, prefix: str) -> Self:
         return replace(self, prefix=prefix)

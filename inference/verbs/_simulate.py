@@ -20,7 +20,7 @@ from ..likelihood._observation import Observation, steps_for, switched_on
 from ..models._histories import Choice, find_model
 from ..models._kinds import THETA
 from ..models._limits import fixed_value
-from ..models._model import Model
+from ..models._model import Given, Model
 
 Chromosomes = int | Sequence[int] | Mapping[str, int]
 
@@ -53,10 +53,11 @@ def simulate(  # type: ignore[misc]
 
     Args:
         model: a history's name or function, as for `fit`.
-        n: the number of sampled chromosomes. For several populations, a list, or a dict by name.
+        n: the number of sampled chromosomes. For several populations, a list, or a dict by name, which
+            for a `DemesModel` chooses the demes.
         parameters: a value for `theta`, which is that of the sites simulated, and for each parameter of the
             model, the `dfe` and the `dominance`. `misid` may be given too. A `DemesModel` has its graph's
-            values by default, and with `uL` its own `theta`.
+            values by default, and with `uL` its own `theta`. Its values are always in the graph's units.
         dfe: the selection on the sites, as for `Selected`. They are neutral by default.
         dominance: h; "inverse" for h = h0 / (1 + h0 · h_rate · |S|); or a function of S and of named parameters.
         inbreeding: require the inbreeding coefficient `F`, or `F1`, `F2`, … for several populations, among the
@@ -83,7 +84,7 @@ def simulate(  # type: ignore[misc]
     count = 1 if replicates is None else whole_number("replicates", replicates, 1, most)
     if not isinstance(parameters, Mapping):
         raise ValueError('parameters takes values by name, as in {"nu": 2.0, "tau": 0.1, "theta": 1000.0}.')
-    simulation = Simulation.of(model, n, set(parameters), dfe, dominance, folded, inbreeding)
+    simulation = Simulation.of(model, n, set(parameters), dfe, dominance, folded, inbreeding, parameters)
     values = simulation.checked(parameters)
     with jax.enable_x64(True):
         simulation = simulation.matched(values, labels)
@@ -117,12 +118,22 @@ class Simulation(NamedTuple):
 
     @classmethod
     def of(
-        cls, model: Any, n: Chromosomes, given: set[str], dfe: Any, dominance: Any, folded: bool, inbreeding: bool
+        cls,
+        model: Any,
+        n: Chromosomes,
+        given: set[str],
+        dfe: Any,
+        dominance: Any,
+        folded: bool,
+        inbreeding: bool,
+        values: Mapping[str, float] | None = None,
     ) -> Self:
+        """`given` names the parameters. If their `values` are known, a demes graph is checked at them."""
         sizes, labels = sizes_and_labels(n)
         switched = switched_on(len(sizes), inbreeding=inbreeding)
         given = given - set(switched)
-        history = find_model(model, given, dict(zip(population_names(labels), sizes, strict=True)), all(labels))
+        sample = dict(zip(population_names(labels), sizes, strict=True))
+        history = find_model(model, given, sample, all(labels), Given(fixed=values or {}, is_fit=False))
         observation = Observation(tuple(size + 1 for size in sizes), bool(folded))
         if dfe is None:
             if dominance != 0.5:

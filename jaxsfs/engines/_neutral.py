@@ -88,18 +88,33 @@ def mean_survival(decay: Array, log_growth: Array) -> Array:
     return end * (((jnp.exp(-decayed) - residue[..., None]) / (1 + grown)) @ _WEIGHTS) + residue * covered
 
 
+def mean_linear_survival(decay: Array, log_growth: Array) -> Array:
+    """`mean_survival` for a size that changes linearly. `decay` is the whole epoch's, as if at its last size.
+
+    Such a size is exponential in the drift that has passed, so the integral has a closed form.
+    """
+    mean_size = exprel(-log_growth)
+    return exprel(-decay / mean_size - log_growth) / mean_size
+
+
 @jax.jit(static_argnums=(1, 2, 3, 4))
-def spectrum(timeline: Timeline, n: int, old: float, new: float, exponential: tuple[int, ...]) -> tuple[Array, Array]:
+def spectrum(timeline: Timeline, n: int, old: float, new: float, changing: tuple[int, ...]) -> tuple[Array, Array]:
     """`old` times the ancestral alleles plus `new` times the rest, at θ = 1, and the error from rounding.
 
-    Only the epochs listed in `exponential` may change in size.
+    Only the epochs listed in `changing` may change in size.
     """
     rates = jacobi.decay_rates(jacobi.modes_seen(n))
     drifts = timeline.durations / timeline.end_sizes
     decay = drifts[:, None] * rates
     # What each epoch's mutations leave at its end, in units of the ancestral moments.
     arisen = -timeline.end_sizes[:, None] * jnp.expm1(-decay)
-    if exponential:
+    if timeline.linear:
+        rows = np.array(timeline.linear)
+        log_growths = timeline.log_growths[rows]
+        survival = mean_linear_survival(decay[rows], log_growths[:, None])
+        arisen = arisen.at[rows].set(timeline.durations[rows, None] * rates * survival)
+        drifts = drifts.at[rows].set(drifts[rows] / exprel(-log_growths))
+    if exponential := [k for k in changing if k not in timeline.linear]:
         rows = np.array(exponential)
         log_growths = timeline.log_growths[rows]
         survival = mean_survival(decay[rows], log_growths[:, None])

@@ -1,6 +1,11 @@
-"""The time steps, and the size and selection at each of their stages."""
+"""The time steps, and the size and selection at each of their stages.
+
+An epoch's steps are equal in the logarithm of its size. If that changes linearly, they are then unequal in time: a
+share s of the way through the steps, the clock runs at exp(g·s) / exprel(g), where g is the epoch's log growth.
+"""
 
 from collections.abc import Callable, Sequence
+from dataclasses import replace
 from functools import partial
 from typing import Any, NamedTuple, Self
 
@@ -11,6 +16,7 @@ from jax import Array, lax
 
 from .._history import History, Timeline
 from .._values import Scalar, as_float, tabulate
+from ._neutral import exprel
 from ._stages import Stage, runge_kutta
 
 
@@ -42,7 +48,7 @@ class Selection(NamedTuple):
         # Tabulated here, so that a new function object costs no new compilation.
         if not callable(S):
             return cls(as_float(S), {})
-        times = {steps: stage_times(timeline.durations, steps).ravel() for steps in step_counts}
+        times = {steps: stage_times(timeline, steps).ravel() for steps in step_counts}
         return cls(tabulate("S(t)", S, jnp.zeros(1))[0], {steps: tabulate("S(t)", S, t) for steps, t in times.items()})
 
     @property
@@ -51,11 +57,20 @@ class Selection(NamedTuple):
 
 
 @jax.jit(static_argnums=1)
-def stage_times(durations: Array, steps: int) -> Array:
+def stage_times(timeline: Timeline, steps: int) -> Array:
     """The time of every stage, with axes (epoch, stage)."""
     # Stages keep just inside their epoch, so an S that jumps between two epochs is read on the right side.
-    fractions = np.minimum([stage.time for stage in runge_kutta(steps)], 1 - 1e-10)
+    fractions: Any = np.minimum([stage.time for stage in runge_kutta(steps)], 1 - 1e-10)
+    if timeline.linear:
+        warps = _warps(timeline)[:, None]
+        fractions = fractions * exprel(warps * fractions) / exprel(warps)
+    durations = timeline.durations
     return (jnp.cumsum(durations) - durations)[:, None] + durations[:, None] * fractions
+
+
+def _warps(timeline: Timeline) -> Array:
+    """For each epoch, the logarithm of the factor by which its steps lengthen: 0 unless it is linear."""
+    return timeline.log_growths * timeline.is_linear
 
 
 class Schedule(NamedTuple):
@@ -75,12 +90,15 @@ class Schedule(NamedTuple):
         rows = lax.pad(rows, 1.0, [(1, 0, 0), (0, 0, 0)])
         duration, start, end = rows.at[owner.astype(int)].get(mode="promise_in_bounds").T
         lengths = shares * duration
+        if timeline.linear:
+            warps = jnp.append(0.0, _warps(timeline))[owner.astype(int)]
+            lengths *= jnp.exp(warps * times) / exprel(warps)
         drift_times = lengths / start * jnp.exp(jnp.log(start / end) * times)
         return cls(masses, lengths, drift_times, lengths * jnp.where(owner > 0, alleles[1], alleles[0]))
 
 
 def lifted(timeline: Timeline, n: int) -> Timeline:
-    return timeline._replace(durations=_lift(timeline, n))
+    return replace(timeline, durations=_lift(timeline, n))
 
 
 def _unseen_durations(timeline: Timeline, n: int) -> Array:

@@ -139,8 +139,9 @@ def _depth(timeline: Timeline, strengths: np.ndarray, frequency: float, has_grow
     While they are rare, their frequencies are exponential, with a mean that follows 1 / (2·strength·size).
     """
     parts = 8 if has_growth else 1
-    durations, starts, ends = lax.stop_gradient(timeline)
-    sizes = starts[:, None] * (ends / starts)[:, None] ** ((np.arange(parts) + 0.5) / parts)
+    timeline = lax.stop_gradient(timeline)
+    durations = timeline.durations
+    sizes = timeline.size_within(np.arange(len(durations))[:, None], (np.arange(parts) + 0.5) / parts)
 
     def cross(carry: tuple[Array, Array], part: tuple[Array, Array]) -> tuple[tuple[Array, Array], None]:
         (inverse_size, depth), purged = carry, strengths * part[0]

@@ -1,6 +1,7 @@
 """Histories and demographies as graphs of demes, whose time runs backward and whose sizes count individuals."""
 
 import math
+import re
 from collections.abc import Iterator, Sequence
 from typing import Any
 
@@ -11,6 +12,11 @@ from .._steps import Admix, End, Pulse, Split, Step, Wait, census
 
 # The time between events that demes cannot hold at one instant, as a share of the whole.
 _HAIR = 1e-10
+
+
+def allowed_name(name: str) -> str:
+    """The nearest name that demes allows, which is letters, digits and _, with no digit first."""
+    return name if name.isidentifier() else re.sub(r"[^A-Za-z0-9_]|^(?=[0-9])", "_", name)
 
 
 def graph_of(root: str, steps: Sequence[Step], N0: float, generation_time: float | None, place: str) -> demes.Graph:
@@ -90,26 +96,39 @@ def _origin(course: Course, name: str, unit: float) -> dict[str, Any]:
     }
 
 
-def _epochs(course: Course, name: str, N0: float, unit: float) -> list[dict[str, float]]:
+def _epochs(course: Course, name: str, N0: float, unit: float) -> list[dict[str, Any]]:
     epochs: list[PopulationEpoch] = []
-    for epoch in course.epochs:
+    are_linear: list[bool] = []
+    for index, epoch in enumerate(course.epochs):
         # demes forbids an epoch of no duration, which changes no spectrum.
         if epoch.name != name or not unit * epoch.start_time > unit * epoch.end_time:
             continue
+        is_linear = index in course.linear and epoch.start_size != epoch.end_size
         # Another population's event need not break this one's epoch.
-        if course.foundings and epochs and _continues(epochs[-1], epoch):
+        if course.foundings and epochs and is_linear == are_linear[-1] and _continues(epochs[-1], epoch, is_linear):
             epochs[-1] = epochs[-1]._replace(end_time=epoch.end_time, end_size=epoch.end_size)
         else:
             epochs.append(epoch)
-    return [
-        {"end_time": unit * epoch.end_time, "start_size": N0 * epoch.start_size, "end_size": N0 * epoch.end_size}
-        for epoch in epochs
-    ]
+            are_linear.append(is_linear)
+    written = []
+    for epoch, is_linear in zip(epochs, are_linear, strict=True):
+        entry = {
+            "end_time": unit * epoch.end_time,
+            "start_size": N0 * epoch.start_size,
+            "end_size": N0 * epoch.end_size,
+        }
+        if is_linear:
+            entry["size_function"] = "linear"
+        written.append(entry)
+    return written
 
 
-def _continues(earlier: PopulationEpoch, later: PopulationEpoch) -> bool:
-    rates = (math.log(e.end_size / e.start_size) / (e.start_time - e.end_time) for e in (earlier, later))
-    return earlier.end_size == later.start_size and math.isclose(*rates)
+def _continues(earlier: PopulationEpoch, later: PopulationEpoch, is_linear: bool) -> bool:
+    def rate(epoch: PopulationEpoch) -> float:
+        change = epoch.end_size - epoch.start_size if is_linear else math.log(epoch.end_size / epoch.start_size)
+        return change / (epoch.start_time - epoch.end_time)
+
+    return earlier.end_size == later.start_size and math.isclose(rate(earlier), rate(later))
 
 
 def _migrations(course: Course, N0: float, unit: float) -> list[dict[str, Any]]:

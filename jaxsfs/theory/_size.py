@@ -53,7 +53,7 @@ def _size_in(timeline: Timeline, t: Any) -> Array:
     epoch = jnp.minimum(jnp.searchsorted(ends, t, method="compare_all"), len(ends) - 1)
     duration = timeline.durations[epoch]
     left = jnp.maximum(ends[epoch] - t, 0.0) / jnp.where(duration > 0, duration, 1.0)
-    return jnp.where(t <= 0, 1.0, timeline.end_sizes[epoch] * jnp.exp(-left * timeline.log_growths[epoch]))
+    return jnp.where(t <= 0, 1.0, timeline.size_within(epoch, 1 - left))
 
 
 def intervals(times: Array, breaks: Array) -> tuple[Array, Array]:

@@ -12,7 +12,7 @@ from jax import Array
 from ..._demography import SHARES_TOLERANCE, Demography, Samples
 from ..._history import LONGEST_HISTORY, SIZES
 from ..._steps import Mix, Stretch, moves_of
-from .._neutral import exprel, mean_survival
+from .._neutral import exprel, mean_linear_survival, mean_survival
 from . import _basis as basis
 from . import _series as series
 from ._basis import along, laid_on
@@ -20,7 +20,7 @@ from ._both_ways import LinearMap
 from ._mixing import mix
 from ._plan import Sizes, stages_of
 from ._resolution import RESOLUTIONS, Resolution
-from ._system import System, on_edge, selection_matrix
+from ._system import LinearAxes, System, on_edge, selection_matrix
 
 _Layout = tuple[Any, Samples, int]
 """The structure of a problem, its samples and a level."""
@@ -122,6 +122,7 @@ def _system(move: Stretch, axes: dict[str, int], selection: tuple[Array, Array] 
         {axis: jnp.log(move.ends[name] / move.starts[name]) for name, axis in axes.items() if name in move.ends},
         {(axes[source], axes[to]): duration * rate for (source, to), rate in move.migration.items() if to in axes},
         jax.tree.map(lambda strength: duration * strength, selection),
+        LinearAxes(axis for name, axis in axes.items() if name in move.linear),
     )
 
 
@@ -143,6 +144,8 @@ def _drift(system: System, state: Array) -> Array:
         decay = system.pace(axis, 1.0) * basis.decay_rates(state.shape[axis])
         if (growth := system.log_growths.get(axis)) is None:
             lasting, survival = jnp.exp(-decay), exprel(-decay)
+        elif axis in system.linear:
+            lasting, survival = jnp.exp(-decay / exprel(-growth)), mean_linear_survival(decay, growth)
         else:
             lasting, survival = jnp.exp(-decay * exprel(growth)), mean_survival(decay, growth[None])
         state *= laid_on(axis, lasting, state.ndim)

@@ -18,6 +18,8 @@ from ._system import System
 _STAGES = 4
 _STABLE_TURN = 1.6
 """The most that transport may turn a mode in one step."""
+_STEPS_PER_E_FOLD = 2.0
+"""The further steps, for each unit of fineness, while a linear size changes by a factor of e."""
 _PHI3_SERIES = [1 / math.factorial(k + 3) for k in reversed(range(9))]
 
 
@@ -90,6 +92,7 @@ class _Density(NamedTuple):
     """Steps per unit of time: even + early / (t + lead) + late / (1 − t + lag), or `least` if that is more.
 
     Steps are short at the start, where fast modes relax, and at the end, whose errors have no time to fade.
+    They are short too where a linear size is small, since it changes by a large factor in little time.
     """
 
     even: Array
@@ -98,6 +101,8 @@ class _Density(NamedTuple):
     late: Array
     lag: Array
     least: Array
+    system: System
+    fineness: Array
 
     @classmethod
     def of(cls, system: System, shape: tuple[int, ...], fineness: float) -> "_Density":
@@ -108,15 +113,20 @@ class _Density(NamedTuple):
         # root keeps its slope finite, and with it that of the error, where there is no migration.
         even = fineness * (0.75 + 0.65 * steepest + 4 * jnp.sqrt(speed + 0.04))
         lead, lag = 1 / (6 + 7 * first), 1 / (1 + 15 * last)
-        return cls(even, 0.18 * even, lead, 0.55 * even, lag, system.turning(shape) / _STABLE_TURN)
+        least = system.turning(shape) / _STABLE_TURN
+        return cls(even, 0.18 * even, lead, 0.55 * even, lag, least, system, jnp.asarray(fineness))
 
     def step_at(self, time: Any) -> Array:
         graded = self.even + self.early / (time + self.lead) + self.late / (1 - time + self.lag)
+        if self.system.linear:
+            graded += _STEPS_PER_E_FOLD * self.fineness * self.system.linear_steepness(time)
         return 1 / jnp.maximum(graded, self.least)
 
     @property
     def most_steps(self) -> Array:
         graded = self.even + self.early * jnp.log1p(1 / self.lead) + self.late * jnp.log1p(1 / self.lag)
+        for axis in self.system.linear:
+            graded += _STEPS_PER_E_FOLD * self.fineness * jnp.abs(self.system.log_growths[axis])
         return self.least + 2 * graded
 
 

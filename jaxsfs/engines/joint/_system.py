@@ -7,12 +7,18 @@ Drift is diagonal and stiff. Transport, by migration and selection, couples the 
 
 from typing import Any, NamedTuple
 
+import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
 from . import _basis as basis
 from ._basis import along, laid_on
+
+
+@jax.tree_util.register_static
+class LinearAxes(frozenset[int]):
+    """The axes of the populations whose size changes linearly. They are compiled in."""
 
 
 class System(NamedTuple):
@@ -27,11 +33,24 @@ class System(NamedTuple):
     """By source and destination."""
     selection: tuple[Array, Array] | None
     """S, and S·(2h − 1)."""
+    linear: LinearAxes = LinearAxes()
+    """The other sizes that change do so exponentially."""
 
     def pace(self, axis: int, time: Any) -> Array:
         if axis not in self.log_growths:
             return self.paces[axis]
+        if axis in self.linear:
+            return self.paces[axis] / self._linear_size(axis, time)
         return self.paces[axis] * jnp.exp(-time * self.log_growths[axis])
+
+    def _linear_size(self, axis: int, time: Any) -> Array:
+        """Relative to the size at the start. Rounding may put a time just past the end, where the size could be 0."""
+        return jnp.maximum(1 - time, 0.0) + time * jnp.exp(self.log_growths[axis])
+
+    def linear_steepness(self, time: Any) -> Array:
+        """How fast the logarithms of the linear sizes change, summed. It is greatest where a size is least."""
+        slopes = [jnp.abs(jnp.expm1(self.log_growths[axis])) / self._linear_size(axis, time) for axis in self.linear]
+        return sum(slopes, jnp.zeros(()))
 
     def drift_rates(self, shape: tuple[int, ...], time: Any = 0.0) -> Array:
         rates = [laid_on(i, self.pace(i, time) * basis.decay_rates(shape[i]), len(shape)) for i in self.paces]
