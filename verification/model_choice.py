@@ -6,7 +6,7 @@ import numpy as np
 from linked import linked_data
 from report import Check
 
-from jaxsfs import Demography
+from jaxsfs import Demography, History
 from jaxsfs.inference import compare
 
 SAMPLES, THETA, RUNS = {"A": 6, "B": 6}, 10_000.0, 20
@@ -29,7 +29,21 @@ def verdicts(truth, data, replicates):
     return found.leaders[0] == truth, truth in found.leaders, gap == 0, gap <= 2, len(found.leaders)
 
 
+def without_bootstraps():
+    """A constant size, from blocks with many sites in each. Linkage then favours a richer model by far."""
+    models, leads = ["constant", "two-epoch", "three-epoch"], []
+    for data, _ in linked_data(History([]), 20, THETA, 2 * RUNS):
+        with warnings.catch_warnings(action="ignore"):
+            ways = (compare(data, models, simulations=0, unlinked=unlinked) for unlinked in (False, True))
+            leads.append(["constant" in comparison.leaders for comparison in ways])
+    by_default, as_unlinked = np.mean(leads, axis=0)
+    work = f"`constant`, {2 * RUNS} data sets, no bootstraps"
+    yield Check("linked sites", work, "chosen or tied", by_default, 1, 0.9)
+    yield Check("linked sites", work, "chosen or tied with `--unlinked`", as_unlinked)
+
+
 def checks():
+    yield from without_bootstraps()
     for truth, demography in TRUTHS.items():
         runs = [verdicts(truth, *pair) for pair in linked_data(demography, SAMPLES, THETA, RUNS)]
         first, leading, plain_first, plain_leading, leaders = np.mean(runs, axis=0)

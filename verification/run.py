@@ -20,6 +20,7 @@ AT_ONCE = 2
 COMPARISONS = (
     "slow_tests",
     "environments",
+    "default_study",
     "model_choice",
     "joint_spectra",
     "wide_search",
@@ -42,6 +43,7 @@ COMPARISONS = (
     "demes_round_trip",
     "inbreeding",
     "concerns",
+    "misidentification",
     "joint_coverage",
     "peers",
     "fast_dfe",

@@ -75,7 +75,3 @@ def for_the_data(units: Units | None, neutral: Spectrum | None) -> tuple[Units |
     if neutral.length and abs((units.length or 0) - neutral.length) > 0.5:
         source += f", in place of the data's own {neutral.length:,.0f}"
     return units, source
-
-
-def length_source(units: Units | None, neutral: Spectrum | None) -> str | None:
-    return for_the_data(units, neutral)[1]

@@ -31,6 +31,9 @@ from ._curvature import information_of, inverse_of
 _LEVEL, _Z_AT_LEVEL, _Z_TO_SCREEN = 0.01, 2.326, 2.0
 # A smooth error is the means times a polynomial of this degree in the frequencies.
 _DEGREE = 3
+# Linkage adds the most variance to the commonest alleles, and smooth errors take up a part of what it adds. So the
+# excess that is seen is multiplied by this. verification/misidentification.py measures the rates that result.
+_EXCESS_AT_THE_TOP = 3.0
 
 FITTED = "misid is fitted, since the data show misidentified ancestral alleles. --no-misid declines."
 
@@ -128,11 +131,12 @@ def _unexplained(change: np.ndarray, model: Linear, used: np.ndarray) -> np.ndar
 
 
 def _dispersion(problem: Problem, model: Linear, residuals: np.ndarray) -> float:
-    """Pearson's statistic over its degrees of freedom, which is all that tells of linkage without replicates."""
+    """The variance of the top entries over Poisson's, from Pearson's statistic: all that tells without replicates."""
     cells, starts = problem.classes[0].forward.observation.cells(model.means, problem.used)
     gaps, means = (np.add.reduceat(entries[cells], starts) for entries in (residuals, model.means))
     pearson = float(np.sum(gaps**2 / np.maximum(means, SMALLEST_MEAN)))
-    return max(pearson / max(len(starts) - model.jacobian.shape[1], 1), 1.0)
+    excess = pearson / max(len(starts) - model.jacobian.shape[1], 1) - 1
+    return 1 + _EXCESS_AT_THE_TOP * max(excess, 0.0)
 
 
 def _with_smooth_errors(problem: Problem, linear: Linear) -> Linear:

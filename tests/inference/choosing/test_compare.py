@@ -30,3 +30,16 @@ def test_compare_prefers_the_true_model_and_rejects_only_a_false_null():
 def test_the_composite_aic_charges_for_linkage():
     result = fit(Spectrum(EQUILIBRIUM), "constant", bootstraps=LINKED)
     assert result.aic / 2 + result.log_likelihood == pytest.approx(LINKED_ERROR**2 / (1000 / HARMONIC), rel=1e-3)
+
+
+def test_without_bootstraps_no_winner_is_named_that_linkage_could_overturn():
+    # A constant size, whose sites come in clumps of 10. Such noise can give a richer model a clear lead in plain AIC.
+    draws = 10 * np.random.default_rng(0).poisson(EQUILIBRIUM / 10, (4, 21))
+    models = ["constant", "two-epoch"]
+    by_default, as_unlinked = (
+        [compare(Spectrum(row), models, simulations=0, misid=False, unlinked=unlinked).leaders for row in draws]
+        for unlinked in (False, True)
+    )
+    assert all("constant" in leaders for leaders in by_default)
+    assert ("two-epoch",) in as_unlinked
+    assert compare(EXPANSION, models, simulations=0).leaders == ("two-epoch",)
