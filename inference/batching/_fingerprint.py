@@ -3,6 +3,7 @@
 import hashlib
 import inspect
 import os
+import re
 from collections.abc import Mapping
 from dataclasses import is_dataclass
 from functools import partial
@@ -14,6 +15,8 @@ import jax
 import numpy as np
 
 from jaxsfs._spectrum import Spectrum
+
+from ..likelihood._units import Units
 
 _DEEPEST = 30
 # Stored batches know their inputs by these, in this order.
@@ -50,13 +53,21 @@ def described(value: Any, within: tuple[int, ...] = ()) -> Any:
         # realSFS's total is among the counts, and stored batches know such a file as one with no length.
         unknown = {"length": None} if (value.length_source or "").startswith("realSFS's total") else {}
         parts = [inner(unknown.get(name, getattr(value, name))) for name in _OF_A_SPECTRUM]
-        return parts + (inner([value.counts.shape, value.labels]) if value.counts.ndim > 1 else [])
+        if value.counts.ndim > 1:
+            parts += inner([value.counts.shape, value.labels])
+        if value.kept_share is not None:
+            parts.append(inner(value.kept_share))
+        return parts
+    if isinstance(value, Units):
+        # Stored folders know units by their three numbers alone.
+        named = {name: part for name, part in vars(value).items() if (name, part) != ("scale_length", True)}
+        return ["Units", inner(named)]
     if isinstance(value, partial):
         return inner([value.func, value.args, value.keywords])
     if inspect.ismethod(value):
         return inner([value.__func__, value.__self__])
     if isinstance(function := inspect.unwrap(value), FunctionType):
-        # A model is known by its code and by the values and helpers that it reads, so an edit to any is noticed.
+        # The folders of jaxsfs 0.2 and before know a function by its code. For later ones, see `_behaviour.py`.
         return f"{function.__qualname__} {fingerprint(inner(_parts_of(function)))[:12]}"
     if isinstance(value, CodeType):
         return [value.co_code.hex(), value.co_names, value.co_varnames, inner(value.co_consts)]
@@ -65,6 +76,11 @@ def described(value: Any, within: tuple[int, ...] = ()) -> Any:
     if is_dataclass(value) or jax.tree_util.all_leaves([value]):
         return [type(value).__name__, inner(getattr(value, "__dict__", {}))]
     return [type(value).__name__, inner(jax.tree.leaves(value))]
+
+
+def without_code(text: str) -> str:
+    """The JSON of what was `described`, with each function known by its name alone."""
+    return re.sub(r' [0-9a-f]{12}"', '"', text)
 
 
 def _parts_of(function: FunctionType) -> list[Any]:

@@ -10,15 +10,13 @@ from typing import Any, NamedTuple
 
 import jax
 
-import jaxsfs
-
+from ..runtime._progress import Meter, metered
 from ._chunks import Chunk, rows_per_chunk
 from ._cluster import Cluster, runner_for
-from ._fingerprint import fingerprint
 from ._folder import Folder
-from ._progress import track_rows
-from ._requests import Arguments, Renewed, Requests, kind_of, merged, own_arguments
+from ._requests import Arguments, Requests, kind_of, merged, own_arguments
 from ._row import Row
+from ._stored_rows import Key, Stored, StoredRows
 from ._table import Batch
 from ._threads import Threads
 
@@ -47,7 +45,7 @@ class Plan(NamedTuple):
 
 class _Waiting(NamedTuple):
     number: int
-    key: str
+    key: Key | None
     own: Arguments
 
 
@@ -56,9 +54,10 @@ def run_batch(inputs: Iterable[Input], total: int | None, plan: Plan, folder: Fo
         # Rows in progress are many small objects and little garbage, which the collector would search for often.
         stack.callback(gc.set_threshold, *(thresholds := gc.get_threshold()))
         gc.set_threshold(thresholds[0] and max(thresholds[0], _OBJECTS_BETWEEN_COLLECTIONS))
-        run = _Run(plan, total, folder, stack, stack.enter_context(track_rows(total, shown)))
+        run = _Run(plan, total, folder, stack, stack.enter_context(metered("Fitting the rows", shown)))
         for given in inputs:
             run.add(given)
+            run.report()
         result = run.finish()
     if folder:
         folder.finish(result._csv())
@@ -66,20 +65,20 @@ def run_batch(inputs: Iterable[Input], total: int | None, plan: Plan, folder: Fo
 
 
 class _Run:
-    def __init__(
-        self, plan: Plan, total: int | None, folder: Folder | None, stack: ExitStack, report: Callable[[int, int], None]
-    ) -> None:
-        self.plan, self.total, self.folder, self.stack, self.report = plan, total, folder, stack, report
-        self.stored = dict(folder.stored()) if folder else {}
+    def __init__(self, plan: Plan, total: int | None, folder: Folder | None, stack: ExitStack, meter: Meter) -> None:
+        self.plan, self.total, self.folder, self.stack, self.meter = plan, total, folder, stack, meter
+        self.stored = StoredRows(folder, plan.chunk) if folder else None
         self.files: list[str] = []
         self.labels: dict[int, str] = {}
         self.rows: list[Any] = []
         self.waiting: dict[Hashable, list[_Waiting]] = defaultdict(list)
         self.sizes: dict[Hashable, int] = {}
-        self.running: dict[Future, list[tuple[int, str]]] = {}
+        self.running: dict[Future, list[tuple[int, Key | None]]] = {}
+        self.outdated: list[tuple[_Waiting, Stored]] = []
         self.ran: set[str] = set()
         self.done = self.computed = 0
         self.resumed: Counter[str] = Counter()
+        self.notes: list[str] = []
         self.is_checked = False
         self._runner: Threads | Cluster | None = None
 
@@ -91,30 +90,41 @@ class _Run:
         assert self._runner
         return self._runner
 
+    def report(self) -> None:
+        self.meter.update(self.done, self.total, skipped=self.done - self.computed)
+
     def add(self, given: Input) -> None:
         number = len(self.rows)
         self.files.append(given.file)
         self.labels |= {number: given.label} if given.label else {}
         try:
             own = own_arguments(item := given.load())
-            arguments, key = merged(self.plan.chunk.shared, own), fingerprint(own) if self.folder else ""
+            merged(self.plan.chunk.shared, own)  # Limits that are no dict are this row's error.
+            key = self.stored.key_of(own) if self.stored else None
         except Exception as error:
             self.rows.append(Row.failed(error))
             self.done += 1
             return
-        row, version = self.stored.get(key, (None, ""))
-        if not row and self.folder and isinstance(item, Renewed):
-            earlier = self.stored.get(fingerprint(own_arguments(item.before)))
-            row, version = earlier if earlier and earlier[1] != jaxsfs.__version__ else (None, "")
-        self.rows.append(row)
-        if row:
-            self.done += 1
-            self.resumed[version] += 1
-            return
-        self._check_options(own)
+        self.rows.append(None)
+        stored = self.stored.find(item, own, key) if self.stored and key else None
+        if stored is None:
+            self._queue(_Waiting(number, key, own))
+        elif stored.is_outdated:
+            self.outdated.append((_Waiting(number, key, own), stored))
+        else:
+            self._resume(number, stored)
+
+    def _resume(self, number: int, stored: Stored) -> None:
+        self.rows[number] = stored.row
+        self.done += 1
+        self.resumed[stored.version] += 1
+
+    def _queue(self, waiting: _Waiting) -> None:
+        arguments = merged(self.plan.chunk.shared, waiting.own)
+        self._check_options(waiting.own)
         if (kind := kind_of(arguments)) not in self.sizes:
             self.sizes[kind] = self.plan.chunk_size or self._chunk_size(arguments)
-        self.waiting[kind].append(_Waiting(number, key, own))
+        self.waiting[kind].append(waiting)
         if len(self.waiting[kind]) == self.sizes[kind]:
             self._submit(self.waiting.pop(kind))
         elif any(future.done() for future in self.running):
@@ -150,20 +160,40 @@ class _Run:
             numbers, keys = zip(*self.running.pop(future), strict=True)
             device, rows = self.runner.collect(future, len(keys))
             # An error is not stored, so that the next run tries its input again.
-            kept = {key: row for key, row in zip(keys, rows, strict=True) if not row.error}
+            kept = [(key, row) for key, row in zip(keys, rows, strict=True) if key and not row.error]
             if self.folder and kept:
-                self.folder.store(kept, device)
+                functions = {name: behaviour for key, _ in kept for name, behaviour in key.functions.items()}
+                self.folder.store({key.text: row for key, row in kept}, functions, device)
             for number, row in zip(numbers, rows, strict=True):
                 self.rows[number] = row
             self.ran |= {device} - {""}
             self.done, self.computed = self.done + len(rows), self.computed + len(rows)
-            self.report(self.done, self.computed)
+            self.report()
 
     def finish(self) -> Batch:
         if not self.rows:
             raise ValueError("There is nothing to fit. Give at least one input.")
+        self._run_the_rest()
+        self._settle_outdated_rows()
+        return Batch(self.files, self.labels, self.rows, tuple(sorted(self.ran)), self.resumed)
+
+    def _run_the_rest(self) -> None:
         while self.waiting:
             self._submit(self.waiting.popitem()[1])
         while self.running:
             self._collect()
-        return Batch(self.files, self.labels, self.rows, tuple(sorted(self.ran)), self.resumed)
+
+    def _settle_outdated_rows(self) -> None:
+        """They are kept if the table has no others. One column must not mix their meaning with the present one."""
+        if not any(row and not row.error for row in self.rows):
+            for waiting, stored in self.outdated:
+                self._resume(waiting.number, stored)
+            return
+        for waiting, _ in self.outdated:
+            self._queue(waiting)
+        self._run_the_rest()
+        if self.outdated:
+            self.notes.append(
+                f"{len(self.outdated):,} rows of jaxsfs {self.outdated[0][1].version} were fitted again, since this "
+                "version gives the demes model in other units or reads it differently. They are still in the chunks."
+            )

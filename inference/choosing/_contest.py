@@ -11,6 +11,7 @@ from ..batching._row import Row
 from ..batching._threads import Threads
 from ..likelihood._request import Request, make_request
 from ..runtime import _devices as devices
+from ..runtime._progress import Meter
 from ..search._starts import SAME_OPTIMUM
 from ..storage._stored import Fit
 from ..verbs._fit import fit_request
@@ -39,9 +40,12 @@ class Contest:
     """The result does not depend on which fit ends first, since each waits for all the simpler ones beside it."""
 
     def __init__(
-        self, runner: Callable[[], Threads | Cluster], device: str, folder: Folder | None, report: Callable[..., None]
+        self, runner: Callable[[], Threads | Cluster], device: str, folder: Folder | None, meter: Meter
     ) -> None:
-        self._runner, self._device, self._folder, self._report = runner, device, folder, report
+        self._runner, self._device, self._folder, self._meter = runner, device, folder, meter
+        # Richer models come later and take longer, and a search may add more.
+        meter.is_open_ended, meter.unit = True, "models done"
+        self._resumed = 0
         self._entries: dict[str, dict[str, Any]] = {}
         self.requests: dict[str, Request] = {}
         self.fits: dict[str, Fit] = {}
@@ -52,8 +56,9 @@ class Contest:
         labels = []
         for label, arguments, request in models:
             self._entries[label], self.requests[label] = arguments, request
-            if stored := self._folder and self._folder.stored(label):
+            if stored := self._folder and self._folder.stored(label, request):
                 self.fits[label] = stored
+                self._resumed += 1
             else:
                 labels.append(label)
         self._fit(labels)
@@ -72,13 +77,23 @@ class Contest:
         running: dict[Future, str] = {}
         while waiting or running:
             ready = [label for label, own in waiting.items() if not own & {*waiting, *running.values()}]
-            for label in ready[: self._runner().slots - len(running)]:
+            starting = ready[: self._runner().slots - len(running)]
+            for label in starting:
                 entry = Entry(self._entries[label], tuple(self._hints(label)), self._device)
                 running[self._runner().call(fit_entry, entry)] = label
                 del waiting[label]
-            self._report(len(self.fits) + len(self.failures), len(waiting) + len(running), list(running.values()))
+            self._report(starting, list(running.values()), list(waiting))
             for future in wait(running, None, FIRST_COMPLETED).done:
                 self._collect(running.pop(future), future)
+
+    def _report(self, starting: list[str], running: list[str], waiting: list[str]) -> None:
+        """A log gets a line as each model starts."""
+        done = len(self.fits) + len(self.failures)
+        self._meter.update(done, done + len(running) + len(waiting), skipped=self._resumed)
+        for label in starting:
+            self._meter.description = f"Fitting {label}"
+            self._meter.log()
+        self._meter.description = f"Fitting {', '.join(running)}"
 
     def _collect(self, label: str, future: Future) -> None:
         try:

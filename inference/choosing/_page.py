@@ -10,6 +10,7 @@ from matplotlib.ticker import FuncFormatter
 from ..reporting._axes import DATA, FAINT, LITERAL, MODEL, plain_number, prepare, shorten
 from ..reporting._demography import demography
 from ..reporting._history import sizes
+from ..reporting._omissions import Omissions
 from ..reporting._page import image_of, rendered
 from ..reporting._pictures import as_png
 from ..reporting._spectra import residuals
@@ -22,9 +23,15 @@ from ._table import ranking_table, tests_table
 _MOST_DRAWN = 6
 
 
-def page_of(comparison: Comparison, source: str, reports: Mapping[str, Path]) -> bytes:
+def page_of(comparison: Comparison, source: str, reports: Mapping[str, Path], omissions: Omissions) -> bytes:
+    """`reports` has the path of each report that was written. A picture that fails goes into `omissions`."""
     best = next(iter(comparison.fits.values()))
-    drawn = {label: image_of(as_png(_model(fit))) for label, fit in list(comparison.fits.items())[:_MOST_DRAWN]}
+    gaps, drawn = None, {}
+    with omissions.attempt("the page's picture of the ranking"):
+        gaps = image_of(as_png(_gaps(comparison)))
+    for label, fit in list(comparison.fits.items())[:_MOST_DRAWN]:
+        with omissions.attempt(f"the page's picture of {label}"):
+            drawn[label] = image_of(as_png(_model(fit)))
     return rendered(
         "comparison.html",
         comparison=comparison,
@@ -33,9 +40,9 @@ def page_of(comparison: Comparison, source: str, reports: Mapping[str, Path]) ->
         ranking=ranking_table(comparison),
         tests=tests_table(comparison),
         assumption=assumption(comparison),
-        gaps=image_of(as_png(_gaps(comparison))),
+        gaps=gaps,
         drawn=drawn,
-        reports={label: quote(f"{place.as_posix()}/report.html") for label, place in reports.items()},
+        reports={label: quote(place.as_posix()) for label, place in reports.items()},
         headings=headings(best),
         cells=cells,
         units=units_line,

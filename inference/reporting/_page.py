@@ -11,7 +11,7 @@ from jinja2 import Environment, PackageLoader, StrictUndefined
 from ..results._meanings import tables_of
 from ..results._provenance import Provenance
 from ..results._results import Fitted, Result
-from ..results._subjects import classes_of
+from ..results._subjects import classes_of, distributed_classes, populations_of
 from ..results._wording import cells, footer, goodness_line, headings, interval_notes, outline, ratio_text, units_line
 from ._methods import methods_of
 from ._pictures import DOTS_PER_INCH
@@ -21,13 +21,16 @@ _PIXELS_PER_INCH = 96
 
 
 def page_of(result: Result, provenance: Provenance, pictures: Mapping[str, bytes]) -> bytes:
+    """`pictures` are by the names of their files. The page says so where one is missing."""
     methods = methods_of(result, provenance.versions["jaxsfs"])
     return rendered(
         "report.html",
         **_of_the_tables(result),
         is_fit=isinstance(result, Fitted),
         provenance=provenance,
-        pictures={name: image_of(png) for name, png in pictures.items()},
+        pictures={file.removesuffix(".png"): image_of(png) for file, png in pictures.items() if file.endswith(".png")},
+        is_joint=len(populations_of(result)) > 1,
+        has_distribution=bool(distributed_classes(result)),
         notes=interval_notes(result),
         methods=methods,
         references=references_in(methods),

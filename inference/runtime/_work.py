@@ -6,7 +6,7 @@ paused, all the jobs of one shape run as one computation.
 
 from collections import defaultdict
 from collections.abc import Generator, Hashable, Iterable, Sequence
-from contextlib import AbstractContextManager, nullcontext
+from contextlib import AbstractContextManager, closing, nullcontext
 from itertools import islice
 from typing import Any, Protocol, TypeVar
 
@@ -52,6 +52,12 @@ def together(works: Iterable[Work[Found]]) -> Work[list[Found]]:
 
 def run(work: Work[Found], in_batch: bool = False, turn: AbstractContextManager[Any] | None = None) -> Found:
     """The work's result. It reasons within `turn`."""
+    # Work that is interrupted must end at once, or its progress would go on being shown.
+    with closing(work):
+        return _answer_all(work, in_batch, turn)
+
+
+def _answer_all(work: Work[Found], in_batch: bool, turn: AbstractContextManager[Any] | None) -> Found:
     answers: Any = None
     while True:
         with turn or nullcontext():

@@ -57,9 +57,16 @@ def _history(result: Result) -> dict[str, Any]:
     if isinstance(result.history, Demography):
         return {"demography": to_record(result.history)}
     return {
-        "history": [{key: _numbers(getattr(epoch, key)) for key in _EPOCH} for epoch in result.history.epochs],
+        "history": [_epoch(epoch) for epoch in result.history.epochs],
         "sizes": {key: _numbers(getattr(result.sizes, key)) for key in (*_CURVES, "seen")},
     }
+
+
+def _epoch(epoch: Epoch) -> dict[str, Any]:
+    stored = {key: _numbers(getattr(epoch, key)) for key in _EPOCH}
+    if epoch.linear:
+        stored["linear"] = True
+    return stored
 
 
 def _read_history(details: Record) -> dict[str, Any]:
@@ -118,6 +125,7 @@ def result_of(cls: type[Found], record: Record, arrays: Record) -> Found:
         "graph": details.get("graph"),
         **_read_spectra(details),
         "parameters": rows(record["parameters"]),
+        "derived": rows(record.get("derived", {})),
         "real_units": rows(record["real_units"]),
         "selected": {name: fitted_class(name, own) for name, own in record["selected"].items()},
         "scatter": {name: np.array(own, float) for name, own in details.get("scatter", {}).items()},

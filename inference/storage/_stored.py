@@ -6,7 +6,8 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from ..results._provenance import Location, as_path, checksum, input_paths, provenance_of
+from ..reporting._omissions import Omissions
+from ..results._provenance import Location, Provenance, as_path, checksum, input_paths, provenance_of
 from ..results._results import Fitted, InferenceWarning, Result, Sampled
 from ..results._size_table import size_rows
 from ._csv import csv_of
@@ -39,7 +40,7 @@ class _Saving:
             figures: "pdf", "svg" or both, to write each picture in those formats too.
 
         Returns:
-            The paths of the files.
+            The paths of the files. One that cannot be made, such as a picture, is left out with a warning.
 
         Raises:
             ValueError: if an input cannot be read, or if saving would overwrite one, or any file that is not part
@@ -80,6 +81,8 @@ class Fit(_Saving, Fitted):
 
     Attributes:
         parameters: an `Estimate` for each, by name.
+        derived: an `Estimate` for each date that is a sum of durations and, if N0 is not determined, for ratios that
+            are free of it.
         real_units: an `Estimate` for N0 and for each quantity in individuals, generations and years, given `units`.
         selected: for each class by name: its `data`, `expected` means, `log_likelihood`, and `summaries` of S.
         history: the `History` or `Demography` of the estimates.
@@ -130,7 +133,17 @@ def save(
     inputs: Location | Iterable[Location],
     with_report: bool = True,
     figures: object = (),
+    omissions: Omissions | None = None,
 ) -> list[Path]:
+    """The record is written whatever else fails, and `omissions` is told what did. Without it, a warning says."""
+    if omissions is None:
+        omissions = Omissions()
+        paths = save(result, folder, inputs, with_report, figures, omissions)
+        # Only now, since warnings may have been made errors.
+        if line := omissions.line():
+            warnings.warn(line, InferenceWarning, stacklevel=3)
+        return paths
+
     destination, sources = as_path("folder", folder), input_paths(inputs)
     provenance = provenance_of(sources, result.provenance)
     # It is checked again at the last moment, but a refusal need not wait for the pictures.
@@ -138,30 +151,39 @@ def save(
     files: dict[str, bytes] = {}
     variables: dict[str, Any] = {}
     if isinstance(result, Posterior):
-        from ._netcdf import netcdf_of
+        with omissions.attempt(POSTERIOR_FILE):
+            from ._netcdf import netcdf_of
 
-        files[POSTERIOR_FILE], variables = netcdf_of(result, provenance.versions["jaxsfs"])
+            files[POSTERIOR_FILE], variables = netcdf_of(result, provenance.versions["jaxsfs"])
     if "N0" in result.real_units or result.graph:
-        from ._demes import demes_of
+        with omissions.attempt(DEMES_FILE):
+            from ._demes import demes_of
 
-        try:
             files[DEMES_FILE] = demes_of(result)
-        except ValueError as error:  # A history that has run away must not cost the rest of the result.
-            warnings.warn(f"{DEMES_FILE} is not written. {error}", InferenceWarning, stacklevel=3)
     if is_taken(destination, SIZES_FILE):
-        note = f"{SIZES_FILE} is not written: the one in {destination} was edited, or is your own. Move it away."
-        warnings.warn(note, InferenceWarning, stacklevel=3)
+        omissions.add(f"the one in {destination} was edited, or is your own. Move it away", SIZES_FILE)
     else:
-        rows = size_rows(result)
-        files[SIZES_FILE] = csv_of(rows[0], (row.values() for row in rows))
+        with omissions.attempt(SIZES_FILE):
+            rows = size_rows(result)
+            files[SIZES_FILE] = csv_of(rows[0], (row.values() for row in rows))
     if with_report:
-        from ..reporting._page import page_of
+        files |= _report_of(result, provenance, formats, omissions)
+    return replace_result(destination, record_of(result, provenance, files, variables), files, sources)
+
+
+def _report_of(result: Result, provenance: Provenance, formats: list[str], omissions: Omissions) -> dict[str, bytes]:
+    """The page and the pictures, by the names of their files."""
+    pictures: dict[str, bytes] = {}
+    page: dict[str, bytes] = {}
+    with omissions.attempt("*.png"):
         from ..reporting._pictures import pictures_of
 
-        pictures = pictures_of(result, formats)
-        files[REPORT_FILE] = page_of(result, provenance, {name: pictures[name, "png"] for name, _ in pictures})
-        files |= {f"{name}.{format}": own for (name, format), own in pictures.items()}
-    return replace_result(destination, record_of(result, provenance, files, variables), files, sources)
+        pictures = pictures_of(result, formats, omissions)
+    with omissions.attempt(REPORT_FILE):
+        from ..reporting._page import page_of
+
+        page[REPORT_FILE] = page_of(result, provenance, pictures)
+    return page | pictures
 
 
 def load(folder: Location) -> Fit | Posterior:
@@ -193,6 +215,9 @@ def load(folder: Location) -> Fit | Posterior:
         raise ValueError(f"{path}: the file has been damaged or edited since it was saved. Restore it from a copy.")
     if record["kind"] == "fit":
         return result_of(Fit, record, {})
+
+    if POSTERIOR_FILE not in record["files"]:
+        raise ValueError(f"{path}: its draws could not be written when it was saved. Its tables are in this file.")
 
     from ._netcdf import arrays_of
 

@@ -4,6 +4,7 @@ No chi-square serves here. The null of a richer history lies on a boundary, wher
 size then has no meaning. Simulation allows for both, and with replicates for linkage too.
 """
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
@@ -16,6 +17,11 @@ from ..search._optimise import optimise
 
 # Besag and Clifford's rule: a p-value is known well enough once this many simulations pass the statistic.
 _ENOUGH_EXCEEDANCES = 10
+# The outcome is beyond doubt if the statistic is this many times the largest of the first simulations, and at least
+# this large. Under a null with an exponential tail, that befalls at most 1 test in 2,925.
+_TIMES_THE_LARGEST, _LEAST_BEYOND_DOUBT = 3.0, 20.0
+# The first simulations are at least so many, which gives p = 0.04, and at least this share of those allowed.
+_FEWEST_SIMULATIONS, _FIRST_SHARE = 24, 0.1
 # In log-likelihood. Bounds can keep a richer model this far from matching a simpler one.
 _MATCHED = 0.01
 
@@ -46,12 +52,32 @@ def simulated_p_value(
     statistic: float, null: Request, alternative: Request, means: np.ndarray, most: int, report: Report
 ) -> tuple[float, int]:
     """The p-value, and the number of data sets that were simulated from the null's `means` and fitted by both."""
-    rng, replicates, exceedances = np.random.default_rng(null.seed), null.replicates_of(null.problem), 0
+    rng, replicates = np.random.default_rng(null.seed), null.replicates_of(null.problem)
+
+    def simulated_statistics() -> Iterator[float]:
+        for done in range(most):
+            report(done, most)
+            counts = simulate_counts(means, replicates, rng)
+            gain = _least_misfit(null, counts) - _least_misfit(alternative, counts)
+            yield 2 * max(gain, 0.0)
+
+    return sequential_p_value(statistic, simulated_statistics(), most)
+
+
+def sequential_p_value(statistic: float, simulated: Iterator[float], most: int) -> tuple[float, int]:
+    """A Monte Carlo p-value from as few of the `most` statistics as will do, and the number that it took.
+
+    A test that stops because its outcome is beyond doubt gives only the bound that its simulations so far support,
+    1 / (their number + 1). So it rejects at no level at which the whole run would not almost surely have rejected.
+    """
+    first = max(_FEWEST_SIMULATIONS, int(_FIRST_SHARE * most))
+    exceedances, largest = 0, 0.0
     for done in range(1, most + 1):
-        counts = simulate_counts(means, replicates, rng)
-        gain = _least_misfit(null, counts) - _least_misfit(alternative, counts)
-        exceedances += 2 * max(gain, 0) >= statistic - 1e-6
-        report(done, most)
+        value = next(simulated)
+        exceedances += value >= statistic - 1e-6
+        largest = max(largest, value)
         if exceedances == _ENOUGH_EXCEEDANCES:
             return exceedances / done, done
+        if done == first and statistic >= max(_TIMES_THE_LARGEST * largest, _LEAST_BEYOND_DOUBT):
+            return 1 / (done + 1), done
     return (exceedances + 1) / (most + 1), most

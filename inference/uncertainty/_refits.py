@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from ..runtime._progress import track_part
 from ..runtime._work import Work, together
 from ..search._descent import descend
 from ..search._starts import ranked
@@ -16,7 +17,8 @@ def with_refits(region: Region, found: Spans, replicates: np.ndarray) -> Work[tu
     is_far = np.abs(found.far - region.points[0]).max(axis=1, initial=0) > 1
     starts = np.vstack([region.points[:1], np.unique(found.far[is_far], axis=0)])
     refits = (descend(problem.with_counts(np.maximum(row, 0)), starts) for row in replicates)
-    fits = list(map(ranked, (yield from together(refits))))
+    with track_part("Refitting the bootstraps", len(replicates)):
+        fits = list(map(ranked, (yield from together(refits))))
     points = np.array([fit.points[0] for fit in fits])
     values, parameters = region.measure(points), space.values(points)
     # Of the usual definitions, Weibull's covers at the stated rate with few replicates.

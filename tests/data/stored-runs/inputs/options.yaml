@@ -1,0 +1,4 @@
+parameters:
+- name: N
+  values:
+  - demes: {A: {epochs: {1: start_size}}}
