@@ -2,6 +2,8 @@
 
 from pathlib import Path
 
+from reference import DATA
+
 GRAPH = """time_units: years
 generation_time: 2
 demes:
@@ -33,3 +35,25 @@ def written(graph=GRAPH, parameters=None):
     Path("graph.yaml").write_text(graph)
     Path("options.yaml").write_text(options() if parameters is None else parameters)
     return ["--model", "graph.yaml", "--parameters", "options.yaml"]
+
+
+def many_epochs(count):
+    """One deme, whose size never changes."""
+    epochs = "".join(f"  - {{start_size: 1000, end_time: {10 * k}}}\n" for k in reversed(range(count)))
+    return f"time_units: generations\ndemes:\n- name: A\n  epochs:\n{epochs}"
+
+
+def doubling(times, pair="[*a{0}, *a{0}]"):
+    """Metadata in which each alias stands for two of the one before."""
+    lines = [f"  k{k + 1}: &a{k + 1} {pair.format(k)}\n" for k in range(times)]
+    return "metadata:\n  k0: &a0 {x: 1}\n" + "".join(lines)
+
+
+ENDLESS = {
+    "an alias within itself": (DATA / "faults/self-alias.yaml").read_text(),
+    "aliases that double": doubling(60) + GRAPH,
+    "merges that double": doubling(60, "{{<<: [*a{0}, *a{0}]}}") + GRAPH,
+    "deep aliases": doubling(2000, "[*a{0}]") + GRAPH,
+    "deep lists": "metadata: {x: " + "[" * 60 + "]" * 60 + "}\n" + GRAPH,
+    "many demes": "time_units: generations\ndemes:\n" + "".join(f"- {{name: d{k}}}\n" for k in range(201)),
+}

@@ -6,11 +6,13 @@ import jax
 import msprime
 import numpy as np
 import pytest
+from graphs import ENDLESS, doubling, many_epochs
 from hypothesis import given
 from hypothesis import strategies as st
 from matplotlib.figure import Figure
+from reference import DATA
 
-from jaxsfs import Demography, Epoch, History
+from jaxsfs import Demography, Epoch, History, expected_sfs
 
 BOTTLENECK = History([Epoch(0.1, 0.5), Epoch(0.025, end_size=8.0)])
 YEARS = """
@@ -118,13 +120,13 @@ ADMIXED = "- {name: C, ancestors: [A, B], proportions: [0.5, 0.5], start_time: 9
         (SPLIT + "migrations: [{demes: [A, B], rate: 0.1}]", "B", "B receives migrants from A"),
         (SPLIT + "pulses: [{sources: [A], dest: B, time: 5, proportions: [0.1]}]", "B", "pulse from A at time 5"),
         (SPLIT + ADMIXED, "C", "admixture of A and B"),
-        (YEARS.replace("8000", "8000, size_function: linear"), None, r"epochs\[2\] of A has a linear"),
         (YEARS.replace("1000,", "1000, selfing_rate: 0.5,"), None, r"epochs\[0\] of A has a selfing_rate of 0.5"),
         (YEARS.replace("500,", "500, cloning_rate: 0.1,"), None, "cloning_rate of 0.1"),
         (YEARS.replace("generation_time: 25", ""), None, "generation_time"),
-        ("", None, "cannot read"),
-        ("demes: [", None, "cannot read"),
-        ("11 unfolded\n1 2 3", None, "cannot read"),
+        ("", None, "not a YAML mapping"),
+        ("demes: [", None, "not plain YAML"),
+        ("11 unfolded\n1 2 3", None, "not a YAML mapping"),
+        (YEARS.replace("end_size: 8000", "end_size: "), None, "end_size has no value"),
     ],
 )
 def test_what_one_deme_cannot_express_is_refused_with_the_reason(tmp_path, text, deme, reason):
@@ -187,7 +189,8 @@ def test_a_demography_is_written_in_years_and_individuals():
 def test_a_graph_is_read_as_the_demography_written_by_hand():
     demography, N0 = Demography.from_demes(demes.loads(GENE_FLOW))
     assert N0 == 1000
-    for found, truth in zip(demography._course(), BY_HAND._course(), strict=True):
+    for part in ("epochs", "migrations", "pulses", "foundings"):
+        found, truth = getattr(demography._course(), part), getattr(BY_HAND._course(), part)
         assert [tuple(row) for row in found] == [pytest.approx(tuple(row)) for row in truth]
 
 
@@ -225,7 +228,6 @@ def test_msprime_runs_and_demesdraw_draws_every_graph_even_with_steps_at_one_ins
     ("text", "reason"),
     [
         (SPLIT + "- {name: C, epochs: [{start_size: 9}]}", "A and C both have no ancestor"),
-        (SPLIT.replace("1600", "1600, size_function: linear"), r"epochs\[1\] of A has a linear"),
         (SPLIT.replace("50}", "50, selfing_rate: 0.5}"), r"epochs\[0\] of B has a selfing_rate"),
         (SPLIT.replace("50}", "50, cloning_rate: 0.5}"), "cloning_rate"),
     ],
@@ -246,3 +248,53 @@ def test_what_a_demography_cannot_express_is_refused_with_the_reason(text, reaso
 def test_a_demography_that_cannot_be_written_is_refused(call, reason):
     with pytest.raises(ValueError, match=reason):
         call()
+
+
+LINEAR_SPLIT = SPLIT.replace("1600", "1600, size_function: linear")
+
+
+def test_a_linear_epoch_is_cut_where_a_deme_branches_off():
+    history, _ = History.from_demes(demes.loads(LINEAR_SPLIT), deme="B")
+    assert history.epochs[0] == Epoch(0.5, 1.0, 8.5, linear=True)
+
+
+def test_a_linear_epoch_is_written_as_it_was_read():
+    demography, N0 = Demography.from_demes(demes.loads(LINEAR_SPLIT))
+    demography.to_demes(N0).assert_close(demes.loads(LINEAR_SPLIT))
+    lone = demes.loads(YEARS.replace("8000", "8000, size_function: linear"))
+    History.from_demes(lone)[0].to_demes(1000, 25, name="A").assert_close(lone)
+
+
+def test_pulses_at_one_time_act_in_the_order_listed_even_into_a_new_deme():
+    text = (DATA / "faults/pulse-order.yaml").read_text()
+
+    def private_to_c(graph):
+        return expected_sfs(Demography.from_demes(graph)[0], {"A": 2, "B": 2, "C": 2})[0, 0, 1]
+
+    # msprime gives 0.908 ± 0.010.
+    assert private_to_c(DATA / "faults/pulse-order.yaml") == pytest.approx(0.914, abs=1e-3)
+    backward = demes.loads_asdict(text)
+    backward["pulses"].reverse()
+    with pytest.warns(UserWarning, match="Multiple pulses"):
+        graph = demes.Graph.fromdict(backward)
+    assert private_to_c(graph) == pytest.approx(0.6645, abs=1e-3)
+
+
+def test_a_graph_of_500_epochs_is_read_and_too_many_for_a_joint_spectrum(tmp_path):
+    (path := tmp_path / "long.yaml").write_text(many_epochs(500))
+    demography, _ = Demography.from_demes(path)
+    assert demography.to_demes(1000)["A"].epochs[0].end_time == pytest.approx(4990)
+    with pytest.raises(ValueError, match="499 epochs, and with several populations the limit is 200"):
+        expected_sfs(demography.split("A", "A", "B"), {"A": 2, "B": 2})
+
+
+@pytest.mark.parametrize("name", ENDLESS)
+def test_a_file_that_is_vast_once_written_out_is_refused_with_the_limit(tmp_path, name):
+    (path := tmp_path / "model.yaml").write_text(ENDLESS[name])
+    with pytest.raises(ValueError, match=r"limit (is|of) (100,000 values|200)"):
+        Demography.from_demes(path)
+
+
+def test_aliases_that_double_twelve_times_are_read(tmp_path):
+    (path := tmp_path / "model.yaml").write_text(doubling(12) + YEARS)
+    assert Demography.from_demes(path)[1] == 1000

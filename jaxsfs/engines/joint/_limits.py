@@ -1,4 +1,4 @@
-"""The limits on populations and memory, which the names and the sample sizes settle without any solving."""
+"""The limits on populations, epochs and memory, which the names and the sample sizes settle without any solving."""
 
 import math
 from functools import lru_cache
@@ -12,6 +12,8 @@ from ._plan import stages_of
 from ._resolution import RESOLUTIONS
 
 MOST_POPULATIONS = 5
+MOST_EPOCHS = 200
+"""Each is compiled by itself, in about a second if it has migration."""
 MOST_ENTRIES = 2**24
 """In any one array. A solve holds up to twenty such, so this is 2 to 3 GB."""
 
@@ -25,6 +27,11 @@ def levels_that_fit(demography: Demography, samples: Samples, is_selected: bool,
 def _levels_that_fit(structure: Any, samples: Samples, is_selected: bool, needed: int) -> int:
     demography = structure.unflatten([1.0] * structure.num_leaves)
     moves = list(moves_of(demography._root, demography._steps))
+    if (epochs := sum(isinstance(move, Stretch) for move in moves)) > MOST_EPOCHS:
+        raise ValueError(
+            f"The demography has {epochs:,} epochs, and with several populations the limit is {MOST_EPOCHS}. "
+            "Merge epochs whose sizes are alike."
+        )
     for move, stage in zip(moves, stages_of(moves, dict(samples), RESOLUTIONS[0], is_selected), strict=False):
         if isinstance(move, Stretch) and len(stage.living) > MOST_POPULATIONS:
             raise ValueError(
