@@ -76,6 +76,8 @@ class Spectrum:
     kept_share: float | None
     # No field, so that `dataclasses.replace`, which may change the counts, makes a spectrum without replicates.
     _origin: ClassVar[Origin | None] = None
+    # The sample sizes at which `divergence` was counted, where the spectrum has been projected since.
+    _counted_sizes: ClassVar[tuple[int, ...] | None] = None
 
     def __init__(
         self,
@@ -407,6 +409,8 @@ class Spectrum:
 
     def _made(self, changed: Self, method: str, *arguments: Any) -> Self:
         """A spectrum that a method has just made of this one. Its replicates are this one's, changed likewise."""
+        if changed.divergence and changed.counts.ndim == self.counts.ndim:
+            vars(changed)["_counted_sizes"] = self._counted_sizes or self.sample_sizes
         return with_origin(changed, self._origin.after(method, *arguments) if self._origin else None)
 
     def _gaps(self) -> np.ndarray:

@@ -51,7 +51,7 @@ def assert_same(row, single):
     assert row["log_likelihood"] == pytest.approx(single.log_likelihood, abs=1e-7)
     assert row["aic"] == pytest.approx(single.aic, abs=1e-3)
     assert row["warnings"] == " ".join(single.warnings)
-    rows = single.parameters | single.real_units
+    rows = single.parameters | single.derived | single.real_units
     assert row["undetermined"].split() == [name for name, own in rows.items() if not own.determined]
     for name, own in rows.items():
         found = [row[name + suffix] for suffix in ("", "_se", "_low", "_high")]

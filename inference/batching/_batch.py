@@ -36,6 +36,7 @@ def batch(
     misid: bool | None = None,
     inbreeding: bool = False,
     auto_mask: bool = True,
+    raw_divergence: bool = False,
     unlinked: bool = False,
     intervals: Literal["curvature", "profile", "refit"] = "curvature",
     units: Units | None = None,
@@ -83,7 +84,7 @@ def batch(
     shared: Arguments = {"model": model, "selected": selected, "two_step": two_step, "misid": misid, "units": units}
     shared |= {"intervals": intervals, "fixed": fixed, "bounds": bounds, "priors": priors}
     shared |= {"starts": starts, "seed": seed, "inbreeding": bool(inbreeding), "masses": masses}
-    shared |= {"auto_mask": bool(auto_mask), "unlinked": bool(unlinked)}
+    shared |= {"auto_mask": bool(auto_mask), "raw_divergence": bool(raw_divergence), "unlinked": bool(unlinked)}
     if not posterior and (chains, warmup, draws) != (4, 500, 1000):
         raise ValueError("chains, warmup and draws are for posteriors. Add posterior=True, or leave them out.")
     plan = make_plan(shared, (chains, warmup, draws) if posterior else None, device, workers, scheduler, chunk_size)
@@ -155,9 +156,13 @@ def concerns(result: Batch) -> list[str]:
         "version, name another folder."
         for version, count in result._versions.items()
     ]
-    return earlier + [
-        f"{rows.sum():,} of the {len(result):,} rows {sort}. The first is {files[rows][0]}: "
-        + texts[rows][0].removeprefix(f"{files[rows][0]}: ")
-        for sort, (rows, texts) in sorts.items()
-        if rows.any()
-    ]
+    return (
+        earlier
+        + result._notes
+        + [
+            f"{rows.sum():,} of the {len(result):,} rows {sort}. The first is {files[rows][0]}: "
+            + texts[rows][0].removeprefix(f"{files[rows][0]}: ")
+            for sort, (rows, texts) in sorts.items()
+            if rows.any()
+        ]
+    )

@@ -48,7 +48,8 @@ class _PlainRow(NamedTuple):
         fixed = {name: np.array([own.problem.fixed[name] for own in requests]) for name in first.problem.fixed}
         search = {"starts": [own.starts for own in optima], "starts_at_best": [own.hits for own in optima]}
         totals = _totals(first, found.log_likelihoods, 2 * (len(found.estimates) - found.log_likelihoods), **search)
-        rows = Row.of_columns(with_held(first, found.estimates, fixed, Estimate.held), totals, map(_doubts, requests))
+        estimates = with_held(first, found.estimates, fixed, Estimate.held) | found.dates
+        rows = Row.of_columns(estimates, totals, map(_doubts, requests))
         by_place = dict(zip(found.places, rows, strict=True))
         return [by_place.get(k) for k in range(len(jobs))]
 

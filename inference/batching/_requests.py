@@ -20,7 +20,7 @@ from ..models._selection import Selected
 Arguments = dict[str, Any]
 
 _OWN = ("data", "selected", "bootstraps", "units", "fixed", "bounds", "priors")
-_UNNAMED = {"inbreeding": False, "unlinked": False, "auto_mask": True}
+_UNNAMED = {"inbreeding": False, "unlinked": False, "auto_mask": True, "raw_divergence": False}
 _NO_MISID = "A folded spectrum says nothing about misidentification, so none was fitted."
 
 
@@ -48,15 +48,14 @@ def recorded(options: Mapping[str, Any]) -> dict[str, Any]:
 def with_its_replicates(item: Any, shared: Arguments, before: Arguments | None = None) -> Arguments:
     """An input with the replicates that belong to its spectra, which are read here, where its files are.
 
-    `before` has the arguments that an earlier release made of it, if they differ in more than that.
+    `before` has the arguments that jaxsfs 0.1 made of it, if they differ in more than that.
     """
     given = _as_arguments(item)
     whole = {name: shared[name] for name in ("selected", "unlinked", "seed") if name in shared} | given
     found = with_found_replicates(whole)
     added = {name: found[name] for name in ("bootstraps", "selected") if found.get(name) is not whole.get(name)}
-    if added or before is not None:
-        return Renewed(given | added, given if before is None else before)
-    return given
+    earlier = given if before is None else Renewed(given, before)
+    return Renewed(given | added, earlier) if added else earlier
 
 
 def _as_arguments(item: Any) -> Arguments:

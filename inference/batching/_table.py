@@ -1,7 +1,7 @@
 """What `batch` returns."""
 
 from collections import Counter
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from typing import Any
 
 import numpy as np
@@ -39,7 +39,13 @@ class Batch:
     """
 
     def __init__(
-        self, files: list[str], labels: dict[int, str], rows: list[Row], devices: tuple[str, ...], resumed: Counter[str]
+        self,
+        files: list[str],
+        labels: dict[int, str],
+        rows: list[Row],
+        devices: tuple[str, ...],
+        resumed: Counter[str],
+        notes: Sequence[str] = (),
     ) -> None:
         self._files, self._labels, self._rows = files, labels, rows
         layouts = dict.fromkeys((row.names, row.estimates) for row in rows)
@@ -50,6 +56,7 @@ class Batch:
         self.converged: bool = all(row.converged for row in rows)
         self.devices: tuple[str, ...] = devices
         self.resumed: int = resumed.total()
+        self._notes = list(notes)
         self._versions = {version: count for version, count in resumed.items() if version != jaxsfs.__version__}
 
     def __len__(self) -> int:

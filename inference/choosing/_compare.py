@@ -12,7 +12,6 @@ from jaxsfs._spectrum import Spectrum
 from jaxsfs._values import whole_number
 
 from ..batching._cluster import checked_device, runner_for
-from ..batching._progress import track_models
 from ..batching._requests import listed, recorded, spectra_of
 from ..likelihood._bins import Masses
 from ..likelihood._finding import with_found_replicates
@@ -26,7 +25,7 @@ from ..models._selection import Bootstraps, Selected, is_nested
 from ..results._provenance import Location, as_path
 from ..results._results import InferenceWarning
 from ..runtime import _devices as devices
-from ..runtime._progress import track
+from ..runtime._progress import metered, track
 from ..runtime._work import run
 from ..storage._stored import Fit
 from ..uncertainty._misidentification import settle_misid
@@ -47,6 +46,7 @@ def compare(
     misid: bool | None = None,
     inbreeding: bool = False,
     auto_mask: bool = True,
+    raw_divergence: bool = False,
     bootstraps: Bootstraps | None = None,
     unlinked: bool = False,
     fixed: Mapping[str, float] | None = None,
@@ -88,8 +88,10 @@ def compare(
         >>> list(compare(data, ["two-epoch", "constant"], fixed={"tau": 0.1}, simulations=0).fits)
         ['constant', 'two-epoch']
     """
-    comparison = compare_and_show(**locals(), ranked=lambda ranking: None, inputs=[])
-    for note in (f"{label} could not be fitted: {error}" for label, error in comparison.failures.items()):
+    arguments, notes = dict(locals()), list[str]()
+    comparison = compare_and_show(**arguments, ranked=lambda ranking: None, tell=notes.append, inputs=[])
+    notes += [f"{label} could not be fitted: {error}" for label, error in comparison.failures.items()]
+    for note in notes:
         warnings.warn(note, InferenceWarning, stacklevel=2)
     return comparison
 
@@ -105,10 +107,14 @@ def compare_and_show(
     workers: int | None,
     scheduler: str | None,
     ranked: Callable[[Comparison], None],
+    tell: Callable[[str], None],
     inputs: list[Path],
     **options: Any,
 ) -> Comparison:
-    """`ranked` is called as soon as the ranking is known and stored, before the slow tests."""
+    """`ranked` is called as soon as the ranking is known and stored, before the slow tests.
+
+    `tell` is given a line for whatever the folder has kept, fitted again or left unwritten.
+    """
     simulations, options = whole_number("simulations", simulations, 0), listed(options)
     if tests and not simulations:
         raise ValueError("A test needs simulations. Leave out --test (tests=), or give more than 0.")
@@ -145,8 +151,8 @@ def compare_and_show(
             first = list(_entries(by_label, options, failures if models is None else None))
         replicates = first[0][2].replicates_of(first[0][2].problem)
 
-        with track_models(progress) as report:
-            contest = Contest(runner, device, folder, report)
+        with metered("Fitting", progress) as meter:
+            contest = Contest(runner, device, folder, meter)
             contest.add(first)
             if not contest.fits:
                 raise ValueError(next(iter(contest.failures.values())))
@@ -165,6 +171,7 @@ def compare_and_show(
         if folder:
             folder.finish(comparison, source)
         ranked(comparison)
+        _tell_news(folder, tell)
 
         is_usual = pairs is None and models is not None and populations == 1 and simulations
         named = {label: request for label, request in named.items() if label in contest.fits}
@@ -173,7 +180,13 @@ def compare_and_show(
             comparison = replace(comparison, tests=found)
             if folder:
                 folder.finish(comparison, source)
+            _tell_news(folder, tell)
     return comparison
+
+
+def _tell_news(folder: Folder | None, tell: Callable[[str], None]) -> None:
+    for line in folder.news() if folder else ():
+        tell(line)
 
 
 def _as_asked(options: dict[str, Any]) -> dict[str, Any]:
@@ -246,7 +259,9 @@ def _tests(
 ) -> Iterator[RatioTest]:
     for null, alternative in (pair for pair in pairs if set(pair) <= set(contest.fits)):
         simpler, richer, means = contest.requests[null], contest.requests[alternative], means_of(contest.fits[null])
-        if can_match(richer, simpler, means):
+        with metered(f"Checking that {alternative} contains {null}", shown):
+            is_contained = can_match(richer, simpler, means)
+        if is_contained:
             statistic = max(2 * (contest.fits[alternative].log_likelihood - contest.fits[null].log_likelihood), 0.0)
             with track(f"Simulating {null} against {alternative}", shown, is_counted_here=True) as report:
                 outcome = simulated_p_value(statistic, simpler, richer, means, most, report)

@@ -90,15 +90,14 @@ def compare(
                 warn(f"{label}: {note}")
                 shown.add(note)
 
-    shown = {"ranked": show_ranking, "inputs": inputs.files, "output": output}
+    shown = {"ranked": show_ranking, "tell": warn, "inputs": inputs.files, "output": output}
     comparison = quietly(compare_and_show, tests=tests or None, **shown, **chosen, **inputs.arguments)
     if json:
         typer.echo(comparison.to_json())
     elif comparison.tests:
         print_table(tests_table(comparison))
     if output:
-        typer.echo(
-            printable(f"Wrote comparison.html, comparison.json and {len(comparison.fits)} fits in {output}"), err=True
-        )
+        names = [name for name in ("comparison.html", "comparison.json") if (output / name).exists()]
+        typer.echo(printable(f"Wrote {', '.join(names)} and {len(comparison.fits)} fits in {output}"), err=True)
     if not comparison.converged:
         raise typer.Exit(NOT_CONVERGED)

@@ -59,6 +59,10 @@ class Search:
     no_auto_mask: Annotated[
         bool, option("--no-auto-mask", None, "Keep the rarest alleles even if a filter has depleted them.", MODEL)
     ] = False
+    raw_divergence: Annotated[
+        bool,
+        option("--raw-divergence", None, "Do not correct divergence for polymorphism that looks fixed.", SELECTION),
+    ] = False
     unlinked: Annotated[
         bool, option("--unlinked", None, "Use no bootstraps, and take the sites as unlinked.", UNCERTAINTY)
     ] = False
@@ -81,6 +85,7 @@ class Search:
             "bounds": assignments("--bound", self.bound, pair, "nu=0.1:10"),
         }
         mends = {"misid": self.misid, "auto_mask": not self.no_auto_mask, "unlinked": self.unlinked}
+        mends |= {"raw_divergence": self.raw_divergence}
         return {"inbreeding": self.inbreeding, "starts": self.starts, "seed": self.seed, **mends, **limits}
 
 

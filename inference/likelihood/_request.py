@@ -128,6 +128,7 @@ def make_request(
     misid: bool | None = None,
     inbreeding: bool = False,
     auto_mask: bool = True,
+    raw_divergence: bool = False,
     bootstraps: Bootstraps | None = None,
     unlinked: bool = False,
     intervals: str = "curvature",
@@ -247,6 +248,8 @@ def make_request(
             for name, choice in chosen.items()
         },
     }
+    if raw_divergence:
+        options["correct_divergence"] = False
     if found.time_units:
         options["time_units"] = found.time_units
     if resampled.blocks:

@@ -10,6 +10,7 @@ from ..likelihood._forward import population_names
 from ..uncertainty._advice import listed
 from ..uncertainty._goodness import POOR
 from ..uncertainty._rows import Estimate, Marginal
+from ._meanings import ratio_note
 from ._results import Fitted, Result, Sampled
 from ._subjects import classes_of, distributed_classes, named_model
 
@@ -40,14 +41,14 @@ def units_line(result: Result) -> str:
         unit = re.search("^time_units: (years|generations)$", result.graph, re.MULTILINE)
         times = result.options.get("time_units") or (unit[1] if unit else "its own unit")
         return f"As in the graph, sizes are individuals, times are in {times}, and rates are per generation.{strength}"
-    model = named_model(result)
+    model, others = named_model(result), result.derived | result.real_units
     migrates = isinstance(result.history, Demography) and (
         model.flows if model else result.history._course().migrations
     )
     migration = " Migration is 2*N0*m." * bool(migrates) + " m12 is into 1 from 2." * bool(model and model.flows) * (
-        "m21" in result.parameters or "m21_migrants" in result.real_units
+        "m21" in result.parameters or "m21_migrants" in others
     )
-    migrants = " Migrants are individuals a generation." * any(name.endswith("_migrants") for name in result.real_units)
+    migrants = " Migrants are individuals a generation." * any(name.endswith("_migrants") for name in others)
     return f"Sizes are relative to N0, and times in 2*N0 generations.{migration}{migrants}{strength}"
 
 
@@ -100,7 +101,7 @@ def _limits(*limits: float | None) -> str:
 
 def has_profiles(result: Result) -> bool:
     """Whether the likelihood refused the curvature's interval for any row that has one."""
-    tables = result.parameters, result.real_units, *(own.summaries for own in result.selected.values())
+    tables = result.parameters, result.derived, result.real_units, *(own.summaries for own in result.selected.values())
     rows = [row for table in tables for row in table.values() if isinstance(row, Estimate) and row.interval]
     return result.interval_method in _BY_CURVATURE and any(row.profiled for row in rows)
 
@@ -152,13 +153,19 @@ def interval_notes(result: Result) -> list[str]:
         method += ", or where the likelihood disagrees (*) from its profile"
     elif result.interval_method in _BY_CURVATURE:
         method += ", checked against the likelihood"
-    notes = [*result.options.get("mends", ()), f"{method}."]
+    notes = [*filter(None, [ratio_note(result)]), *result.options.get("mends", ()), f"{method}."]
     if result.options.get("unlinked"):
         notes.append("The sites are taken as unlinked.")
     elif not result.bootstraps:
         notes.append("There are no bootstraps, so linked sites make them too narrow. `jaxsfs vcf` writes bootstraps.")
     if not result.bootstraps and any((2 * own.data.counts % 1).any() for own in classes_of(result).values()):
         notes.append("Projected counts are smoother than Poisson ones, so the goodness of fit is lenient.")
+    if looks_fixed := result.options.get("looks_fixed"):
+        counts = listed(f"{count:,.0f} {name}" for name, count in looks_fixed.items())
+        notes.append(
+            f"Divergence is corrected for polymorphism that looks fixed in the sample: {counts} sites. "
+            "--raw-divergence declines."
+        )
     if result.two_step:
         follows = "allowing for how they vary among the bootstraps" if result.bootstraps and result.checked else ""
         notes.append(

@@ -20,7 +20,8 @@ from ._findings import says_nothing
 from ._goodness import is_surely_not_poor, is_very_poor
 from ._intervals import CHECK_STEPS, CHECK_TOLERANCE, confirms, curvature_ends, lie_beyond
 from ._misidentification import is_suspected
-from ._quantities import has_only_parameters, parameters_of
+from ._plain_dates import plain_dates
+from ._quantities import has_only_parameters_and_dates, parameters_of
 from ._region import stiffness_of
 from ._rows import Estimate
 from ._steps import held_at_constant_size, is_constant_rejected
@@ -34,14 +35,16 @@ class Plain(NamedTuple):
 
     places: list[int]
     estimates: dict[str, Estimate]
+    dates: dict[str, Estimate]
     log_likelihoods: np.ndarray
 
 
 def may_be_plain(request: Request) -> bool:
-    """Whether its only quantities are its parameters, and its likelihood is that of unlinked neutral sites."""
+    """Whether its only quantities are its parameters and dates, and its likelihood is that of unlinked neutral sites."""
     problem, model = request.problem, request.problem.model
     has_more = request.replicates or model.penalty or model.constraints or problem.is_joint
-    return bool(problem.free) and request.intervals == "curvature" and has_only_parameters(request) and not has_more
+    is_simple = has_only_parameters_and_dates(request) and not has_more
+    return bool(problem.free) and request.intervals == "curvature" and is_simple
 
 
 def plain_fits(request: Request, optima: Sequence[Optima], in_batch: bool) -> Plain | None:
@@ -74,6 +77,8 @@ def plain_fits(request: Request, optima: Sequence[Optima], in_batch: bool) -> Pl
     intervals = space.values(targets).transpose(2, 0, 1)
     for key, p, (low, high) in zip(parameters_of(request), request.problem.free, intervals, strict=True):
         holds &= ~says_nothing(low, high, key.scale, p.upper - p.lower)
+    dates = plain_dates(request, stack, optima, rows, information[rows])
+    holds &= dates.hold
     for j in np.flatnonzero(holds & ~is_surely_not_poor(linear.means, counts, used, len(space.names))[rows]):
         k = rows[j]
         own = curvature_at(problems[k], centres[k, 0], Linear(*(part[k] for part in linear)), None)
@@ -83,7 +88,8 @@ def plain_fits(request: Request, optima: Sequence[Optima], in_batch: bool) -> Pl
 
     columns = values[rows].T, (space.slopes(values) * deviations)[rows].T, map(tuple, intervals[..., holds])
     estimates = dict(zip(space.names, map(Estimate, *columns), strict=True))
-    return Plain(rows.tolist(), estimates, np.array(log_likelihood_of(linear.means[rows], counts[rows], used[rows])))
+    log_likelihoods = np.array(log_likelihood_of(linear.means[rows], counts[rows], used[rows]))
+    return Plain(rows.tolist(), estimates, dates.estimates(holds), log_likelihoods)
 
 
 def _ends_hold(

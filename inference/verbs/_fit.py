@@ -32,6 +32,7 @@ def fit(
     misid: bool | None = None,
     inbreeding: bool = False,
     auto_mask: bool = True,
+    raw_divergence: bool = False,
     bootstraps: Bootstraps | None = None,
     unlinked: bool = False,
     intervals: Literal["curvature", "profile", "refit"] = "curvature",
@@ -60,6 +61,7 @@ def fit(
         inbreeding: also fit the inbreeding coefficient `F` of the sampled diploids, or `F1`, `F2`, … for several
             populations. The spectrum must be of whole individuals, and not projected.
         auto_mask: leave out the rarest alleles if there are too few of them for any history, as after a filter.
+        raw_divergence: do not correct counts of fixed differences for polymorphism that looks fixed in the sample.
         bootstraps: block-bootstrap replicates of `data`, or their folder. They make the intervals hold for linked
             sites. Those read from files are projected and folded as `data` is. By default they are the data's own,
             if it was read from a file that holds some, or has the folder `bootstrap-NAME` beside it.
@@ -99,6 +101,7 @@ def fit(
             misid=misid,
             inbreeding=inbreeding,
             auto_mask=auto_mask,
+            raw_divergence=raw_divergence,
             bootstraps=bootstraps,
             unlinked=unlinked,
             intervals=intervals,

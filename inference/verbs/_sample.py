@@ -27,6 +27,7 @@ from ..search._descent import linearised_at
 from ..search._optimise import Optima, carry_to
 from ..storage._stored import Posterior
 from ..uncertainty import _advice as advice
+from ..uncertainty._divergence import draws_of_divergence
 from ..uncertainty._findings import Findings, find
 from ..uncertainty._goodness import VERY_POOR
 from ..uncertainty._misidentification import settle_misid
@@ -45,6 +46,7 @@ def sample(
     misid: bool | None = None,
     inbreeding: bool = False,
     auto_mask: bool = True,
+    raw_divergence: bool = False,
     bootstraps: Bootstraps | None = None,
     unlinked: bool = False,
     units: Units | None = None,
@@ -94,6 +96,7 @@ def sample(
             misid=misid,
             inbreeding=inbreeding,
             auto_mask=auto_mask,
+            raw_divergence=raw_divergence,
             bootstraps=bootstraps,
             unlinked=unlinked,
             units=units,
@@ -162,9 +165,8 @@ def _sampling(
         means, notes = means + step.problem.by_class(own.means[0]), notes + own.faults
 
     # The band's unit is the median of N0.
-    quantities = Quantities(
-        request, peak | {"theta": float(np.median(draws.get("theta", peak["theta"])))}, with_band=True
-    )
+    centre = peak | {"theta": float(np.median(draws.get("theta", peak["theta"])))}
+    quantities = Quantities(request, centre, with_band=True, reference=found.quantities.reference)
     table = _at_each_draw(quantities, draws, request.seed)
     rows = dict(_marginals(quantities, table, found))
     by_name = {p.name: (p, key) for p in whole.free for key in rows if key[:2] == (PARAMETERS, p.name)}
@@ -185,13 +187,11 @@ def _sampling(
 
 
 def _at_each_draw(quantities: Quantities, draws: Mapping[str, np.ndarray], seed: int) -> np.ndarray:
-    """By quantity, chain and draw. The rates behind counts of divergence are drawn too, under Jeffreys's prior."""
-    shape, rng = next(iter(draws.values())).shape, np.random.default_rng(seed)
+    """By quantity, chain and draw. The rates behind counts of divergence are drawn too."""
+    first = next(iter(draws.values()))
     varied = {name: values.ravel() for name, values in draws.items()}
-    for name, (neutral, selected, _) in quantities.divergences.items():
-        below, above = (rng.gamma(count + 0.5, size=shape).ravel() for count in (neutral, selected))
-        varied[name] = above / below
-    return quantities(varied).T.reshape(-1, *shape)
+    varied |= draws_of_divergence(quantities, first.size, seed)
+    return quantities(varied).T.reshape(-1, *first.shape)
 
 
 def _marginals(quantities: Quantities, table: np.ndarray, found: Findings) -> Iterator[tuple[Quantity, Marginal]]:

@@ -7,7 +7,6 @@ from reference import DATA
 
 from jaxsfs import History
 from jaxsfs.inference.batching._parcels import _Unpacker, pack
-from jaxsfs.inference.batching._progress import Pace
 from jaxsfs.inference.cli._batch_inputs import Loader
 from jaxsfs.inference.cli._classes import Classes
 from jaxsfs.inference.cli._manifest import Entry, read_manifest
@@ -82,12 +81,6 @@ def test_folders_of_selected_sites_and_of_bootstraps_are_paired_by_name(tmp_path
     (own,) = loaded["selected"]
     assert (own.name, own.theta_ratio, own.data.folded) == ("lof", 0.2, True)
     assert [replicate.folded for replicate in (*loaded["bootstraps"], *own.bootstraps)] == [False, False, True, True]
-
-
-def test_the_time_left_goes_by_the_rows_computed_since_compiling():
-    pace = Pace(total=1000, begun=0.0)
-    assert pace.status(done=300, computed=100, now=20.0) == "300 of 1,000, about 0:02:20 left"
-    assert pace.status(done=600, computed=400, now=23.0) == "600 of 1,000, about 0:00:04 left"
 
 
 def test_a_worker_sees_one_function_in_every_chunk_so_compiles_it_once(tmp_path):

@@ -39,7 +39,7 @@ def own_model(size, log_time, recovery=0.0):
         ({"fixed": {"nu": 1}, "bounds": {"nu": (1, 2)}}, "one or the other"),
         ({"bounds": {"nu": (-1, 2)}}, "size above 0"),
         ({"bounds": {"nu": (2, 1)}}, "must be the smaller"),
-        ({"bounds": {"misid": (0, 0.1)}}, "misid=True"),
+        ({"bounds": {"misid": (0, 0.1)}, "misid": False}, "misid=True"),
         ({"priors": {"nu": "uniform(-2, -1)"}}, "no weight"),
         ({"priors": {"nu": "normal(0, -1)"}}, "do not fit"),
         ({"priors": {"nu": "wide"}}, "not understood"),

@@ -16,9 +16,11 @@ pytestmark = pytest.mark.filterwarnings("ignore::jaxsfs.inference.InferenceWarni
     ("name", "advice", "theta"),
     [("maf-filtered.fs", "--mask 1-3", 1795), ("few-singletons.fs", "--mask-singletons", 1194)],
 )
-def test_fit_gives_the_warnings_of_show_and_following_them_mends_the_fit(name, advice, theta):
+def test_fit_follows_the_advice_of_show_and_repeats_it_if_told_not_to(name, advice, theta):
     words = ["fit", REPORTS / name, "--model", "constant"]
-    shown, fitted, mended = run("show", REPORTS / name).stderr, run(*words).stderr, record_of(*words, *advice.split())
+    shown, fitted = run("show", REPORTS / name).stderr, run(*words, "--no-auto-mask").stderr
+    mended = record_of(*words, *advice.split())
+    assert record_of(*words)["parameters"] == mended["parameters"]
     assert advice in shown
     assert set(shown.splitlines()) <= set(fitted.splitlines())
     assert "--misid" not in fitted
@@ -27,7 +29,7 @@ def test_fit_gives_the_warnings_of_show_and_following_them_mends_the_fit(name, a
 
 def test_misidentification_is_advised_only_where_it_is_off_and_can_be_fitted():
     data = Spectrum(10 * (0.9 * EQUILIBRIUM + 0.1 * EQUILIBRIUM[::-1]))
-    assert "--misid" in " ".join(fit(data, "two-epoch").warnings)
+    assert "--misid" in " ".join(fit(data, "two-epoch", misid=False).warnings)
     assert fit(data, "two-epoch", misid=True).goodness["neutral"].p_value > 0.99
     jagged = Spectrum(data.counts * (1 + 0.3 * (np.arange(21) % 2)))
     for result in (fit(jagged, "two-epoch", misid=True), fit(jagged.fold(), "two-epoch")):
