@@ -1,8 +1,8 @@
 """`jaxsfs vcf`. It loads NumPy and cyvcf2 only once it runs, and never JAX."""
 
 import json as json_module
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -10,16 +10,17 @@ import typer
 from typer import Argument, Option
 
 from jaxsfs.io._printable import printable
-from jaxsfs.io.vcf._request import DEFAULT_BLOCK_SIZE, Request
+from jaxsfs.io.vcf._request import DEFAULT_BOOTSTRAPS, Request
 from jaxsfs.io.vcf._streams import STANDARD_INPUT
 
 from ._reading import parse_sizes
 
 if TYPE_CHECKING:
     from jaxsfs.io.vcf._account import Account
+    from jaxsfs.io.vcf._scan import Scan
 
 _SAMPLES, _SITES, _BOOTSTRAPS, _OUTPUT = "Samples", "Sites", "Bootstraps", "Output"
-_TOTALS = ("length", "length_source", "divergence", "divergence_length")
+_TOTALS = ("length", "length_source", "divergence", "divergence_length", "kept_share")
 _LENGTH = "Sequence length"
 _MEGABYTE = 1_000_000
 
@@ -99,10 +100,11 @@ def vcf(
         float | None, _option(_LENGTH, "L", "The sites at which a SNP could be called, before any was dropped.")
     ] = None,
     bootstraps: Annotated[
-        int | None, _option(_BOOTSTRAPS, "K", "Also write a folder of K block bootstraps, for fit --bootstraps.")
+        int | None,
+        _option(_BOOTSTRAPS, "K", f"How many block bootstraps to write: {DEFAULT_BOOTSTRAPS} unless given, or 0."),
     ] = None,
     block_size: Annotated[
-        int | None, _option(_BOOTSTRAPS, "BASES", f"The length of a block: {DEFAULT_BLOCK_SIZE} unless given.")
+        int | None, _option(_BOOTSTRAPS, "BASES", "The length of a block. It is chosen from the data unless given.")
     ] = None,
     seed: Annotated[int, _option(_BOOTSTRAPS, "K", "The same seed gives the same bootstraps and other draws.")] = 0,
     output: Annotated[
@@ -153,53 +155,65 @@ def vcf(
 
 
 def _make(request: Request, output: Path) -> tuple["Account", dict[str, Any], list[str]]:
-    from jaxsfs.io.vcf import _account, _outputs, _scan, _spectra, _tally
+    from jaxsfs.io.vcf import _account, _outputs, _spectra
+    from jaxsfs.io.vcf._sites import Dropped
 
-    _outputs.check_output(request, output)
-    tally = _tally.Tally(request)
-    with _progress() as progress:
-        found, extent = _scan.scan(request, tally, progress)
-    tally.finish()
-    account = _account.account_for(request, found, kept=tally.sites.total())
-    classes, doubts = _spectra.spectra_of(request, tally, extent, [own.name for own in account.populations])
-    destinations, leftovers = _outputs.write_spectra(request, output, classes)
-    account.warnings.extend(doubts + leftovers)
+    _outputs.check_output(request, output, request.class_names)
+    with _scanned(request) as scan:
+        account = _account.account_for(request, scan.found)
+        obstacle = _outputs.check_output(request, output, request.class_names or sorted(scan.ledger.classes, key=str))
+        spectra = _spectra.spectra_of(request, scan, account, obstacle)
+    destinations, leftovers = _outputs.write_spectra(request, output, spectra)
+    account.dropped[Dropped.thinned] = scan.found.sites_with(account.sizes) - sum(
+        made.sites for made in spectra.classes
+    )
+    account.warnings.extend(spectra.warnings + leftovers)
 
-    blocks = len(tally.blocks) if request.bootstraps else None
-    sizes = " and ".join(f"{n:,}" for n in tally.sizes)
-    spectra, lines = [], [f"n = {sizes} chromosomes, {'folded' if request.fold else 'unfolded'}"]
-    for made, (file, folder) in zip(classes, destinations, strict=True):
+    blocks, obstacle, _ = spectra.resampling
+    sizes = " and ".join(f"{n:,}" for n in account.sizes)
+    written, lines = [], [f"n = {sizes} chromosomes, {'folded' if request.fold else 'unfolded'}"]
+    for made, (file, folder) in zip(spectra.classes, destinations, strict=True):
         segregating = made.spectrum.segregating_sites
         where = {"file": str(file), "bootstraps": str(folder) if blocks else None}
         totals = {name: getattr(made.spectrum, name) for name in _TOTALS}
-        spectra.append({"class": made.name, "sites": made.sites, "segregating_sites": segregating, **totals, **where})
+        written.append({"class": made.name, "sites": made.sites, "segregating_sites": segregating, **totals, **where})
         lines.append(f"Wrote {file}: {made.sites:,} sites, {segregating:,.1f} segregating")
         if totals["length"]:
             lines.append(f"  length {totals['length']:,.0f}, from {totals['length_source']}")
         if totals["divergence"] is not None:
             lines.append(f"  {totals['divergence']:,.1f} fixed differences")
         if blocks:
-            lines.append(f"Wrote {folder}: {request.bootstraps:,} bootstraps of {blocks:,} blocks")
-    facts: dict[str, Any] = {"n": tally.sizes[0] if len(tally.sizes) == 1 else None, "sample_sizes": tally.sizes}
-    if request.annotation and all(lengths := [made.spectrum.length or 0 for made in classes]):
+            lines.append(f"Wrote {folder}: {request.replicates:,} bootstraps of {blocks.description}")
+    if obstacle:
+        lines.append(f"Wrote no bootstraps: {obstacle}")
+    elif blocks and request.bootstraps is None:
+        lines[-1] += " (--bootstraps 0 declines)"
+
+    facts: dict[str, Any] = {
+        "n": account.sizes[0] if len(account.sizes) == 1 else None,
+        "sample_sizes": account.sizes,
+        "folded": request.fold,
+        "projected": any(made.spectrum.projected for made in spectra.classes),
+        "blocks": len(blocks) if blocks else None,
+        "why_no_bootstraps": obstacle,
+        "spectra": written,
+    }
+    if request.annotation and all(lengths := [made.spectrum.length or 0 for made in spectra.classes]):
         facts["theta_ratio"] = lengths[1] / lengths[0]
         lines.append(
             f"The theta ratio of 0-fold to 4-fold sites is {facts['theta_ratio']:.4g}. A fit takes it from the lengths."
         )
-    return (
-        account,
-        facts | {"folded": request.fold, "projected": tally.projected, "blocks": blocks, "spectra": spectra},
-        lines,
-    )
+    return account, facts, lines
 
 
 def _preview(request: Request) -> tuple["Account", dict[str, Any], list[str]]:
-    from jaxsfs.io.vcf import _account, _scan, _tally
+    from jaxsfs.io.vcf import _account, _tally
 
     preview = _tally.Preview()
-    with _progress() as progress:
-        found, _ = _scan.scan(request, preview, progress)
-    account = _account.account_for(request, found, kept=None)
+    with _scanned(request, preview=True) as (found, _, ledger):
+        account = _account.account_for(request, found, preview=True)
+        for usable in ledger.usable([0]):
+            preview.add(usable)
     joint, table, lines, sizes = len(found.populations) > 1, [], [], []
     for index, population in enumerate(found.populations):
         rows = preview.rows(index)
@@ -218,35 +232,46 @@ def _preview(request: Request) -> tuple["Account", dict[str, Any], list[str]]:
 
 
 @contextmanager
-def _progress() -> Iterator[Callable[[int, int], None]]:
+def _scanned(request: Request, preview: bool = False) -> Iterator["Scan"]:
+    from jaxsfs.io.vcf._scan import scanned
+
     from ..runtime._progress import track
 
-    with track("Reading the variants (MB)", shown=True) as update:
-        yield lambda done, total: update(done // _MEGABYTE, max(total // _MEGABYTE, 1))
+    with ExitStack() as stack:
+        with track("Reading the variants (MB)", shown=True) as update:
+
+            def progress(done: int, total: int) -> None:
+                update(done // _MEGABYTE, max(total // _MEGABYTE, 1))
+
+            scan = stack.enter_context(scanned(request, progress, preview))
+        yield scan
 
 
 def _facts_of(account: "Account") -> dict[str, Any]:
-    dropped = {reason.name: records for reason, records in account.dropped.items()}
     names, samples, chromosomes = zip(*account.populations, strict=True)
     return {
         "format_version": 1,
         "population": ", ".join(filter(None, names)) or None,
         "samples": None if None in samples else sum(samples),
         "chromosomes": sum(chromosomes),
-        **account._asdict(),
-        "populations": [own._asdict() for own in account.populations],
-        "dropped": dropped,
+        "populations": [population._asdict() for population in account.populations],
+        "records": account.records,
+        "added_snps": account.added_snps,
+        "dropped": {reason.name: records for reason, records in account.reasons()},
+        "notes": account.notes,
+        "warnings": account.warnings,
     }
 
 
 def _summary_of(account: "Account") -> list[str]:
-    return [
-        *(
-            f"{name or 'All samples'}: {f'{samples:,} samples,' if samples else 'up to'} {chromosomes:,} chromosomes"
-            for name, samples, chromosomes in account.populations
-        ),
-        f"{account.records:>12,} records",
-        *(f"{records:>12,} dropped: {reason.value}" for reason, records in account.dropped.items()),
-        f"{account.records - sum(account.dropped.values()):>12,} kept",
-        "",
-    ]
+    lines = []
+    for name, samples, chromosomes in account.populations:
+        members = f"{samples:,} samples," if samples else "up to"
+        lines.append(f"{name or 'All samples'}: {members} {chromosomes:,} chromosomes")
+    lines.append(f"{account.records:>12,} records")
+    if account.added_snps:
+        lines.append(f"{account.added_snps:>12,} more SNPs, from records that hold several")
+    for reason, records in account.reasons():
+        lines.append(f"{records:>12,} dropped: {reason.value}")
+    lines.append(f"{account.records + account.added_snps - account.dropped.total():>12,} kept")
+    return [*lines, *account.notes, ""]

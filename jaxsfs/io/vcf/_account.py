@@ -1,5 +1,6 @@
 """What became of the records, and whether what is left can be trusted."""
 
+from collections import Counter
 from typing import NamedTuple
 
 from ._found import Found, Sampled
@@ -23,25 +24,29 @@ _ADVICE = {
 class Account(NamedTuple):
     populations: list[Sampled]
     records: int
-    dropped: dict[Dropped, int]
+    added_snps: int
+    """Those beyond the first, in records that hold several."""
+    dropped: Counter[Dropped]
+    sizes: list[int]
+    """The chromosomes to take from each population."""
+    notes: list[str]
     warnings: list[str]
 
+    def reasons(self) -> list[tuple[Dropped, int]]:
+        """Those for which a record was dropped, in the order in which they are tried, and how many for each."""
+        return [(reason, self.dropped[reason]) for reason in Dropped if self.dropped[reason]]
 
-def account_for(request: Request, found: Found, kept: int | None) -> Account:
-    """Refuses a scan that has left nothing to make a spectrum of. `kept` is the sites counted, or None in a preview."""
+
+def account_for(request: Request, found: Found, preview: bool = False) -> Account:
+    """Refuses a scan that has left nothing to make a spectrum of."""
     _refuse_unusable(request, found)
     dropped, warnings = found.dropped.copy(), [*found.warnings, *_doubts(request, found)]
-    if kept is not None:
-        sizes = request.sizes(len(found.populations)) or [own.chromosomes for own in found.populations]
+    sizes = request.sizes(len(found.populations)) or [population.chromosomes for population in found.populations]
+    if not preview:
         dropped[Dropped.too_few_calls] = found.sites_by_called.total() - found.sites_with(sizes)
         warnings += _judge_sample_sizes(request, found, sizes, dropped[Dropped.too_few_calls])
-        dropped[Dropped.thinned] = found.sites_with(sizes) - kept if request.thin else 0
-    return Account(
-        found.populations,
-        found.dropped.total() + found.sites_by_called.total(),
-        {reason: dropped[reason] for reason in Dropped if dropped[reason]},
-        warnings,
-    )
+    records = found.dropped.total() + found.sites_by_called.total() - found.added_snps
+    return Account(found.populations, records, found.added_snps, dropped, sizes, found.notes, warnings)
 
 
 def _source(request: Request) -> str:

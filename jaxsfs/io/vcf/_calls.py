@@ -8,7 +8,7 @@ import numpy as np
 
 from ._found import Batch, Fate
 from ._request import Request
-from ._sites import Site, place_of
+from ._sites import Place, Site, place_of
 
 _CALLS_PER_BATCH, _MOST_SITES_PER_BATCH = 1 << 18, 4096
 _DEEPEST = 2**31 - 1
@@ -17,10 +17,7 @@ _DEEPEST = 2**31 - 1
 class _Calls(NamedTuple):
     """What is needed of a record, which may be too large to hold."""
 
-    chromosome: str
-    offset: int
-    mutation: int
-    site_class: str | None
+    place: Place
     alt_is_ancestral: bool
     alternatives: int
     alleles: np.ndarray
@@ -46,6 +43,7 @@ class CallCounter:
         self._min_depth = min(request.min_depth, _DEEPEST)
         # A stream of its own, apart from that of the bootstraps.
         self._picker = np.random.default_rng([request.seed, 1 if strict else 3])
+        self._multipliers = np.random.default_rng(0).integers(1 << 31, size=samples, dtype=np.int32)
         self.batch_size = min(max(_CALLS_PER_BATCH // samples, 1), _MOST_SITES_PER_BATCH)
         self.ploidies = np.zeros(samples, dtype=int)
         """The most alleles that each sample has shown. A missing call says nothing: haploids have `./.` too."""
@@ -57,7 +55,7 @@ class CallCounter:
         return "GT" in keys
 
     def extract(self, path: Path, site: Site) -> _Calls:
-        chromosome, offset, variant, keys, site_class, alt_is_ancestral, mutation = site
+        place, variant, keys, alt_is_ancestral = site
         # Some callers give a gVCF's blocks no other depth than their least.
         depth = "DP" if "DP" in keys or self._strict else "MIN_DP"
         try:
@@ -65,19 +63,15 @@ class CallCounter:
             depths = variant.format(depth) if self._min_depth and depth in keys else None
             failed = _failed(variant.format("FT")) if "FT" in keys else None
         except Exception:  # cyvcf2 raises nothing more specific
-            place = place_of(path, chromosome, offset)
-            raise ValueError(f"{place}: the genotypes cannot be read. Mend or remove the record.") from None
+            where = place_of(path, place.chromosome, place.offset)
+            raise ValueError(f"{where}: the genotypes cannot be read. Mend or remove the record.") from None
         depths = depths[:, 0] if depths is not None and depths.dtype.kind in "if" else None
-        return _Calls(
-            chromosome, offset, mutation, site_class, alt_is_ancestral, len(variant.ALT), alleles, depths, failed
-        )
+        return _Calls(place, alt_is_ancestral, len(variant.ALT), alleles, depths, failed)
 
     def count(self, path: Path, sites: list[_Calls]) -> Batch:
-        chromosomes, offsets, mutations, classes, alt_is_ancestral, alternatives, *_ = map(
-            list, zip(*sites, strict=True)
-        )
+        places, alt_is_ancestral, alternatives, *_ = map(list, zip(*sites, strict=True))
         called, alternative = np.zeros((2, len(sites), len(self.groups)), dtype=int)
-        highest, outgroup_called, outgroup_alternative = np.zeros((3, len(sites)), dtype=int)
+        highest, outgroup_called, outgroup_alternative, checksums = np.zeros((4, len(sites)), dtype=int)
         alike = defaultdict(list)
         for index, site in enumerate(sites):
             alike[site.alleles.shape, site.depths is None].append(index)
@@ -86,6 +80,7 @@ class CallCounter:
             is_alternative = alleles == 1 if self._strict else alleles > 0
             per_sample = (is_alternative | (alleles == 0)).sum(axis=0, dtype=np.int16)
             carried = is_alternative.sum(axis=0, dtype=np.int16)
+            checksums[indices] = np.einsum("ij,j->i", per_sample + 64 * carried, self._multipliers)
             outgroup_called[indices] = per_sample[:, self._outgroup].sum(axis=1)
             outgroup_alternative[indices] = carried[:, self._outgroup].sum(axis=1)
             if self._haploid:
@@ -100,19 +95,19 @@ class CallCounter:
             highest[indices] = alleles.max(axis=(0, 2), initial=0)
         if self._strict:
             self._check(path, sites, highest, np.array(alternatives))
-        flipped, fates = np.array(alt_is_ancestral), None
+        flipped, fates = np.array(alt_is_ancestral), np.full(len(sites), Fate.usable)
         if len(self._outgroup):
             flipped = outgroup_alternative > 0
             unknown = (outgroup_called == 0) | (flipped & (outgroup_alternative < outgroup_called))
             fates = np.where(unknown, Fate.unpolarised, Fate.usable)
         derived = np.where(flipped[:, None], called - alternative, alternative)
-        return Batch(chromosomes, offsets, mutations, classes, called, derived, fates)
+        return Batch(places, called, derived, fates, checksums)
 
     def _check(self, path: Path, sites: list[_Calls], highest: np.ndarray, alternatives: np.ndarray) -> None:
         if len(wrong := np.flatnonzero(highest > alternatives)):
             site = sites[wrong[0]]
             raise ValueError(
-                f"{place_of(path, site.chromosome, site.offset)}: a genotype has allele {highest[wrong[0]]}, "
+                f"{place_of(path, *site.place[:2])}: a genotype has allele {highest[wrong[0]]}, "
                 f"but ALT lists {site.alternatives}. Mend or remove the record."
             )
         if self._individuals and (most := self.ploidies[self._ingroup].max()) > 2:

@@ -18,6 +18,7 @@ class Classifier:
     def __init__(self, field: str, wanted: list[str], declarations: list[str], seen: dict[str, None]) -> None:
         self._field, self._seen = field, seen
         self._wanted = {name: _decoded(name) for name in wanted}
+        self._of_dropped: set[str | None] = set()
         self._part = _consequence_part(field, declarations)
 
     def __call__(self, chromosome: str, offset: int, variant: Variant) -> str | None:
@@ -25,7 +26,7 @@ class Classifier:
         if len(self._seen) <= MOST_CLASSES:
             self._seen.update(values)
         if self._wanted:
-            present = [name for name, plain in self._wanted.items() if name in values or plain in values]
+            present = self._present(values)
             self._seen.update(dict.fromkeys(present))
             return next(iter(present), None)
         if len(values) > 1:
@@ -39,6 +40,20 @@ class Classifier:
                 "Choose some with --class, or use another field."
             )
         return next(iter(values), None)
+
+    def of_dropped(self, chromosome: str, offset: int, variant: Variant) -> str | None:
+        """The class of a SNP that is dropped anyway, and so is no reason to refuse the file."""
+        values = self._values(variant.INFO.get(self._field))
+        if self._wanted:
+            return next(iter(self._present(values)), None)
+        name = next(iter(values), None)
+        # A field with a value for every record must not make a class of each.
+        if name not in self._seen and len(self._of_dropped) < MOST_CLASSES:
+            self._of_dropped.add(name)
+        return name if name in self._seen or name in self._of_dropped else None
+
+    def _present(self, values: dict[str, None]) -> list[str]:
+        return [name for name, plain in self._wanted.items() if name in values or plain in values]
 
     def _values(self, content: object) -> dict[str, None]:
         if content is None:

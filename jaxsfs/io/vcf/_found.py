@@ -9,7 +9,7 @@ from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 
-from ._sites import Dropped, Site
+from ._sites import Dropped, Place, Site
 
 
 class Fate(IntEnum):
@@ -26,24 +26,19 @@ class Fate(IntEnum):
 class Batch(NamedTuple):
     """An entry for each site. `called` and `derived` count chromosomes, with a column for each population."""
 
-    chromosomes: list[str]
-    offsets: list[int]
-    mutations: list[int]
-    classes: list[str | None]
+    places: list[Place]
     called: np.ndarray
     derived: np.ndarray
-    fates: np.ndarray | None = None
-    """Without them, every site is usable."""
-    spans: np.ndarray | None = None
-    """The bases that each stands for, if not one."""
+    fates: np.ndarray
+    checksums: np.ndarray
+    """Of the calls as written, to tell a repeat of a record from one that disagrees with it."""
 
-    def only(self, rows: np.ndarray) -> "Batch":
-        """These of the usable sites."""
-        if len(rows) == len(self.offsets):
-            return self
-        kept = rows.tolist()
-        columns: list[list[Any]] = [[column[row] for row in kept] for column in self[:4]]
-        return Batch(columns[0], columns[1], columns[2], columns[3], self.called[rows], self.derived[rows])
+
+def batch_of_counts(places: list[Place], called: list[list[int]], derived: list[list[int]], fates: list[Fate]) -> Batch:
+    """A batch of sites that have no genotypes, so that their counts are all that can tell them apart."""
+    counts = np.hstack([called, derived])
+    checksums = counts @ np.random.default_rng(0).integers(1 << 31, size=counts.shape[1])
+    return Batch(places, np.array(called), np.array(derived), np.array(fates), checksums)
 
 
 class Sampled(NamedTuple):
@@ -64,6 +59,11 @@ class Found:
     most_called: list[int] = field(default_factory=list)
     class_values: dict[str, None] = field(default_factory=dict)
     warnings: list[str] = field(default_factory=list)
+    notes: list[str] = field(default_factory=list)
+    """What was mended on the way."""
+    added_snps: int = 0
+    """Those beyond the first, in records that hold several."""
+    loci_in_id: bool = False
 
     def add(self, called: np.ndarray, capped: np.ndarray) -> None:
         """Note usable sites. `capped` leaves out the calls beyond n, of which there are too many patterns to hold."""

@@ -47,29 +47,28 @@ class Genotypes:
         self._populations: list[Population] = []
         self._samples: list[str] = []
 
-    def batches(self, path: Path, file: BinaryIO, report: Callable[[], None]) -> Iterator[Batch]:
+    def read(self, path: Path, file: BinaryIO, report: Callable[[], None], keep: Callable[[Batch], None]) -> None:
         request, found = self._request, self._found
         source = (Bcf if unpacked_start(path, file).startswith(b"BCF") else TextVcf)(path, file, report)
         if not self._populations:
             self._start(path, source)
         records = source.records(self._columns(path, source))
         classify: Classify | None = self._annotation
+        classify_dropped = None
         if request.class_field:
             classify = Classifier(request.class_field, request.classes, source.declarations, found.class_values)
+            classify_dropped = classify.of_dropped
         declared = any("<ID=AA," in line for line in source.declarations)
         # An outgroup's alleles are known only once the calls are counted. Until then REF stands as ancestral.
         by_ref = request.fold or request.outgroup or request.ref_is_ancestral
         polarity = None if by_ref else Polarity(self._fasta, declared)
-        unused = Unused(path, self._unused_calls, self.extent)
-        # An INFO field gives no class to the sites that do not vary, so its classes have no lengths.
-        note = None if request.class_field else unused.note
-        sieve = Sieve(path, is_simulated(source.declarations), self._calls.can_count, found.dropped, note)
+        unused = Unused(path, self._unused_calls, self.extent, classify_dropped, keep)
+        sieve = Sieve(path, is_simulated(source.declarations), self._calls.can_count, found.dropped, unused.note)
         held = (self._calls.extract(path, site) for site in sieve.sites(records, self._regions, classify, polarity))
         while sites := list(islice(held, self._calls.batch_size)):
             batch = self._calls.count(path, sites)
-            if batch.fates is not None:
-                found.dropped[Dropped.ancestral_unknown] += int(np.count_nonzero(batch.fates))
-            yield batch
+            found.dropped[Dropped.ancestral_unknown] += int(np.count_nonzero(batch.fates))
+            keep(batch)
         unused.flush()
         found.warnings += source.warnings
 

@@ -4,23 +4,18 @@ import re
 from pathlib import Path
 from typing import NamedTuple
 
-import numpy as np
-
 from .._limits import MAX_ENTRIES
-from ._found import Batch
+from ._found import Batch, Fate, batch_of_counts
 from ._populations import choose_among
 from ._request import Request
-from ._sites import Site, place_of
+from ._sites import Place, Site, place_of
 
 _DECLARED = re.compile(r"##INFO=<ID=A([CN])(?:_([^,>]+))?,")
 _COUNT = re.compile("[0-9]{1,9}")
 
 
 class _Counts(NamedTuple):
-    chromosome: str
-    offset: int
-    mutation: int
-    site_class: str | None
+    place: Place
     called: list[int]
     derived: list[int]
 
@@ -64,18 +59,18 @@ class InfoCounter:
             known = total and (carriers or not site.variant.ALT or site.variant.ALT[0].startswith("<"))
             if known and not sum(carriers) <= total[0] < MAX_ENTRIES:
                 raise ValueError(
-                    f"{place_of(path, site.chromosome, site.offset)}: AC{suffix} is {sum(carriers):,} and AN{suffix} "
+                    f"{place_of(path, *site.place[:2])}: AC{suffix} is {sum(carriers):,} and AN{suffix} "
                     f"is {total[0]:,}. AN must be at least AC, and below {MAX_ENTRIES:,}. Mend or remove the record."
                 )
             # After a SNP's one allele, any count is that of a placeholder such as <NON_REF>.
             copies, unknown = (sum(carriers[:1]), sum(carriers[1:])) if self._strict else (sum(carriers), 0)
             called.append(total[0] - unknown if known else 0)
             derived.append(0 if not known else called[-1] - copies if site.alt_is_ancestral else copies)
-        return _Counts(site.chromosome, site.offset, site.mutation, site.site_class, called, derived)
+        return _Counts(site.place, called, derived)
 
     def count(self, path: Path, sites: list[_Counts]) -> Batch:
-        chromosomes, offsets, mutations, classes, called, derived = map(list, zip(*sites, strict=True))
-        return Batch(chromosomes, offsets, mutations, classes, np.array(called), np.array(derived))
+        places, called, derived = map(list, zip(*sites, strict=True))
+        return batch_of_counts(places, called, derived, [Fate.usable] * len(sites))
 
     def _numbers(self, path: Path, site: Site, key: str) -> list[int]:
         """A BCF gives numbers, and text gives text."""
@@ -85,7 +80,7 @@ class InfoCounter:
             return []
         if not all(map(_COUNT.fullmatch, words)):
             raise ValueError(
-                f"{place_of(path, site.chromosome, site.offset)}: {key} is {','.join(words)[:40]!r}, which is not a "
+                f"{place_of(path, *site.place[:2])}: {key} is {','.join(words)[:40]!r}, which is not a "
                 "count of chromosomes. Mend or remove the record."
             )
         return list(map(int, words))

@@ -13,7 +13,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ._annotation import Annotation
-from ._found import Batch, Fate
+from ._found import Fate
 from ._regions import FARTHEST, Regions
 from ._request import Request
 from ._rows import plain_chromosome, some_of
@@ -61,20 +61,22 @@ class Extent:
         self.invariant = self.adjoining = 0
         """The bases with no alternative allele, and those of them that follow another with no gap."""
 
-    def add(self, batch: Batch) -> None:
-        self.chromosomes.update(dict.fromkeys(batch.chromosomes))
-        called, derived = batch.called.sum(axis=1), batch.derived.sum(axis=1)
-        diversity = 2 * derived * (called - derived) / np.maximum(called * (called - 1), 1)
-        names = {name: number for number, name in enumerate(dict.fromkeys(batch.classes))}
-        keys = np.zeros((len(called), 2), int)
-        if len(names) > 1:
-            keys[:, 0] = [names[name] for name in batch.classes]
-        if batch.fates is not None:
-            keys[:, 1] = batch.fates
-        keys = np.column_stack([keys, self._request.capped(batch.called)])
+    def add(
+        self,
+        classes: list[str | None],
+        fates: np.ndarray,
+        called: np.ndarray,
+        derived: np.ndarray,
+        spans: np.ndarray | None = None,
+    ) -> None:
+        """Note sites, each of which stands for one base, or for its entry in `spans`."""
+        diversity = diversity_of(called, derived)
+        names = {name: number for number, name in enumerate(dict.fromkeys(classes))}
+        numbers = [names[name] for name in classes]
+        keys = np.column_stack([numbers, fates, self._request.capped(called.astype(int))])
         order = np.lexsort(keys.T)
         starts = np.flatnonzero(np.r_[True, np.diff(keys[order], axis=0).any(axis=1)])
-        spans = np.ones(len(called)) if batch.spans is None else batch.spans
+        spans = np.ones(len(called)) if spans is None else spans
         sums = np.add.reduceat(np.column_stack([spans, diversity])[order], starts)
         listed = list(names)
         for (name, fate, *chromosomes), own in zip(keys[order[starts]].tolist(), sums, strict=True):
@@ -104,6 +106,10 @@ class Extent:
             warnings.append(f"The VCF has no SNP on {some_of(absent)}, whose sites are left out of the length.")
         origin = f"sites in {request.callable.name}" if request.callable else "annotated sites, all taken as callable"
         return {name: self._scaled(name, sizes, surveyed[name], origin) for name in names}, warnings
+
+    def kept_share(self, name: str | None, sizes: list[int]) -> float:
+        """The factor by which a length that was given for this class would be scaled, before any thinning."""
+        return self._scaled(name, sizes, 1, "").sites
 
     def _gap(self, names: list[str | None], sizes: list[int]) -> str | None:
         advice = "so the VCF gives no length. Give all the sites of every chromosome, or --callable."
@@ -169,6 +175,12 @@ class Extent:
         if self.annotation:
             return self.annotation.count(chromosome, pieces)
         return {None: sum(end - start for start, end in pieces)}
+
+
+def diversity_of(called: np.ndarray, derived: np.ndarray) -> np.ndarray:
+    """The chance that two chromosomes differ at each site, with the populations, which are the columns, pooled."""
+    total, carriers = called.sum(axis=1), derived.sum(axis=1)
+    return 2 * carriers * (total - carriers) / np.maximum(total * (total - 1), 1)
 
 
 def _enough(sizes: list[int]) -> _Called:

@@ -9,7 +9,7 @@ from typing import Any
 from ._streams import STANDARD_INPUT
 
 MOST_BOOTSTRAPS = 10_000
-DEFAULT_BLOCK_SIZE = 1_000_000
+DEFAULT_BOOTSTRAPS = 100
 FOURFOLD, ZEROFOLD = "4-fold", "0-fold"
 
 
@@ -50,12 +50,13 @@ class Request:
             and not self.class_field,
             "--class-field needs the name of an INFO field, such as CSQ.": self.class_field == "",
             "--min-depth must be 0 or more.": self.min_depth < 0,
-            f"--bootstraps is the number of replicates, from 2 to {MOST_BOOTSTRAPS:,}.": (
-                self.bootstraps is not None and not 2 <= self.bootstraps <= MOST_BOOTSTRAPS
+            f"--bootstraps is the number of replicates, from 2 to {MOST_BOOTSTRAPS:,}, or 0 for none.": (
+                self.bootstraps and not 2 <= self.bootstraps <= MOST_BOOTSTRAPS
             ),
             "--block-size is in base pairs, and must be 1 or more.": _below(self.block_size, 1),
-            "--block-size is for bootstraps. Add --bootstraps 100, or drop it.": self.block_size
-            and not self.bootstraps,
+            "--block-size is for bootstraps, and --bootstraps 0 asks for none. Drop one.": (
+                self.block_size and not self.replicates
+            ),
             "--seed must be 0 or more.": self.seed < 0,
             "--subsample counts individuals, and must give 2 or more chromosomes: 10 for ten diploids.": (
                 min(self.subsample, default=1) < 1
@@ -152,8 +153,14 @@ class Request:
         ]
 
     @property
-    def block_length(self) -> int | None:
-        return (self.block_size or DEFAULT_BLOCK_SIZE) if self.bootstraps else None
+    def replicates(self) -> int:
+        """How many bootstraps to write, where they can be made."""
+        return DEFAULT_BOOTSTRAPS if self.bootstraps is None else self.bootstraps
+
+    @property
+    def insists_on_bootstraps(self) -> bool:
+        """Whether they were asked for, so that to go on without them would be no answer."""
+        return bool(self.bootstraps or self.block_size)
 
 
 def _for_each(flag: str, numbers: list[int], populations: int) -> list[int]:

@@ -18,7 +18,7 @@ from ._htslib import Variant
 from ._regions import Regions
 
 _BASES = frozenset("ACGT")
-_PLAIN_SNPS = frozenset(permutations(_BASES, 2))
+PLAIN_SNPS = {pair: number for number, pair in enumerate(permutations("ACGT", 2), start=1)}
 # `*` is a deletion that spans the site.
 _ALLELES_OF_ONE_SITE = _BASES | {"*"}
 # Callers add one of these to stand for any allele that they have not seen.
@@ -35,7 +35,7 @@ class Dropped(Enum):
     invariant = "no alternative allele"
     not_snp = "not a SNP"
     multiallelic = "more than two alleles"
-    repeated = "repeats the record before it"
+    repeated = "repeats an earlier record"
     conflicting = "shares its position and alleles with a record of other genotypes"
     no_genotypes = "no genotypes"
     no_class = "in none of the classes"
@@ -46,17 +46,27 @@ class Dropped(Enum):
     thinned = "thinned out"
 
 
-class Site(NamedTuple):
+class Place(NamedTuple):
+    """Where a site is and of what kind, which is kept when its record has gone."""
+
     chromosome: str
     offset: int
-    """From 0."""
+    """From 0, or -1 if it is not known."""
+    locus: int
+    """The offset of the first SNP of the locus that ID names, or else the site's own."""
+    mutation: int = 0
+    """Tells apart a simulation's mutations at one position. It is 0 in real data."""
+    site_class: str | None = None
+    alleles: int = 0
+    """A number for REF and ALT, or 0 if they are not two bases."""
+
+
+class Site(NamedTuple):
+    place: Place
     variant: Variant
     keys: list[str]
     """Those of FORMAT, which cyvcf2 is slow to list."""
-    site_class: str | None
     alt_is_ancestral: bool
-    mutation: int
-    """Tells apart a simulation's mutations at one position. It is 0 in real data."""
 
 
 class Polarity(NamedTuple):
@@ -92,6 +102,12 @@ def place_of(path: Path, chromosome: str, offset: int) -> str:
     return f"{path}, site {f'{chromosome[:60]}:{offset + 1}'!r}"
 
 
+def shared_site(place: str, earlier: Path) -> ValueError:
+    return ValueError(
+        f"{place}: {earlier} has this site too. Give each site once; `bcftools concat -a -D` joins files that overlap."
+    )
+
+
 def has_failed(variant: Variant) -> bool:
     return bool(failure := variant.FILTER) and failure.upper() != "PASS"
 
@@ -118,7 +134,8 @@ class Sieve:
     simulated: bool
     can_count: Callable[[list[str]], bool]
     dropped: Counter[Dropped]
-    note: Callable[[Dropped, str, int, Variant], None] | None
+    note: Callable[[Dropped, str, int, Variant], None]
+    _stacked: bool = False
 
     def sites(
         self,
@@ -149,13 +166,13 @@ class Sieve:
                     )
                 continue
             polarised = True
-            mutation = zlib.crc32(repr(_name(variant)).encode()) if self.simulated else 0
-            yield Site(chromosome, offset, variant, keys, site_class, ancestral == alleles[1], mutation)
+            mutation = zlib.crc32(repr(_name(variant)).encode()) if self.simulated or self._stacked else 0
+            place = Place(chromosome, offset, offset, mutation, site_class, PLAIN_SNPS[alleles])
+            yield Site(place, variant, keys, ancestral == alleles[1])
 
     def _drop(self, reason: Dropped, chromosome: str, offset: int, variant: Variant) -> None:
         self.dropped[reason] += 1
-        if self.note:
-            self.note(reason, chromosome, offset, variant)
+        self.note(reason, chromosome, offset, variant)
 
     def _snps(self, records: Iterable[tuple[str, Variant]], regions: Regions | None) -> Iterator[_Snp]:
         for chromosome, variant in records:
@@ -166,7 +183,7 @@ class Sieve:
             elif variant.FILTER and has_failed(variant):
                 self._drop(Dropped.failed_filter, chromosome, offset, variant)
             # Nearly every record passes this quick test.
-            elif (written := (variant.REF, *variant.ALT)) in _PLAIN_SNPS:
+            elif (written := (variant.REF, *variant.ALT)) in PLAIN_SNPS:
                 yield (chromosome, offset), variant, written
             elif isinstance(alleles := alleles_of(variant), Dropped):
                 self._drop(alleles, chromosome, offset, variant)
@@ -180,6 +197,7 @@ class Sieve:
                 for place, variant, _ in records:
                     self._drop(sites, *place, variant)
                 continue
+            self._stacked = len(sites) > 1
             if len(sites) < len(records):
                 self.dropped[Dropped.repeated] += len(records) - len(sites)
             for place, variant, alleles in sites:

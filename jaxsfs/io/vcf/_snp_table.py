@@ -6,20 +6,19 @@ that name the site.
 
 import math
 import re
+import zlib
 from collections.abc import Callable, Iterator
 from itertools import islice
 from pathlib import Path
 from typing import BinaryIO, NamedTuple
 
-import numpy as np
-
 from .._limits import MAX_ENTRIES
-from ._found import Batch, Fate, Found, Sampled
+from ._found import Batch, Fate, Found, Sampled, batch_of_counts
 from ._length import Extent
 from ._populations import choose_among
 from ._request import Request
 from ._rows import plain_name, read_rows, some_of
-from ._sites import Dropped
+from ._sites import PLAIN_SNPS, Dropped, Place
 from ._streams import line_batches
 
 _SITES_PER_BATCH, _LINES_ABOVE_HEADER = 4096, 10_000
@@ -31,8 +30,7 @@ _BASES = frozenset("ACGT")
 
 
 class _Site(NamedTuple):
-    chromosome: str
-    offset: int
+    place: Place
     called: list[int]
     derived: list[int]
     fate: Fate
@@ -56,23 +54,14 @@ class SnpTable:
         self._request, self._found = request, found
         self.extent = Extent(request, None, None)
         self._names: list[str] = []
-        self._unnamed = False
 
-    def batches(self, path: Path, file: BinaryIO, report: Callable[[], None]) -> Iterator[Batch]:
+    def read(self, path: Path, file: BinaryIO, report: Callable[[], None], keep: Callable[[Batch], None]) -> None:
         lines = (line for lines, _ in line_batches(path, file) for line in lines)
         rows = (row for row in read_rows(path, lines, _SPACED.match) if not row[1][0].startswith("#"))
         sites = self._sites(path, rows)
         while batch := list(islice(sites, _SITES_PER_BATCH)):
-            chromosomes, offsets, called, derived, fates = map(list, zip(*batch, strict=True))
-            yield Batch(
-                chromosomes,
-                offsets,
-                [0] * len(batch),
-                [None] * len(batch),
-                np.array(called),
-                np.array(derived),
-                np.array(fates),
-            )
+            places, called, derived, fates = map(list, zip(*batch, strict=True))
+            keep(batch_of_counts(places, called, derived, fates))
             report()
 
     def finish(self) -> None:
@@ -85,11 +74,6 @@ class SnpTable:
         found.populations = [
             Sampled(name, None, called) for name, called in zip(self._names, found.most_called, strict=False)
         ]
-        if self._unnamed and self._request.bootstraps:
-            found.warnings.append(
-                "No column names the sites, so each was resampled alone, as if none were linked. "
-                "Add columns with the chromosome or locus, and the position."
-            )
 
     def _sites(self, path: Path, rows: Iterator[tuple[int, list[str]]]) -> Iterator[_Site]:
         header, names = _read_header(path, rows)
@@ -118,9 +102,12 @@ class SnpTable:
                 if derived is Dropped.not_snp:
                     continue
                 derived, fate = 1, Fate.unpolarised
-            self._unnamed |= width == end
+            chromosome, offset = _locus(cells[end:])
+            # Rows of one name may be different SNPs, so only a row that is alike in every cell is a repeat.
+            content = zlib.crc32("\t".join(cells).encode())
+            alleles = PLAIN_SNPS.get((cells[2].upper(), cells[second].upper()), 0)
             yield _Site(
-                *_locus(cells[end:], place),
+                Place(chromosome, offset, offset, content, None, alleles),
                 [first_counts[own] + second_counts[own] for own in chosen],
                 [(first_counts, second_counts)[derived][own] for own in chosen],
                 fate,
@@ -168,9 +155,9 @@ def _count(cell: str, place: str) -> int:
     return int(count)
 
 
-def _locus(names: list[str], place: str) -> tuple[str, int]:
-    """The chromosome and the offset, which is -1 if it is not known. A site with no name is a locus of its own."""
+def _locus(names: list[str]) -> tuple[str, int]:
+    """The chromosome and the offset, which is -1 if it is not known. A site with no name has neither."""
     for columns in (2, 1, len(names)):
         if named := _PLACE.fullmatch("_".join(names[:columns])[:1000]):
             return named[1], int(named[2]) - 1
-    return names[0] if names else place, -1
+    return names[0] if names else "", -1

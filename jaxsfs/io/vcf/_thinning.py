@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from ._found import Batch
+from ._ledger import Sites
 from ._request import Request
 
 
@@ -17,26 +17,32 @@ class _Window:
 
 
 class Thinner:
-    """Holds one site for each chromosome and class, until the sites have moved on to the next window."""
+    """Holds one site for each locus and class, or for each chromosome and class until its window has closed."""
 
-    def __init__(self, request: Request) -> None:
+    def __init__(self, request: Request, chromosomes: list[str], loci_in_id: bool) -> None:
         self._bases = request.window
+        self._chromosomes = chromosomes
+        self._by_id = loci_in_id and not self._bases
         # A stream of its own, apart from those of the bootstraps and the calls.
         self._generator = np.random.default_rng([request.seed, 2])
-        self._open: dict[tuple[str | None, str], _Window] = {}
+        self._open: dict[tuple[int, int, int], _Window] = {}
+        self._type = np.dtype(int)
 
-    def add(self, batch: Batch) -> Batch | None:
+    def add(self, sites: Sites) -> Sites:
         """The choices of the windows that these sites close."""
+        self._type = sites.dtype
+        loci = sites["locus"] if self._by_id else np.zeros(len(sites), int)
+        keys = zip(sites["site_class"].tolist(), sites["chromosome"].tolist(), loci.tolist(), strict=True)
+        chances = self._generator.random(len(sites)).tolist()
         closed = []
-        rows = zip(*batch[:4], batch.called.tolist(), batch.derived.tolist(), strict=True)
-        for row, chance in zip(rows, self._generator.random(len(batch.offsets)).tolist(), strict=True):
-            chromosome, offset, _, site_class, *_ = row
-            number = offset // self._bases if self._bases else 0
-            window = self._open.setdefault((site_class, chromosome), _Window(number))
+        for row, (key, offset, chance) in enumerate(zip(keys, sites["offset"].tolist(), chances, strict=True)):
+            number = max(offset, 0) // self._bases if self._bases else 0
+            window = self._open.setdefault(key, _Window(number))
             if number < window.number:
+                site = f"{self._chromosomes[key[1]][:60]}:{offset + 1}"
                 raise ValueError(
-                    f"Site {f'{chromosome[:60]}:{offset + 1}'!r} comes after a later one, but --thin needs each "
-                    "chromosome's sites in order. Sort the VCF with `bcftools sort`."
+                    f"Site {site!r} comes after a later one, but --thin needs each chromosome's sites in order. "
+                    "Sort the VCF with `bcftools sort`."
                 )
             if number > window.number:
                 closed.append(window.choice)
@@ -44,15 +50,9 @@ class Thinner:
             window.snps += 1
             # Taking the k-th with a chance of 1 / k leaves each as likely as the others.
             if chance * window.snps < 1:
-                window.choice = row
-        return _as_batch(closed)
+                window.choice = sites[row].tobytes()
+        return np.frombuffer(b"".join(closed), self._type)
 
-    def finish(self) -> Batch | None:
-        return _as_batch([window.choice for window in self._open.values()])
-
-
-def _as_batch(rows: list[Any]) -> Batch | None:
-    if not rows:
-        return None
-    chromosomes, offsets, mutations, classes, called, derived = map(list, zip(*rows, strict=True))
-    return Batch(chromosomes, offsets, mutations, classes, np.array(called), np.array(derived))
+    def finish(self) -> Sites:
+        """The choices of the windows that are still open."""
+        return np.frombuffer(b"".join(window.choice for window in self._open.values()), self._type)

@@ -1,15 +1,16 @@
 """Records that give no SNP to the spectrum, but bear on its length: invariant sites, and SNPs that were dropped."""
 
+from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from ._found import AlleleCounter, Fate
+from ._found import AlleleCounter, Batch, Fate
 from ._htslib import Variant
 from ._length import Extent
 from ._regions import FARTHEST
-from ._sites import Dropped, Site, alleles_of, has_failed, place_of
+from ._sites import PLAIN_SNPS, Classify, Dropped, Place, Site, alleles_of, has_failed, place_of
 
 _FATES = {
     Dropped.failed_filter: Fate.filtered,
@@ -23,11 +24,21 @@ _FATES = {
 
 
 class Unused:
-    """Counts their calls, with a counter of its own, and passes them to the extent."""
+    """Counts their calls, with a counter of its own. Invariant sites go to the extent, and SNPs to `keep`."""
 
-    def __init__(self, path: Path, counter: AlleleCounter, extent: Extent) -> None:
-        self._path, self._counter, self._extent = path, counter, extent
-        self._held: list[tuple[Any, Fate, int]] = []
+    def __init__(
+        self,
+        path: Path,
+        counter: AlleleCounter,
+        extent: Extent,
+        classify: Classify | None,
+        keep: Callable[[Batch], None],
+    ) -> None:
+        """`classify` gives classes from an INFO field, which invariant sites lack."""
+        self._path, self._counter, self._extent, self._classify = path, counter, extent, classify
+        self._invariant: list[tuple[Any, Fate, int]] = []
+        self._snps: list[tuple[Any, Fate]] = []
+        self._keep = keep
         self._chromosome, self._start, self._reached = "", 0, 0
 
     def note(self, reason: Dropped, chromosome: str, offset: int, variant: Variant) -> None:
@@ -36,26 +47,42 @@ class Unused:
             return
         kind = alleles_of(variant) if reason is not Dropped.invariant else reason
         if kind is Dropped.invariant:
-            fate = Fate.invariant_filtered if has_failed(variant) else Fate.invariant
-            start, end = self._span(chromosome, offset, variant)
-        elif kind is Dropped.not_snp or reason not in _FATES:
-            return
-        else:
-            fate, start, end = _FATES[reason], offset, offset + 1
-        for site_class, bases in self._extent.bases(chromosome, start, end).items():
-            if bases and (
-                calls := self._calls(Site(chromosome, offset, variant, variant.FORMAT, site_class, False, 0))
-            ):
-                self._held.append((calls, fate, bases))
-        if len(self._held) >= self._counter.batch_size:
+            if not self._classify:
+                self._note_invariant(chromosome, offset, variant)
+        elif not isinstance(kind, Dropped) and reason in _FATES:
+            self._note_snp(_FATES[reason], chromosome, offset, variant, PLAIN_SNPS.get(kind or ("", ""), 0))
+        if len(self._invariant) + len(self._snps) >= self._counter.batch_size:
             self.flush()
 
     def flush(self) -> None:
-        if self._held:
-            calls, fates, spans = zip(*self._held, strict=True)
+        if self._invariant:
+            calls, fates, spans = zip(*self._invariant, strict=True)
             batch = self._counter.count(self._path, list(calls))
-            self._extent.add(batch._replace(fates=np.array(fates), spans=np.array(spans, float)))
-            self._held.clear()
+            classes = [place.site_class for place in batch.places]
+            self._extent.add(classes, np.array(fates), batch.called, batch.derived, np.array(spans, float))
+            self._invariant.clear()
+        if self._snps:
+            calls, fates = zip(*self._snps, strict=True)
+            self._keep(self._counter.count(self._path, list(calls))._replace(fates=np.array(fates)))
+            self._snps.clear()
+
+    def _note_invariant(self, chromosome: str, offset: int, variant: Variant) -> None:
+        fate = Fate.invariant_filtered if has_failed(variant) else Fate.invariant
+        for site_class, bases in self._extent.bases(chromosome, *self._span(chromosome, offset, variant)).items():
+            place = Place(chromosome, offset, offset, site_class=site_class)
+            if bases and (calls := self._calls(Site(place, variant, variant.FORMAT, False))):
+                self._invariant.append((calls, fate, bases))
+
+    def _note_snp(self, fate: Fate, chromosome: str, offset: int, variant: Variant, alleles: int) -> None:
+        if self._classify:
+            site_class = self._classify(chromosome, offset, variant)
+            classes: list[str | None] = [site_class] if site_class else []
+        else:
+            classes = [name for name, bases in self._extent.bases(chromosome, offset, offset + 1).items() if bases]
+        for site_class in classes:
+            place = Place(chromosome, offset, offset, site_class=site_class, alleles=alleles)
+            if calls := self._calls(Site(place, variant, variant.FORMAT, False)):
+                self._snps.append((calls, fate))
 
     def _calls(self, site: Site) -> Any:
         """A record that is dropped anyway is no reason to refuse the file."""

@@ -17,7 +17,7 @@ from vcfs import BLOCKS, PLAIN, PLAIN_COUNTS, counts_in, save
         ("--fold --ancestral a.fa", "no use for --ancestral"),
         ("--bootstraps 1", "from 2 to"),
         ("--bootstraps 5", "one block"),
-        ("--block-size 5", "Add --bootstraps"),
+        ("--block-size 5 --bootstraps 0", "asks for none"),
         ("-o .", "this is a folder"),
     ],
 )

@@ -95,7 +95,8 @@ def test_a_table_past_the_limit_is_refused_at_once_with_a_projection_that_fits(c
     message = command.refusal(text, f"{BOTH} --population Z --project 10,100,200 --bootstraps 1000")
     assert "Lower --bootstraps, or use --project 10,46,46." in message
     monkeypatch.setattr(_size, "MOST_BLOCK_ENTRIES", 150)
-    assert "Raise --block-size, or use --project 7,7." in command.refusal(
+    # Three blocks of 7 x 7 entries fit in 150.
+    assert "Raise --block-size, or use --project 6,6." in command.refusal(
         text, f"{BOTH} --project 9 --bootstraps 2 --block-size 1"
     )
     assert not Path("bootstrap-out").exists()

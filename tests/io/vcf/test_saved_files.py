@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 from vcfs import PLAIN, PLAIN_COUNTS, converted, record, save, text_of
 
-from jaxsfs.io.vcf import _overlap
+from jaxsfs.io.vcf import _ledger
 
 FORMS = {
     "gzip": lambda text: gzip.compress(text.encode()),
@@ -103,7 +103,7 @@ def test_files_are_summed_if_they_are_parts_of_one_genome(command):
 
 @pytest.mark.parametrize("sites_per_read", [2, 1000])
 def test_files_may_interleave_but_share_no_site(command, monkeypatch, sites_per_read):
-    monkeypatch.setattr(_overlap, "_SITES_PER_READ", sites_per_read)
+    monkeypatch.setattr(_ledger, "_SITES_PER_PASS", sites_per_read)
     odd = text_of(*map(record, range(1, 20, 2)))
     save("b.vcf", text_of(*(record(at, chromosome="chr1") for at in (2, 4, 13, 30))))
     assert "b.vcf, site '1:13': in.vcf has this site too" in command.refusal(odd, "b.vcf")
@@ -111,9 +111,21 @@ def test_files_may_interleave_but_share_no_site(command, monkeypatch, sites_per_
     assert "Warning" not in command.errors
 
 
-def test_sites_that_come_again_later_in_one_file_draw_a_warning(command):
-    (warning,) = command.report(text_of(*map(record, [1, 2, 3, 2, 3, 4])))["warnings"]
-    assert "2 are counted twice" in warning
+@pytest.mark.parametrize("options", ["", "--haploid", "--subsample 2"])
+def test_sites_that_come_again_later_in_one_file_count_once(command, options):
+    report = command.report(text_of(*map(record, [1, 2, 3, 2, 3, 4, 2])), options)
+    assert (report["spectra"][0]["sites"], report["dropped"], report["warnings"]) == (4, {"repeated": 3}, [])
+
+
+def test_records_of_one_site_have_the_same_fate_whether_or_not_they_are_neighbours(command, monkeypatch):
+    monkeypatch.setattr(_ledger, "_SITES_PER_CHUNK", 3)
+    first = [record(1), record(2), record(3), record(4, verdict="q10"), record(5)]
+    again = [record(1), record(2, "0/0 0/1 0/0"), record(3, alleles="A G"), record(4)]
+    for records in (first + again, sorted(first + again)):
+        report = command.report(text_of(*records), "--length 800")
+        assert report["dropped"] == {"failed_filter": 1, "multiallelic": 2, "repeated": 1, "conflicting": 2}
+        # Three of eight distinct singletons are left.
+        assert (report["spectra"][0]["sites"], report["spectra"][0]["length"]) == (3, pytest.approx(300))
 
 
 def test_runs_of_a_simulation_may_share_a_position(command):

@@ -74,7 +74,8 @@ def test_bootstraps_draw_whole_loci(command, names, blocks):
     ]
     report = command.report("In Out Allele1 P Allele2 P\n" + "".join(rows), "--bootstraps 20")
     replicates = replicates_in("bootstrap-out")
-    assert (report["blocks"], set(replicates.sum(axis=1))) == (blocks, {6})
+    # Where each site is a locus, it is chance that there are six.
+    assert (report["blocks"], set(replicates.sum(axis=1)) == {6}) == (blocks, bool(names))
     assert (replicates % 3).any() == (not names) == any("resampled alone" in text for text in report["warnings"])
 
 
