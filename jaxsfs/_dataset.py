@@ -86,15 +86,14 @@ class Dataset:
         return as_dataset(load_and_warn(path, hints), Path(path), Hints(**hints))
 
 
-def as_dataset(choice: Choice, path: Path | None = None, hints: Hints | None = None) -> Dataset:
+def as_dataset(choice: Choice, path: Path, hints: Hints) -> Dataset:
     """What was read from `path` with these hints. The whole's spectra know that, and so their replicates."""
 
     def assemble(classes: Classes, is_whole: bool = False, **rest: Any) -> Dataset:
         spectra = {}
         for place, (name, tally) in enumerate(classes.items()):
-            spectra[name] = as_spectrum(
-                tally, Origin(path.absolute(), hints, choice, place) if is_whole and path and hints else None
-            )
+            origin = Origin(path.absolute(), hints, choice, place) if is_whole else None
+            spectra[name] = as_spectrum(tally, origin)
         return Dataset(spectra.pop(next(iter(spectra))), spectra, **rest)
 
     replicates, blocks = (tuple(map(assemble, parts)) for parts in (choice.replicates, choice.blocks))

@@ -46,14 +46,14 @@ def with_found_replicates(arguments: Mapping[str, Any]) -> dict[str, Any]:
     if arguments.get("unlinked") or getattr(neutral, "fault", None):
         return dict(arguments)
 
-    spectra = [data, *(choice.data for choice in selected)]
+    spectra: list[Any] = [data, *(choice.data for choice in selected)]
     wanting = [k for k, spectrum in enumerate(spectra) if given[k] is None and isinstance(spectrum, Spectrum)]
     try:
         found = {k: _replicates_of(spectra[k], arguments.get("seed", 0)) for k in wanting}
-    except _Unusable as fault:
+    except _Unusable as error:
         if is_any_given:
-            raise ValueError(str(fault)) from None
-        return {**arguments, "bootstraps": Replicates([], fault=str(fault))}
+            raise ValueError(str(error)) from None
+        return {**arguments, "bootstraps": Replicates([], fault=str(error))}
     if not any(found.values()):
         return dict(arguments)
     lacking = [selected[k - 1].name if k else "neutral" for k in wanting if not found[k]]
