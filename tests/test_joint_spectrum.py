@@ -1,6 +1,6 @@
 """Spectra of several populations."""
 
-from dataclasses import replace
+from dataclasses import asdict, replace
 from itertools import permutations
 
 import jax
@@ -85,7 +85,7 @@ def test_labels_survive_replacement_and_a_lone_one_may_be_replaced():
 def test_a_written_joint_spectrum_reads_back_equal(tmp_path, change):
     spectrum = change(random_spectrum((3, 5, 4)).project((2, 3, 3)))
     spectrum.write(tmp_path / "joint.fs")
-    np.testing.assert_equal(vars(Spectrum.read(tmp_path / "joint.fs")), vars(spectrum))
+    np.testing.assert_equal(asdict(Spectrum.read(tmp_path / "joint.fs")), asdict(spectrum))
 
 
 @pytest.mark.parametrize(

@@ -162,19 +162,57 @@ def test_deleted_intervals_are_no_part_of_a_tree_sequences_length():
     trees = msprime.sim_ancestry(3, sequence_length=1000, recombination_rate=0.01, random_seed=1)
     assert Spectrum.from_tree_sequence(trees).length == 1000
     assert Spectrum.from_tree_sequence(trees.delete_intervals([[0, 100], [450, 700]])).length == 650
+
+
+def test_where_a_sample_is_missing_neither_the_sites_nor_the_length_count():
+    msprime = pytest.importorskip("msprime")
+    trees = msprime.sim_ancestry(3, sequence_length=1000, random_seed=1)
+    trees = msprime.sim_mutations(trees, rate=0.01, random_seed=1, discrete_genome=False)
+    expected = np.bincount(trees.genotype_matrix()[trees.sites_position >= 400].sum(axis=1), minlength=7)
     tables = trees.dump_tables()
+    tables.edges.left = np.where(tables.edges.child == 0, 400, tables.edges.left)
+    tables.sort()
+    with pytest.warns(UserWarning, match="missing over 40.0% of the sequence.*Node 0"):
+        assert Spectrum.from_tree_sequence(tables.tree_sequence()).counts.tolist() == expected.tolist()
+    tables.sites.clear(), tables.mutations.clear()
+    with pytest.warns(UserWarning, match="missing"):
+        assert Spectrum.from_tree_sequence(tables.tree_sequence()).length == 600
     tables.edges.keep_rows(tables.edges.child != 0)
-    with pytest.warns(UserWarning, match="Some samples are missing.* 16.67%"):
+    with pytest.raises(ValueError, match=r"missing at every position.*Node 0"):
         Spectrum.from_tree_sequence(tables.tree_sequence())
+    assert Spectrum.from_tree_sequence(tables.tree_sequence(), samples=range(1, 6)).length == 1000
+
+
+def sampled_at(*ages):
+    """Two diploids of each age, in generations, from a population of 10,000."""
+    msprime = pytest.importorskip("msprime")
+    samples = [msprime.SampleSet(2, time=age) for age in ages]
+    trees = msprime.sim_ancestry(samples, population_size=10_000, sequence_length=10**5, random_seed=1)
+    return msprime.sim_mutations(trees, rate=1e-8, random_seed=1, discrete_genome=False)
+
+
+def test_each_age_of_samples_has_its_own_axis():
+    trees, expected = sampled_at(0, 3, 5000), np.zeros((9, 5))
+    genotypes = trees.genotype_matrix()
+    np.add.at(expected, (genotypes[:, :8].sum(axis=1), genotypes[:, 8:].sum(axis=1)), 1)
+    with pytest.warns(UserWarning, match="each age has its own axis: pop_0, pop_0_at_5000"):
+        spectrum = Spectrum.from_tree_sequence(trees)
+    assert (spectrum.labels, spectrum.counts.tolist()) == (("pop_0", "pop_0_at_5000"), expected.tolist())
 
 
 @pytest.mark.filterwarnings("error")
-def test_samples_of_different_ages_are_not_pooled_in_silence():
-    msprime = pytest.importorskip("msprime")
-    trees = msprime.sim_ancestry([msprime.SampleSet(3), msprime.SampleSet(2, time=0.5)], random_seed=1)
-    with pytest.warns(UserWarning, match=r"2 ages, from 0 to 0.5.*ts.samples\(time=0\)"):
-        Spectrum.from_tree_sequence(trees)
-    assert Spectrum.from_tree_sequence(trees, samples=trees.samples(time=0)).n == 6
+def test_ages_that_are_near_beside_the_branches_are_one():
+    assert Spectrum.from_tree_sequence(sampled_at(0, 1, 3)).n == 12
+
+
+@pytest.mark.filterwarnings("error")
+def test_ages_that_cannot_each_have_an_axis_are_refused():
+    trees = sampled_at(*range(0, 30_000, 5000))
+    for arguments in ({}, {"samples": range(8)}):
+        with pytest.raises(ValueError, match=r"ages, from 0 to .*ts.samples\(time=0\)"):
+            Spectrum.from_tree_sequence(trees, **arguments)
+    by_age = [trees.samples(time=0), trees.samples(time=25_000)]
+    assert Spectrum.from_tree_sequence(trees, samples=by_age).sample_sizes == (4, 4)
 
 
 def test_the_label_is_a_field_that_replace_can_change_or_clear():

@@ -65,10 +65,11 @@ class Reading:
         from jaxsfs._dataset import as_dataset
         from jaxsfs.io._load import load
 
-        choice, notes = load(path, self.hints())
+        hints = self.hints()
+        choice, notes = load(path, hints)
         for note in notes:
             typer.echo(f"Warning: {note}", err=True)
-        return self._change_all(as_dataset(choice), path)
+        return self._change_all(as_dataset(choice, path, hints), path)
 
     def hints(self) -> Hints:
         given = {field.name: getattr(self, field.name) for field in fields(Hints)}

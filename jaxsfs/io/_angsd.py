@@ -5,6 +5,7 @@ import re
 import numpy as np
 
 from ._clues import starts_monomorphic
+from ._joint import refuse_matrix
 from ._layout import place_bare
 from ._refusal import Refusal, flag
 from ._rows import read_rows
@@ -27,25 +28,27 @@ def recognises(text: Text) -> bool:
 def read(text: Text) -> Contents:
     if not text.body:
         raise Refusal("there is no line of numbers. realSFS writes entries 0 to n on one line.")
-    rows = np.array([text.notation.row(line) for line in text.body[:1]])
-    shape = text.hints.shape
-    if shape is not None and len(text.body) > 1 and (len(text.body), rows.shape[1]) == tuple(shape):
-        lines = text.body[:1]
-        rows = np.array(read_rows(text, text.body, rows.shape[1:], "the first line")).reshape(1, -1)
-    else:
-        lines = text.body
-        rows = np.array(read_rows(text, lines, rows.shape[1:], "the first line"))
-    spectra, folded = place_bare(as_counts(rows, text), text, by_program=_has_six_decimals(text), diploid=True)
-    tallies = [tally(counts, folded, line.number) for line, counts in zip(lines, spectra, strict=True)]
+    width = len(text.notation.row(text.body[0]))
+    rows = np.array(read_rows(text, text.body, (width,), "the first line"))
+    rows = as_counts(rows, text)
+    refuse_matrix(rows, text.hints)
+    spectra, folded = place_bare(rows, text, by_program=_has_six_decimals(text), diploid=True)
+    # A matrix is one spectrum on several lines.
+    tallies = [tally(counts, folded, line.number) for line, counts in zip(text.body, spectra, strict=False)]
     # Run on SNPs alone, realSFS has few sites in entry 0, and its total is no length.
-    if np.isfinite(rows[:, 0]).all() and starts_monomorphic(np.sum([one.counts for one in tallies], axis=0).ravel()):
+    pooled = np.sum([one.counts for one in tallies], axis=0)
+    if np.isfinite(rows[: len(tallies), 0]).all() and starts_monomorphic(pooled.ravel()):
         tallies = [one._replace(totals={"length": float(one.counts.sum())}, length_source=_TOTAL) for one in tallies]
     return Contents("angsd", [{NEUTRAL: one} for one in tallies], text.notes)
 
 
 def as_counts(rows: np.ndarray, text: Text) -> np.ndarray:
     """Undo the logarithms of proportions, if that is what the rows hold."""
-    if not (rows <= 0).all() or not np.allclose(np.exp(rows).sum(axis=1), 1, atol=1e-3):
+    if not (rows <= 0).all():
+        return rows
+    totals = np.exp(rows).sum(axis=1)
+    # Each row is a spectrum, or all are the matrix of one.
+    if not np.allclose(totals, 1, atol=1e-3) and not np.isclose(totals.sum(), 1, atol=1e-3):
         return rows
     if text.hints.total_sites is None:
         raise Refusal(

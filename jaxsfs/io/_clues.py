@@ -2,10 +2,11 @@
 
 import numpy as np
 
-from .._counts import frequencies
+from .._counts import by_copies, frequencies
 
 # Where this many sites are expected, there are none about once in 20,000 times.
 SURELY_MISSING = 10
+_THIN_TOP = 0.3
 
 
 def sites(values: np.ndarray) -> np.ndarray:
@@ -88,14 +89,22 @@ def ends_like_folded(counts: np.ndarray) -> bool:
     return bool(counts[-2] >= 20 and between * counts[middle] < counts[-2] <= counts[middle] + 2 * noise)
 
 
-def joint_shape(values: np.ndarray) -> tuple[int, int] | None:
-    """The shape of the matrix that these seem to be: each row starts anew with the common private alleles."""
-    counts = sites(values)
-    widths = np.arange(3, len(counts) // 3 + 1)
-    for width in widths[len(counts) % widths == 0].tolist():
-        rows = counts.reshape(-1, width)
-        tails = np.median(rows[:2, (width + 1) // 2 :], axis=1)
-        leaps = rows[1:3, 0] - 2 * tails
-        if leaps[0] > 5 * np.sqrt(tails[0]) + 5 and leaps[1] > 0 and rows[1, 0] > max(rows[0, 1] / 10, rows[1, 2]):
-            return len(rows), width
-    return None
+def thins_out_like_minor(counts: np.ndarray) -> bool:
+    """Whether alleles near fixation are too few for derived ones, as minor alleles of a larger sample are.
+
+    Times its copies, an unfolded neutral spectrum is about level. In simulated pairs of populations its top quarter
+    kept over 0.38 of the level of its second.
+    """
+    pooled = by_copies(free_to_pass_half(sites(counts)))
+    n = len(pooled) - 1
+    copies = np.arange(n + 1)
+    second, top = (4 * copies > n) & (2 * copies <= n), (4 * copies >= 3 * n) & (copies < n)
+    if not second.any():
+        return False
+    expected = np.mean((copies * pooled)[second]) * np.sum(1 / copies[top])
+    return bool(expected >= SURELY_MISSING and pooled[top].sum() < _THIN_TOP * expected)
+
+
+def is_mask(row: np.ndarray, above: np.ndarray) -> bool:
+    """Whether a row is dadi's mask of the counts above it: only 0 and 1, with entry 0 left out."""
+    return bool(row.flat[0] == 1 and np.isin(row, (0, 1)).all() and sites(above).max() > 1)

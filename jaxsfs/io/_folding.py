@@ -27,8 +27,9 @@ def is_folded(
     said = suggested if text.hints.folded is None else bool(text.hints.folded)
     if said and pooled[upper].any():
         raise Refusal(
-            "the spectrum is said to be folded, but there are sites above n / 2. If it is not, give "
-            f"{flag('folded', False)}; --fold then folds it. If the upper half is absent, give {flag('n', 'N')}."
+            "the spectrum is said to be folded, but there are sites above n / 2. If the allele counted is the minor "
+            "one over more populations than these, give both --unfolded and --fold, to fold it again. If it is the "
+            f"derived one, give {flag('folded', False)}. If the upper half is absent, give {flag('n', 'N')}."
         )
     if said is not None:
         return said

@@ -8,6 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ._folding import is_folded, stated_folding
+from ._joint import check_header_order
 from ._notation import Line, is_number
 from ._refusal import Refusal
 from ._tally import NEUTRAL, TOTALS, Contents, Tally, checked_shape, tally
@@ -54,6 +55,9 @@ def read(text: Text) -> Contents:
     mask = _parse_mask(text, rows[1], shape) if len(rows) > 1 else None
     if len(rows) > 2:
         raise Refusal("text follows the mask. Keep one spectrum in each file.", rows[2].number)
+    if mask is None:
+        # Programs write a mask, so this header may be a person's.
+        check_header_order(counts[None], text.hints, top.number)
     if header.folded is None:
         folded = is_folded([counts], text)
     else:

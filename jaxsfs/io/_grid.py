@@ -23,6 +23,7 @@ class Grid(NamedTuple):
     series: np.ndarray
     names: list[str]
     heading: str
+    runs_across: bool
 
 
 class _Row(NamedTuple):
@@ -46,14 +47,14 @@ def read_grid(text: Text) -> Grid:
         columns = columns[1:]
     heading = " ".join(cell for row in above for cell in row.cells)
     if _runs_across(text, body, columns):
-        return Grid(*_read_across(text, body, columns, header), heading)
+        return Grid(*_read_across(text, body, columns, header), heading, True)
     named = [(index, as_label(header.cell(index)) if header else "") for index in columns]
     named = [pair for pair in named if not is_derived_from_others(pair[1])] or named
     lines = [row.line for row in body]
     series = [text.notation.numbers([row.cell(index) for row in body], lines, by_hand=True) for index, _ in named]
     if len(series) == 1 and len({below - line for line, below in pairwise(lines)}) > 1:
         text.notes.append("Blank lines among the counts were skipped. If one stands for no sites, write 0 there.")
-    return Grid(np.array(series), [name for _, name in named], heading)
+    return Grid(np.array(series), [name for _, name in named], heading, False)
 
 
 def _split(rows: list[_Row]) -> tuple[list[_Row], list[_Row]]:

@@ -7,8 +7,10 @@ import numpy as np
 
 from . import _clues as clues
 from ._folding import is_folded
+from ._joint import check_given_shape, has_rows, refuse_joint
 from ._limits import check_entries, check_spectra
 from ._refusal import Refusal, flag
+from ._rows import refuse_mask
 from ._text import Text
 
 
@@ -29,17 +31,14 @@ def place_bare(
     """
     hints, size = text.hints, rows.shape[1]
     folded = folded if hints.folded is None else hints.folded
+    refuse_mask(rows, text)
     if hints.shape is not None:
         return _reshape(rows, text, tuple(hints.shape), folded)
     if hints.n is not None:
         first, halved = _fit_sample_size(rows, text, hints.n, folded)
         return _spread(rows, first + np.arange(size), hints.n, text, halved or folded)
     pooled = clues.sites(rows).sum(axis=0)
-    if shape := clues.joint_shape(pooled):
-        raise Refusal(
-            f"these {size} numbers look like a joint spectrum, whose shape the file does not give. Give n + 1 for "
-            f"each population, as in {flag('shape', shape)}, or {flag('n', size - 1)} if it is one population."
-        )
+    refuse_joint(pooled, hints)
     if hints.first_entry == 1:
         whole = np.concatenate([[0], pooled, [0]])
         if folded or (folded is None and (clues.upper_half_is_empty(whole) or clues.ends_like_folded(whole[:-1]))):
@@ -104,12 +103,23 @@ def _spread(rows: np.ndarray, entries: np.ndarray, n: int, text: Text, folded: b
 
 
 def _reshape(rows: np.ndarray, text: Text, shape: tuple[int, ...], folded: bool | None) -> Placed:
+    if len(rows) > 1 and rows.size == math.prod(shape):
+        # The rows are those of one matrix, whose layout shows which population is which.
+        if rows.shape != shape == rows.T.shape:
+            rows = rows.T
+        if not has_rows(shape, rows.shape[1]):
+            raise Refusal(
+                f"the counts are a matrix of {len(rows)} by {rows.shape[1]}, which {flag('shape', shape)} would "
+                "scramble. Give n + 1 for the populations of the rows, and then for those of the columns."
+            )
+        rows = rows.reshape(1, -1)
     if rows.shape[1] != math.prod(shape):
         raise Refusal(
             f"there are {rows.shape[1]} counts, but {flag('shape', shape)} makes {math.prod(shape)}. "
             "Give n + 1 for each population, where n counts chromosomes."
         )
     spectra = rows.reshape(-1, *shape)
+    check_given_shape(spectra, text.hints)
     return Placed(spectra, is_folded(list(spectra), text, folded))
 
 

@@ -5,9 +5,10 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from ._clues import is_mask
 from ._limits import check_spectra
 from ._notation import Line
-from ._refusal import Refusal
+from ._refusal import Refusal, flag
 from ._text import Text
 
 
@@ -26,3 +27,12 @@ def read_rows(
                 line.number,
             )
     return [row.reshape(shape) for row in rows]
+
+
+def refuse_mask(rows: Sequence[np.ndarray] | np.ndarray, text: Text) -> None:
+    """Refuse counts and their mask, cut from a `.fs` file, which would pass for two spectra."""
+    if len(rows) == 2 and text.hints.spectrum is None and is_mask(rows[1], rows[0]):
+        raise Refusal(
+            "the second row holds only 0 and 1, so it looks like dadi's mask and not like a spectrum. Give the .fs "
+            f"file with its header, or remove that row, or take the counts alone with {flag('spectrum', 0)}."
+        )

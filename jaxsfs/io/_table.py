@@ -1,11 +1,14 @@
 """Tables: a row, a column, a column for each class as in fastDFE, or allele counts beside numbers of sites."""
 
+import math
+
 import numpy as np
 
 from . import _headings as headings
 from ._angsd import as_counts
 from ._clues import is_allele_counts, sites, starts_monomorphic
 from ._grid import read_grid
+from ._joint import refuse_matrix
 from ._layout import place_bare, place_numbered
 from ._refusal import Refusal, flag
 from ._tally import NEUTRAL, Classes, Contents, Tally, tally, with_all_sites
@@ -13,12 +16,16 @@ from ._text import Text
 
 
 def read(text: Text) -> Contents:
-    series, names, heading = read_grid(text)
+    series, names, heading, runs_across = read_grid(text)
     suggested = headings.folding(" ".join([heading, *names]))
     shape = text.hints.shape
-    if shape is not None and series.shape == tuple(shape):
-        series, names = series.reshape(1, -1), [""]
-    index = _allele_counts(series, names)
+    matrix = _without_numbering(series if runs_across else series.T)
+    if shape is not None and min(matrix.shape) > 1 and matrix.size == math.prod(shape):
+        series, names, index = matrix, [""], None
+    else:
+        if not any(map(headings.names_class, names)):
+            refuse_matrix(matrix, text.hints)
+        index = _allele_counts(series, names)
     if index is None:
         _refuse_totals(series)
         fastdfe = len(names) > 1 and any(map(headings.is_neutral, names))
@@ -33,6 +40,16 @@ def read(text: Text) -> Contents:
         )
     tallies = [_tally(counts, folded, name, len(names) > 1) for counts, name in zip(spectra, names, strict=True)]
     return Contents("table", _by_class(names, tallies, spectra), text.notes)
+
+
+def _without_numbering(cells: np.ndarray) -> np.ndarray:
+    """The cells less any first column, and first row, that count from 0 or 1 as a matrix's margins do."""
+    for _ in range(2):
+        margin = cells[:, 0]
+        if min(cells.shape) > 2 and margin[0] in (0, 1) and (np.diff(margin) == 1).all():
+            cells = cells[:, 1:]
+        cells = cells.T
+    return cells
 
 
 def _allele_counts(series: np.ndarray, names: list[str]) -> int | None:

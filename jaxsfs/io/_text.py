@@ -7,9 +7,9 @@ from pathlib import Path
 from ._files import read_lines
 from ._hints import Hints
 from ._limits import check_values
+from ._not_spectra import refuse_other_files, refuse_stored_folder
 from ._notation import SPREADSHEET_ERROR, Line, Notation, is_number
 from ._refusal import Refusal
-from ._variants import is_snp_table, is_vcf
 
 # Blank rows, rows of bare separators, Excel's separator line and the fences of pasted Markdown.
 _NOTHING = re.compile(r'(?!""$)[\s,;"]*|"?sep=.?"?|```\w*', re.I)
@@ -25,7 +25,8 @@ class Text:
         self.notes: list[str] = []
         self.lines: list[Line] = []
         self.comments: list[Line] = []
-        lines = read_lines(path, _refuse_variants)
+        refuse_stored_folder(path)
+        lines = read_lines(path, refuse_other_files)
         check_values(lines)
         for number, text in enumerate(lines, start=1):
             if not _NOTHING.fullmatch(text):
@@ -60,13 +61,3 @@ def as_label(label: str) -> str:
 def _reads_as_title(words: list[str], text: str) -> bool:
     """As "1000 Genomes, Yoruba" does, although it starts with a number."""
     return 2 * sum(map(is_number, words[:50])) <= len(words[:50]) and not re.search('folded|"', text, re.I)
-
-
-def _refuse_variants(start: bytes) -> None:
-    if is_vcf(start):
-        raise Refusal("this is a VCF or BCF of genotypes, not a spectrum. Make one with `jaxsfs vcf FILE -o OUT.fs`.")
-    if is_snp_table(start):
-        raise Refusal(
-            "this is dadi's table of SNPs, not a spectrum. Make one with `jaxsfs vcf FILE --project N -o OUT.fs`; "
-            "--preview shows what each N keeps."
-        )

@@ -5,7 +5,7 @@ import re
 from ._folding import is_folded
 from ._notation import Line
 from ._refusal import Refusal
-from ._rows import read_rows
+from ._rows import read_rows, refuse_mask
 from ._tally import NEUTRAL, Contents, checked_shape, tally
 from ._text import Text
 
@@ -22,6 +22,7 @@ def read(text: Text) -> Contents:
     if len(shapes) != 1:
         raise Refusal(f"there are {len(shapes)} shapes. The file needs one, such as `#SHAPE=<21>` for 20 chromosomes.")
     rows = read_rows(text, text.body, shapes.pop())
+    refuse_mask(rows, text)
     folded = is_folded(rows, text)
     parts = [{NEUTRAL: tally(row, folded, line.number)} for line, row in zip(text.body, rows, strict=True)]
     return Contents("winsfs", parts, text.notes)

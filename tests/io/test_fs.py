@@ -1,3 +1,5 @@
+from dataclasses import asdict
+
 import numpy as np
 import pytest
 from hypothesis import given
@@ -58,7 +60,7 @@ def test_written_spectra_read_back_equal(path, entries, fold, label, length):
     spectrum = Spectrum(*zip(*entries, strict=True), label=label, length=length, divergence=length and length / 7)
     spectrum = spectrum.fold() if fold else spectrum
     spectrum.write(path)
-    np.testing.assert_equal(vars(Spectrum.read(path)), vars(spectrum))
+    np.testing.assert_equal(asdict(Spectrum.read(path)), asdict(spectrum))
 
 
 def test_a_failed_write_leaves_the_old_file_and_no_litter(tmp_path, monkeypatch):

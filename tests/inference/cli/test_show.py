@@ -105,6 +105,7 @@ def test_a_batch_stores_one_population_as_text_and_one_size_as_a_number():
         }
     several = Reading(population=["A", "B"], project="16, 32").stored()
     assert (several["population"], several["project"]) == (["A", "B"], [16, 32])
+    assert Reading(names="A,B").stored()["names"] == "A,B"
     assert Reading(population=[]).stored()["population"] is None
 
 
@@ -151,6 +152,29 @@ def test_bad_input_is_one_line_and_status_2(words, message):
     result = show(DATA / words[0], *words[1:])
     assert (result.exit_code, result.stdout, result.stderr.count("\n")) == (2, "", 1)
     assert message in result.stderr
+
+
+@pytest.mark.parametrize("verb", [["show"], ["fit", "--model", "constant"]])
+@pytest.mark.parametrize(
+    ("name", "what", "advice"),
+    [
+        ("stored-fit", "a result of jaxsfs", "report.html"),
+        ("stored-fit/result.json", "a result of jaxsfs", "jaxsfs.inference.load"),
+        ("stored-posterior/result.json", "a result of jaxsfs", "report.html"),
+        ("stored-posterior/posterior.nc", "draws", "jaxsfs.inference.load"),
+        ("stored-batches/command", "a batch", "results.csv"),
+        ("stored-batches/command/batch.json", "a batch", "results.csv"),
+        ("stored-batches/command/results.csv", "a batch", "the spectrum that was fitted"),
+        ("faults/shores.yaml", "a demes model", "--model"),
+    ],
+)
+def test_what_is_no_spectrum_is_named_with_what_to_do_instead(verb, name, what, advice):
+    result = CliRunner().invoke(app, [*verb, str(DATA / name)])
+    assert (result.exit_code, what in result.stderr, advice in result.stderr) == (2, True, True)
+
+
+def test_what_show_printed_is_not_taken_for_a_spectrum(saved):
+    assert "show --json" in show(saved(show(DATA / "unfolded.fs", "--json").stdout)).stderr
 
 
 def test_changes_reach_every_class_and_block(saved):

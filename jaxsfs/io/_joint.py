@@ -1,0 +1,111 @@
+"""Joint spectra whose shape the file does not give, or gives wrongly. Any shape of the right size would be read."""
+
+import math
+
+import numpy as np
+
+from ._clues import sites
+from ._hints import Hints
+from ._refusal import Refusal, flag
+from ._shapes import Shape, better_order, better_shape, joint_shape
+
+# Monomorphic sites are at least this many times those of any other entry.
+_MONOMORPHIC_EXCESS = 10
+# The share of a row's sites that would have to move for it to match another, beyond which they are not replicates.
+_LEAST_DIFFERENCE = 0.1
+
+
+def refuse_joint(counts: np.ndarray, hints: Hints) -> None:
+    """Refuse a row of bare counts that is a joint spectrum."""
+    if shape := joint_shape(_as_sites(counts, hints)):
+        raise Refusal(
+            f"these {len(counts)} numbers look like a joint spectrum, whose shape the file does not give. They best "
+            f"suit {_offer(shape)}. Give that, or n + 1 for each of your populations if they differ; or "
+            f"{flag('n', len(counts) - 1)} if it is one population."
+        )
+
+
+def refuse_matrix(rows: np.ndarray, hints: Hints) -> None:
+    """Refuse rows that are the matrix of a joint spectrum, unless the user has said what they are."""
+    said = (hints.shape, hints.rows, hints.spectrum, hints.n)
+    if min(rows.shape) < 3 or hints.first_entry == 1 or any(hint is not None for hint in said):
+        return
+    counts = _as_sites(sites(rows), hints)
+    if not _is_matrix(counts):
+        return
+    # With three populations or more, the rows or the columns run through several.
+    shape = joint_shape(counts.ravel())
+    if shape is None or not has_rows(shape, rows.shape[1]):
+        shape = rows.shape
+    raise Refusal(
+        f"these numbers look like the matrix of a joint spectrum. If so, give {_offer(shape)}. If they are several "
+        f"spectra of one population, give {flag('spectrum', 'K')} or {flag('rows', 'KIND')}."
+    )
+
+
+def has_rows(shape: Shape, width: int) -> bool:
+    """Whether a spectrum of this shape can be written in rows of this width, each running through whole axes."""
+    return width in np.cumprod(shape[::-1])
+
+
+def _is_matrix(counts: np.ndarray) -> bool:
+    """Whether the first row and column are both spectra, of private alleles, that share their entry 0.
+
+    Of several spectra, each has its own entry 0, and all have about the same proportions.
+    """
+    corner, across, down = counts[0, 0], counts[0, 1:], counts[1:, 0]
+    least, most = sorted([across.max(), down.max()])
+    if least == 0:
+        return False
+    if corner == 0 or corner >= _MONOMORPHIC_EXCESS * most:
+        return True
+    # A file of SNPs alone may have any number in entry 0.
+    if most >= _MONOMORPHIC_EXCESS * least or not _rows_differ(counts):
+        return False
+    return joint_shape(counts.ravel()) == counts.shape
+
+
+def _rows_differ(counts: np.ndarray) -> bool:
+    """Whether the later rows, taken together, have other proportions than the first."""
+    first, later = counts[0], counts[1:].sum(axis=0)
+    return bool(np.abs(first / first.sum() - later / later.sum()).sum() / 2 > _LEAST_DIFFERENCE)
+
+
+def check_given_shape(spectra: np.ndarray, hints: Hints) -> None:
+    """Refuse the user's `shape` for bare counts, if another clearly suits them better."""
+    given = spectra.shape[1:]
+    if shape := better_shape(_as_sites(sites(spectra).sum(axis=0), hints)):
+        fault = "is the wrong way round" if sorted(shape) == sorted(given) else "does not suit these counts"
+        header = "/".join(map(str, given))
+        raise Refusal(
+            f"{flag('shape', given)} {fault}, and would scramble the entries. They suit {_offer(shape)}; --population "
+            f"can then change the order. If your shape is right, put the line `#SHAPE=<{header}>` above the counts."
+        )
+
+
+def check_header_order(spectra: np.ndarray, hints: Hints, line: int) -> None:
+    """Refuse a header, which may have been typed above realSFS's line, if its populations are in the wrong order."""
+    if hints.shape is None and (shape := better_order(sites(spectra).sum(axis=0))):
+        given = spectra.shape[1:]
+        raise Refusal(
+            f"the header has its populations the wrong way round: it says n = {_sample_sizes(given)}, but the counts "
+            f"suit n = {_sample_sizes(shape)}, with the last population varying fastest. Correct the header, or "
+            f"give {flag('shape', given)} if it is right.",
+            line,
+        )
+
+
+def _as_sites(values: np.ndarray, hints: Hints) -> np.ndarray:
+    """Proportions tell nothing of their noise, so they are judged as the counts that they will become."""
+    if math.isclose(sites(values).sum(), 1, abs_tol=1e-3):
+        return values * (hints.total_sites or 1)
+    return values
+
+
+def _offer(shape: Shape) -> str:
+    return f"{flag('shape', shape)}, for {_sample_sizes(shape)} chromosomes"
+
+
+def _sample_sizes(shape: Shape) -> str:
+    *others, last = (str(size - 1) for size in shape)
+    return f"{', '.join(others)} and {last}"
