@@ -1,44 +1,30 @@
-"""A user's function, known by what it returns at a few points.
-
-Its code would not do. That changes with the version of Python, and does not change with a value that it reads from
-another module or a file. Stored folders hold these records, so the points and the layout must stay as they are.
-"""
+"""The user's functions as a folder records them: by what they return, which no version of Python changes."""
 
 import math
-import random
 from collections.abc import Callable, Iterator, Mapping
-from dataclasses import fields, replace
+from dataclasses import replace
 from typing import Any, NamedTuple
 
 import jax
-import jax.numpy as jnp
 import numpy as np
 
 from jaxsfs._demography import Demography
 from jaxsfs._demography_record import to_record
-from jaxsfs._history import History, Timeline
-from jaxsfs._values import tabulate
-from jaxsfs.dfe import Distribution
 
 from ..likelihood._forward import NEUTRAL
 from ..likelihood._request import _by_owner
 from ..models._limits import fixed_value, free_parameter
 from ..models._model import Model, users_model
+from ..models._returns import POINTS, returns_of
 from ..models._selection import Selected, find_dominance, find_selection
 from ._fingerprint import fingerprint
 
 Arguments = Mapping[str, Any]
 
-# Each parameter takes both its bounds, and one value in each of so many parts of its range.
-_PARTS = 30
 # The range of a parameter that has no bounds yet, and how far an infinite bound is taken to lie.
 _USUAL_RANGE, _FAR = (0.01, 10.0), 1e4
 # Two machines agree far more closely than this, and no fit could tell functions that differ by less.
 _RELATIVE_TOLERANCE, _ABSOLUTE_TOLERANCE = 1e-7, 1e-12
-# A density is tried at these magnitudes of S, and a strength that changes at these times. None is a round number, at
-# which a function might jump.
-_GRID = np.geomspace(1.1e-3, 1.3e4, 15)
-_STRENGTHS = np.concatenate([-_GRID, _GRID[:10]])
 _LIMITS = ("fixed", "bounds", "priors")
 
 
@@ -117,25 +103,15 @@ def _name_of(function: Callable[..., Any]) -> str:
 
 
 def behaviour_of(use: Use) -> Behaviour:
-    """It is called as a fit calls it, with traced numbers, so a value out of range gives NaN and no error."""
+    """At points within the limits of its parameters."""
     try:
-        model = _model_of(use)
-        ranges = {name: _range_of(name, use.limits) for name in sorted(model.kinds)}
-        points = {name: _values_in(name, *ends) for name, ends in ranges.items()}
-
-        def returned(values: Mapping[str, Any]) -> Any:
-            if use.role == "dominance":
-                return tabulate("h(S)", lambda S: model(values, S), _STRENGTHS)
-            return _as_arrays(model(values))
-
-        # Not compiled, since a cached program would hold the values that the function read when it was first traced.
-        with jax.enable_x64(True):
-            stacked = jax.device_get(jax.vmap(returned, axis_size=_PARTS + 2)(points))
+        ranges = {name: _range_of(name, use.limits) for name in sorted(_model_of(use).kinds)}
+        stacked = returns_of(use.function, ranges, takes_S=use.role == "dominance")
     except Exception as error:
         # The fit will say what is wrong, unless each input brings limits of its own that mend it.
         return Behaviour(type(error).__name__, np.zeros(0))
     if isinstance(stacked, Demography):
-        stacked = [to_record(jax.tree.map(lambda leaf, k=k: leaf[k], stacked)) for k in range(_PARTS + 2)]
+        stacked = [to_record(jax.tree.map(lambda leaf, k=k: leaf[k], stacked)) for k in range(POINTS)]
     form: list[Any] = [ranges]
     numbers = [np.zeros(0)]
     for path, leaf in jax.tree.leaves_with_path(stacked):
@@ -175,34 +151,3 @@ def _range_of(name: str, limits: Mapping[str, Mapping[str, Any]]) -> tuple[float
     if math.isinf(upper):
         upper = max(_FAR, 10 * lower)
     return lower, upper
-
-
-def _values_in(name: str, lower: float, upper: float) -> np.ndarray:
-    """One column of a Latin hypercube, after the two bounds. It is even in the logarithm, except around 0."""
-    if lower == upper:
-        return np.full(_PARTS + 2, lower)
-    # Python promises this stream in every version, which NumPy does not.
-    stream = random.Random(name)
-    order = np.argsort([stream.random() for _ in range(_PARTS)])
-    shares = (order + [stream.random() for _ in range(_PARTS)]) / _PARTS
-    unit = lower if lower > 0 else min(1.0, upper - lower) / 100
-    first, last = np.arcsinh(lower / unit), np.arcsinh(upper / unit)
-    return np.concatenate([[lower, upper], unit * np.sinh(first + shares * (last - first))])
-
-
-def _as_arrays(returned: Any) -> Any:
-    """A history or a model of S as arrays in lists and dicts. A demography has a stored form of its own."""
-    if isinstance(returned, Demography):
-        return returned
-    if isinstance(returned, History):
-        timeline = Timeline.of(returned)
-        return {"History": [timeline.durations, timeline.start_sizes, timeline.end_sizes, timeline.is_linear]}
-    if isinstance(returned, Distribution):
-        parts = {part.name: _as_arrays(getattr(returned, part.name)) for part in fields(returned)}  # type: ignore[arg-type]
-        # The 1 keeps the name of a distribution that has no parameters.
-        return {type(returned).__name__: [1.0, parts]}
-    if isinstance(returned, list | tuple):
-        return [_as_arrays(part) for part in returned]
-    if callable(returned):
-        return tabulate("A function", returned, _GRID)
-    return jnp.asarray(returned, float)

@@ -137,7 +137,7 @@ class _Run:
         requests = Requests(self.plan.chunk.shared)
         with jax.enable_x64(True):
             try:
-                requests.make(own)
+                self.notes += requests.make(own).problem.model.mends
                 self.is_checked = True
             except Exception:
                 requests.check_options(own)
@@ -175,7 +175,7 @@ class _Run:
             raise ValueError("There is nothing to fit. Give at least one input.")
         self._run_the_rest()
         self._settle_outdated_rows()
-        return Batch(self.files, self.labels, self.rows, tuple(sorted(self.ran)), self.resumed)
+        return Batch(self.files, self.labels, self.rows, tuple(sorted(self.ran)), self.resumed, self.notes)
 
     def _run_the_rest(self) -> None:
         while self.waiting:

@@ -6,6 +6,7 @@ from typing import Any
 
 from matplotlib.axes import Axes
 from matplotlib.axis import Axis
+from matplotlib.colors import to_rgb
 from matplotlib.ticker import FuncFormatter, LogLocator, NullFormatter
 
 DATA, MODEL, FAINT = "#1f3b57", "#d95f02", "#666666"
@@ -27,6 +28,11 @@ def prepare(ax: Axes | None, size: tuple[float, float] = (7, 4.2)) -> Axes:
 
 def band_style(color: Any, label: str | None, alpha: float = 0.2) -> dict[str, Any]:
     return {"color": color, "alpha": alpha, "linewidth": 0, "label": label}
+
+
+def tinted(color: Any, strength: float) -> tuple[float, ...]:
+    """This share of the colour, and the rest white."""
+    return tuple(1 - strength * (1 - part) for part in to_rgb(color))
 
 
 def inches(ax: Any) -> float:

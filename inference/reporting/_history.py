@@ -144,9 +144,10 @@ def _hatch(ax: Axes, times: np.ndarray, seen: np.ndarray) -> None:
         ax.axvline(time, color=FAINT, linewidth=0.6)
 
 
-def cautions(result: Result) -> list[str]:
+def cautions(result: Result, loose: list[str] | None = None) -> list[str]:
+    """`loose` names what is not determined, where a picture is in other units than the parameters."""
     notes = [] if result.converged else ["Not converged."]
-    if loose := loose_history(result):
+    if loose := loose_history(result) if loose is None else loose:
         meaning = (
             "Very different histories fit about as well." if isinstance(result, Fitted) else "The prior shapes this."
         )
