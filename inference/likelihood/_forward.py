@@ -83,7 +83,7 @@ class Forward:
         elif len(names) != count:
             raise ValueError(
                 f"The model {model.name} ends with {len(names)} populations ({', '.join(names)}), but the spectrum has "
-                f"{count} and does not name them. Give it labels, as in Spectrum(counts, labels=[...])."
+                f"{count} and does not name them. Name them with --names, or as in Spectrum(counts, labels=[...])."
             )
         matched = replace(self, populations=tuple(names))
         require_within_limits(history, matched.samples)

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Collection, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import lru_cache, partial
 from typing import Any, NamedTuple
 
@@ -15,7 +15,7 @@ from jaxsfs.io._demes_writing import allowed_name
 
 from ._demes_constraints import constraints_of, require_a_graph
 from ._demes_graph import MarkedGraph
-from ._demes_timing import Ranges, Timing
+from ._demes_timing import Order, Ranges, Timing
 from ._demes_units import Scale, generation_time_of, refuse_a_ratio
 from ._limits import fixed_value, free_parameter
 from ._model import Given, Model, Values
@@ -106,7 +106,7 @@ def model_of(marked: MarkedGraph, labels: Labels, given: Given) -> Model:
 
 
 @lru_cache(maxsize=64)
-def _model(marked: MarkedGraph, labels: Labels, facts: _Known) -> Model:
+def _model(marked: MarkedGraph, labels: Labels, facts: _Known, order: Order | None = None) -> Model:
     names, notes = _sampled(marked, labels)
     mends = []
     fixed, uL = dict(facts.fixed), facts.uL
@@ -129,6 +129,8 @@ def _model(marked: MarkedGraph, labels: Labels, facts: _Known) -> Model:
     for name, fault in _redundant(history, {*fixed, *held}, uL).items():
         held[name] = scale.starts[name]
         mends.append(f"{name} {fault}, so it is held at {held[name]:g}.")
+    if order:
+        history = replace(history, timing=Timing.of(marked, _with_starts(marked, ranges), order))
     constraints = constraints_of(history.timing, scale, ranges, fixed)
 
     in_real_units: dict[str, Any] = {}
@@ -152,12 +154,18 @@ def _model(marked: MarkedGraph, labels: Labels, facts: _Known) -> Model:
         starts=_STARTS,
         constraints=constraints,
         orders=history.each if len(history.timing.orders) > 1 else None,
+        exchanged=partial(_exchanged, history, labels, facts) if history.timing.exchangeable else None,
         theta=partial(_theta, marked, uL) if uL else None,
         time_units="relative" if scale.is_relative else marked.graph.time_units,
         factors={name: scale.factor(choice.unit) for name, choice in marked.choices.items()},
         key=(uL, generation_time, tuple(constraint.warning for constraint in constraints)),
         **in_real_units,
     )
+
+
+def _exchanged(history: _History, labels: Labels, facts: _Known, values: Values, slack: float) -> Model | None:
+    order = history.timing.exchanged(history.scale.in_graph_units(values), slack)
+    return _model(history.scale.marked, labels, facts, order) if order else None
 
 
 def _theta(marked: MarkedGraph, uL: float, values: Values) -> Any:

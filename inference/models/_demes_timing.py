@@ -17,7 +17,7 @@ from jaxsfs.io._demes_steps import event_times, limits_of, migrations_after, ran
 from ._demes_graph import MarkedGraph
 from ._model import Values
 
-# Each order is compiled, so with more than this the events keep the order in which they start.
+# Each order is compiled, so with more than this a model holds only one at a time.
 MOST_ORDERS = 6
 _BY_THE_GRAPH, _BY_THE_OPTIONS = "the graph", "the options file"
 _BY_THE_START = "the graph's starting values"
@@ -45,15 +45,15 @@ class Total(NamedTuple):
 
 @dataclass(frozen=True)
 class Timing:
-    """The first of the `orders` is the graph's own. `pairs` are the limits on times, and the options' constraints."""
+    """The `orders` that a model holds. `pairs` are the limits on times, and the options' constraints."""
 
     marked: MarkedGraph
     orders: tuple[Order, ...]
     pairs: tuple[Pair, ...] = field(compare=False)
 
     @classmethod
-    def of(cls, marked: MarkedGraph, ranges: Ranges) -> Self:
-        """The `ranges` must hold the graph's own values."""
+    def of(cls, marked: MarkedGraph, ranges: Ranges, chosen: Order | None = None) -> Self:
+        """The `ranges` must hold the graph's own values. Of too many orders it takes the `chosen`, or the graph's."""
         times = event_times(marked.graph)
         mark_of = {name: mark for mark, name in marked.marks.items()}
         pairs = [pair for pair in _needed(marked.graph) if math.inf > pair.greater != pair.lesser]
@@ -68,14 +68,29 @@ class Timing:
                 older[second].add(first)
         orders = tuple(itertools.islice(_orders(times, older), MOST_ORDERS + 1))
         if len(orders) > MOST_ORDERS:
-            orders = orders[:1]
-            known = {pair[:2] for pair in pairs}
-            for neighbours in itertools.pairwise(times):
-                if neighbours not in known:
-                    pairs.append(Pair(*neighbours, may_be_equal=True, source=_BY_THE_START))
+            orders = (chosen or orders[0],)
+            for first, second in itertools.pairwise(orders[0]):
+                if first not in older[second]:
+                    pairs.append(Pair(first, second, may_be_equal=True, source=_BY_THE_START))
         # Of a pair that is listed twice, the strict one comes last and is kept.
         distinct = {pair[:2]: pair for pair in sorted(pairs, key=lambda pair: not pair.may_be_equal)}
         return cls(marked, orders, tuple(sorted(distinct.values(), reverse=True)))
+
+    @property
+    def exchangeable(self) -> list[Pair]:
+        """The neighbours that keep their order only because there are too many orders."""
+        return [pair for pair in self.pairs if pair.source == _BY_THE_START]
+
+    def exchanged(self, values: Values, slack: float) -> Order | None:
+        """The order in which those neighbours have changed places whose times differ by under the share `slack`."""
+        order, moved = list(self.orders[0]), set[float]()
+        for first, second, *_ in self.exchangeable:
+            older, newer = self.marked.value(values, first), self.marked.value(values, second)
+            if older - newer < slack * older and moved.isdisjoint((first, second)):
+                place = order.index(first)
+                order[place : place + 2] = second, first
+                moved |= {first, second}
+        return tuple(order) if moved else None
 
     def which(self, values: Values) -> Any:
         """The number of the order that the times are nearest to having."""

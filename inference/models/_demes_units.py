@@ -155,12 +155,18 @@ def refuse_a_ratio(marked: MarkedGraph, name: str, value: float) -> None:
 
 def generation_time_of(marked: MarkedGraph, given: float | None) -> float | None:
     """In years: the graph's own, or the one that is given."""
-    if not marked.is_in_years:
-        return given
     in_graph = float(marked.graph.generation_time)
-    if given and not math.isclose(given, in_graph):
+    if not given:
+        return in_graph if marked.is_in_years else None
+    if marked.is_in_years:
+        agrees = math.isclose(given, in_graph)
+    else:
+        # Its unit is the generation, or else it may be a multiple of the year, such as the kiloyear.
+        digits = math.log10(given / in_graph)
+        agrees = in_graph == 1 or math.isclose(digits, round(digits), abs_tol=1e-9)
+    if not agrees:
         raise ValueError(
-            f"{marked.name} is in years, with a generation_time of {in_graph:g}, but the generation time given is "
-            f"{given:g}. Leave out --generation-time, or change the graph."
+            f"{marked.name} is in {marked.graph.time_units}, with a generation_time of {in_graph:g}, but the "
+            f"generation time given is {given:g} years. Leave out --generation-time, or change the graph."
         )
-    return in_graph
+    return given

@@ -89,6 +89,8 @@ class Model:
         mends: a line for each thing that was done about it unasked, so that its numbers are right.
         mixture: the parts of the genome, if they differ.
         orders: if events can pass one another, gives the number of their order, and a history for each order.
+        exchanged: if it holds only one of many orders of events, gives the model in which those events have changed
+            places that are pressed together, to within a slack, at some values. It gives None if none are.
         theta: gives θ, if that follows from the other parameters.
         graph: gives its demes graph, if it has real units of its own.
         N0: gives the ancestral size in individuals, if it has real units of its own.
@@ -122,6 +124,7 @@ class Model:
     sampling: Sampling = field(default_factory=Sampling)
     mixture: Callable[[Values], list[Part]] | None = None
     orders: Callable[[Values], tuple[Any, list[Any]]] | None = None
+    exchanged: Callable[[Values, float], "Model | None"] | None = None
     theta: Callable[[Values], Any] | None = None
     graph: Callable[[Values], Any] | None = None
     N0: Callable[[Values], Any] | None = None

@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 from linear_reference import differences, line, times_to_coalesce
 
-from jaxsfs import Demography, Epoch, History, expected_sfs
+from jaxsfs import Demography, Epoch, History, expected_sfs, theory
 from jaxsfs._demography_record import from_record, to_record
 
 CHANGES = [(0.3, 0.1, 10.0), (0.3, 10.0, 0.1), (2.0, 0.01, 100.0), (0.5, 2.0, 2.0)]
@@ -51,3 +51,10 @@ def test_a_stored_demography_keeps_its_linear_sizes():
 def test_only_a_size_that_changes_can_be_linear(linear):
     with pytest.raises(ValueError, match="linear must list populations whose size is given as"):
         PAIR.epoch(0.1, {"A": (1.0, 2.0), "B": 0.5}, linear=linear)
+
+
+@pytest.mark.parametrize("change", CHANGES[:2])
+def test_the_whole_spectrum_is_that_of_the_simulated_coalescent(change):
+    history = History([Epoch(*change, linear=True)])
+    means, errors, *_ = theory.simulate_coalescent(history, 20, replicates=20_000)
+    assert (np.abs(expected_sfs(history, 20) - means) <= 4 * errors).all()

@@ -90,6 +90,11 @@ def test_a_generation_time_turns_generations_into_years():
     ("files", "flags", "message"),
     [
         ({"head": "uL: 2.5", "units": IN_YEARS}, ["--generation-time", 29], "generation_time of 25, but"),
+        (
+            {"head": "uL: 2.5", "units": "time_units: ka, generation_time: 0.025"},
+            ["--generation-time", 29],
+            "0.025, but",
+        ),
         ({}, ["--generation-time", 29], "A generation time needs real units"),
         ({}, ["--bound", "N=500:5000"], "A bound on N needs real units"),
         ({}, ["--fix", "T=0.2"], "looks relative to N0"),

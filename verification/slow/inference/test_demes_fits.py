@@ -7,7 +7,7 @@ from fits import MIGRATION, column, record_of, two_populations
 from graphs import GRAPH, options, written
 from reference import DATA
 
-from jaxsfs import Spectrum
+from jaxsfs import Demography, Spectrum, expected_sfs
 
 FAULTS = DATA / "faults"
 
@@ -64,3 +64,23 @@ def test_two_populations_with_no_mutation_rate_give_the_same_ratios_at_any_scale
         assert small["parameters"][name]["estimate"] == pytest.approx(MIGRATION[named], rel=2e-3)
         np.testing.assert_allclose(large["parameters"][name]["interval"], small["parameters"][name]["interval"], 1e-4)
     assert small["real_units"] == {}
+
+
+def test_events_change_places_even_where_they_have_too_many_orders_to_compile():
+    graph = """time_units: generations
+demes:
+- {name: root, epochs: [{start_size: 1000, end_time: 2000}]}
+- {name: A, ancestors: [root], epochs: [{start_size: 3000, end_time: %s}, {start_size: 300}]}
+- name: B
+  ancestors: [root]
+  epochs: [%s, {start_size: 3000}]
+"""
+    # A's one change of size can come before or after any of B's six.
+    steps = ", ".join(f"{{start_size: {400 + time}, end_time: {time}}}" for time in (1500, 1200, 900, 600, 300, 50))
+    demography, _ = Demography.from_demes(demes.loads(graph % (200, steps)))
+    Spectrum(expected_sfs(demography, {"A": 4, "B": 6}, 1e4), labels=("A", "B")).write("a.fs")
+    model = written(graph % (700, steps), options({"T": "demes: {A: {epochs: {0: end_time}}}"}))
+    record = record_of("fit", "a.fs", *model, "-o", "out")
+    assert record["parameters"]["T"]["estimate"] == pytest.approx(200, rel=1e-3)
+    assert record["warnings"] == []
+    assert demes.load("out/history.yaml")["A"].epochs[0].end_time == pytest.approx(200, rel=1e-3)
