@@ -1,4 +1,4 @@
-"""How often a fit of the true model is called poor, with linked sites that were projected to fewer chromosomes."""
+"""How often a fit is called poor, with linked sites: one of the true model, and one of a model that lacks an epoch."""
 
 import os
 import warnings
@@ -8,17 +8,40 @@ import numpy as np
 from linked import linked_data
 from report import Check
 
-from jaxsfs import History, Spectrum
+from jaxsfs import Demography, History, Spectrum
 from jaxsfs.inference import Selected, fit, sample
 
 DATA_SETS, POSTERIORS = 400, 100
 # 5%, give or take three standard errors.
 LIMITS = {DATA_SETS: (0.083, 0.017), POSTERIORS: (0.115, 0.0)}
+JOINT_SETS, JOINT_SAMPLE = 100, {"A": 12, "B": 12}
 
 
 def poor_share(work, results):
     poor = np.mean([result.goodness["neutral"].p_value < 0.05 for result in results])
     return Check("linked sites", work, f"share called poor, of {len(results)}", poor, *LIMITS[len(results)])
+
+
+def after_a_split(*epochs):
+    """Each epoch is a duration, and the rates of migration into A and into B."""
+    demography = Demography("ancestor").split("ancestor", "A", "B")
+    for duration, into_A, into_B in epochs:
+        demography = demography.epoch(duration, {"A": 2.0, "B": 0.7}, {("B", "A"): into_A, ("A", "B"): into_B})
+    return demography
+
+
+def joint_checks():
+    """Constant migration is fitted, to data that have it and to data of a secondary contact."""
+    truths = {
+        "the true model": (after_a_split((0.5, 1.0, 0.5)), LIMITS[JOINT_SETS]),
+        "a secondary contact": (after_a_split((0.45, 0.0, 0.0), (0.05, 3.5, 2.5)), (1.0, 0.4)),
+    }
+    for name, (truth, limits) in truths.items():
+        sets = linked_data(truth, JOINT_SAMPLE, 6000.0, count=JOINT_SETS)
+        fits = [fit(data, "migration", bootstraps=rows, starts=3, misid=False) for data, rows in sets]
+        poor = np.mean([result.goodness["neutral"].p_value < 0.05 for result in fits])
+        work = f"`fit` of `migration` to {name}, n = 12 and 12"
+        yield Check("linked sites", work, f"share called poor, of {JOINT_SETS}", poor, *limits)
 
 
 def checks():
@@ -32,6 +55,7 @@ def checks():
         yield poor_share(
             f"`sample`, {work}", [sample(d, "two-epoch", bootstraps=r, **short) for d, r in sets[:POSTERIORS]]
         )
+        yield from joint_checks()
         if folder := os.environ.get("JAXSFS_DATA"):
             yri = Path(folder, "yri")
             options = {"selected": [Selected("nonsynonymous", Spectrum.read(yri / "nonsynonymous.fs"), 2.31)]}

@@ -11,6 +11,7 @@ from ..likelihood._bins import bin_of
 from ..likelihood._observation import STEPS
 from ..models._model import Model
 from ..models._plan import AFTER, BEFORE, BETWEEN, Plan, Route
+from ..uncertainty._quantities import SIZE_TODAY
 from ._results import Result
 from ._subjects import central_history, named_model, own_rows, populations_of, shared_steps
 
@@ -40,7 +41,7 @@ _OF_SUMMARIES = {
     "omega_na": "rate of substitution by neutral and harmful mutations, over that at neutral sites",
     "omega_a": "rate of substitution by beneficial mutations, over that at neutral sites",
     "alpha": "share of substitutions that are adaptive, from the distribution alone",
-    "omega": "observed rate of substitution, over that at neutral sites",
+    "omega": "observed rate of substitution, less polymorphism that looks fixed, over that at neutral sites",
     "omega_a_divergence": "the adaptive part of the observed rate: omega less omega_na",
     "alpha_divergence": "share of the observed substitutions that are adaptive",
 }
@@ -71,6 +72,7 @@ _OF_EVENTS = {
     r"migration_end\d*": "migration ended",
     r"epoch(\d+)\.start": "the start of epoch {}, counting from the oldest",
 }
+_OF_A_RATIO = re.compile(r"(.+)([/*])(.+)")
 _OF_AN_EPOCH = re.compile(r"epoch(\d+)\.(?:(.*)\.)?(duration|size|start_size|end_size|from_.*)")
 
 
@@ -89,7 +91,7 @@ def tables_of(result: Result) -> list[Table]:
     model, spans = named_model(result), _spans(result)
     words = dict(_of_a_model(model)) if model else {}
     units = {name: kind.unit for name, kind in model.kinds.items() if kind} if model else {}
-    words |= {"theta": _THETA, **dict(_of_steps(result))}
+    words |= {"theta": _THETA, SIZE_TODAY: "size today", **dict(_of_steps(result))}
     for name, own in result.selected.items():
         # A user's function may give these names to anything.
         words |= {f"{name}.{key}": _OF_SELECTION[key] for key in own_rows(result, name) if _is_ours(own.dfe, key)}
@@ -114,6 +116,17 @@ def tables_of(result: Result) -> list[Table]:
         whens = {f"{name}_individuals": _ago(own, span, unit) for name, own in spans.items()}
     real = {name: _in_real_units(name, words, model) for name in result.real_units}
     return [own for own in (*tables, Table("in real units", None, result.real_units, real, whens)) if own.rows]
+
+
+def ratio_note(result: Result) -> str:
+    """A line on how to read the rows that are free of N0, if the result has any."""
+    ratios = [match for name in result.derived if (match := _OF_A_RATIO.fullmatch(name))]
+    if not ratios:
+        return ""
+    return (
+        f"The data tell little in units of N0, so the derived rows take the size {ratios[0][3]} as N in its place: "
+        "sizes are relative to N, and times in 2*N generations."
+    )
 
 
 def _is_ours(dfe: str, key: str) -> bool:
@@ -201,7 +214,24 @@ def _of_a_summary(name: str) -> str:
 
 
 def _of_a_derived_row(name: str, words: dict[str, str], model: Model | None) -> str:
-    return _of_a_number(name, words) + _SCALED["time"]
+    """The meaning of a date in 2·N0 generations, or of a number in which another size takes the place of N0."""
+    if name.endswith("_migrants"):
+        return _in_real_units(name, words, model)
+    if not (ratio := _OF_A_RATIO.fullmatch(name)):
+        return _of_a_number(name, words) + _SCALED["time"]
+    number, sign, reference = ratio.groups()
+    size, what = f"N is the {_of_a_number(reference, words)}", _of_a_number(number, words)
+    if not what or not _of_a_number(reference, words):
+        return f"{number}, with the size {reference} in place of N0"
+    if number == "theta":
+        return f"{_THETA.replace('N0', 'N')}, where {size}"
+    if sign == "*" and "{S}" in what:
+        return f"{what.replace('{S}', '2·N·s')}, where {size}"
+    if sign == "*":
+        return f"{what}, times 2·N, where {size}"
+    if what.startswith(("time", "duration")):
+        return f"{what}, in 2·N generations, where {size}"
+    return f"{what}, over N, where {size}"
 
 
 def _in_real_units(name: str, words: dict[str, str], model: Model | None) -> str:

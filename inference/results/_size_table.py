@@ -12,7 +12,6 @@ from ._subjects import (
     is_arbitrary,
     loose_history,
     populations_of,
-    real_N0,
     unit_of_sizes,
 )
 
@@ -48,7 +47,7 @@ def _of_a_curve(result: Result) -> Iterator[Cells]:
 
 def _of_a_demography(result: Result) -> Iterator[Cells]:
     """Each end of each epoch. A size that is a row of the result has that row's interval, and no other has one."""
-    N0, epochs = real_N0(result), central_history(result)._course().epochs
+    N0, epochs = unit_of_sizes(result), central_history(result)._course().epochs
     parameters = {name: result.parameters[name] for name in history_names(result)}
     individuals = {name: row for name, row in result.real_units.items() if name.endswith("_individuals")}
     is_sure, units = not loose_history(result), _real_times(result, N0 or 1)
@@ -66,9 +65,16 @@ def _of_a_demography(result: Result) -> Iterator[Cells]:
                     among = parameters if result.graph else individuals
                     real = named or among.get(_holding(size * N0, among) or "")
                     row |= {unit: time * factor for unit, factor in units.items()}
-                    row |= {"individuals": real.estimate if real else size * N0}
+                    row |= {"individuals": _individuals(real, size * N0)}
                     row |= {f"individuals_{key}": end for key, end in _ends(real).items()}
                 yield row
+
+
+def _individuals(row: Any, otherwise: float) -> float | None:
+    """The estimate of a size's own row, if it has one. Where a search merely stopped is no estimate."""
+    if row is None:
+        return otherwise
+    return row.estimate if row.fixed or row.interval else None
 
 
 def _holding(value: float, rows: Mapping[str, Any]) -> str | None:

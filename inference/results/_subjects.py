@@ -106,9 +106,18 @@ def real_N0(result: Result) -> float | None:
 
 
 def unit_of_sizes(result: Result) -> float | None:
-    """The individuals that a size of 1 stands for. A band allows for N0, so it holds even if that is not determined."""
-    has_band = result.sizes and result.checked and "N0" in result.real_units
-    return result.real_units["N0"].estimate if has_band else real_N0(result)
+    """The individuals that a size of 1 stands for, if the data determine any size or date in real units.
+
+    They may do so though N0 is not determined: a band allows for N0, and so does each row in real units.
+    """
+    if "N0" not in result.real_units or not result.checked:
+        return real_N0(result)
+    rows = (row for name, row in result.real_units.items() if name.endswith(("_individuals", "_generations")))
+    # The best draw of a posterior goes with its own N0, and not with the median.
+    has_central_history = isinstance(result, Fitted) or named_model(result) is not None
+    if result.sizes or (has_central_history and any(row.determined for row in rows)):
+        return result.real_units["N0"].estimate
+    return real_N0(result)
 
 
 def generation_time(result: Result) -> float | None:

@@ -9,17 +9,19 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..likelihood._forward import NEUTRAL
 from ..likelihood._request import Request
 from ._chunks import Values, in_chunks, of_model
 from ._dates import Date, dates_of, is_users, summed_dates
-from ._real_units import Scaled, epochs, in_real_units
+from ._fixed_differences import divergences_of
+from ._real_units import Scaled, epochs, in_real_units, in_units_of
 from ._sizes import Sizes, sizes_at, timelines, times_to_draw
-from ._summaries import AS_STRONG, divergence_of, is_share, summaries, with_divergence
+from ._summaries import AS_STRONG, OF_DIVERGENCE, is_share, summaries, with_divergence
 
-PARAMETERS, DERIVED, REAL_UNITS, BAND = ":parameters", ":derived", ":real units", ":band"
+PARAMETERS, DATES, RATIOS, REAL_UNITS, BAND = ":parameters", ":dates", ":ratios", ":real units", ":band"
 # The ends of a magnitude's range, 0 and infinity, are no values. 0 is one for a signed number, and so is 1 for a share.
 MAGNITUDE, SIGNED, SHARE = "magnitude", "signed", "share"
+# The reference size of a history that has no size among its parameters.
+SIZE_TODAY = "nu_today"
 # Of the band's times, one in so many has a profile of its own.
 _PROFILED_TIMES = 10
 # A mean that fewer mutations than this reach is set by a tail that no sample sees.
@@ -42,18 +44,21 @@ Column = tuple[Quantity, np.ndarray]
 
 
 class Quantities:
-    """`estimates` holds every parameter. `meaningless` marks the quantities that are not to be reported at all."""
+    """`estimates` holds every parameter. `meaningless` marks the quantities that are not to be reported at all.
 
-    def __init__(self, request: Request, estimates: Mapping[str, float], with_band: bool) -> None:
-        self._request, self._model = request, request.problem.model
+    With the name of a size as its `reference`, it also has the ratios to that size, which are free of N0.
+    """
+
+    def __init__(
+        self, request: Request, estimates: Mapping[str, float], with_band: bool, reference: str | None = None
+    ) -> None:
+        self._request, self._model, self.reference = request, request.problem.model, reference
         self._times: np.ndarray | None = None
         self._graph_dates: dict[str, np.ndarray] = {}
         with_band = with_band and not request.problem.is_joint
-        neutral = request.spectra.get(NEUTRAL)
-        counted = ((name, divergence_of(neutral, own)) for name, own in request.spectra.items() if name != NEUTRAL)
-        self.divergences = {f":divergence of {name}": own for name, own in counted if own}
-        self.estimates = dict(estimates) | {key: own[1] / own[0] for key, own in self.divergences.items()}
-        self.are_parameters = not with_band and has_only_parameters(request)
+        self.divergences = {_divergence_key(name): found for name, found in divergences_of(request, estimates).items()}
+        self.estimates = dict(estimates) | {key: found.ratio for key, found in self.divergences.items()}
+        self.are_parameters = not (with_band or reference) and has_only_parameters(request)
         self.meaningless: set[Quantity] = set()
         if self.are_parameters:
             self.all = parameters_of(request)
@@ -65,7 +70,12 @@ class Quantities:
             self._times, self._seen = times_to_draw(of_model(timelines, self._model, values), request.n)
             self._unit_of_band = self._ancestral_size(self._with_theta(values))
         every = [(key, column[0]) for key, column in self._each(values)]
-        found = {key: value for key, value in every if np.isfinite(value)}
+        # A user's function may give the reference again under another name, as the end of a constant epoch.
+        found = {key: value for key, value in every if np.isfinite(value) and (key.table, value) != (RATIOS, 1.0)}
+        for key in found:
+            divergence = self.divergences.get(_divergence_key(key.table))
+            if divergence and key.name in OF_DIVERGENCE and not divergence.is_telling:
+                self.meaningless.add(key)
         for key in [key for key in found if key.name == AS_STRONG]:
             if found.pop(key) < _FEWEST_AS_STRONG:
                 means = {(key.table, "mean"), (REAL_UNITS, f"{key.table}.mean_s")}
@@ -86,6 +96,12 @@ class Quantities:
         if self.are_parameters:
             return np.array([values[key.name] for key in self.all]).T
         return np.array([column for _, column in self._each(values)])[self._kept].T
+
+    def sizes_and_times(self, varied: Values) -> tuple[dict[str, np.ndarray], dict[str, np.ndarray]]:
+        """The history's sizes, and its times, that have ratios. Each has an entry for each of those in `varied`."""
+        numbers = self._with_ratios(self._filled(varied), [])
+        sizes = {scaled.name: scaled.value for scaled in numbers if scaled.unit == "size"}
+        return sizes, {scaled.name: scaled.value for scaled in numbers if scaled.unit == "time"}
 
     def _filled(self, varied: Values) -> Values:
         count = len(next(iter(varied.values()))) if varied else 1
@@ -117,6 +133,8 @@ class Quantities:
                 columns += self._of_a_graph(values)
             else:
                 columns += summed_dates_at(self._request, values)
+            if self.reference:
+                columns += self._ratios(values, of_selection)
             if self._times is not None:
                 columns += self._of_the_band(self._times, values)
         return columns
@@ -124,7 +142,7 @@ class Quantities:
     def _in_real_units(self, values: Values, of_selection: list[Column]) -> Iterator[Column]:
         units = self._request.units
         assert units
-        N0 = values["theta"] / (4 * units.mutation_rate * units.length)
+        N0 = values["theta"] / (4 * units._summed_rate)
         yield Quantity(REAL_UNITS, "N0", MAGNITUDE, ("theta",)), N0
         for scaled in self._scaled(values, dates_of(self._model, values), of_selection):
             for name, column in in_real_units(scaled, N0, units.generation_time).items():
@@ -145,6 +163,33 @@ class Quantities:
                 estimate = self._graph_dates.setdefault(name, column[0])
                 is_unmoved = np.isclose(column, estimate, rtol=_ROUNDING, atol=0)
                 yield Quantity(REAL_UNITS, name, MAGNITUDE, ()), np.where(is_unmoved, estimate, column)
+
+    def _ratios(self, values: Values, of_selection: list[Column]) -> Iterator[Column]:
+        numbers = self._with_ratios(values, of_selection)
+        reference = next(scaled for scaled in numbers if scaled.name == self.reference)
+        # Real units have the reference in individuals, and the migrants.
+        if self._request.units:
+            numbers = [scaled for scaled in numbers if scaled.unit != "migrants"]
+        else:
+            numbers.insert(0, Scaled("theta", "rate", values["theta"], ("theta",)))
+        for scaled in numbers:
+            follows = scaled.follows if scaled.unit == "migrants" else (*scaled.follows, *reference.follows)
+            for name, column in in_units_of(reference, scaled).items():
+                yield Quantity(RATIOS, name, SIGNED if scaled.is_signed else MAGNITUDE, follows), column
+
+    def _with_ratios(self, values: Values, of_selection: list[Column]) -> list[Scaled]:
+        """The numbers that are worth giving free of N0. Those that are held are not, nor a rate that has migrants."""
+        model, free = self._model, set(self._request.problem.names)
+        summed = _summed_dates(self._request)
+        dates = [date for date in dates_of(model, values) if date.name in summed]
+        numbers = list(self._scaled(values, dates, of_selection))
+        if not self._request.problem.is_joint and not any(scaled.unit == "size" for scaled in numbers):
+            today = of_model(timelines, model, values).end_sizes[:, -1]
+            numbers.insert(0, Scaled(SIZE_TODAY, "size", today, model.names))
+        left_out = {(scaled.name, "rate") for scaled in numbers if scaled.unit == "migrants"}
+        left_out |= {(rate, "rate") for rate, _ in model.flows.values()}
+        numbers = [scaled for scaled in numbers if (scaled.name, scaled.unit) not in left_out]
+        return [scaled for scaled in numbers if not scaled.follows or free.intersection(scaled.follows)]
 
     def _of_the_band(self, times: np.ndarray, values: Values) -> Iterator[Column]:
         N0 = self._ancestral_size(values) / self._unit_of_band
@@ -173,16 +218,21 @@ class Quantities:
 
     def _of_selection(self, values: Values) -> Iterator[Column]:
         for forward in (sites.forward for sites in self._request.problem.classes if sites.forward.selection):
-            own = {name: values[name] for name in (*forward.names, "theta")}
-            omega, key = None, f":divergence of {forward.name}"
+            of_class = {name: values[name] for name in (*forward.names, "theta")}
+            omega, key = None, _divergence_key(forward.name)
             if key in self.divergences:
-                omega = values[key] * self.divergences[key][2] / own[f"{forward.prefix}theta_ratio"]
-            found = with_divergence(dict(in_chunks(partial(summaries, forward, self._request.bins), own)), omega)
+                omega = values[key] / values[f"{forward.prefix}theta_ratio"]
+            found = with_divergence(dict(in_chunks(partial(summaries, forward, self._request.bins), of_class)), omega)
             for name, column in found.items():
                 is_magnitude = name == "omega" or (name == "mean" and "alpha" not in found)
                 scale = SHARE if is_share(name) else MAGNITUDE if is_magnitude else SIGNED
                 follows = (*forward.names, "theta") if name.startswith("mass_s") else forward.names
                 yield Quantity(forward.name, name, scale, follows), column
+
+
+def _divergence_key(name: str) -> str:
+    """The name by which a class's ratio of substitutions goes among the parameters."""
+    return f":divergence of {name}"
 
 
 def has_only_parameters(request: Request) -> bool:
@@ -212,7 +262,7 @@ def summed_dates_at(request: Request, values: Values) -> list[Column]:
     if not (names := _summed_dates(request)):
         return []
     dates = (date for date in dates_of(request.problem.model, values) if date.name in names)
-    return [(Quantity(DERIVED, date.name, MAGNITUDE, date.follows), date.time) for date in dates]
+    return [(Quantity(DATES, date.name, MAGNITUDE, date.follows), date.time) for date in dates]
 
 
 @cache

@@ -1,4 +1,4 @@
-"""Sizes, times and rates in individuals, generations and years."""
+"""Sizes, times and rates in individuals, generations and years, or in the units of another size than N0."""
 
 import math
 from collections import OrderedDict
@@ -41,6 +41,16 @@ def in_real_units(scaled: Scaled, N0: np.ndarray, generation_time: float | None)
     if unit == "log strength":
         return {f"{name}_s": value - np.log(2 * N0)}
     return {f"{name}_per_generation" if unit == "rate" else f"{name}_s": value / (2 * N0)}
+
+
+def in_units_of(reference: Scaled, scaled: Scaled) -> dict[str, np.ndarray]:
+    """The rows that a number gives, by name, when the size `reference` takes the place of N0."""
+    name, unit, value = scaled[:3]
+    if unit in ("size", "time"):
+        return {f"{name}/{reference.name}": value / reference.value}
+    if unit in ("rate", "strength"):
+        return {f"{name}*{reference.name}": value * reference.value}
+    return {f"{name}_migrants": value / 2} if unit == "migrants" else {}
 
 
 @jax.jit(static_argnums=0)

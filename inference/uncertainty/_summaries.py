@@ -9,7 +9,6 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
-from jaxsfs._spectrum import Spectrum
 from jaxsfs.dfe import Distribution
 from jaxsfs.dfe._fixation import substitutions
 from jaxsfs.dfe._quadrature import Part
@@ -20,18 +19,12 @@ from ..models._selection import Change
 
 # The share of mutations that are at least as strong as the mean. It is no result, but tells if the mean is one.
 AS_STRONG = "as strong as the mean"
+# The rows that follow from counts of fixed differences.
+OF_DIVERGENCE = ("omega", "omega_a_divergence", "alpha_divergence")
 
 
 def is_share(name: str) -> bool:
     return name in ("omega_na", "alpha") or bin_of(name) is not None
-
-
-def divergence_of(neutral: Spectrum | None, selected: Spectrum) -> tuple[float, float, float] | None:
-    """The two counts of fixed differences, and what corrects their ratio for having been counted on other sites."""
-    if neutral is None or not neutral.divergence or not selected.divergence:
-        return None
-    shares = [s.divergence_length / s.length if s.length and s.divergence_length else 1.0 for s in (neutral, selected)]
-    return neutral.divergence, selected.divergence, shares[0] / shares[1]
 
 
 def _summaries(forward: Forward, bins: tuple[Bins, ...], values: Mapping[str, Any]) -> dict[str, Array]:
@@ -65,4 +58,4 @@ def with_divergence(found: dict[str, np.ndarray], omega: np.ndarray | None) -> d
     omega_na = found.pop(":omega_na", found.get("omega_na"))
     if omega is None or omega_na is None:
         return found
-    return found | {"omega": omega, "omega_a_divergence": omega - omega_na, "alpha_divergence": 1 - omega_na / omega}
+    return found | dict(zip(OF_DIVERGENCE, (omega, omega - omega_na, 1 - omega_na / omega), strict=True))

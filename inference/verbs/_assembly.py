@@ -13,7 +13,8 @@ from ..likelihood._request import Request
 from ..results._results import FittedClass, Row
 from ..runtime import _devices as devices
 from ..uncertainty._findings import Findings
-from ..uncertainty._quantities import DERIVED, PARAMETERS, REAL_UNITS, Quantity
+from ..uncertainty._quantities import DATES, PARAMETERS, RATIOS, REAL_UNITS, Quantity
+from ..uncertainty._ratios import shows_ratios
 
 
 @dataclass
@@ -39,14 +40,15 @@ def outcome_of(
     doubts: list[str],
 ) -> Outcome[Row]:
     """`faults` are reasons to call the result not converged, and `doubts` are other warnings."""
-    tables: dict[str, dict[str, Row]] = {name: {} for name in (PARAMETERS, DERIVED, REAL_UNITS, *request.spectra)}
+    tables: dict[str, dict[str, Row]] = {name: {} for name in (PARAMETERS, DATES, RATIOS, REAL_UNITS, *request.spectra)}
     for key, row in rows.items():
         tables[key.table][key.name] = row
     classes = request.problem.classes
     tables.pop(NEUTRAL, None)
+    ratios = tables.pop(RATIOS)
     return Outcome(
         parameters=with_held(request, tables.pop(PARAMETERS), request.problem.fixed, held),
-        derived=tables.pop(DERIVED),
+        derived=tables.pop(DATES) | (ratios if shows_ratios(request, rows) else {}),
         real_units=tables.pop(REAL_UNITS),
         summaries=tables,
         means=means,
@@ -86,6 +88,11 @@ def fields_of(
         }
 
     means = shaped(outcome.means)
+    looks_fixed: dict[str, float] = {}
+    for divergence in found.quantities.divergences.values():
+        looks_fixed |= divergence.looks_fixed
+    if any(looks_fixed.values()):
+        options |= {"looks_fixed": looks_fixed}
     selected = {
         forward.name: FittedClass(
             data=request.spectra[forward.name],

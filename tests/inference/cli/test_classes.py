@@ -36,7 +36,8 @@ def test_bad_selection_gets_one_line_and_status_2(command, words, message):
 
 
 def test_a_file_of_two_classes_gives_their_lengths_and_divergence_to_the_fit():
-    record = json.loads(run("fit", DATA / "polydfe.txt", "--model", "constant", "--dfe", "gamma", "--json").stdout)
+    words = ["--model", "constant", "--dfe", "gamma", "--raw-divergence", "--json"]
+    record = json.loads(run("fit", DATA / "polydfe.txt", *words).stdout)
     (selected,) = record["selected"].values()
     assert selected["theta_ratio"] == pytest.approx(210953 / 91000)
     assert selected["summaries"]["omega"]["estimate"] == pytest.approx(30 / 210953 / (50 / 91000))

@@ -47,7 +47,9 @@ def test_a_folded_class_tells_its_theta_ratio_and_divergence_tells_alpha():
     truth = dfe.Gamma(0.3, 10.0)
     data = Spectrum(expected_sfs(EXPANSION, 20, 2 * THETA, truth), divergence=6000).fold()
     neutral = Spectrum(NEUTRAL.counts, divergence=4000)
-    result = fit(neutral, "two-epoch", selected=[Selected("a", data, "free")], fixed=HELD, starts=4)
+    result = fit(
+        neutral, "two-epoch", selected=[Selected("a", data, "free")], fixed=HELD, starts=4, raw_divergence=True
+    )
     assert estimates(result, "a.shape", "a.scale", "a.theta_ratio") == pytest.approx([0.3, 10, 2], rel=0.01)
     # Kimura's rate of fixation, averaged over the gamma by its quantiles.
 
