@@ -19,12 +19,13 @@ _CLEAR, _CLEAR_AMONG_MANY = 3.4, 3.7
 class Concern(NamedTuple):
     """`kind` is empty, proportions, shifted, homozygous, singletons, filtered, padded or misid.
 
-    `depleted` has the numbers of copies whose entries have lost sites.
+    `emptied` has the numbers of copies whose sites a filter has removed outright. Entries that are only thin are not
+    among them: low coverage and inbreeding thin them too, and each cause has its own cure.
     """
 
     kind: str
     text: str
-    depleted: tuple[int, ...] = ()
+    emptied: tuple[int, ...] = ()
     spoils_any_fit: bool = False
 
 
@@ -143,19 +144,24 @@ def _filtered(entries: _Entries, reach: int) -> Concern | None:
         return None
     rarest = entries.copies[lost - 1]
     flagged = entries.copies[:lost] + _mirrored(entries, rarest)
+    sites = dict(zip(entries.copies, entries.sites, strict=True))
+    emptied = tuple(copies for copies in flagged if not sites[copies])
+    if len(emptied) == len(flagged):
+        flag = "--mask-singletons" if flagged == [1] else _mask_flag(entries, flagged)
+        advice = f"A fit leaves them out, as {flag} does."
+    elif flagged == [1]:
+        advice = "Leave them out with --mask-singletons."
+    else:
+        flag = _mask_flag(entries, flagged)
+        advice = f"Leave out their entries with {flag}, or make the spectrum again without the filter."
     if flagged == [1]:
-        return Concern(
-            "singletons",
-            "There are fewer singletons than doubletons, as after a frequency filter or at low coverage. "
-            "A fit leaves them out, as --mask-singletons does.",
-            depleted=(1,),
-        )
+        fault = "There are fewer singletons than doubletons, as after a frequency filter or at low coverage."
+        return Concern("singletons", f"{fault} {advice}", emptied)
     return Concern(
         "filtered",
         f"The rarest alleles{' at both ends' * (len(flagged) > lost)} are "
-        f"{'too few' if any(entries.sites[:lost]) else 'missing'}, as after a frequency filter. A fit leaves out "
-        f"their entries, as {_mask_flag(entries, flagged)} does. Better, make the spectrum again without the filter.",
-        depleted=tuple(flagged),
+        f"{'too few' if any(entries.sites[:lost]) else 'missing'}, as after a frequency filter. {advice}",
+        emptied,
     )
 
 

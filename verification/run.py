@@ -42,6 +42,7 @@ COMPARISONS = (
     "named_models",
     "demes_round_trip",
     "inbreeding",
+    "block_choice",
     "concerns",
     "misidentification",
     "joint_coverage",

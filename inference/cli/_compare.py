@@ -78,10 +78,11 @@ def compare(
 
     def show_ranking(ranking: Any) -> None:
         if not json:
-            typer.echo(f"{printable(data.name)}: {printable(outline(inputs.arguments['data']))}")
+            best = next(iter(ranking.fits.values()))
+            typer.echo(f"{printable(data.name)}: {printable(outline(best.data))}")
             print_table(ranking_table(ranking))
             typer.echo(assumption(ranking))
-            typer.echo(f"Ran on {next(iter(ranking.fits.values())).options['device']}.")
+            typer.echo(f"Ran on {best.options['device']}.")
         for note in ranking.warnings:
             warn(note)
         shown = set()

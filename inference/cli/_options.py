@@ -57,7 +57,7 @@ class Search:
         bool, option("--inbreeding", None, "Fit the inbreeding coefficient F of each population.", MODEL)
     ] = False
     no_auto_mask: Annotated[
-        bool, option("--no-auto-mask", None, "Keep the rarest alleles even if a filter has depleted them.", MODEL)
+        bool, option("--no-auto-mask", None, "Keep the rarest entries even if a filter has emptied them.", MODEL)
     ] = False
     raw_divergence: Annotated[
         bool,

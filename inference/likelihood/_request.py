@@ -177,8 +177,8 @@ def make_request(
         raise ValueError(f"The model {found.name} has a parameter {clash[0]}, which jaxsfs would add too. Rename it.")
     notes = list(found.notes)
     is_inbred = inbreeding or bool(set(switched_on(populations, inbreeding=True)) & set(fixed) - set(found.kinds))
-    spectra, masks, doubts = screened(spectra, auto_mask, is_inbred)
-    notes += [*warnings, *doubts]
+    spectra, masks = screened(spectra, auto_mask, is_inbred)
+    notes += warnings
     for name, (_, default) in found.settings.items():
         if name in mentioned - set(fixed):
             raise ValueError(f"{name} is the prior's, and is not fitted. Fix it, as in --fix {name}={default:g}.")
@@ -232,7 +232,7 @@ def make_request(
         "misid": bool(misid),
         "inbreeding": bool(inbreeding),
         "unlinked": bool(unlinked),
-        "auto_masked": bool(masks or doubts),
+        "auto_masked": bool(masks),
         "mends": [*masks, *mends, *found.mends],
         "shared_steps": list(classes[0].forward.observation.shared_kinds),
         "fixed": {name: value for name, value in fixed.items() if name in mentioned},

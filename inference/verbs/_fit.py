@@ -15,6 +15,7 @@ from ..models._selection import Bootstraps, Selected
 from ..runtime import _devices as devices
 from ..runtime._work import Work, run
 from ..search._optimise import Optima
+from ..search._ordering import settle_order
 from ..storage._stored import Fit
 from ..uncertainty import _advice as advice
 from ..uncertainty._findings import Findings, find
@@ -60,7 +61,7 @@ def fit(
             By default it is fitted if the neutral sites call for it.
         inbreeding: also fit the inbreeding coefficient `F` of the sampled diploids, or `F1`, `F2`, … for several
             populations. The spectrum must be of whole individuals, and not projected.
-        auto_mask: leave out the rarest alleles if there are too few of them for any history, as after a filter.
+        auto_mask: leave out the entries of the rarest alleles if a filter has emptied them.
         raw_divergence: do not correct counts of fixed differences for polymorphism that looks fixed in the sample.
         bootstraps: block-bootstrap replicates of `data`, or their folder. They make the intervals hold for linked
             sites. Those read from files are projected and folded as `data` is. By default they are the data's own,
@@ -130,6 +131,7 @@ def fitting(
 ) -> Work[Fitting]:
     """All of a fit that a row of a batch holds too."""
     request, searched = yield from settle_misid(request, progress, searched)
+    request, searched = yield from settle_order(request, progress, searched)
     found = yield from find(request, with_band, progress, searched)
     means = [own for step in found.steps for own in step.problem.by_class(step.curvature.linear.means)]
     faults = [fault for step in found.steps for fault in step.optima.faults]

@@ -25,6 +25,7 @@ from ..runtime import _devices as devices
 from ..runtime._work import Work, run
 from ..search._descent import linearised_at
 from ..search._optimise import Optima, carry_to
+from ..search._ordering import settle_order
 from ..storage._stored import Posterior
 from ..uncertainty import _advice as advice
 from ..uncertainty._divergence import draws_of_divergence
@@ -140,6 +141,7 @@ def sampling(request: Request, lengths: Lengths) -> Work[tuple[Outcome[Marginal]
 def _sampling(
     request: Request, lengths: Lengths, progress: bool, searched: Optima | None
 ) -> Work[tuple[Outcome[Marginal], Posterior]]:
+    request, searched = yield from settle_order(request, progress, searched)
     whole = request.problem
     if not whole.free:
         raise ValueError("Every parameter is fixed, so there is nothing to sample. Free at least one.")

@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 from commands import run
-from fits import EQUILIBRIUM, EXPANSION, estimates, record_of, refusal
+from fits import EQUILIBRIUM, record_of, refusal
 
 from jaxsfs import Spectrum
 from jaxsfs.inference import Selected, Units, batch, fit
@@ -30,10 +30,10 @@ def test_that_can_be_declined(tmp_path):
     assert printed["parameters"]["theta"]["estimate"] == pytest.approx(watterson)
 
 
-def test_lost_singletons_do_not_bend_the_history():
-    thinned = Spectrum(EXPANSION.counts * np.where(np.arange(21) == 1, 0.3, 1))
-    result = fit(thinned, "two-epoch")
-    assert estimates(result) == pytest.approx(estimates(fit(EXPANSION, "two-epoch")), rel=1e-3)
+def test_entries_that_are_only_thin_are_kept_since_the_cause_cannot_be_told():
+    thinned = Spectrum(EQUILIBRIUM * np.where(np.arange(21) == 1, 0.3, 1))
+    result = fit(thinned, "constant")
+    assert not result.data.mask[1]
     assert "low coverage" in result.warnings[0]
 
 

@@ -16,11 +16,10 @@ pytestmark = pytest.mark.filterwarnings("ignore::jaxsfs.inference.InferenceWarni
     ("name", "advice", "theta"),
     [("maf-filtered.fs", "--mask 1-3", 1795), ("few-singletons.fs", "--mask-singletons", 1194)],
 )
-def test_fit_follows_the_advice_of_show_and_repeats_it_if_told_not_to(name, advice, theta):
+def test_fit_gives_the_warnings_of_show_and_following_them_mends_the_fit(name, advice, theta):
     words = ["fit", REPORTS / name, "--model", "constant"]
     shown, fitted = run("show", REPORTS / name).stderr, run(*words, "--no-auto-mask").stderr
     mended = record_of(*words, *advice.split())
-    assert record_of(*words)["parameters"] == mended["parameters"]
     assert advice in shown
     assert set(shown.splitlines()) <= set(fitted.splitlines())
     assert "--misid" not in fitted
