@@ -8,6 +8,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 import typer
+from reference import DATA
 
 from jaxsfs.inference.cli._groups import as_command
 from jaxsfs.inference.cli._vcf import vcf
@@ -17,6 +18,7 @@ cyvcf2 = pytest.importorskip("cyvcf2")
 app = typer.Typer()
 app.command()(as_command(vcf))
 COMMAND = typer.main.get_command(app)
+FAULTS = DATA / "faults"
 HEADER = """\
 ##fileformat=VCFv4.2
 ##contig=<ID=1>

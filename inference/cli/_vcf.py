@@ -63,6 +63,15 @@ def vcf(
     haploid: Annotated[
         bool, _option(_SAMPLES, None, "Take one allele from each sample, for haploids or inbred lines.", "--haploid")
     ] = False,
+    missing_as_ref: Annotated[
+        bool | None,
+        _option(
+            _SAMPLES,
+            None,
+            "Take ./. as 0/0, for a VCF that was merged from single samples.",
+            "--missing-as-ref/--no-missing-as-ref",
+        ),
+    ] = None,
     fold: Annotated[
         bool, _option(_SITES, None, "Count minor alleles, which needs no ancestral alleles.", "--fold")
     ] = False,
@@ -78,7 +87,8 @@ def vcf(
         bool, _option(_SITES, None, "Take REF as ancestral, as if it were the outgroup.", "--ref-is-ancestral")
     ] = False,
     thin: Annotated[
-        str | None, _option(_SITES, "locus|BASES", "Keep one SNP, at random, for each CHROM or each window of BASES.")
+        str | None,
+        _option(_SITES, "locus|chrom|BASES", "Keep one SNP, at random, for each locus, CHROM or window of BASES."),
     ] = None,
     regions: Annotated[Path | None, _option(_SITES, "BED", "Use only the sites in these regions.")] = None,
     annotation: Annotated[
@@ -126,6 +136,7 @@ def vcf(
         classes=classes or [],
         min_depth=min_depth,
         haploid=haploid,
+        missing_as_ref=missing_as_ref,
         bootstraps=bootstraps,
         block_size=block_size,
         seed=seed,

@@ -13,6 +13,7 @@ from ._gff import Segment, Transcripts, read_transcripts
 from ._htslib import Variant
 from ._regions import merged_edges
 from ._request import FOURFOLD, ZEROFOLD
+from ._rewriting import Rewritten
 from ._rows import plain_chromosome, some_of
 
 # Each transcript sets one bit at a site, so a site on which they disagree has several.
@@ -37,8 +38,12 @@ def _bits_of_codons() -> np.ndarray:
 class _Coding:
     """A byte for each coding base of one chromosome."""
 
-    def __init__(self, transcripts: Transcripts) -> None:
-        self._edges = merged_edges(array("q", [at for own in transcripts.values() for part in own for at in part[:2]]))
+    def __init__(self, transcripts: Transcripts, length: int) -> None:
+        bounds = array("q")
+        for segments in transcripts.values():
+            for stretch in _stretches(segments, length):
+                bounds.extend(stretch)
+        self._edges = merged_edges(bounds)
         widths = (end - start for start, end in zip(self._edges[::2], self._edges[1::2], strict=True))
         self._before = array("q", accumulate(widths, initial=0))
         self.bits = bytearray(self._before[-1])
@@ -60,8 +65,10 @@ class Annotation:
         self._bits = _bits_of_codons()
         self._coding: dict[str, _Coding] = {}
         self._snps = self._mismatches = self._bases = 0
+        self.swapped = 0
+        """The SNPs at which the genome has ALT."""
         self.warnings: list[str] = []
-        annotated = read_transcripts(path)
+        annotated, self._circular = read_transcripts(path)
         if absent := [name for name in annotated if fasta.length(name) is None]:
             if len(absent) == len(annotated):
                 raise ValueError(
@@ -87,10 +94,14 @@ class Annotation:
         return list(self._coding)
 
     def __call__(self, chromosome: str, offset: int, variant: Variant) -> str | None:
-        """A SNP's class. Its REF is held against the FASTA on the way."""
+        """A SNP's class. Its alleles are held against the FASTA on the way."""
         if (base := self._fasta.base(chromosome, offset)) and (base := base.upper()) in "ACGT":
             self._snps += 1
-            if base != variant.REF.upper():
+            reference = variant.reference if isinstance(variant, Rewritten) and variant.reference else variant.REF
+            # PLINK makes the commoner allele REF. A site's class comes from the genome, so that does no harm.
+            if base != reference.upper() and base in (variant.REF.upper(), variant.ALT[0].upper()):
+                self.swapped += 1
+            elif base != reference.upper():
                 self._mismatches += 1
                 self.check_reference(_SITES_TO_JUDGE_EARLY)
         coding = self._coding.get(plain_chromosome(chromosome))
@@ -99,8 +110,8 @@ class Annotation:
     def check_reference(self, fewest: int = 10) -> None:
         if self._mismatches > _SHARE_OF_ANOTHER_REFERENCE * max(self._snps, fewest):
             raise ValueError(
-                f"{self._reference} differs from REF at {self._mismatches:,} of {self._snps:,} SNPs. Give --reference "
-                "the FASTA that the variants were called against."
+                f"{self._reference} differs from REF at {self._mismatches:,} of {self._snps:,} SNPs, and from ALT too. "
+                "Give --reference the FASTA that the variants were called against."
             )
 
     def count(self, chromosome: str, pieces: Iterable[tuple[int, int]]) -> dict[str | None, int]:
@@ -114,17 +125,20 @@ class Annotation:
         length = self._fasta.length(chromosome) or 0
         for segment in (segment for segments in transcripts.values() for segment in segments):
             self._bases += segment.end - segment.start
-            if segment.end > length:
+            # GFF3 counts on past the end of a circular sequence, for a feature that crosses its origin.
+            wraps = chromosome in self._circular and segment.end <= min(2 * length, segment.start + length)
+            if segment.end > length and not wraps:
                 raise ValueError(
                     f"{self._path}, line {segment.line}: the CDS ends at {segment.end:,}, but its chromosome has "
-                    f"{length:,} bases in {self._reference}. Give the annotation and the FASTA of one assembly."
+                    f"{length:,} bases in {self._reference}. Give the annotation and the FASTA of one assembly. "
+                    "A circular sequence needs Is_circular=true on its line of the type `region`."
                 )
             if self._bases > _MOST_CODING_BASES:
                 raise ValueError(
                     f"{self._path}, line {segment.line}: the transcripts have over {_MOST_CODING_BASES:,} coding "
                     "bases in all. Keep one transcript of each gene."
                 )
-        coding = self._coding[chromosome] = _Coding(transcripts)
+        coding = self._coding[chromosome] = _Coding(transcripts, length)
         marks = np.frombuffer(coding.bits, np.uint8)
         for (name, strand), segments in transcripts.items():
             frames = [self._codons(chromosome, coding, run, strand == "-") for run in _runs(segments, strand == "-")]
@@ -139,15 +153,26 @@ class Annotation:
         self, chromosome: str, coding: _Coding, run: list[Segment], reverse: bool
     ) -> tuple[np.ndarray, np.ndarray]:
         """A row for each whole codon: where its bases are among the coding ones, and which they are."""
-        ascending = run[::-1] if reverse else run
-        letters = b"".join(self._fasta.bases(chromosome, part.start, part.end) for part in ascending)
+        stretches = _stretches(run[::-1] if reverse else run, self._fasta.length(chromosome) or 0)
+        letters = b"".join(self._fasta.bases(chromosome, start, end) for start, end in stretches)
         bases = np.frombuffer(letters.translate(_NUMBERS), np.uint8)
-        indices = np.concatenate([coding.index(part.start) + np.arange(part.end - part.start) for part in ascending])
+        indices = np.concatenate([coding.index(start) + np.arange(end - start) for start, end in stretches])
         if reverse:
             indices, bases = indices[::-1], bases[::-1] ^ np.uint8(2)
         first = run[0].phase or 0
         whole = slice(first, first + max(len(bases) - first, 0) // 3 * 3)
         return indices[whole].reshape(-1, 3), bases[whole].reshape(-1, 3)
+
+
+def _stretches(segments: list[Segment], length: int) -> list[tuple[int, int]]:
+    """Where the segments lie on a sequence of this length. What is past its end is at its start."""
+    stretches = []
+    for start, end, _, _ in segments:
+        if start < length:
+            stretches.append((start, min(end, length)))
+        if end > length:
+            stretches.append((max(start - length, 0), end - length))
+    return stretches
 
 
 def _runs(segments: list[Segment], reverse: bool) -> list[list[Segment]]:

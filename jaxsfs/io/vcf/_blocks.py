@@ -20,8 +20,8 @@ from ._length import diversity_of
 _SHORTEST_IN_DIFFERENCES, _SHORTEST_IN_BASES = 10, 100_000
 _AMPLE_IN_DIFFERENCES, _AMPLE_IN_BASES = 1000, 5_000_000
 ENOUGH_BLOCKS, _PLENTY_OF_BLOCKS = 20, 100
-# The share of the variance that is lost each time that a chromosome's pieces get e times as many.
-_LOSS_PER_CUT = 0.06
+# The length, in differences, from which the variance that linkage adds to each site grows as a logarithm.
+_ONSET_OF_LINKAGE = 0.5
 # With no more SNPs than this, a CHROM is a short locus, whose length its SNPs do not show.
 _SNPS_OF_A_LOCUS = 20
 # A gap of more than so many mean gaps is mostly sequence that was not surveyed.
@@ -61,12 +61,14 @@ class Blocks:
         generator = np.random.default_rng(seed)
         count = len(self)
         surveyed = count + self.empty
+        # No way of drawing varies more than to draw one block every time, which would widen `count` times.
+        widening = min(self.widening, (count + 1) / 2)
         for _ in range(replicates):
             # Were only the blocks with a site drawn, short loci would give much the same total every time.
             drawn = int(generator.binomial(surveyed, count / surveyed)) if self.empty else count
-            if self.widening > 1:
+            if widening > 1:
                 # A Dirichlet-multinomial of concentration a has (count + a) / (1 + a) times a multinomial's variance.
-                concentration = (count - self.widening) / (self.widening - 1)
+                concentration = (count - widening) / (widening - 1)
                 weights = generator.multinomial(drawn, generator.dirichlet(np.full(count, concentration / count)))
             else:
                 weights = np.bincount(generator.integers(count, size=drawn), minlength=count)
@@ -87,7 +89,7 @@ class Blocks:
             description=f"{most:,} blocks pooled from {len(self):,}",
             lengths=None if self.lengths is None else np.bincount(pools, self.lengths, most),
             empty=0,
-            widening=_widening(most, pieces=1),
+            widening=max(self.widening, _for_few(most)),
             pools=pools,
         )
 
@@ -98,7 +100,7 @@ def blocks_of_size(chunks: Iterable[Sites], chromosomes: list[str], size: int) -
     size = min(size, 1 << 62)
     found, counts = [], []
     for sites in chunks:
-        starts = _keys(sites, ranks).real + 1j * (sites["locus"] // size * size)
+        starts = _keys(sites, ranks).real + 1j * (sites["offset"] // size * size)
         starts, sites_in_each = np.unique(starts, return_counts=True)
         found.append(starts)
         counts.append(sites_in_each)
@@ -121,7 +123,7 @@ def suitable_blocks(chunks: Iterable[Sites], chromosomes: list[str], total: int)
     if not gaps.any() or (are_sparse and are_many_or_short):
         sites = snps[present]
         blocks = Blocks(_start_of(present), ranks, sites, f"{len(sites):,} loci", empty=_empty_blocks(sites))
-        return replace(blocks, widening=_widening(_effective_number(sites), pieces=1))
+        return replace(blocks, widening=_for_few(_effective_number(sites)))
 
     gaps = _narrowed(gaps)
     chromosome = np.cumsum(is_first) - 1
@@ -141,12 +143,20 @@ def suitable_blocks(chunks: Iterable[Sites], chromosomes: list[str], total: int)
     whole = np.where(marks > 1, covered * (marks + 1) / (marks - 1).clip(min=1), mean_gap)
     lengths = (whole / pieces)[chromosome[begins]].clip(min=1)
 
-    typical_pieces = math.exp(np.average(np.log(pieces), weights=marks))
     description = f"{len(starts):,} blocks of {float(f'{lengths.mean():.2g}'):,.0f} bases"
-    blocks = Blocks(starts, ranks, sites, description, widening=_widening(_effective_number(sites), typical_pieces))
-    if np.var(sites - lengths * sites.sum() / lengths.sum()) < np.var(sites):
-        return replace(blocks, lengths=lengths)
-    return replace(blocks, empty=_empty_blocks(sites))
+    blocks = Blocks(starts, ranks, sites, description)
+    variance = np.var(sites - lengths * sites.sum() / lengths.sum())
+    if variance < np.var(sites):
+        blocks = replace(blocks, lengths=lengths)
+    else:
+        blocks, variance = replace(blocks, empty=_empty_blocks(sites)), np.var(sites)
+
+    # Unlinked sites would give the blocks' totals a variance of only their mean, and lose nothing at a cut.
+    linked_share = 1 - sites.mean() / max(variance, sites.mean())
+    differences_per_base = max(differences / covered.sum(), _AMPLE_IN_DIFFERENCES / _AMPLE_IN_BASES)
+    for_cuts = np.average(_for_cuts(covered * differences_per_base, pieces), weights=marks)
+    widening = _for_few(_effective_number(sites)) * (1 + linked_share * (for_cuts - 1))
+    return replace(blocks, widening=float(widening))
 
 
 def _number_of_blocks(differences: float, bases: float) -> int:
@@ -187,7 +197,7 @@ def _keys(sites: Sites, ranks: np.ndarray) -> np.ndarray:
     """Places as complex numbers, which NumPy sorts by the real part, the chromosome, and then by the offset."""
     numbers = sites["chromosome"]
     # Sites with no place are numbered after the named chromosomes.
-    return np.where(numbers < len(ranks), ranks.take(numbers, mode="clip"), numbers) + 1j * sites["locus"]
+    return np.where(numbers < len(ranks), ranks.take(numbers, mode="clip"), numbers) + 1j * sites["offset"]
 
 
 def _start_of(ranks: np.ndarray) -> np.ndarray:
@@ -206,15 +216,18 @@ def _effective_number(sites: np.ndarray) -> float:
     return float(sites.sum() ** 2 / (sites @ sites))
 
 
-def _widening(blocks: float, pieces: float) -> float:
-    """The factor on a bootstrap's variance by which a 95% interval from the normal distribution covers as it should.
-
-    It holds Bessel's correction, Student's t in place of the normal quantile, and the linkage across the cuts of a
-    chromosome in so many `pieces`. That falls only as 1 / distance, so it adds up as the logarithm.
-    """
+def _for_few(blocks: float) -> float:
+    """The factor on a bootstrap's variance that stands for Bessel's correction, and for Student's t at 95%."""
     from scipy.special import ndtri, stdtrit
 
     freedom = max(blocks - 1, 1)
-    factor = blocks / freedom * (stdtrit(freedom, 0.975) / ndtri(0.975)) ** 2 * (1 + _LOSS_PER_CUT * math.log(pieces))
-    # No way of drawing whole blocks varies more than to draw one of them every time.
-    return float(min(factor, (blocks + 1) / 2))
+    return float((freedom + 1) / freedom * (stdtrit(freedom, 0.975) / ndtri(0.975)) ** 2)
+
+
+def _for_cuts(differences: np.ndarray, pieces: np.ndarray) -> np.ndarray:
+    """The variance from linkage in chromosomes of these lengths, over that in their pieces taken apart.
+
+    Genealogies are correlated as 1 / distance, so the variance per site grows as the log of the length.
+    """
+    piece = np.log(np.maximum(differences / pieces / _ONSET_OF_LINKAGE, math.e))
+    return 1 + np.log(pieces) / piece

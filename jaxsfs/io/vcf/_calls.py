@@ -7,11 +7,13 @@ from typing import NamedTuple
 import numpy as np
 
 from ._found import Batch, Fate
+from ._htslib import Variant
 from ._request import Request
 from ._sites import Place, Site, place_of
 
 _CALLS_PER_BATCH, _MOST_SITES_PER_BATCH = 1 << 18, 4096
 _DEEPEST = 2**31 - 1
+_MISSING, _NO_ALLELE = -1, -2
 
 
 class _Calls(NamedTuple):
@@ -20,8 +22,9 @@ class _Calls(NamedTuple):
     place: Place
     alt_is_ancestral: bool
     alternatives: int
-    alleles: np.ndarray
-    """A row for each sample: its alleles, negative where there is none, and then whether they are phased."""
+    alleles: np.ndarray | None
+    """A row for each sample: its alleles, negative where there is none, and then whether they are phased. A block
+    of a gVCF may have none, and only depths."""
     depths: np.ndarray | None
     failed: np.ndarray | None
 
@@ -29,11 +32,15 @@ class _Calls(NamedTuple):
 class CallCounter:
     """Counts chromosomes, so a haploid or half-missing call gives one and a tetraploid call four.
 
-    If it is not `strict`, a record may have any number of alternative alleles, which are taken together.
+    One counter is for the usable SNPs. Another, which is given that one as `of_snps`, is for the other records. Those
+    may have any number of alternative alleles, which are taken together.
     """
 
-    def __init__(self, homes: np.ndarray, request: Request, strict: bool) -> None:
+    def __init__(self, homes: np.ndarray, request: Request, of_snps: "CallCounter | None" = None) -> None:
         """`homes` numbers each sample's population from 0, and is -1 for the outgroup."""
+        strict = of_snps is None
+        self._of_snps = of_snps or self
+        self._missing_as_ref = request.missing_as_ref
         samples, populations = len(homes), int(homes.max()) + 1
         # A slice spares a lone population the copying.
         self.groups = [np.flatnonzero(homes == own) if homes.any() else slice(None) for own in range(populations)]
@@ -47,15 +54,36 @@ class CallCounter:
         self.batch_size = min(max(_CALLS_PER_BATCH // samples, 1), _MOST_SITES_PER_BATCH)
         self.ploidies = np.zeros(samples, dtype=int)
         """The most alleles that each sample has shown. A missing call says nothing: haploids have `./.` too."""
-        self.shallow_calls = self.failed_calls = 0
+        self._usual_ploidy = 2
+        """The most alleles in a call of the latest SNP."""
+        self.shallow_calls = self.failed_calls = self.filled_calls = 0
+        self.missing_calls = self.reference_calls = self.carrier_calls = 0
         self.heterozygotes = np.zeros((populations, 2))
         """Each population's heterozygous calls, and those that random mating would give were the calls diploid."""
 
     def can_count(self, keys: list[str]) -> bool:
         return "GT" in keys
 
+    def carried(self, variant: Variant) -> set[int] | None:
+        if "GT" not in variant.FORMAT:
+            return None
+        try:
+            calls = self.extract(Path(), Site(Place("", 0), variant, variant.FORMAT, False))
+        except ValueError:  # the fault is named if the calls come to be counted
+            return None
+        assert calls.alleles is not None
+        trusted = np.ones(len(calls.alleles), bool) if calls.failed is None else ~calls.failed
+        if calls.depths is not None:
+            trusted &= ~self._are_shallow(calls.depths)
+        alleles = set(np.unique(calls.alleles[trusted, :-1]).tolist())
+        if self._missing_as_ref and _MISSING in alleles:
+            alleles.add(0)
+        return {allele for allele in alleles if allele >= 0}
+
     def extract(self, path: Path, site: Site) -> _Calls:
         place, variant, keys, alt_is_ancestral = site
+        if "GT" not in keys:
+            return _Calls(place, False, 0, None, _least_depths(variant, keys), None)
         # Some callers give a gVCF's blocks no other depth than their least.
         depth = "DP" if "DP" in keys or self._strict else "MIN_DP"
         try:
@@ -66,6 +94,7 @@ class CallCounter:
             where = place_of(path, place.chromosome, place.offset)
             raise ValueError(f"{where}: the genotypes cannot be read. Mend or remove the record.") from None
         depths = depths[:, 0] if depths is not None and depths.dtype.kind in "if" else None
+        self._usual_ploidy = alleles.shape[1] - 1
         return _Calls(place, alt_is_ancestral, len(variant.ALT), alleles, depths, failed)
 
     def count(self, path: Path, sites: list[_Calls]) -> Batch:
@@ -74,13 +103,17 @@ class CallCounter:
         highest, outgroup_called, outgroup_alternative, checksums = np.zeros((4, len(sites)), dtype=int)
         alike = defaultdict(list)
         for index, site in enumerate(sites):
-            alike[site.alleles.shape, site.depths is None].append(index)
+            alike[None if site.alleles is None else site.alleles.shape, site.depths is None].append(index)
         for indices in alike.values():
             alleles = self._stack([sites[index] for index in indices])
             is_alternative = alleles == 1 if self._strict else alleles > 0
             per_sample = (is_alternative | (alleles == 0)).sum(axis=0, dtype=np.int16)
             carried = is_alternative.sum(axis=0, dtype=np.int16)
             checksums[indices] = np.einsum("ij,j->i", per_sample + 64 * carried, self._multipliers)
+            with_call, carriers = int(np.count_nonzero(per_sample)), int(np.count_nonzero(carried))
+            self.missing_calls += per_sample.size - with_call
+            self.reference_calls += with_call - carriers
+            self.carrier_calls += carriers
             outgroup_called[indices] = per_sample[:, self._outgroup].sum(axis=1)
             outgroup_alternative[indices] = carried[:, self._outgroup].sum(axis=1)
             if self._haploid:
@@ -133,18 +166,49 @@ class CallCounter:
 
     def _stack(self, sites: list[_Calls]) -> np.ndarray:
         """Alleles by (copy, site, sample), since NumPy is slow to sum over a short last axis."""
+        if sites[0].alleles is None:
+            has_reads = np.array([site.depths for site in sites]) >= max(self._min_depth, 1)
+            ploidies = self._likely_ploidies(0)
+            return np.where(has_reads & (np.arange(ploidies.max())[:, None, None] < ploidies), 0, _MISSING)
         alleles = np.moveaxis(np.array([site.alleles for site in sites]), 2, 0)[:-1].copy()
+        if self._missing_as_ref:
+            self._fill_missing(alleles)
         for index, site in enumerate(sites):
             if site.failed is not None:
                 self.failed_calls += int((alleles[:, index, site.failed] >= 0).any(axis=0).sum())
                 alleles[:, index, site.failed] = -1
         if sites[0].depths is not None:
             depths = np.array([site.depths for site in sites])
-            # An unknown depth is NaN or very negative.
-            shallow = (depths >= 0) & (depths < self._min_depth) & (alleles >= 0).any(axis=0)
+            shallow = self._are_shallow(depths) & (alleles >= 0).any(axis=0)
             self.shallow_calls += int(shallow.sum())
             alleles[:, shallow] = -1
         return alleles
+
+    def _are_shallow(self, depths: np.ndarray) -> np.ndarray:
+        # An unknown depth is NaN or very negative.
+        return (depths >= 0) & (depths < self._min_depth)
+
+    def _likely_ploidies(self, shown: np.ndarray | int) -> np.ndarray:
+        """The alleles that each sample would have if it were called: as many as at SNPs, or as it has `shown` here."""
+        known = np.maximum(self._of_snps.ploidies, shown)
+        return np.where(known > 0, known, known.max() or self._of_snps._usual_ploidy)
+
+    def _fill_missing(self, alleles: np.ndarray) -> None:
+        """Give REF to the missing alleles of a stack."""
+        incomplete = (alleles == _MISSING).any(axis=0)
+        # In `./1` the missing allele is one of the sample's. In `./.` it need not be: haploids are written so too.
+        written = (alleles != _NO_ALLELE).sum(axis=0) * (alleles >= 0).any(axis=0)
+        ploidies = self._likely_ploidies(written.max(axis=0))
+        alleles[incomplete & (alleles < 0) & (np.arange(len(alleles))[:, None, None] < ploidies)] = 0
+        self.filled_calls += int(incomplete.sum())
+
+
+def _least_depths(variant: Variant, keys: list[str]) -> np.ndarray:
+    """The reads that each sample has at every base of a block."""
+    depths = variant.format("MIN_DP" if "MIN_DP" in keys else "DP")
+    if depths is None or depths.dtype.kind not in "if":
+        raise ValueError("The depths are not numbers.")
+    return depths[:, 0].copy()
 
 
 def _failed(verdicts: np.ndarray | None) -> np.ndarray | None:

@@ -1,8 +1,10 @@
 """Classes of sites, such as synonymous and missense, from an INFO field."""
 
 import re
+from itertools import compress
 
 from ._htslib import Variant
+from ._rewriting import Rewritten
 from ._rows import some_of
 
 MOST_CLASSES = 100
@@ -19,10 +21,11 @@ class Classifier:
         self._field, self._seen = field, seen
         self._wanted = {name: _decoded(name) for name in wanted}
         self._of_dropped: set[str | None] = set()
+        self._is_per_allele = any(line.startswith(f"##INFO=<ID={field},Number=A,") for line in declarations)
         self._part = _consequence_part(field, declarations)
 
     def __call__(self, chromosome: str, offset: int, variant: Variant) -> str | None:
-        values = self._values(variant.INFO.get(self._field))
+        values = self._values(variant)
         if len(self._seen) <= MOST_CLASSES:
             self._seen.update(values)
         if self._wanted:
@@ -43,7 +46,7 @@ class Classifier:
 
     def of_dropped(self, chromosome: str, offset: int, variant: Variant) -> str | None:
         """The class of a SNP that is dropped anyway, and so is no reason to refuse the file."""
-        values = self._values(variant.INFO.get(self._field))
+        values = self._values(variant)
         if self._wanted:
             return next(iter(self._present(values)), None)
         name = next(iter(values), None)
@@ -55,7 +58,8 @@ class Classifier:
     def _present(self, values: dict[str, None]) -> list[str]:
         return [name for name, plain in self._wanted.items() if name in values or plain in values]
 
-    def _values(self, content: object) -> dict[str, None]:
+    def _values(self, variant: Variant) -> dict[str, None]:
+        content = variant.INFO.get(self._field)
         if content is None:
             return {}
         # A flag comes as True if the header declares it, and as False if not.
@@ -63,10 +67,20 @@ class Classifier:
             return {self._field: None}
         items = content if isinstance(content, tuple) else [content]
         text = ",".join(f"{item:g}" if isinstance(item, float) else str(item) for item in items if item is not None)
+        if isinstance(variant, Rewritten) and variant.numbers:
+            text = ",".join(self._of_kept_alleles(text.split(","), variant.source.ALT, variant.kept_alternatives()))
         if self._part is not None and "|" in text:
             split = [annotation.split("|") for annotation in text.split(",")]
             text = ",".join(parts[self._part] for parts in split if len(parts) > max(self._part, 1))
         return dict.fromkeys(_decoded(value) for value in re.split("[,&]", text) if value not in ("", "."))
+
+    def _of_kept_alleles(self, values: list[str], alternatives: list[str], kept: list[bool]) -> list[str]:
+        """Without the values that describe an ALT which has no part in the SNP."""
+        if self._is_per_allele and len(values) == len(alternatives):
+            return list(compress(values, kept))
+        # VEP and SnpEff begin each annotation with its allele.
+        others = {allele for allele, is_kept in zip(alternatives, kept, strict=True) if not is_kept}
+        return [value for value in values if "|" not in value or value.partition("|")[0] not in others]
 
 
 def _decoded(value: str) -> str:
@@ -75,7 +89,7 @@ def _decoded(value: str) -> str:
 
 def _consequence_part(field: str, declarations: list[str]) -> int | None:
     for line in declarations:
-        if re.search(rf"<ID={re.escape(field)},", line):
+        if re.search(rf"INFO=<ID={re.escape(field)},", line):
             names = [re.findall(r"\w+", part.casefold())[-1:] for part in line.split("|")]
             for index, name in enumerate(names):
                 if len(names) > 1 and name in (["consequence"], ["annotation"]):

@@ -9,7 +9,7 @@ from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 
-from ._sites import Dropped, Place, Site
+from ._sites import Calls, Dropped, Place, Site
 
 
 class Fate(IntEnum):
@@ -75,13 +75,10 @@ class Found:
         return sum(sites for called, sites in self.sites_by_called.items() if all(map(ge, called, sizes)))
 
 
-class AlleleCounter(Protocol):
+class AlleleCounter(Calls, Protocol):
     """Takes what it needs of each record, which may be too large to hold, and counts many at a time."""
 
     batch_size: int
-
-    def can_count(self, keys: list[str]) -> bool:
-        """Whether a record with these keys in FORMAT has anything to count."""
 
     def extract(self, path: Path, site: Site) -> Any: ...
 

@@ -1,5 +1,6 @@
 """The coding sequences of transcripts, from a GFF3 or a GTF."""
 
+import re
 from collections import defaultdict
 from pathlib import Path
 from typing import NamedTuple
@@ -7,6 +8,7 @@ from typing import NamedTuple
 from ._rows import any_number_of_lines, plain_chromosome
 
 _MOST_SEGMENTS, _LONGEST_LINE = 10_000_000, 1 << 20
+_CIRCULAR = re.compile(r"\bis_circular=true\b", re.IGNORECASE)
 
 
 class Segment(NamedTuple):
@@ -22,15 +24,18 @@ Transcripts = dict[tuple[str, str], list[Segment]]
 """By name and strand."""
 
 
-def read_transcripts(path: Path) -> dict[str, Transcripts]:
-    """Those of each chromosome."""
+def read_transcripts(path: Path) -> tuple[dict[str, Transcripts], set[str]]:
+    """Those of each chromosome, and the chromosomes that are circular."""
     from gffutils.feature import feature_from_line
 
     found: defaultdict[str, Transcripts] = defaultdict(lambda: defaultdict(list))
+    circular = set()
     segments = 0
     for number, line in enumerate(any_number_of_lines(path), start=1):
         if line.startswith(("##FASTA", ">")):
             break
+        if _CIRCULAR.search(line) and not line.startswith("#"):
+            circular.add(plain_chromosome(line.split()[0].strip('"')))
         place, cells = f"{path}, line {number}", _cells(line)
         if len(cells) < 3 or cells[0].startswith("#") or cells[2].upper() != "CDS":
             continue
@@ -66,7 +71,7 @@ def read_transcripts(path: Path) -> dict[str, Transcripts]:
         raise ValueError(
             f"{path}: no line has CDS in its third column. Give a GFF3 or a GTF of genes, with tabs between columns."
         )
-    return found
+    return found, circular
 
 
 def _cells(line: str) -> list[str]:

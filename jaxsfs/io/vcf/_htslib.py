@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 from typing import Any, Protocol
 
-DECLARATIONS = ("##INFO", "##source")
+DECLARATIONS = ("##fileformat", "##INFO", "##FORMAT", "##source")
 
 Variant = Any
 """A record as cyvcf2 gives it."""
@@ -14,7 +14,7 @@ class Source(Protocol):
 
     samples: list[str]
     declarations: list[str]
-    """The header's ##INFO and ##source lines."""
+    """The header's lines that start as one of DECLARATIONS does."""
     warnings: list[str]
 
     def records(self, columns: list[int]) -> Iterator[tuple[str, Variant]]:

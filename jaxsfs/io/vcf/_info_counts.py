@@ -6,12 +6,13 @@ from typing import NamedTuple
 
 from .._limits import MAX_ENTRIES
 from ._found import Batch, Fate, batch_of_counts
+from ._htslib import Variant
 from ._populations import choose_among
 from ._request import Request
+from ._rewriting import counts_in
 from ._sites import Place, Site, place_of
 
 _DECLARED = re.compile(r"##INFO=<ID=A([CN])(?:_([^,>]+))?,")
-_COUNT = re.compile("[0-9]{1,9}")
 
 
 class _Counts(NamedTuple):
@@ -51,6 +52,15 @@ class InfoCounter:
     def can_count(self, keys: list[str]) -> bool:
         return True
 
+    def carried(self, variant: Variant) -> set[int] | None:
+        alleles = set()
+        for suffix in self._suffixes:
+            total, carriers = (counts_in(variant.INFO.get(key + suffix)) for key in ("AN", "AC"))
+            if total is None or carriers is None or len(carriers) != len(variant.ALT):
+                return None
+            alleles |= {number for number, copies in enumerate([total[0] - sum(carriers), *carriers]) if copies}
+        return alleles
+
     def extract(self, path: Path, site: Site) -> _Counts:
         called, derived = [], []
         for suffix in self._suffixes:
@@ -73,14 +83,13 @@ class InfoCounter:
         return batch_of_counts(places, called, derived, [Fate.usable] * len(sites))
 
     def _numbers(self, path: Path, site: Site, key: str) -> list[int]:
-        """A BCF gives numbers, and text gives text."""
         value = site.variant.INFO.get(key)
         words = [str(item) for item in value] if isinstance(value, tuple) else str(value).split(",")
         if words[0] in (".", "None"):
             return []
-        if not all(map(_COUNT.fullmatch, words)):
+        if (counts := counts_in(value)) is None:
             raise ValueError(
                 f"{place_of(path, *site.place[:2])}: {key} is {','.join(words)[:40]!r}, which is not a "
                 "count of chromosomes. Mend or remove the record."
             )
-        return list(map(int, words))
+        return counts

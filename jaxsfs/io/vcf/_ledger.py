@@ -12,12 +12,11 @@ from typing import BinaryIO
 import numpy as np
 
 from ._found import Batch, Fate
+from ._loci import NO_CHROMOSOME
 from ._rows import plain_chromosome
 from ._sites import Dropped, place_of, shared_site
 
-_SITES_PER_CHUNK, _SITES_PER_PASS, _MOST_PASSES = 1 << 13, 1 << 18, 32
-# What PLINK, Stacks and others write for a variant that was never mapped.
-_NO_CHROMOSOME = ("", ".", "0", "un", "unknown")
+SITES_PER_CHUNK, _SITES_PER_PASS, _MOST_PASSES = 1 << 13, 1 << 18, 32
 _PLACE = ["chromosome", "offset", "mutation"]
 _CONTENT = ["fate", "alleles", "checksum"]
 _REMOVED = -1
@@ -58,9 +57,10 @@ class Ledger:
         self._class_numbers: dict[str | None, int] = {}
         self.chromosomes: list[str] = []
         self._reached: list[int] = []
-        self._in_order = True
+        self.in_order = True
+        """Whether each chromosome's usable sites came in order of position, and each once."""
         self._file = -1
-        self._first_sites: dict[tuple[int, int, int], int] = {}
+        self._first_sites: dict[object, int] = {}
         self._changed_rows = np.empty(0, int)
         self._changed_fates = np.empty(0, int)
 
@@ -102,13 +102,13 @@ class Ledger:
         Files that share a site are refused. Ranges would not show that, since files of different classes interleave.
         """
         dropped: Counter[Dropped] = Counter()
-        if self._in_order:
+        if self.in_order:
             return dropped
         rows, fates = [], []
         for sites in self._in_parts():
-            repeats, clashes = self._settle(sites, dropped)
-            rows += [repeats, clashes]
-            fates += [np.full(len(repeats), _REMOVED), np.full(len(clashes), Fate.multiallelic)]
+            removed, clashes = self._settle(sites, dropped)
+            rows += [removed, clashes]
+            fates += [np.full(len(removed), _REMOVED), np.full(len(clashes), Fate.multiallelic)]
         order = np.argsort(np.concatenate(rows))
         self._changed_rows = np.concatenate(rows)[order]
         self._changed_fates = np.concatenate(fates)[order]
@@ -117,7 +117,7 @@ class Ledger:
     def chunks(self) -> Iterator[Sites]:
         """The SNPs in the order read, without their repeats."""
         self._scratch.seek(0)
-        while raw := self._scratch.read(_SITES_PER_CHUNK * self._type.itemsize):
+        while raw := self._scratch.read(SITES_PER_CHUNK * self._type.itemsize):
             sites = np.frombuffer(bytearray(raw), self._type)
             first = sites["row"][0]
             changed = slice(*np.searchsorted(self._changed_rows, [first, first + len(sites)]))
@@ -127,7 +127,7 @@ class Ledger:
 
     def usable(self, sizes: list[int]) -> Iterator[Sites]:
         """The usable sites with these chromosomes called. One with no place gets a chromosome to itself."""
-        nowhere = [self._chromosome_numbers.get(name, -1) for name in _NO_CHROMOSOME]
+        nowhere = [self._chromosome_numbers.get(name, -1) for name in NO_CHROMOSOME]
         next_number = len(self.chromosomes)
         for sites in self.chunks():
             sites = sites[(sites["fate"] == Fate.usable) & (sites["called"] >= sizes).all(axis=1)]
@@ -154,13 +154,13 @@ class Ledger:
 
     def _follow(self, chromosomes: np.ndarray, offsets: np.ndarray) -> None:
         """Note whether each chromosome's sites still come in order, a run of one chromosome at a time."""
-        if not self._in_order:
+        if not self.in_order:
             return
         turns = np.diff(chromosomes) != 0
-        self._in_order = bool((turns | (np.diff(offsets) > 0)).all())
+        self.in_order = bool((turns | (np.diff(offsets) > 0)).all())
         firsts, lasts = np.r_[True, turns], np.r_[turns, True]
         for chromosome, first, last in np.column_stack([chromosomes[firsts], offsets[firsts], offsets[lasts]]).tolist():
-            self._in_order &= first > self._reached[chromosome]
+            self.in_order &= first > self._reached[chromosome]
             self._reached[chromosome] = last
 
     def _in_parts(self) -> Iterator[Sites]:
@@ -174,7 +174,7 @@ class Ledger:
             yield np.concatenate(found)
 
     def _settle(self, sites: Sites, dropped: Counter[Dropped]) -> tuple[np.ndarray, np.ndarray]:
-        """The rows that repeat an earlier one, and the usable rows that clash with another record of their place."""
+        """The rows that add nothing to their place, and the usable rows that clash with another of theirs."""
         sites = sites[np.lexsort([sites[name] for name in reversed([*_PLACE, *_CONTENT, "row"])])]
         usable = sites[sites["fate"] == Fate.usable]
         shared = _as_before(usable, _PLACE) & ~_as_before(usable, ["file"])
@@ -187,13 +187,18 @@ class Ledger:
         dropped[Dropped.repeated] += int(np.count_nonzero(is_repeat & (sites["fate"] == Fate.usable)))
 
         distinct = sites[~is_repeat & (sites["fate"] != Fate.filtered)]
+        is_usable = distinct["fate"] == Fate.usable
         same_place = _as_before(distinct, _PLACE)
         place = np.cumsum(~same_place) - 1
-        clashes = (np.bincount(place)[place] > 1) & (distinct["fate"] == Fate.usable)
         other_alleles = np.bincount(place, same_place & ~_as_before(distinct, ["alleles"]))[place] > 0
+        derived = distinct["derived"].sum(axis=1)
+        varies = (derived > 0) & (derived < distinct["called"].sum(axis=1))
+        not_carried = other_alleles & ~varies & (np.bincount(place, varies)[place] == 1)
+        clashes = is_usable & ~not_carried & (np.bincount(place, ~not_carried)[place] > 1)
+        dropped[Dropped.not_carried] += int(np.count_nonzero(not_carried & is_usable))
         dropped[Dropped.multiallelic] += int(np.count_nonzero(clashes & other_alleles))
         dropped[Dropped.conflicting] += int(np.count_nonzero(clashes & ~other_alleles))
-        return sites["row"][is_repeat], distinct["row"][clashes]
+        return np.r_[sites["row"][is_repeat], distinct["row"][not_carried]], distinct["row"][clashes]
 
     def _overlap(self, site: np.void, earlier: int) -> ValueError:
         place = place_of(self._paths[site["file"]], self.chromosomes[site["chromosome"]], int(site["offset"]))

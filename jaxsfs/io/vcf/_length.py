@@ -13,6 +13,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ._annotation import Annotation
+from ._coverage import Coverage
 from ._found import Fate
 from ._regions import FARTHEST, Regions
 from ._request import Request
@@ -58,8 +59,13 @@ class Extent:
         self.with_invariant: set[str] = set()
         self.fault: str | None = None
         """Why the invariant sites cannot be trusted."""
-        self.invariant = self.adjoining = 0
-        """The bases with no alternative allele, and those of them that follow another with no gap."""
+        self.coverage: list[Coverage] = []
+        """The bases with no alternative allele, in each file."""
+
+    @property
+    def has_runs_of_invariant_sites(self) -> bool:
+        """Taking a few samples from a VCF of SNPs also leaves records with no ALT, but those lie apart."""
+        return 0 < 2 * sum(file.runs for file in self.coverage) <= sum(file.bases for file in self.coverage)
 
     def add(
         self,
@@ -93,8 +99,7 @@ class Extent:
                     "number of sites at which a SNP could have been called, whether they vary or not."
                 )
             return {None: self._scaled(None, sizes, request.length, "sites given by --length")}, []
-        # Taking a few samples from a VCF of SNPs also leaves records with no ALT, but those lie apart.
-        if self.invariant > snps and 2 * self.adjoining >= self.invariant:
+        if sum(file.bases for file in self.coverage) > snps and self.has_runs_of_invariant_sites:
             self.fault = self.fault or self._gap(names, sizes)
             if not self.fault:
                 return {name: self._counted(name, sizes) for name in names}, []

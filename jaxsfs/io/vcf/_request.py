@@ -28,6 +28,7 @@ class Request:
     classes: list[str]
     min_depth: int
     haploid: bool
+    missing_as_ref: bool | None
     bootstraps: int | None
     block_size: int | None
     seed: int
@@ -63,8 +64,8 @@ class Request:
                 or (self.subsample == [1] and self.haploid and len(self.population) < 2)
             ),
             "--subsample and --project each set the size of the sample. Drop one.": self.subsample and self.project,
-            "--thin is `locus`, or the bases in a window, as in --thin 10000.": (
-                self.thin is not None and not re.fullmatch("locus|[1-9][0-9]{0,14}", self.thin)
+            "--thin is `locus`, `chrom`, or the bases in a window, as in --thin 10000.": (
+                self.thin is not None and not re.fullmatch("locus|chrom|[1-9][0-9]{0,14}", self.thin)
             ),
             "--length is a number of sites, and must be 1 or more.": (
                 self.length is not None and not 1 <= self.length < math.inf
@@ -108,6 +109,7 @@ class Request:
         options = {
             "--populations": self.populations,
             "--haploid": self.haploid,
+            "--missing-as-ref": self.missing_as_ref,
             "--min-depth": self.min_depth > 1,
             "--subsample": self.subsample,
             "--outgroup": self.outgroup,
@@ -127,7 +129,7 @@ class Request:
     @property
     def window(self) -> int | None:
         """The bases from which thinning takes one SNP, unless it is the whole locus."""
-        return int(self.thin) if self.thin and self.thin != "locus" else None
+        return int(self.thin) if self.thin and self.thin.isdecimal() else None
 
     @property
     def class_names(self) -> list[str | None]:

@@ -7,6 +7,7 @@ from collections.abc import Callable, Iterable, Iterator
 from functools import lru_cache
 from itertools import chain, islice
 from pathlib import Path
+from urllib.parse import unquote
 
 from .._files import read_lines
 from ._streams import line_batches, open_whole
@@ -70,5 +71,8 @@ def plain_name(name: str) -> str:
 
 @lru_cache(maxsize=1024)
 def plain_chromosome(name: str) -> str:
-    """What `chr1`, `Chr1` and `1` have in common, since files of one assembly differ in this."""
-    return plain_name(name).removeprefix("chr")
+    """What `chr1`, `Chr1` and `1` have in common, since files of one assembly differ in this.
+
+    Percent escapes are undone too: GFF3 writes `#` as `%23`.
+    """
+    return plain_name(unquote(name)).removeprefix("chr")

@@ -5,24 +5,25 @@ import re
 import zlib
 from collections import Counter
 from collections.abc import Callable, Iterable, Iterator
-from dataclasses import dataclass
 from enum import Enum
 from itertools import permutations
+from operator import attrgetter
 from pathlib import Path
-from typing import NamedTuple
+from typing import NamedTuple, Protocol
 
 import numpy as np
 
 from ._fasta import Fasta
 from ._htslib import Variant
+from ._loci import NO_CHROMOSOME, NO_LOCUS, Loci
 from ._regions import Regions
+from ._request import Request
+from ._rewriting import PLACEHOLDERS, Carried, Rewritten, by_base, is_snp
 
 _BASES = frozenset("ACGT")
 PLAIN_SNPS = {pair: number for number, pair in enumerate(permutations("ACGT", 2), start=1)}
 # `*` is a deletion that spans the site.
 _ALLELES_OF_ONE_SITE = _BASES | {"*"}
-# Callers add one of these to stand for any allele that they have not seen.
-_PLACEHOLDERS = ("<NON_REF>", "<*>", "<X>")
 _PATIENCE, _MOST_AT_ONE_POSITION = 100_000, 10_000
 _SIMULATOR = re.compile(r"##source=(?:SLiM|tskit)|##INFO=<ID=MID,", re.IGNORECASE)
 
@@ -35,6 +36,7 @@ class Dropped(Enum):
     invariant = "no alternative allele"
     not_snp = "not a SNP"
     multiallelic = "more than two alleles"
+    not_carried = "a third allele that no chosen sample carries"
     repeated = "repeats an earlier record"
     conflicting = "shares its position and alleles with a record of other genotypes"
     no_genotypes = "no genotypes"
@@ -52,8 +54,8 @@ class Place(NamedTuple):
     chromosome: str
     offset: int
     """From 0, or -1 if it is not known."""
-    locus: int
-    """The offset of the first SNP of the locus that ID names, or else the site's own."""
+    locus: int = NO_LOCUS
+    """The number that ID gives it."""
     mutation: int = 0
     """Tells apart a simulation's mutations at one position. It is 0 in real data."""
     site_class: str | None = None
@@ -117,7 +119,7 @@ def alleles_of(variant: Variant) -> _Alleles | Dropped | None:
     if not (alternatives := variant.ALT):
         return Dropped.invariant
     reference, *others = (allele.upper() for allele in (variant.REF, *alternatives))
-    if others[-1] in _PLACEHOLDERS:
+    if others[-1] in PLACEHOLDERS:
         others.pop()
     if not others or others in (["."], [reference]):
         return Dropped.invariant
@@ -126,16 +128,45 @@ def alleles_of(variant: Variant) -> _Alleles | Dropped | None:
     return (reference, others[0]) if len(others) == 1 else None
 
 
-@dataclass
-class Sieve:
-    """Records that it drops are counted in `dropped`, and shown to `note`."""
+class Calls(Protocol):
+    """What the sieve asks about a record's calls."""
 
-    path: Path
-    simulated: bool
-    can_count: Callable[[list[str]], bool]
-    dropped: Counter[Dropped]
-    note: Callable[[Dropped, str, int, Variant], None]
-    _stacked: bool = False
+    def can_count(self, keys: list[str]) -> bool:
+        """Whether a record with these keys in FORMAT has anything to count."""
+
+    def carried(self, variant: Variant) -> set[int] | None:
+        """The numbers of the alleles that the chosen samples have, if that can be told."""
+
+
+class Remainder(Protocol):
+    """Takes the records that give no site, since they bear on the length."""
+
+    def note(self, reason: Dropped, chromosome: str, offset: int, variant: Variant) -> None: ...
+
+    def note_flank(self, chromosome: str, variant: Variant) -> None: ...
+
+
+class Sieve:
+    """Records that it drops are counted in `dropped`, and shown to `remainder`."""
+
+    def __init__(
+        self,
+        path: Path,
+        request: Request,
+        declarations: list[str],
+        calls: Calls,
+        dropped: Counter[Dropped],
+        remainder: Remainder,
+    ) -> None:
+        self.path, self.dropped = path, dropped
+        self._request, self._calls, self._remainder = request, calls, remainder
+        self._simulated = is_simulated(declarations)
+        self._stacked = False
+        """Whether the latest position has several mutations of a simulation."""
+        self.loci = Loci(declarations)
+        self.long_records = 0
+        """Those whose SNPs came with other bases."""
+        self.added_snps = 0
 
     def sites(
         self,
@@ -145,8 +176,9 @@ class Sieve:
         polarity: Polarity | None,
     ) -> Iterator[Site]:
         path, polarised = self.path, False
+        by_locus = self._request.thin == "locus"
         for seen, ((chromosome, offset), variant, alleles) in enumerate(self._biallelic(self._snps(records, regions))):
-            if not self.can_count(keys := variant.FORMAT):
+            if not self._calls.can_count(keys := variant.FORMAT):
                 self.dropped[Dropped.no_genotypes] += 1
                 continue
             try:
@@ -166,45 +198,108 @@ class Sieve:
                     )
                 continue
             polarised = True
-            mutation = zlib.crc32(repr(_name(variant)).encode()) if self.simulated or self._stacked else 0
-            place = Place(chromosome, offset, offset, mutation, site_class, PLAIN_SNPS[alleles])
+            mutation = zlib.crc32(repr(_name(variant)).encode()) if self._simulated or self._stacked else 0
+            unmapped = chromosome in NO_CHROMOSOME
+            locus = self.loci.of(chromosome, variant) if by_locus or unmapped else NO_LOCUS
+            if unmapped and locus != NO_LOCUS:
+                chromosome = f"{chromosome}, locus {locus}"
+            place = Place(chromosome, offset, locus, mutation, site_class, PLAIN_SNPS[alleles])
             yield Site(place, variant, keys, ancestral == alleles[1])
 
     def _drop(self, reason: Dropped, chromosome: str, offset: int, variant: Variant) -> None:
         self.dropped[reason] += 1
-        self.note(reason, chromosome, offset, variant)
+        self._remainder.note(reason, chromosome, offset, variant)
 
     def _snps(self, records: Iterable[tuple[str, Variant]], regions: Regions | None) -> Iterator[_Snp]:
-        for chromosome, variant in records:
+        for chromosome, variant, plain in self._one_base_each(records):
             # cyvcf2's POS overflows past 2³¹, and its start does not.
             offset = variant.start
             if regions is not None and not regions.covers(chromosome, offset):
                 self._drop(Dropped.outside_regions, chromosome, offset, variant)
             elif variant.FILTER and has_failed(variant):
                 self._drop(Dropped.failed_filter, chromosome, offset, variant)
-            # Nearly every record passes this quick test.
-            elif (written := (variant.REF, *variant.ALT)) in PLAIN_SNPS:
-                yield (chromosome, offset), variant, written
-            elif isinstance(alleles := alleles_of(variant), Dropped):
+            elif isinstance(alleles := plain or alleles_of(variant), Dropped):
                 self._drop(alleles, chromosome, offset, variant)
             else:
                 yield (chromosome, offset), variant, alleles
 
+    def _one_base_each(self, records: Iterable[tuple[str, Variant]]) -> Iterator[tuple[str, Variant, _Alleles | None]]:
+        """The records with their SNPs set apart, and the alleles of those that are plainly a SNP."""
+        # A SNP inside a long allele waits for the records that start before it, so that a sorted file stays sorted.
+        waiting: list[Rewritten] = []
+        origin: _Place = ("", 0)
+        for chromosome, variant in records:
+            while waiting and (chromosome != origin[0] or not origin[1] <= variant.start < waiting[0].start):
+                yield origin[0], waiting.pop(0), None
+            # Nearly every record passes this quick test, or has no ALT.
+            if (written := (variant.REF, *variant.ALT)) in PLAIN_SNPS:
+                yield chromosome, variant, written
+            elif len(written) > 1 and (snps := self._snps_within(chromosome, variant)):
+                waiting = sorted([*waiting, *snps], key=attrgetter("start"))
+                origin = chromosome, variant.start
+            else:
+                yield chromosome, variant, None
+        for snp in waiting:
+            yield origin[0], snp, None
+
+    def _snps_within(self, chromosome: str, variant: Variant) -> list[Rewritten]:
+        snps = []
+        for record in by_base(variant, self._calls.carried, self._request.ref_is_ancestral):
+            if is_snp(record):
+                snps.append(record)
+            else:
+                self._remainder.note_flank(chromosome, record)
+        if snps and len(variant.REF) > 1:
+            self.long_records += 1
+            self.added_snps += len(snps) - 1
+        return snps
+
     def _biallelic(self, snps: Iterator[_Snp]) -> Iterator[tuple[_Place, Variant, _Alleles]]:
         for records in _by_position(snps):
-            sites = records if len(records) == 1 else _one_position(self.path, records, self.simulated)
-            if isinstance(sites, Dropped):
-                for place, variant, _ in records:
-                    self._drop(sites, *place, variant)
-                continue
+            sites = records if len(records) == 1 else self._one_position(records)
             self._stacked = len(sites) > 1
-            if len(sites) < len(records):
-                self.dropped[Dropped.repeated] += len(records) - len(sites)
             for place, variant, alleles in sites:
                 if alleles is None or alleles[1] == "*":
                     self._drop(Dropped.not_snp if alleles else Dropped.multiallelic, *place, variant)
                 else:
                     yield place, variant, alleles
+
+    def _one_position(self, snps: list[_Snp]) -> list[_Snp]:
+        """The sites among several records of one position. The other records are dropped."""
+        if len(snps) > _MOST_AT_ONE_POSITION:
+            raise ValueError(
+                f"{place_of(self.path, *snps[0][0])}: over {_MOST_AT_ONE_POSITION:,} records have this position. "
+                "Give each its own, or 0 if it is not known."
+            )
+        distinct: dict[tuple[object, ...], _Snp] = {}
+        for snp in snps:
+            _, variant, alleles = snp
+            name = _name(variant) if self._simulated else variant.INFO.get("MID")
+            distinct.setdefault((name, alleles, _genotypes(variant)), snp)
+        names = {name for name, _, _ in distinct}
+        sites = list(distinct.values())
+        self.dropped[Dropped.repeated] += len(snps) - len(sites)
+        if self._simulated or (None not in names and len(names) == len(sites)):
+            return sites
+
+        # A site of three alleles is often split into two records, each of which shows the third allele as REF.
+        if len({alleles for _, _, alleles in sites}) > 1:
+            carried = [snp for snp in sites if _has_alternative(self._calls.carried, snp[1])] or sites[:1]
+            self.dropped[Dropped.not_carried] += len(sites) - len(carried)
+            sites = carried
+        if len(sites) == 1:
+            return sites
+        # If the alleles agree, either each line holds some of the carriers or two callers differ. No line tells which.
+        kinds = {alleles for _, _, alleles in sites}
+        reason = Dropped.multiallelic if len(kinds) > 1 or None in kinds else Dropped.conflicting
+        for place, variant, _ in sites:
+            self._drop(reason, *place, variant)
+        return []
+
+
+def _has_alternative(carried: Carried, variant: Variant) -> bool:
+    alleles = carried(variant)
+    return alleles is None or bool(alleles - {0})
 
 
 def _by_position(snps: Iterator[_Snp]) -> Iterator[list[_Snp]]:
@@ -217,29 +312,6 @@ def _by_position(snps: Iterator[_Snp]) -> Iterator[list[_Snp]]:
         records.append(snp)
     if records:
         yield records
-
-
-def _one_position(path: Path, snps: list[_Snp], simulated: bool) -> list[_Snp] | Dropped:
-    """The sites among several records of one position, or why there is none."""
-    distinct: dict[tuple[object, ...], _Snp] = {}
-    if len(snps) > _MOST_AT_ONE_POSITION:
-        raise ValueError(
-            f"{place_of(path, *snps[0][0])}: over {_MOST_AT_ONE_POSITION:,} records have this position. "
-            "Give each its own, or 0 if it is not known."
-        )
-    for snp in snps:
-        _, variant, alleles = snp
-        name = _name(variant) if simulated else variant.INFO.get("MID")
-        distinct.setdefault((name, alleles, _genotypes(variant)), snp)
-    names, kinds, _ = map(set, zip(*distinct, strict=True))
-    if not simulated and (None in names or len(names) < len(distinct)):
-        # A site of three alleles is often split into two records, each of which shows the third allele as REF.
-        if len(kinds) > 1 or None in kinds:
-            return Dropped.multiallelic
-        # Either each line holds some of the carriers, or two callers disagree. The lines do not tell which.
-        if len(distinct) > 1:
-            return Dropped.conflicting
-    return list(distinct.values())
 
 
 def _name(variant: Variant) -> tuple[object, object]:

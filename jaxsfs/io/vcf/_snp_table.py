@@ -107,7 +107,7 @@ class SnpTable:
             content = zlib.crc32("\t".join(cells).encode())
             alleles = PLAIN_SNPS.get((cells[2].upper(), cells[second].upper()), 0)
             yield _Site(
-                Place(chromosome, offset, offset, content, None, alleles),
+                Place(chromosome, offset, mutation=content, alleles=alleles),
                 [first_counts[own] + second_counts[own] for own in chosen],
                 [(first_counts, second_counts)[derived][own] for own in chosen],
                 fate,

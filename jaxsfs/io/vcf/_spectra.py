@@ -46,7 +46,7 @@ def spectra_of(request: Request, scan: Scan, account: Account, obstacle: str | N
     warnings = [*resampling.warnings, *_check_thinning(request, placement)]
 
     tally = Tally(sizes, ledger.classes, resampling.blocks)
-    thinner = Thinner(request, ledger.chromosomes, scan.found.loci_in_id) if request.thin else None
+    thinner = Thinner(request, ledger.in_order) if request.thin else None
     tally.add(ledger.usable(sizes), thinner)
 
     names = request.class_names or sorted(tally.classes, key=str)
@@ -68,7 +68,7 @@ def spectra_of(request: Request, scan: Scan, account: Account, obstacle: str | N
         if request.fold:
             spectrum, replicates = spectrum.fold(), [replicate.fold() for replicate in replicates]
         classes.append(ClassSpectra(name, sums.sites, spectrum, replicates))
-        if request.thin == "locus" and thinning < _VERY_FEW:
+        if request.thin == "locus" and not scan.found.loci_in_id and thinning < _VERY_FEW:
             warnings.append(
                 f"--thin locus kept {sums.sites:,} of {sums.before_thinning.sum():,.0f} SNPs, one for each CHROM. If "
                 "those are chromosomes and not loci, give a window, as in --thin 10000."

@@ -59,8 +59,8 @@ class Tally:
             for tally, _, blocks in self._by_class(snps):
                 np.add.at(tally.before_thinning, blocks, 1)
             self._count(thinner.add(snps))
-        if thinner:
-            self._count(thinner.finish())
+        for sites in thinner.finish() if thinner else ():
+            self._count(sites)
 
     def _by_class(self, sites: Sites) -> Iterable[tuple[ClassTally, Sites, np.ndarray]]:
         """Each class's sums, its members among these sites, and their blocks."""

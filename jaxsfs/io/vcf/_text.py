@@ -94,8 +94,7 @@ class TextVcf:
                     )
                 if text.startswith(DECLARATIONS):
                     self.declarations.append(text)
-                elif text.startswith("##fileformat"):
-                    self._leading_phase = text.partition("VCFv")[2] >= "4.4"
+                    self._leading_phase |= text.partition("##fileformat=VCFv")[2] >= "4.4"
                 elif text and not text.startswith("#"):
                     raise ValueError(
                         f"{self._place()}: {text[:40]!r} comes before any #CHROM line, so this is no VCF or has "

@@ -1,7 +1,7 @@
 """0-fold and 4-fold sites, on a genome small enough to work out with a table of codons."""
 
 import pytest
-from vcfs import record, save, text_of
+from vcfs import FAULTS, counts_in, record, save, text_of
 
 from jaxsfs import Spectrum
 from jaxsfs.io.vcf import _annotation, _gff
@@ -87,3 +87,58 @@ def test_files_of_another_assembly_or_with_faults_are_refused(command, genes, ge
 def test_an_annotation_past_a_limit_is_refused(command, monkeypatch, module, limit):
     monkeypatch.setattr(module, limit, 3)
     assert "Keep one transcript of each gene" in command.refusal(snps([2]), OPTIONS)
+
+
+def test_alleles_that_plink_swapped_keep_their_class(command):
+    options = ["--annotation", FAULTS / "genes.gff3", "--reference", FAULTS / "genes.fa", "--fold"]
+    assert command.run(FAULTS / "genes-swapped.vcf", options) == 0
+    assert "At 53 SNPs" in command.printed
+    for name, counts, length in [("4", [20, 10, 8, 11, 4, 6], 812), ("0", [63, 43, 27, 16, 18, 14], 2844)]:
+        spectrum = Spectrum.read(f"out-{name}-fold.fs")
+        assert (spectrum.counts[1:7].tolist(), spectrum.length) == (counts, length)
+
+
+def test_the_genome_and_not_a_swapped_ref_is_taken_as_ancestral(command):
+    command.report(text_of(record(2, info="PR", alleles="C A")), f"{OPTIONS} --ref-is-ancestral")
+    assert counts_in("out-0-fold.fs") == [0, 0, 0, 0, 0, 1, 0]
+
+
+def test_each_snp_of_a_long_allele_has_the_class_of_its_own_base(command):
+    # Of 11 to 14, the first and last are 4-fold, and 13 is 0-fold.
+    report = command.report(text_of(record(11, info="AA=TCTG", alleles="TCTG ACAA")), OPTIONS)
+    assert [spectrum["sites"] for spectrum in report["spectra"]] == [2, 1]
+
+
+@pytest.mark.parametrize("strand", "+-")
+def test_a_cds_may_cross_the_origin_of_a_circular_sequence(command, strand):
+    # ATG GCT CTG begins five bases before the end. Its 4-fold sites are the first and the fourth of the sequence.
+    genome, fourfold = "TCTGAAAATGGC", [1, 4]
+    if strand == "-":
+        genome, fourfold = genome.translate(str.maketrans("ACGT", "TGCA"))[::-1], [9, 12]
+    start = 8 if strand == "+" else 9
+    cds = f"1\t.\tCDS\t{start}\t{start + 8}\t.\t{strand}\t0\tID=c\n"
+    save("genome.fa", f">1\n{genome}\n")
+    save("genes.gff3", cds)
+    assert "Is_circular=true" in command.refusal(snps(fourfold, genome), OPTIONS)
+    save("genes.gff3", cds + "1\t.\tregion\t1\t12\t.\t+\t.\tIs_circular=true\n")
+    report = command.report(snps(range(1, 13), genome), OPTIONS)
+    assert [(one["sites"], one["length"]) for one in report["spectra"]] == [(2, 2), (6, 6)]
+    assert lengths(command, snps(fourfold, genome))[0] == 2
+    assert Spectrum.read("out-4-fold.fs").segregating_sites == 2
+
+
+def test_a_plasmid_adds_its_codons_to_those_of_the_chromosome(command):
+    genes = (FAULTS / "circular.gff3").read_text()
+    save("genome.fa", (FAULTS / "circular.fa").read_text())
+    found = []
+    for annotation in (genes[: genes.index("chrP")], genes):
+        save("genes.gff3", annotation)
+        found.append(lengths(command, FAULTS / "circular.vcf", "--fold"))
+    # The plasmid's gene is ten codons of alanine.
+    assert found[1] == [found[0][0] + 10, found[0][1] + 20]
+
+
+def test_percent_escapes_in_the_name_of_a_sequence_are_undone(command):
+    save("genes.gff3", GENES.replace("\n1\t", "\nchr%231\t"))
+    save("genome.fa", f">chr#1\n{GENOME}\n")
+    assert lengths(command, snps([2, 11]).replace("\n1\t", "\nchr#1\t")) == [3, 15]

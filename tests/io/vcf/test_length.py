@@ -88,7 +88,7 @@ def test_a_given_length_shrinks_with_the_diversity_that_is_lost(command):
         record(3, verdict="q10"),
         record(4, info="AA=N"),
         record(5, "0/1 0/0 ./."),
-        record(6, "0/2 0/0 0/0", alleles="A T,C"),
+        record(6, "1/1 1/2 0/1", alleles="A T,C"),
         record(7, alleles="A TT"),
         record(8, SAME, verdict="q10"),
     )
@@ -119,13 +119,14 @@ def test_a_table_of_snps_takes_a_length(command):
 
 def test_a_subsample_is_of_whole_individuals(command):
     text = text_of(*(record(at, "1/1 0/0 1/1") for at in range(1, 601)), record(601, "0/1 ./1 ./."))
-    counts = command.counts(text, "--subsample 2")
+    counts = command.counts(text, "--bootstraps 0 --subsample 2")
     assert counts[0] == counts[1] == counts[3] == 0
     assert sum(counts) == 600
     assert abs(counts[4] - 200) < 4 * np.sqrt(600 * 2 / 9)
     assert not Spectrum.read("out.fs").projected
-    assert command.counts(text, "--subsample 2") == counts != command.counts(text, "--subsample 2 --seed 1")
-    assert command.report(text, "--subsample 2 --haploid")["n"] == 2
+    assert command.counts(text, "--bootstraps 0 --subsample 2") == counts
+    assert counts != command.counts(text, "--bootstraps 0 --subsample 2 --seed 1")
+    assert command.report(text, "--bootstraps 0 --subsample 2 --haploid")["n"] == 2
     populations = save("p.txt", "a X\nb Y\nc X")
     command.report(text, f"--populations {populations} --population X,Y --subsample 2,1")
     assert Spectrum.read("out.fs").counts[4, 0] == 600
@@ -150,17 +151,54 @@ def test_thinning_draws_one_snp_of_each_window_and_scales_the_length(command):
     assert "give a window" in command.errors
 
 
+def test_thinning_needs_no_order(command):
+    positions = np.random.default_rng(0).permutation(200) + 1
+    assert sum(command.counts(text_of(*map(record, positions)), "--thin 10")) == 20
+
+
+@pytest.mark.parametrize(
+    ("source", "name"),
+    [("", "{}:{}:+"), ("", "{}_{}"), ("", "loc{}_pos{}_scaff3"), ('##source="Stacks v1.37"\n', "{}")],
+)
+def test_a_locus_that_id_names_is_thinned_to_one_snp(command, source, name):
+    def snp(locus, column):
+        line = record(1000 * locus + column, chromosome=f"scaffold{locus // 4}")
+        return line.replace(" . ", f" {name.format(locus, column)} ", 1)
+
+    text = text_of(*(snp(locus, column) for locus in range(44) for column in (5, 20, 31)))
+    text = text.replace("##contig", f"{source}##contig", 1)
+    assert sum(command.counts(text, "--thin locus")) == 44
+    assert "read from ID" in command.printed
+    assert sum(command.counts(text, "--thin chrom")) == 11
+
+
+@pytest.mark.parametrize("name", ["{}", "rs{}", "1:{}", "S1_{}"])
+def test_the_name_of_a_snp_is_no_locus(command, name):
+    text = text_of(*(record(at).replace(" . ", f" {name.format(at)} ", 1) for at in (1, 2, 3)))
+    assert sum(command.counts(text, "--thin locus")) == 1
+
+
+def test_the_share_that_is_kept_is_that_by_which_a_length_is_scaled(command):
+    # Of eight singletons, two fail a filter, one is not polarised, and thinning keeps two of the other five.
+    snps = [*map(record, (1, 2, 3, 11, 12)), record(13, verdict="q10"), record(14, verdict="q10"), record(15, info=".")]
+    assert length(command, text_of(*snps), "--thin 10") is None
+    assert Spectrum.read("out.fs").kept_share == pytest.approx(2 / 8)
+    assert length(command, text_of(*snps), "--thin 10 --length 1000") == pytest.approx(250)
+    assert Spectrum.read("out.fs").kept_share == pytest.approx(2 / 8)
+
+
+def test_each_class_of_a_field_has_its_own_share(command):
+    kinds = [("x", "q10"), ("x", "PASS"), ("y", "PASS"), ("y", "PASS")]
+    text = text_of(
+        *(record(at + 1, info=f"AA=A;K={kind}", verdict=verdict) for at, (kind, verdict) in enumerate(kinds))
+    )
+    assert [one["kept_share"] for one in command.report(text, "--class-field K")["spectra"]] == [0.5, 1]
+
+
 def test_thinned_bootstraps_vary_as_the_snps_before_thinning_do(command):
     text = text_of(record(1), *map(record, (11, 12, 13)))
     command.report(text, "--thin 10 --bootstraps 30 --block-size 10")
     assert set(replicates_in("bootstrap-out").sum(axis=1)) == {1, 2, 3}
-
-
-def test_bootstraps_of_sparse_loci_vary_as_a_count_of_unlinked_snps_does(command):
-    snps = np.random.default_rng(0).poisson(0.2, 2000)
-    text = text_of(*(record(at + 1, chromosome=locus) for locus, own in enumerate(snps) for at in range(own)))
-    command.report(text, "--length 1e5 --bootstraps 100")
-    assert replicates_in("bootstrap-out").sum(axis=1).std() == pytest.approx(np.sqrt(snps.sum()), rel=0.25)
 
 
 @pytest.mark.parametrize(
@@ -173,7 +211,6 @@ def test_bootstraps_of_sparse_loci_vary_as_a_count_of_unlinked_snps_does(command
         (PLAIN, "--subsample 4", "8 chromosomes of --subsample are more than the 6"),
         (PLAIN, "--subsample 2 --project 4", "Drop one"),
         (text_of(record(1, "0/0/0/1 0/0 0/0")), "--subsample 2", "for diploids"),
-        (text_of(record(50), record(5)), "--thin 10", "'1:5' comes after a later one"),
     ],
     ids=lambda value: value[-20:],
 )
@@ -186,3 +223,7 @@ def test_the_manuals_radseq_example_gives_the_diversity_that_it_simulated(comman
     command.report(Path("rad.vcf"), "--fold --project 16 --thin locus --length 450000")
     spectrum = Spectrum.read("out.fs")
     assert spectrum.watterson_theta() / spectrum.length == pytest.approx(4 * 20_000 * 1e-8, rel=0.1)
+    # With no length too, the total varies as a count of that many sites does.
+    command.report(Path("rad.vcf"), "--fold --project 16")
+    totals = replicates_in("bootstrap-out").sum(axis=1)
+    assert totals.std() == pytest.approx(np.sqrt(totals.mean()), rel=0.25)

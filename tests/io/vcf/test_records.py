@@ -15,7 +15,7 @@ def test_every_dropped_record_is_counted_by_its_reason(command):
         record(1, verdict="q10"),
         record(2, "0/0 0/0 0/0", alleles="A ."),
         *(record(3 + at, alleles=alleles) for at, alleles in enumerate(["AT A", "A AT", "A <DEL>", "N T", "A *"])),
-        record(10, alleles="A T,G"),
+        record(10, "0/1 0/2 0/0", alleles="A T,G"),
         record(11, alleles="A T"),
         record(11, alleles="A G"),
         record(12),
@@ -145,10 +145,11 @@ def test_a_few_heterozygous_calls_do_not_hide_inbred_lines(command):
 
 def test_one_allele_of_a_heterozygous_call_is_drawn_fairly_and_by_the_seed(command):
     text = text_of(*(record(at + 1, "0|1 0/0/0/1 ./1") for at in range(800)))
-    counts = command.counts(text, "--haploid")
+    counts = command.counts(text, "--bootstraps 0 --haploid")
     expected = 800 * np.array([0, 3 / 8, 1 / 2, 1 / 8])
     assert (abs(counts - expected) <= 4 * np.sqrt(expected)).all()
-    assert command.counts(text, "--haploid") == counts != command.counts(text, "--haploid --seed 1")
+    assert command.counts(text, "--bootstraps 0 --haploid") == counts
+    assert counts != command.counts(text, "--bootstraps 0 --haploid --seed 1")
 
 
 def test_a_call_of_an_allele_that_was_never_seen_is_missing(command):

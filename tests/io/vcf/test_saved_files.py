@@ -118,7 +118,7 @@ def test_sites_that_come_again_later_in_one_file_count_once(command, options):
 
 
 def test_records_of_one_site_have_the_same_fate_whether_or_not_they_are_neighbours(command, monkeypatch):
-    monkeypatch.setattr(_ledger, "_SITES_PER_CHUNK", 3)
+    monkeypatch.setattr(_ledger, "SITES_PER_CHUNK", 3)
     first = [record(1), record(2), record(3), record(4, verdict="q10"), record(5)]
     again = [record(1), record(2, "0/0 0/1 0/0"), record(3, alleles="A G"), record(4)]
     for records in (first + again, sorted(first + again)):
