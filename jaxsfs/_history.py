@@ -10,7 +10,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from ._steps import Wait
+from ._steps import Wait, size_between
 from ._values import Scalar, plain_float, positive_float, require
 
 if TYPE_CHECKING:
@@ -44,13 +44,6 @@ def _require_size(name: str, size: Scalar) -> None:
 
 def _require_duration(name: str, duration: Scalar) -> None:
     require(name, duration, lambda v: v >= 0, "a finite duration of 0 or more (in 2·N0 generations)")
-
-
-def size_between(start: Any, end: Any, share: Any, is_linear: bool) -> Any:
-    """The size when `share` of an epoch has passed, in which it goes from `start` to `end`."""
-    if is_linear:
-        return start * (1 - share) + end * share
-    return start * (end / start) ** share
 
 
 @dataclass(frozen=True)

@@ -83,6 +83,13 @@ class Mix(NamedTuple):
 Move = Stretch | Mix | End
 
 
+def size_between(start: Any, end: Any, share: Any, is_linear: bool) -> Any:
+    """The size when `share` of an epoch has passed, in which it goes from `start` to `end`."""
+    if is_linear:
+        return start * (1 - share) + end * share
+    return start * (end / start) ** share
+
+
 def moves_of(root: str, steps: Sequence[Step]) -> Iterator[Move]:
     """The steps, with their default sizes filled in."""
     sizes: dict[str, Any] = {root: 1.0}

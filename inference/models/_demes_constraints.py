@@ -9,8 +9,8 @@ from ._demes_units import Scale
 from ._model import Constraint, Values
 
 
-def constraints_of(timing: Timing, scale: Scale, ranges: Ranges, fixed: Collection[str]) -> tuple[Constraint, ...]:
-    """Those that the free parameters could break within their `ranges`, which are in the graph's units."""
+def constraints_of(timing: Timing, scale: Scale, fixed: Collection[str]) -> tuple[Constraint, ...]:
+    """Those that the free parameters could break. No bound is relied on, since a search may widen a default one."""
     marked = timing.marked
 
     def moves(*numbers: float) -> bool:
@@ -18,8 +18,7 @@ def constraints_of(timing: Timing, scale: Scale, ranges: Ranges, fixed: Collecti
 
     constraints = []
     for pair in timing.pairs:
-        is_certain = reach(marked, ranges, pair.greater)[0] > reach(marked, ranges, pair.lesser)[1]
-        if pair.lesser and moves(*pair[:2]) and not is_certain:
+        if pair.lesser and moves(*pair[:2]):
             greater, lesser = _called(scale, pair.greater), _called(scale, pair.lesser)
             warning = (
                 f"The fit is pressed against the order set by {pair.source}, {greater} above {lesser}, so the data may "
@@ -27,7 +26,7 @@ def constraints_of(timing: Timing, scale: Scale, ranges: Ranges, fixed: Collecti
             )
             constraints.append(Constraint(warning, partial(_sides_of_pair, scale, pair)))
     for total in _totals(timing, scale):
-        if moves(*total.terms) and sum(reach(marked, ranges, term)[1] for term in total.terms) > 1:
+        if moves(*total.terms):
             terms = " + ".join(_called(scale, term) for term in total.terms)
             warning = f"The fit is pressed against the limit of 1 on {total.what}, {terms}."
             constraints.append(Constraint(warning, partial(_sides_of_total, scale, total)))

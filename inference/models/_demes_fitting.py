@@ -131,7 +131,7 @@ def _model(marked: MarkedGraph, labels: Labels, facts: _Known, order: Order | No
         mends.append(f"{name} {fault}, so it is held at {held[name]:g}.")
     if order:
         history = replace(history, timing=Timing.of(marked, _with_starts(marked, ranges), order))
-    constraints = constraints_of(history.timing, scale, ranges, fixed)
+    constraints = constraints_of(history.timing, scale, fixed)
 
     in_real_units: dict[str, Any] = {}
     if not scale.is_relative:

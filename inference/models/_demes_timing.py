@@ -102,11 +102,14 @@ class Timing:
         return Demography._of(graph.demes[0].name, steps_in_order(graph, order, partial(self.marked.value, values)))
 
     def totals_of_shares(self) -> Iterator[Total]:
+        """A share that stands alone is left out, since its own range ends at 1."""
         graph = self.marked.graph
         for deme in graph.demes:
-            yield Total(tuple(deme.proportions[:-1]), f"the shares of the ancestors of {deme.name}")
+            if len(fitted := deme.proportions[:-1]) > 1:
+                yield Total(tuple(fitted), f"the shares of the ancestors of {deme.name}")
         for pulse in graph.pulses:
-            yield Total(tuple(pulse.proportions), f"the shares of the pulse into {pulse.dest}")
+            if len(pulse.proportions) > 1:
+                yield Total(tuple(pulse.proportions), f"the shares of the pulse into {pulse.dest}")
 
     def totals_of_rates(self) -> list[Total]:
         """One for each set of migrations that can flow into a deme at one time."""

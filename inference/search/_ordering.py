@@ -8,6 +8,7 @@ from dataclasses import replace
 
 from ..likelihood._problem import MARGIN
 from ..likelihood._request import Request
+from ..models._model import Model
 from ..runtime._progress import track
 from ..runtime._work import Work
 from ._optimise import Optima, optimise
@@ -26,8 +27,7 @@ def settle_order(request: Request, shown: bool, searched: Optima | None = None) 
     best = searched or (yield from _optima(request, "Searching from several starts", shown))
     tried = {request.problem.model}
     for _ in range(_MOST_EXCHANGES):
-        exchanged = request.problem.model.exchanged
-        model = exchanged and exchanged(best.problem.fixed | best.values, 2 * MARGIN)
+        model = _exchanged(request.problem.model, best)
         if not model or model in tried:
             break
         tried.add(model)
@@ -43,6 +43,12 @@ def settle_order(request: Request, shown: bool, searched: Optima | None = None) 
             break
         request, best = candidate, optima
     return request, best
+
+
+def _exchanged(model: Model, optima: Optima) -> Model | None:
+    if model.exchanged is None:
+        return None
+    return model.exchanged(optima.problem.fixed | optima.values, 2 * MARGIN)
 
 
 def _optima(request: Request, description: str, shown: bool) -> Work[Optima]:

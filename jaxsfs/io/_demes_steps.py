@@ -14,8 +14,7 @@ from typing import Any
 import demes
 import jax.numpy as jnp
 
-from .._history import size_between
-from .._steps import Admix, End, Pulse, Split, Step, Wait
+from .._steps import Admix, End, Pulse, Split, Step, Wait, size_between
 
 Value = Callable[[float], Any]
 Ranks = Mapping[float, int]
