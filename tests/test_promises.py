@@ -7,7 +7,7 @@ import shutil
 import pytest
 import surface
 from commands import run
-from reference import DATA
+from reference import DATA, ROOT
 
 from jaxsfs import Spectrum
 from jaxsfs.inference import Units, batch, load
@@ -15,6 +15,19 @@ from jaxsfs.inference.batching import _threads
 
 PROMISED = json.loads((DATA / "released-surface.json").read_text())
 pytestmark = pytest.mark.filterwarnings("ignore::jaxsfs.inference.InferenceWarning")
+
+# The one default that has changed on purpose: a misid is now fitted when the data call for it.
+VERBS = ("fit", "sample", "compare", "batch")
+for verb in VERBS:
+    arguments = PROMISED["names"][f"jaxsfs.inference.{verb}"]
+    arguments[arguments.index("misid=False")] = "misid=None"
+    PROMISED["flags"][f"jaxsfs {verb} --misid"]["default"] = None
+
+
+def test_the_changelog_says_how_to_keep_the_default_that_changed():
+    changelog = (ROOT / "CHANGELOG.md").read_text(encoding="utf-8")
+    assert "--no-misid" in changelog
+    assert "misid=False" in changelog
 
 
 def by_position(arguments):

@@ -1,6 +1,7 @@
 """One page that ranks the models of a comparison, and draws them."""
 
 from collections.abc import Mapping
+from functools import partial
 from pathlib import Path
 from urllib.parse import quote
 
@@ -14,6 +15,7 @@ from ..reporting._omissions import Omissions
 from ..reporting._page import image_of, rendered
 from ..reporting._pictures import as_png
 from ..reporting._spectra import residuals
+from ..results._meanings import tables_of
 from ..results._subjects import classes_of
 from ..results._wording import cells, headings, outline, units_line
 from ..storage._stored import Fit
@@ -43,8 +45,9 @@ def page_of(comparison: Comparison, source: str, reports: Mapping[str, Path], om
         gaps=gaps,
         drawn=drawn,
         reports={label: quote(place.as_posix()) for label, place in reports.items()},
-        headings=headings(best),
-        cells=cells,
+        tables_of=tables_of,
+        headings_of=headings,
+        cells_of=lambda fit: partial(cells, fit),
         units=units_line,
     )
 
@@ -67,7 +70,7 @@ def _gaps(comparison: Comparison) -> Figure:
 
 
 def _model(fit: Fit) -> Figure:
-    figure = Figure((11, 4.2), layout="constrained")
+    figure = Figure((11, 4.8), layout="constrained")
     left, right = figure.subplots(1, 2, width_ratios=(6, 5))
     (sizes if fit.sizes else demography)(fit, left)
     residuals(fit, right)

@@ -3,7 +3,7 @@
 import math
 from collections import defaultdict
 from collections.abc import Iterator, Mapping
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import TYPE_CHECKING, Any, Literal, NamedTuple
 
 from matplotlib.axes import Axes
 from matplotlib.lines import Line2D
@@ -21,7 +21,7 @@ class Kind(NamedTuple):
     label: str
     width: float
     most_migrants: float = math.inf
-    line: str = "-"
+    line: Literal["-", "--"] = "-"
 
 
 _MIGRATIONS = (Kind("under 0.1", 1.0, 0.1), Kind("0.1 to 1", 2.0, 1.0), Kind("1 or more", 3.4))

@@ -28,7 +28,7 @@ _UNDATED = {"pdf": {"CreationDate": None}, "svg": {"Date": None}}
 
 def pictures_of(result: Result, formats: Iterable[str], omissions: Omissions) -> dict[str, bytes]:
     """By the names of their files: in PNG, and in any other formats. Those that fail go into `omissions`."""
-    pictures = {}
+    pictures: dict[str, bytes] = {}
     for name, draw in _drawings(result).items():
         files = {f"{name}.{format}": format for format in ("png", *formats)}
         with omissions.attempt(*files):

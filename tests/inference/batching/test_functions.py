@@ -12,7 +12,7 @@ import pytest
 from fits import EXPANSION
 
 from jaxsfs import Demography, Epoch, History, dfe
-from jaxsfs.inference import Selected, batch, compare
+from jaxsfs.inference import Selected, batch, compare, fit
 from jaxsfs.inference.batching._behaviour import behaviour_of, uses_in
 
 pytestmark = pytest.mark.filterwarnings("ignore::jaxsfs.inference.InferenceWarning")
@@ -149,3 +149,13 @@ def test_a_batch_resumes_with_other_code_and_refits_a_row_whose_own_range_change
     assert (tmp_path / "results.csv").read_text() == before
     assert run(lambda nu: History.step(jnp.minimum(nu, 500), 0.2)).resumed == 1
     assert [row["error"] for row in csv.DictReader(before.splitlines())] == ["", ""]
+
+
+def test_a_fit_uses_the_value_that_its_function_reads_now(settings, reading):
+    """The program that was compiled for the earlier value must not serve."""
+    settings.duration = 0.2
+    fit(EXPANSION, reading, bounds={"nu": (0.1, 10)}, misid=False)
+    settings.duration = 0.05
+    found = fit(EXPANSION, reading, bounds={"nu": (0.1, 10)}, misid=False)
+    named = fit(EXPANSION, "two-epoch", fixed={"tau": 0.05}, bounds={"nu": (0.1, 10)}, misid=False)
+    assert found.log_likelihood == pytest.approx(named.log_likelihood, abs=1e-4)

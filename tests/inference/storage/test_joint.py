@@ -31,6 +31,7 @@ def saved(fitted, tmp_path_factory):
 
 def test_real_units_are_those_of_the_references_graph(fitted):
     truth = {"N0": 1e5, "nu1_individuals": 2e5, "nu2_individuals": 5e4, "tau_generations": 1e5, "tau_years": 2e5}
+    truth |= {"split_generations": 1e5, "split_years": 2e5}
     truth |= {"m12_per_generation": 5e-6, "m21_per_generation": 2.5e-6}
     truth |= {"m12_migrants": 5e-6 * 2e5, "m21_migrants": 2.5e-6 * 5e4}
     assert {name: row.estimate for name, row in fitted.real_units.items()} == pytest.approx(truth, rel=1e-3)

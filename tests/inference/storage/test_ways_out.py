@@ -81,14 +81,14 @@ def test_figures_come_as_pdf_and_svg_and_go_with_their_result(fitted, tmp_path):
 
 def test_every_parameter_of_every_named_model_has_a_meaning_of_its_own():
     names = [f"{base}{extra}" for base in BASES for extra in ("", *(f"+{key}" for key in MODIFIERS))]
-    models = [(model, ["A"]) for model in lone_models(20).values()]
+    models = list(lone_models(20).values())
     for populations in (("A", "B"), ("A", "B", "C")):
         possible = (name for name in names if not fault_of(name, len(populations)))
-        models += [(split_model(name, populations), populations) for name in possible]
-    for model, populations in models:
-        words = dict(_of_a_model(model, populations))
+        models += [split_model(name, populations) for name in possible]
+    for model in models:
+        words = dict(_of_a_model(model))
         assert len({words[name] for name in model.kinds}) == len(model.kinds), model.name
-    words = dict(_of_a_model(split_model("secondary-contact", ("A", "B")), ["A", "B"]))
+    words = dict(_of_a_model(split_model("secondary-contact", ("A", "B"))))
     assert words["m12"].startswith("share of A replaced from B")
     assert words["tau1"].endswith("without migration")
 
