@@ -9,6 +9,7 @@ from typing import Any, NamedTuple, Self
 
 from ._events import Event
 from ._kinds import Kind
+from ._returns import key_of_returns
 
 Kinds = Mapping[str, Kind | None]
 
@@ -193,4 +194,5 @@ def users_model(
             kinds |= dict.fromkeys(sorted(set(mentioned) - set(added)))
         elif argument.default is argument.empty or argument.name in mentioned:
             kinds[argument.name] = None
-    return Model(name, function, kinds, description=f"our own function, {name}")
+    key = key_of_returns(function, kinds, takes_S=skip == 1)
+    return Model(name, function, kinds, description=f"our own function, {name}", key=key)

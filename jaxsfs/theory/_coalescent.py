@@ -94,11 +94,11 @@ class _Past(NamedTuple):
 def _past(size: Size, t: float | None) -> _Past:
     curve = SizeCurve.of(size)
     end = float(np.asarray(curve.end(t)))
-    if isinstance(size, History):
-        edges = np.union1d([0.0, end], np.clip(curve.breaks, 0, end))[::-1]
-    else:
+    edges = np.union1d([0.0, end], np.clip(curve.breaks, 0, end))
+    if not isinstance(size, History) or any(epoch.linear for epoch in size.epochs):
         # Closest together near the present, which a sample sees in most detail.
-        edges = np.unique(end * (1 - np.linspace(0, 1, _PIECES_OF_A_FUNCTION) ** 2))[::-1]
+        edges = np.union1d(edges, end * (1 - np.linspace(0, 1, _PIECES_OF_A_FUNCTION) ** 2))
+    edges = edges[::-1]
     durations = -np.diff(edges)
     # The size is read a quarter of the way in from each end, clear of any jump.
     late, early = (np.asarray(curve.at(np.append(edges[:-1] - q * durations, 0.0))) for q in (0.25, 0.75))
