@@ -4,10 +4,11 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from .._counts import by_copies, frequencies
+from .._counts import always_masked, by_copies, fold_entries, frequencies
 from ._clues import SURELY_MISSING, free_to_pass_half, sites, sites_to_follow, stops_at_half, upper_half_is_empty
 from ._hints import Hints
 from ._refusal import EITHER_FOLDING, Refusal, flag
+from ._tally import Contents, Tally
 from ._text import Text
 
 
@@ -48,6 +49,36 @@ def is_folded(
         f"give {flag('folded', folded)} to confirm it, or give {flag('folded', not folded)}."
     )
     return folded
+
+
+def folded_despite_its_label(contents: Contents, hints: Hints) -> Contents:
+    """Take spectra as folded if their header or name says otherwise, but their counts leave no doubt.
+
+    That comes of typing a header above realSFS's line, or of a VCF whose REF is always the commoner allele.
+    """
+    spectra = [one for part in contents.parts for one in part.values()]
+    if hints.folded is not None or any(one.folded or one.counts.shape != spectra[0].counts.shape for one in spectra):
+        return contents
+    pooled = np.sum([one.counts for one in spectra], axis=0)
+    if not upper_half_is_empty(pooled) or pooled.flat[-1] > 0:
+        return contents
+    # Entries that are masked, or that pad a smaller sample, are empty for another reason.
+    upper = always_masked(pooled.shape, True) & ~always_masked(pooled.shape, False)
+    has_gaps = any(one.mask[upper].any() for one in spectra)
+    reaches_half = by_copies(pooled)[(sum(pooled.shape) - pooled.ndim) // 2] > 0
+    if has_gaps or not reaches_half or not _upper_half_is_missed(pooled):
+        return contents
+
+    def fold(one: Tally) -> Tally:
+        mask = one.mask | np.flip(one.mask) | always_masked(pooled.shape, True)
+        return one._replace(counts=fold_entries(one.counts), mask=mask, folded=True)
+
+    note = (
+        "The file says that it is unfolded, but it has no sites above n / 2, which cannot be chance. It was read as "
+        f"folded: give {flag('folded', False)} if it is not."
+    )
+    parts = [{name: fold(one) for name, one in part.items()} for part in contents.parts]
+    return contents._replace(parts=parts, notes=[*contents.notes, note])
 
 
 def _upper_half_is_missed(counts: np.ndarray) -> bool:

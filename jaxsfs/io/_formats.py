@@ -4,6 +4,7 @@ import math
 from pathlib import Path
 
 from . import _angsd, _dfe_alpha, _dofe, _fastsimcoal, _fs, _multidfe, _polydfe, _stairway, _table, _winsfs
+from ._folding import folded_despite_its_label
 from ._hints import Hints
 from ._refusal import Refusal, flag
 from ._tally import Contents, Tally
@@ -26,7 +27,7 @@ _RECOGNISED = {
 def read_contents(path: Path, hints: Hints) -> Contents:
     text = Text(path, hints)
     name = hints.format or next((name for name, module in _RECOGNISED.items() if module.recognises(text)), "table")
-    contents: Contents = _RECOGNISED.get(name, _table).read(text)
+    contents = folded_despite_its_label(_RECOGNISED.get(name, _table).read(text), hints)
     shapes = {tally.counts.shape for part in contents.parts for tally in part.values()}
     if hints.shape is not None and tuple(hints.shape) not in shapes:
         raise Refusal(f"the file gives its shape as {min(shapes)}. Drop {flag('shape', tuple(hints.shape))}.")

@@ -7,12 +7,12 @@ import numpy as np
 from ._clues import sites
 from ._hints import Hints
 from ._refusal import Refusal, flag
-from ._shapes import Shape, better_order, better_shape, joint_shape
+from ._shapes import Shape, better_order, better_shape, deviance, joint_shape
 
 # Monomorphic sites are at least this many times those of any other entry.
 _MONOMORPHIC_EXCESS = 10
-# The share of a row's sites that would have to move for it to match another, beyond which they are not replicates.
-_LEAST_DIFFERENCE = 0.1
+# Rows that differ by less may be the blocks of a genome, which linkage makes noisier than Poisson's.
+_LEAST_DEVIANCE_OF_A_SITE = 0.05
 
 
 def refuse_joint(counts: np.ndarray, hints: Hints) -> None:
@@ -62,13 +62,15 @@ def _is_matrix(counts: np.ndarray) -> bool:
     # A file of SNPs alone may have any number in entry 0.
     if most >= _MONOMORPHIC_EXCESS * least or not _rows_differ(counts):
         return False
-    return joint_shape(counts.ravel()) == counts.shape
+    shape = joint_shape(counts.ravel())
+    return shape is not None and has_rows(shape, counts.shape[1])
 
 
 def _rows_differ(counts: np.ndarray) -> bool:
-    """Whether the later rows, taken together, have other proportions than the first."""
-    first, later = counts[0], counts[1:].sum(axis=0)
-    return bool(np.abs(first / first.sum() - later / later.sum()).sum() / 2 > _LEAST_DIFFERENCE)
+    """Whether the rows' proportions differ, by a G-test, by more than noise and by enough to matter."""
+    alike = np.outer(counts.sum(axis=1), counts.sum(axis=0)) / counts.sum()
+    noise = 2 * np.count_nonzero(counts)
+    return bool(deviance(counts.ravel(), alike.ravel()) > noise + _LEAST_DEVIANCE_OF_A_SITE * counts.sum())
 
 
 def check_given_shape(spectra: np.ndarray, hints: Hints) -> None:

@@ -34,18 +34,17 @@ _CLEAR_GAIN = 12
 # overruling a shape that was stated.
 _AXIS_HANDICAP, _ZIGZAG_HANDICAP = 1.3, 2.0
 _HANDICAP_AGAINST_FLAG, _HANDICAP_AGAINST_HEADER = 1.5, 3.0
+# In simulations, cutting a true axis in two divided the deviance by no more than this.
+_MOST_GAIN_BY_CUTTING = 3.5
 
 
 def joint_shape(values: np.ndarray) -> Shape | None:
     """The shape of the joint spectrum that these entries clearly are, or None if they may be of one population."""
     line = _Line(values)
-    if not line.strides:
-        return None
-    alone = _one_population_deviance(line.counts)
-    if alone <= _CLEAR_GAIN:
+    if not line.strides or _one_population_deviance(line.counts) <= _CLEAR_GAIN:
         return None
     shape = line.best_shape()
-    return shape if line.is_clear_gain(alone, line.deviance(shape)) else None
+    return shape if line.is_joint(shape) else None
 
 
 def better_shape(counts: np.ndarray) -> Shape | None:
@@ -71,7 +70,8 @@ class _Line:
 
     def __init__(self, values: np.ndarray) -> None:
         self.size = len(values)
-        segregating = sites(values)[1:-1]
+        self._sites = sites(values)
+        segregating = self._sites[1:-1]
         first = np.arange(min(len(segregating), _FIRST_ENTRIES))
         largest = np.argsort(-segregating, kind="stable")[:_LARGEST_ENTRIES]
         self.entries = 1 + np.union1d(first, largest)
@@ -84,7 +84,24 @@ class _Line:
 
     def best_shape(self) -> Shape:
         likeliest = sorted(self.strides, key=lambda stride: self.deviance((self.size // stride, stride)))
-        return min(_shapes(self.size, likeliest[:_MOST_STRIDES]), key=self.handicapped_deviance)
+        return self._with_needed_axes(min(_shapes(self.size, likeliest[:_MOST_STRIDES]), key=self.handicapped_deviance))
+
+    def _with_needed_axes(self, shape: Shape) -> Shape:
+        """The shape with any two axes made one whose sums, as a line, may be of one population.
+
+        Cutting a true axis in two gives the mixture more components, and so may lower its deviance.
+        """
+        for axis in range(len(shape) - 1) if len(shape) > 2 else ():
+            pair = shape[axis : axis + 2]
+            merged = (*shape[:axis], math.prod(pair), *shape[axis + 2 :])
+            sums = self._sites.reshape(math.prod(shape[:axis]), math.prod(pair), -1).sum(axis=(0, 2))
+            gains_little = self.deviance(merged) < _MOST_GAIN_BY_CUTTING * self.deviance(shape)
+            if gains_little and not _Line(sums).is_joint(pair):
+                return self._with_needed_axes(merged)
+        return shape
+
+    def is_joint(self, shape: Shape) -> bool:
+        return self.is_clear_gain(_one_population_deviance(self.counts), self.deviance(shape))
 
     def overruling(self, stated: Shape, rivals: set[Shape], handicap: float) -> Shape | None:
         """The best of the rivals, if it clearly beats the stated shape even with its deviance times `handicap`."""
@@ -99,7 +116,7 @@ class _Line:
 
     def is_clear_gain(self, worse: float, better: float) -> bool:
         """A quasi-likelihood test: linkage, and estimation from genotype likelihoods, add to Poisson's noise."""
-        dispersion = max(1.0, better / max(1, np.count_nonzero(self.counts)))
+        dispersion = max(1.0, better / max(1, int(np.count_nonzero(self.counts))))
         return worse - better > _CLEAR_GAIN * dispersion
 
     def deviance(self, shape: Shape) -> float:
@@ -109,7 +126,7 @@ class _Line:
             weights = np.ones(len(components))
             for _ in range(_EM_STEPS):
                 weights *= components @ (self.counts / np.maximum(weights @ components, np.finfo(float).tiny))
-            self._deviances[shape] = _deviance(self.counts, weights @ components)
+            self._deviances[shape] = deviance(self.counts, weights @ components)
         return self._deviances[shape]
 
     def _components(self, shape: Shape) -> np.ndarray:
@@ -183,10 +200,10 @@ def _falling_deviance(counts: np.ndarray) -> float:
             width += widths.pop()
         sums.append(total)
         widths.append(width)
-    return _deviance(counts, np.repeat(np.divide(sums, widths), widths))
+    return deviance(counts, np.repeat(np.divide(sums, widths), widths))
 
 
-def _deviance(counts: np.ndarray, means: np.ndarray) -> float:
+def deviance(counts: np.ndarray, means: np.ndarray) -> float:
     """Poisson's, for means with the same sum as the counts."""
     # Specks that EM on genotype likelihoods leaves are no sites, and their ratios may underflow.
     seen = counts > 1e-9

@@ -125,6 +125,18 @@ def test_the_name_of_a_fastsimcoal_file_tells_its_folding(read_text):
         read_text(obs(HALF + [0] * 5), "x_DAFpop0.obs")
 
 
+@pytest.mark.parametrize(
+    ("name", "header"), [("a.fs", "11 unfolded\n"), ("a_DAFpop0.obs", "1 observations\n1 10\n")], ids=["fs", "obs"]
+)
+def test_counts_that_are_surely_folded_are_read_so_whatever_their_label(read_text, name, header):
+    with pytest.warns(UserWarning, match="read as folded: give --unfolded"):
+        spectrum = read_text(header + line(HALF + [0] * 5), name).neutral
+    assert (spectrum.folded, spectrum.counts[~spectrum.mask].tolist()) == (True, HALF[1:])
+    assert not read_text(header + line(HALF + [0] * 5), name, folded=False).neutral.folded
+    # Strong selection empties the upper half too, after a steep fall.
+    assert not read_text(header + line([9000, 400, 60, 7, 1] + [0] * 6), name).neutral.folded
+
+
 @pytest.mark.parametrize("write", [obs, lambda *rows: "".join(line(row, style="{:.6f}") for row in rows)])
 def test_several_lines_are_blocks_or_replicates_as_the_user_says(read_text, write):
     text = write(*[[k * count for count in ROW] for k in (1, 2, 4)])
