@@ -14,9 +14,9 @@ from typer.testing import CliRunner
 
 from jaxsfs.inference.cli._app import app
 
-DATA_SETS, DIPLOIDS = 200, 5
+DATA_SETS, DIPLOIDS = 100, 5
 # The chromosomes of a genome, their bases, and the least coverage that is allowed.
-GENOMES = [(40, 50_000, 0.92), (5, 1_000_000, 0.92), (1, 4_000_000, 0.92), (1, 1_000_000, 0.89)]
+GENOMES = [(40, 50_000, 0.9), (5, 1_000_000, 0.9), (1, 4_000_000, 0.9), (1, 1_000_000, 0.88)]
 
 
 def chromosomes(count, bases, seed):

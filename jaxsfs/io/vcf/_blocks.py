@@ -9,6 +9,7 @@ verification/block_choice.py measures the coverage that results, and tuned the c
 import math
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 
@@ -18,8 +19,8 @@ from ._length import diversity_of
 # Linkage fades over about 1 / (4 N r) bases, and two chromosomes differ once in 1 / (4 N mu). As r is usually near mu,
 # differences measure a block against linkage in any species. Sparse markers show few, so a length in bases serves too.
 _SHORTEST_IN_DIFFERENCES, _SHORTEST_IN_BASES = 10, 100_000
-_AMPLE_IN_DIFFERENCES, _AMPLE_IN_BASES = 1000, 5_000_000
-ENOUGH_BLOCKS, _PLENTY_OF_BLOCKS = 20, 100
+_AMPLE_IN_DIFFERENCES, _AMPLE_IN_BASES = 1000, 1_000_000
+ENOUGH_BLOCKS, _PLENTY_OF_BLOCKS = 20, 1000
 # The length, in differences, from which the variance that linkage adds to each site grows as a logarithm.
 _ONSET_OF_LINKAGE = 0.5
 # With no more SNPs than this, a CHROM is a short locus, whose length its SNPs do not show.
@@ -94,6 +95,17 @@ class Blocks:
         )
 
 
+class _Survey(NamedTuple):
+    landmarks: np.ndarray
+    """The sorted keys of the sites, or of an even sample if they are many."""
+    diversities: np.ndarray
+    """Those of the landmarks."""
+    snps: np.ndarray
+    """The sites of each chromosome, by its rank."""
+    differences: float
+    """Between two chromosomes, over all the sites."""
+
+
 def blocks_of_size(chunks: Iterable[Sites], chromosomes: list[str], size: int) -> Blocks:
     """Each chromosome cut every `size` bases, for a plain bootstrap."""
     ranks = _ranks(chromosomes)
@@ -113,7 +125,7 @@ def suitable_blocks(chunks: Iterable[Sites], chromosomes: list[str], total: int)
     """Blocks that suit these sites, of which there are `total`."""
     ranks = _ranks(chromosomes)
     step = math.ceil(total / _MOST_LANDMARKS)
-    landmarks, snps, differences = _survey(chunks, ranks, step)
+    landmarks, diversities, snps, differences = _survey(chunks, ranks, step)
     is_first = np.r_[True, np.diff(landmarks.real) != 0]
     gaps = np.where(is_first, 0, np.diff(landmarks.imag, prepend=0))
 
@@ -135,7 +147,8 @@ def suitable_blocks(chunks: Iterable[Sites], chromosomes: list[str], total: int)
     piece = np.minimum(along * pieces[chromosome] // covered[chromosome].clip(min=1), pieces[chromosome] - 1)
     begins = is_first | (np.diff(piece, prepend=0) != 0)
     starts = np.where(is_first, _start_of(landmarks.real), landmarks)[begins]
-    sites = np.bincount(np.cumsum(begins) - 1) * step
+    block = np.cumsum(begins) - 1
+    sites = np.bincount(block) * step
 
     # The first of k landmarks and the last span, on average, (k - 1) / (k + 1) of their chromosome.
     marks = np.bincount(chromosome)
@@ -145,17 +158,15 @@ def suitable_blocks(chunks: Iterable[Sites], chromosomes: list[str], total: int)
 
     description = f"{len(starts):,} blocks of {float(f'{lengths.mean():.2g}'):,.0f} bases"
     blocks = Blocks(starts, ranks, sites, description)
-    variance = np.var(sites - lengths * sites.sum() / lengths.sum())
-    if variance < np.var(sites):
+    if np.var(sites - lengths * sites.sum() / lengths.sum()) < np.var(sites):
         blocks = replace(blocks, lengths=lengths)
     else:
-        blocks, variance = replace(blocks, empty=_empty_blocks(sites)), np.var(sites)
+        blocks = replace(blocks, empty=_empty_blocks(sites))
 
-    # Unlinked sites would give the blocks' totals a variance of only their mean, and lose nothing at a cut.
-    linked_share = 1 - sites.mean() / max(variance, sites.mean())
-    differences_per_base = max(differences / covered.sum(), _AMPLE_IN_DIFFERENCES / _AMPLE_IN_BASES)
+    # Only linked sites lose anything at a cut.
+    differences_per_base = max(differences / covered.sum(), _SHORTEST_IN_DIFFERENCES / _SHORTEST_IN_BASES)
     for_cuts = np.average(_for_cuts(covered * differences_per_base, pieces), weights=marks)
-    widening = _for_few(_effective_number(sites)) * (1 + linked_share * (for_cuts - 1))
+    widening = _for_few(_effective_number(sites)) * (1 + _linked_share(diversities, block, step) * (for_cuts - 1))
     return replace(blocks, widening=float(widening))
 
 
@@ -166,20 +177,37 @@ def _number_of_blocks(differences: float, bases: float) -> int:
     return int(min(max(ample, ENOUGH_BLOCKS), _PLENTY_OF_BLOCKS, shortest))
 
 
-def _survey(chunks: Iterable[Sites], ranks: np.ndarray, step: int) -> tuple[np.ndarray, np.ndarray, float]:
-    """The sorted keys of every `step`th site, the sites of each chromosome by rank, and the pairwise differences."""
-    landmarks, differences, seen = [], 0.0, 0
+def _survey(chunks: Iterable[Sites], ranks: np.ndarray, step: int) -> _Survey:
+    landmarks, diversities, differences, seen = [], [], 0.0, 0
     snps = np.zeros(len(ranks), int)
     for sites in chunks:
         keys = _keys(sites, ranks)
+        diversity = diversity_of(sites["called"], sites["derived"])
         landmarks.append(keys[-seen % step :: step].copy())
+        diversities.append(diversity[-seen % step :: step].copy())
         seen += len(sites)
         chromosomes = keys.real.astype(int)
         if (more := chromosomes.max() + 1 - len(snps)) > 0:
             snps = np.pad(snps, (0, more))
         np.add.at(snps, chromosomes, 1)
-        differences += diversity_of(sites["called"], sites["derived"]).sum()
-    return np.sort(np.concatenate(landmarks)), snps, differences
+        differences += diversity.sum()
+    keys = np.concatenate(landmarks)
+    order = np.argsort(keys)
+    return _Survey(keys[order], np.concatenate(diversities)[order], snps, differences)
+
+
+def _linked_share(diversities: np.ndarray, block: np.ndarray, step: int) -> float:
+    """The share of the variance among blocks that linkage adds, from every `step`th site's diversity and block.
+
+    It comes from the F ratio of an analysis of variance. The blocks' totals would not do, since they also differ in
+    how much of each was surveyed.
+    """
+    if diversities.min() == diversities.max():
+        return 0.0
+    deviations = diversities - diversities.mean()
+    between = np.sum(np.bincount(block, deviations) ** 2 / np.bincount(block)) / max(block[-1], 1)
+    excess = max(between / deviations.var() - 1, 0) * step
+    return float(excess / (1 + excess))
 
 
 def _narrowed(gaps: np.ndarray) -> np.ndarray:

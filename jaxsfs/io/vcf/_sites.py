@@ -231,10 +231,12 @@ class Sieve:
         for chromosome, variant in records:
             while waiting and (chromosome != origin[0] or not origin[1] <= variant.start < waiting[0].start):
                 yield origin[0], waiting.pop(0), None
-            # Nearly every record passes this quick test, or has no ALT.
+            # Nearly every record passes one of the first two tests, which are quick.
             if (written := (variant.REF, *variant.ALT)) in PLAIN_SNPS:
                 yield chromosome, variant, written
-            elif len(written) > 1 and (snps := self._snps_within(chromosome, variant)):
+            elif len(written) == 1 or written[1] in PLACEHOLDERS:
+                yield chromosome, variant, None
+            elif snps := self._snps_within(chromosome, variant):
                 waiting = sorted([*waiting, *snps], key=attrgetter("start"))
                 origin = chromosome, variant.start
             else:

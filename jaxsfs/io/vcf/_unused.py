@@ -10,6 +10,7 @@ from ._coverage import Coverage
 from ._found import AlleleCounter, Batch, Fate
 from ._htslib import Variant
 from ._length import Extent
+from ._loci import NO_LOCUS
 from ._regions import FARTHEST
 from ._sites import PLAIN_SNPS, Classify, Dropped, Place, Site, alleles_of, has_failed, place_of, shared_site
 
@@ -45,15 +46,18 @@ class Unused:
         extent.coverage.append(self._coverage)
 
     def note(self, reason: Dropped, chromosome: str, offset: int, variant: Variant) -> None:
+        if reason is Dropped.invariant:
+            self.note_invariant(chromosome, variant)
+            return
         # A block that starts outside the regions may reach into them.
         if reason is Dropped.outside_regions and not variant.INFO.get("END"):
             return
-        kind = alleles_of(variant) if reason is not Dropped.invariant else reason
+        kind = alleles_of(variant)
         if kind is Dropped.invariant:
             self.note_invariant(chromosome, variant)
         elif not isinstance(kind, Dropped) and reason in _FATES:
             self._note_snp(_FATES[reason], chromosome, offset, variant, PLAIN_SNPS.get(kind or ("", ""), 0))
-        self._flush_if_full()
+            self._flush_if_full()
 
     def note_flank(self, chromosome: str, variant: Variant) -> None:
         """Note a base that pads a SNP. It counts among all the sites, but must not make a file seem to have them."""
@@ -81,7 +85,7 @@ class Unused:
         can_count = self._counter.can_count(keys) or "DP" in keys or "MIN_DP" in keys
         for stretch in self._coverage.add(chromosome, offset, end):
             for site_class, bases in self._extent.bases(chromosome, *stretch).items():
-                site = Site(Place(chromosome, offset, site_class=site_class), variant, keys, False)
+                site = Site(Place(chromosome, offset, NO_LOCUS, 0, site_class), variant, keys, False)
                 if bases and can_count and (calls := self._calls(site)):
                     self._invariant.append((calls, fate, bases))
         self._flush_if_full()

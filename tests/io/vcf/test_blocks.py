@@ -47,7 +47,13 @@ def test_replicates_are_written_unasked_and_name_their_spectrum(command):
 
 @pytest.mark.parametrize(
     ("lengths", "spacing", "blocks"),
-    [([4e6], 5000, 20), ([1e6] * 4, 5000, 20), ([3e6, 1e6], 5000, 20), ([8.5e5], 10_000, 8), ([2e8] * 5, 1e6, 100)],
+    [
+        ([4e6], 5000, 20),
+        ([1e6] * 4, 5000, 20),
+        ([3e6, 1e6], 5000, 20),
+        ([8.5e5], 10_000, 8),
+        ([1.001e7] * 5, 10_000, 50),
+    ],
 )
 def test_chromosomes_are_cut_into_enough_blocks_that_are_not_too_short(command, lengths, spacing, blocks):
     assert command.report(text_of(*scattered(lengths, spacing)), "--bootstraps 2")["blocks"] == blocks
