@@ -51,7 +51,9 @@ def checks():
             Spectrum(c, length=L, divergence=D)
             for c, L, D in zip((neutral, selected), LENGTHS, DIVERGENCE, strict=True)
         )
-        result = fit(data, "constant", selected=[Selected("sites", own, dfe="gamma+beneficial")], two_step=True)
+        sites = Selected("sites", own, dfe="gamma+beneficial")
+        # fastDFE's α takes the counts of divergence as they are.
+        result = fit(data, "constant", selected=[sites], two_step=True, raw_divergence=True)
         ours = {name.removeprefix("sites."): row for name, row in result.parameters.items()}
         ours |= result.selected["sites"].summaries
         gaps = {name: abs(value / ours[name].estimate - 1) for name, value in theirs(neutral, selected).items()}

@@ -59,7 +59,7 @@ def dates_of(model: Model, values: Mapping[str, np.ndarray]) -> list[Date]:
 @lru_cache(maxsize=256)
 def summed_dates(model: Model, free: tuple[str, ...]) -> tuple[str, ...]:
     """The names of the dates that are sums of durations and move with the `free` parameters, so have no row yet."""
-    names = []
+    names: list[str] = []
     if is_users(model):
         jax.eval_shape(lambda values: names.extend(_sums_in(model(values))), dict.fromkeys(model.names, 1.0))
     for event in model.events:

@@ -15,6 +15,8 @@ from ._steps import Step
 
 # In e-folds. With a larger error by the curvature, a parameter may well prove not to be determined.
 _LOOSE_ERROR = 0.5
+# An interval that spans more than this factor tells little, though a bound of the user's may close it.
+_WIDEST_FACTOR = 100.0
 # The reference is the first size whose ratios have errors within this factor of those of the best.
 _NEARLY_AS_GOOD = 2.0
 # In coordinates, for the slopes of the ratios.
@@ -35,9 +37,15 @@ def quantities_of(
 
 
 def needs_ratios(request: Request, rows: Mapping[Quantity, Any]) -> bool:
-    """Whether the rows of a fit or a posterior show that N0 is not determined."""
-    is_loose = {key.name: not row.determined for key, row in rows.items() if key.table == PARAMETERS}
+    """Whether the rows of a fit or a posterior show that N0 is not determined, or hardly so."""
+    is_loose = {key.name: _is_loose(row) for key, row in rows.items() if key.table == PARAMETERS}
     return _has_lost_its_unit(request, is_loose)
+
+
+def _is_loose(row: Any) -> bool:
+    if not row.determined:
+        return True
+    return row.interval is not None and row.interval[1] > _WIDEST_FACTOR * row.interval[0]
 
 
 def shows_ratios(request: Request, rows: Mapping[Quantity, Any]) -> bool:

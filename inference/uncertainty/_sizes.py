@@ -7,7 +7,8 @@ from typing import Any
 import jax
 import numpy as np
 
-from jaxsfs._history import Timeline, size_between
+from jaxsfs._history import Timeline
+from jaxsfs._steps import size_between
 
 from ..models._flexible import visible_drift_times
 from ..models._model import Model
@@ -60,9 +61,10 @@ def _backward(timeline: Timeline, N0: np.ndarray) -> tuple[np.ndarray, np.ndarra
 
 def times_to_draw(timeline: Timeline, n: int) -> tuple[np.ndarray, tuple[float, float]]:
     """The times of the band, for a timeline of one row, and the span of them that a sample of n can see."""
-    epochs = [column[0] for column in _backward(timeline, np.ones(1))]
+    durations, latest, oldest = (column[0] for column in _backward(timeline, np.ones(1)))
+    linear = timeline.is_linear[::-1]
     with np.errstate(all="ignore"):
-        recent, ancient = (_time_at(drift, *epochs, timeline.is_linear[::-1]) for drift in visible_drift_times(n))
+        recent, ancient = (_time_at(drift, durations, latest, oldest, linear) for drift in visible_drift_times(n))
     return np.geomspace(recent / 5, ancient * 5, _TIMES), (recent, ancient)
 
 

@@ -12,7 +12,7 @@ from ..likelihood._poisson import log_likelihood_of
 from ..likelihood._request import Request
 from ..results._results import FittedClass, Row
 from ..runtime import _devices as devices
-from ..uncertainty._findings import Findings
+from ..uncertainty._findings import Findings, widened_bounds
 from ..uncertainty._quantities import DATES, PARAMETERS, RATIOS, REAL_UNITS, Quantity
 from ..uncertainty._ratios import shows_ratios
 
@@ -88,6 +88,10 @@ def fields_of(
         }
 
     means = shaped(outcome.means)
+    options["mends"] = [*request.options["mends"], *widened_bounds(request, found.steps)]
+    if request.two_step:
+        # Results of earlier releases lack this, and without bootstraps they took the history as exact.
+        options["carries_first_step"] = True
     looks_fixed: dict[str, float] = {}
     for divergence in found.quantities.divergences.values():
         looks_fixed |= divergence.looks_fixed

@@ -7,7 +7,7 @@ import pytest
 from commands import run
 from reference import sample_of
 
-from jaxsfs import Spectrum
+from jaxsfs import Epoch, History, Spectrum
 from jaxsfs.inference import Units, fit
 
 pytestmark = pytest.mark.filterwarnings("ignore:.*fits the .* poorly")
@@ -31,3 +31,13 @@ def test_real_units_have_intervals_that_include_the_error_of_theta():
     assert (result.sizes.low[0], result.sizes.high[0]) == pytest.approx(
         np.array(rows["nu_individuals"].interval) / 1e4, rel=0.01
     )
+
+
+def test_the_band_follows_a_linear_change_of_size():
+    def linear(nu):
+        return History([Epoch(0.5, 1.0, nu, linear=True)])
+
+    sizes = fit(EXPANSION, linear, fixed={"nu": 5.0}).sizes
+    np.testing.assert_allclose(sizes.estimate, np.maximum(5 - 8 * sizes.times, 1))
+    # A sample sees back to where ∫ dt / size reaches 2, and the epoch holds log(5) / 8 of that.
+    assert sizes.seen[1] == pytest.approx(0.5 + 2 - np.log(5) / 8)
