@@ -27,3 +27,9 @@ def profile_ends(log_likelihood, guess):
         return optimize.brentq(margin, inside, inside * factor, rtol=1e-5)
 
     return end(1 / 1.5), end(1.5)
+
+
+def ends_of(row):
+    """The interval, or the limits that stand for one, of a size, time or rate."""
+    low, high = row.interval or row.limits or (None, None)
+    return low or 0.0, high or np.inf

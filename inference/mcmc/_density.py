@@ -6,18 +6,19 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
+from scipy.special import softmax
 
 from jaxsfs._xla import UNOPTIMISED
 
 from ..likelihood._linear import Linear, Point
-from ..likelihood._poisson import misfit
+from ..likelihood._poisson import SMALLEST_MEAN, misfit
 from ..likelihood._problem import Problem
 from ..models._parameters import Space
 from ..runtime._work import Work, together
 from ..search._descent import linearised_at
 from ..search._queue import Ends
 from ..search._scoring import Descent
-from ..uncertainty._curvature import excess_variance
+from ..uncertainty._noise import Noise
 
 # A mode with less than exp(−this) of the best one's mass is left out.
 _NEGLIGIBLE_LOG_MASS = 5.0
@@ -95,11 +96,12 @@ class Density(NamedTuple):
 
 
 class Mode(NamedTuple):
-    """A normal approximation: `centre + spread @ z` for standard normal z."""
+    """A normal approximation: `centre + spread @ z` for standard normal z. It should get `share` of the draws."""
 
     centre: np.ndarray
     spread: np.ndarray
     log_mass: float
+    share: float = 1.0
 
 
 def _climb(density: Density, start: np.ndarray) -> Work[Point]:
@@ -109,7 +111,7 @@ def _climb(density: Density, start: np.ndarray) -> Work[Point]:
     return jax.device_get(descent.state.best)
 
 
-def find_modes(density: Density, optima: Ends) -> Work[list[Mode]]:
+def find_modes(density: Density, optima: Ends, noise: Noise | None) -> Work[list[Mode]]:
     """The posterior's separate modes of any weight, heaviest first, found from the likelihood's optima."""
     starts, found = _unbounded(density.problem, optima.points), []
     # Starts that ended together would climb together.
@@ -124,15 +126,34 @@ def find_modes(density: Density, optima: Ends) -> Work[list[Mode]]:
 
     modes: list[Mode] = []
     for mode in sorted(found, key=lambda mode: -mode.log_mass):
-        is_new = all(np.linalg.norm(np.linalg.solve(m.spread, mode.centre - m.centre)) > 1 for m in modes)
-        if is_new and (not modes or mode.log_mass > modes[0].log_mass - _NEGLIGIBLE_LOG_MASS):
+        if all(np.linalg.norm(np.linalg.solve(m.spread, mode.centre - m.centre)) > 1 for m in modes):
             modes.append(mode)
-    return modes
+    if len(modes) == 1:
+        return modes
+    shares = yield from _shares(density, modes, noise)
+    least = shares.max() * np.exp(-_NEGLIGIBLE_LOG_MASS)
+    return [mode._replace(share=share) for mode, share in zip(modes, shares.tolist(), strict=True) if share > least]
 
 
-def widen(density: Density, mode: Mode, positions: np.ndarray, replicates: np.ndarray) -> Work[np.ndarray]:
+def _shares(density: Density, modes: list[Mode], noise: Noise | None) -> Work[np.ndarray]:
+    """Each mode's share of the mass. With replicates it is the mean of its shares in each, as in a bagged posterior.
+
+    So a mode that lies far down in log-likelihood keeps some weight if linkage could have put it there.
+    """
+    log_masses = np.array([mode.log_mass for mode in modes])
+    if noise is None or noise.has_poisson:
+        return softmax(log_masses)
+    linears = yield from together(density.linear(mode.centre) for mode in modes)
+    log_means = np.log(np.maximum([linear.means for linear in linears], SMALLEST_MEAN)) * density.problem.used
+    surpluses = noise.deviations * np.sqrt(len(noise.deviations) - 1)
+    return softmax(log_masses + surpluses @ log_means.T, axis=1).mean(axis=0)
+
+
+def widen(density: Density, mode: Mode, positions: np.ndarray, noise: Noise | None) -> Work[np.ndarray]:
     """Stretch draws about the mode until they have the Godambe covariance: Shaby's open-faced sandwich."""
-    excess = excess_variance(density.problem, (yield from density.linear(mode.centre)), replicates)
+    if noise is None:
+        return positions
+    excess = noise.excess(density.problem.used, (yield from density.linear(mode.centre)))
     variances, axes = np.linalg.eigh(np.eye(len(excess)) + mode.spread.T @ excess @ mode.spread)
     stretch = mode.spread @ (axes * np.sqrt(np.abs(variances))) @ axes.T @ np.linalg.inv(mode.spread)
     return mode.centre + (positions - mode.centre) @ stretch.T

@@ -13,10 +13,14 @@ from ..runtime._progress import track
 from ..runtime._work import Work
 from ..search._descent import linearised
 from ..search._optimise import RESOLVED_FAR_OUT, UNRESOLVED, Optima, refine, resolves
-from ._density import Density, find_modes, widen
-from ._nuts import Lengths, run_chains
+from ..uncertainty._noise import Noise
+from ._density import Density, Mode, find_modes
+from ._mixture import sample_modes
+from ._nuts import Lengths
 
 _PREDICTIONS, _PREDICTED_ENTRIES = 400, 10**6
+# The share of the draws that lies beyond each end of an interval.
+_TAIL = 0.025
 
 
 class Draws(NamedTuple):
@@ -27,6 +31,7 @@ class Draws(NamedTuple):
     means: np.ndarray
     divergences: int
     faults: list[str]
+    doubts: list[str]
 
 
 def prior_of(parameter: Parameter, request: Request) -> Prior:
@@ -50,29 +55,41 @@ def density_of(problem: Problem, priors: Mapping[str, Prior]) -> Density:
 
 
 def draw(
-    optima: Optima, replicates: np.ndarray | None, priors: Mapping[str, Prior], lengths: Lengths, seed: int, shown: bool
+    optima: Optima, noise: Noise | None, priors: Mapping[str, Prior], lengths: Lengths, seed: int, shown: bool
 ) -> Work[Draws]:
     problem = optima.problem
     density = density_of(problem, priors)
     with track("Finding the modes", shown, is_counted_here=True):
-        modes = yield from find_modes(density, optima.ends)
+        modes = yield from find_modes(density, optima.ends, noise)
     with track("Sampling", shown):
-        chains = yield from run_chains(density, modes, lengths, seed)
+        chains, widened, faults = yield from sample_modes(density, modes, noise, lengths, seed)
     values = density.values(chains.positions)
     points = problem.space.points(np.column_stack([values[name].ravel() for name in problem.names]))
 
-    faults = []
     # For each parameter, the draws beyond which a hundredth lie.
     far = np.argsort(points, axis=0)[[len(points) // 100, -1 - len(points) // 100]].ravel()
     if not (yield from resolves(problem, points[far], RESOLVED_FAR_OUT)):
         if finer := (yield from refine(optima)):
-            return (yield from draw(finer, replicates, priors, lengths, seed, shown))
+            return (yield from draw(finer, noise, priors, lengths, seed, shown))
         faults.append(UNRESOLVED)
-    if len(modes) > lengths.chains:
-        faults.append(f"The posterior has at least {len(modes)} modes. Run at least as many chains.")
     count = min(_PREDICTIONS, len(points), max(20, _PREDICTED_ENTRIES // len(problem.counts)))
     chosen = points[[chains.potentials.argmin(), *np.linspace(0, len(points) - 1, count, dtype=int)]]
     means = (yield from linearised(problem, chosen)).means
-    if replicates is not None:
-        values = density.values((yield from widen(density, modes[0], chains.positions, replicates)))
-    return Draws(values, problem.space.named(chosen[0]), means, int(chains.diverged.sum()), faults)
+    peak, divergences = problem.space.named(chosen[0]), int(chains.diverged.sum())
+    return Draws(density.values(widened), peak, means, divergences, faults, _several_modes(density, modes))
+
+
+def _several_modes(density: Density, modes: list[Mode]) -> list[str]:
+    """The warning of a posterior whose intervals reach more than one mode."""
+    total = sum(mode.share for mode in modes)
+    places = []
+    for mode in sorted(modes, key=lambda mode: -mode.share):
+        if mode.share > _TAIL * total:
+            values = ", ".join(f"{name} = {value:.4g}" for name, value in density.values(mode.centre).items())
+            places.append(f"about {mode.share / total:.0%} near {values}")
+    if len(places) < 2:
+        return []
+    return [
+        f"The posterior has several modes: {'; '.join(places)}. The intervals span them, but values between them may "
+        "fit poorly. Use --prior or --bound to choose one."
+    ]

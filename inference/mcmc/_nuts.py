@@ -101,11 +101,11 @@ def compile_ahead(density: Density, warmup: int) -> None:
     ).compile()
 
 
-def run_chains(density: Density, modes: list[Mode], lengths: Lengths, seed: int) -> Work[Chains]:
-    """Chains start around the modes in turn, so that R-hat shows it if they cannot move between them."""
-    frame, keys = (yield from frame_at(density, modes[0])), jax.random.split(jax.random.PRNGKey(seed), lengths.chains)
+def run_chains(density: Density, mode: Mode, lengths: Lengths, seed: int) -> Work[Chains]:
+    """Chains start scattered around the mode, twice as widely as its normal approximation."""
+    frame, keys = (yield from frame_at(density, mode)), jax.random.split(jax.random.PRNGKey(seed), lengths.chains)
     normals = np.random.default_rng(seed).standard_normal((lengths.chains, len(frame.centre)))
-    starts = yield from together(_start(density, modes[k % len(modes)], z) for k, z in enumerate(normals))
+    starts = yield from together(_start(density, mode, z) for z in normals)
     states = (_begin(density, frame, lengths.warmup, start, key) for start, key in zip(starts, keys, strict=True))
     return (yield from ask(_Run([Walk(density, frame, state) for state in states], lengths)))
 
@@ -139,7 +139,7 @@ def _advance_all(walks: Walk, warmup: int) -> tuple[Any, Chains]:
 def _run_side_by_side(walks: list[Walk], lanes: int, warmup: int, draws: int) -> Chains:
     """Each device in use runs `lanes` chains at a time, which may be of different data."""
     stacked, count, length = devices.stack(walks), len(walks), warmup + draws
-    spread, groups, report = len(devices.in_use()), [], reporter()
+    spread, groups, report = len(devices.in_use()), [], reporter(is_whole_step=True)
     for first in range(0, count, lanes * spread):
         numbers, real, order = devices.deal(first, count, lanes)
         group, pieces = devices.take(stacked, numbers), []
@@ -156,7 +156,7 @@ def _run_in_threads(walks: list[Walk], warmup: int, draws: int) -> Chains:
     """On one CPU device, where threads use every core and no chain waits for another's long trajectory."""
     (density, frame, first), chains, length = walks[0], len(walks), warmup + draws
     advance = _advance.lower(density, frame, warmup, first).compile()
-    done, stopped, report = [0] * chains, threading.Event(), reporter()
+    done, stopped, report = [0] * chains, threading.Event(), reporter(is_whole_step=True)
 
     def run(chain: int) -> Chains:
         state, pieces = walks[chain].state, []

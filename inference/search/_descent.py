@@ -64,6 +64,7 @@ class Stack:
 
     def _queues(self, owners: np.ndarray, tasks: np.ndarray, is_kept: np.ndarray) -> Iterator[tuple[Any, Any]]:
         count, (lanes, each) = len(tasks), _queue_for(self.first, self._in_batch)
+        reporter()(0, count)
         for first in range(0, count, length := each * len(devices.in_use())):
             # Dealing also shares out the starts of a hard problem.
             numbers, counts, order = devices.deal(first, count, each)

@@ -11,12 +11,14 @@ class Effort(NamedTuple):
 
     Attributes:
         starts: for each parameter, without hints and with them.
+        most_rounds: of starts, while only one start has reached the best optimum.
         first_steps: that every start takes, unless it meets `first_tolerance`. Then at most so many `finalists` go on.
         stride_tolerance: for each stride of a profile, which takes at most `stride_steps`.
         tries_limits: whether loose parameters are also fitted at their bounds.
     """
 
     starts: tuple[int, int]
+    most_rounds: int
     first_steps: int
     first_tolerance: float
     finalists: int | None
@@ -27,9 +29,31 @@ class Effort(NamedTuple):
     tries_limits: bool
 
 
-_THOROUGH = Effort((10, 10), PATIENCE, CONVERGED_GAIN, None, TARGET_GAIN, MOST_STEPS, 1e-5, 200, True)
+_THOROUGH = Effort(
+    starts=(10, 10),
+    most_rounds=16,
+    first_steps=PATIENCE,
+    first_tolerance=CONVERGED_GAIN,
+    finalists=None,
+    tolerance=TARGET_GAIN,
+    most_steps=MOST_STEPS,
+    stride_tolerance=1e-5,
+    stride_steps=200,
+    tries_limits=True,
+)
 # A joint spectrum costs a hundred times as much, and far more at the bounds, but tells its parameters apart better.
-_SPARING = Effort((3, 1), 20, 1e-6, 4, 1e-6, 300, 1e-3, 25, False)
+_SPARING = Effort(
+    starts=(3, 1),
+    most_rounds=8,
+    first_steps=20,
+    first_tolerance=1e-6,
+    finalists=4,
+    tolerance=1e-6,
+    most_steps=300,
+    stride_tolerance=1e-3,
+    stride_steps=25,
+    tries_limits=False,
+)
 
 
 def effort_for(problem: Problem) -> Effort:

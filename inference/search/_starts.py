@@ -17,6 +17,8 @@ from ._race import race
 SAME_OPTIMUM = 1e-3
 _HITS_WANTED = 3
 _MOST_ROUNDS = 4
+# In log-likelihood. Starts that end closer than this are strung along one flat ridge.
+LONELY_LEAD = 0.1
 # A start at which the model is undefined does not count, and this many times as many may be tried.
 _MOST_TRIES = 10
 
@@ -39,6 +41,12 @@ def hits(ends: Ends) -> int:
     return int(np.count_nonzero(ends.misfits < ends.misfits[0] + SAME_OPTIMUM))
 
 
+def lead(ends: Ends) -> float:
+    """How far the best start ended ahead of the next, in log-likelihood."""
+    first_two: list[float] = ends.misfits[:2].tolist()
+    return max(first_two) - first_two[0]
+
+
 def ranked(*several: Ends) -> Ends:
     """Best first. Of starts that tie, one that converged speaks for the optimum."""
     ends = several[0] if len(several) == 1 else Ends._make(map(np.concatenate, zip(*several, strict=True)))
@@ -56,7 +64,10 @@ def some(ends: Ends, index: Sequence[int] | np.ndarray | slice) -> Ends:
 
 
 def search(problem: Problem, starts: int | None, seed: int, hints: Sequence[Mapping[str, float]] = ()) -> Work[Ends]:
-    """Every start's end, best first. Unless `starts` is given, rounds go on until several share the best."""
+    """Every start's end, best first. Unless `starts` is given, rounds go on until several share the best.
+
+    There are more rounds still while one start is alone at the top, since a better optimum may then exist.
+    """
     space, model, dimensions = problem.space, problem.model, len(problem.free) - ("theta" in problem.names)
     usual = model.starts if set(model.names) & set(problem.names) else None
     usual = usual or effort_for(problem).starts[bool(hints)] * dimensions
@@ -67,7 +78,7 @@ def search(problem: Problem, starts: int | None, seed: int, hints: Sequence[Mapp
     ]
     found: list[Ends] = []
     best, count, wanted = math.inf, 0, per_round + len(hints) * bool(dimensions)
-    most = wanted + (_MOST_ROUNDS - 1) * per_round
+    rounds = 1
     for number in range(_MOST_TRIES * _MOST_ROUNDS):
         points = _round_of_starts(space, per_round, seed, number)
         ends = yield from race(problem, np.vstack([*given, points])[:wanted] if given and not number else points, best)
@@ -75,9 +86,12 @@ def search(problem: Problem, starts: int | None, seed: int, hints: Sequence[Mapp
             found = [ranked(*found, ends if len(defined) == len(ends.misfits) else some(ends, defined))]
             best, count = found[0].misfits[0], count + len(defined)
         if count == wanted:
-            if starts or not dimensions or hits(found[0]) >= _HITS_WANTED or wanted == most:
+            is_alone = lead(found[0]) > LONELY_LEAD
+            most_rounds = effort_for(problem).most_rounds if is_alone else _MOST_ROUNDS
+            if starts or not dimensions or hits(found[0]) >= _HITS_WANTED or rounds >= most_rounds:
                 break
             wanted += per_round
+            rounds += 1
     if not found:
         # With plain numbers the model raises, and says what is wrong.
         problem.means({p.name: float(np.mean(p.typical)) for p in problem.free})

@@ -1,6 +1,7 @@
 """The 95% interval of every quantity: the curvature's where the likelihood confirms it, and else a profile."""
 
 import itertools
+import math
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -10,9 +11,10 @@ from ..runtime._work import Work, together
 from ..search._queue import Ends
 from ..search._starts import SAME_OPTIMUM
 from ._curvature import DROP_95
-from ._profiles import End, care_for, follow
-from ._quantities import BAND, MAGNITUDE, SHARE
-from ._region import Region, unit
+from ._profiles import MOST_GIVE, End, can_be_open, care_for, follow, is_open
+from ._quantities import BAND
+from ._region import SIGNS, Region, unit
+from ._shelves import SHELF_DROP, find_shelf
 
 # The curvature's end stands if the likelihood puts it within this share of the same distance.
 _LEEWAY = 0.1
@@ -21,18 +23,25 @@ _LONGEST_CHECK = 3.0
 CHECK_TOLERANCE, CHECK_STEPS = 0.02, 30
 # An interval is loose if it is this many times the curvature's, or spans this many e-folds.
 _LOOSE_FACTOR, _LOOSE_WIDTH = 1.6, 1.5
+# In e-folds. A parameter whose interval is wider than this lies on a ridge.
+_RIDGE_LENGTH = 3.0
 # Each end is tried again this share of its distance further out, from so many other points, for so many steps.
 _BEYOND, _MOST_CROSSINGS, _CROSSING_STEPS = 0.05, 3, 60
-_MOST_PASSES, _MOST_RIVALS = 6, 12
-# An end that moves by more than this share for an e-fold in the bounds is theirs, and not the data's.
-_MOST_GIVE = 0.1
-_SIGNS = np.array([[-1], [1]])
+_MOST_PASSES, _MOST_OPTIMA = 8, 12
+# A check holds a quantity by a plane. It counts only if the quantity's direction there keeps this cosine with it.
+_LEAST_COSINE = 0.95
+# An end is sought again if the loss that should end it has grown by this factor.
+_LARGER_DROP = 1.05
+# A shelf may be near if an end is this many times as far as the curvature says, or this many e-folds away.
+_FLATTENING_FACTOR, _FLATTENING_REACH = 1.15, 0.4
+# The loss allowed on a shelf, as a multiple of its own, so that profiles run along it freely.
+_ROOM_ON_A_SHELF = 1.2
 
 
 class Spans(NamedTuple):
     """`ends` and `is_open` have a row for the lower ends of the quantities and one for the upper.
 
-    An end is open if the likelihood does not close the interval there. `rival` is the number of a point beyond a
+    An end is open if the likelihood does not close the interval there. `rival` is the number of a peak beyond a
     valley, and `far` has the points at the ends of the profiles.
     """
 
@@ -44,21 +53,44 @@ class Spans(NamedTuple):
     far: np.ndarray
 
 
-def spans(region: Region, optima: Ends, profiles_all: bool) -> Work[Spans]:
+class Peak(NamedTuple):
+    """The parameters' intervals around one optimum alone, in coordinates. `is_closed` marks those with both ends."""
+
+    low: np.ndarray
+    high: np.ndarray
+    is_closed: np.ndarray
+
+    def excludes(self, points: np.ndarray) -> np.ndarray:
+        """For each coordinate of each point, whether it is clearly outside a closed interval.
+
+        A point beyond an open one only lies further along the same flat ridge.
+        """
+        return _lie_outside(points, self.low, self.high) & self.is_closed
+
+
+def spans_around(region: Region, optima: Ends, profiles_all: bool, is_highest: bool) -> Work[tuple[Spans, Peak]]:
+    """The intervals around the region's optimum. They also hold any of `optima` that lose no more than an end does.
+
+    Shelves are weighed against the highest peak alone.
+    """
     found = _Intervals(region)
     yield from found.check()
     if profiles_all:
         found.has_failed[:] = True
     # Parameters first: their ends show the shape of the region, from which the other quantities then start.
-    yield from found.profile(region.columns)
-    rival = yield from found.look_further(optima)
+    yield from found.settle(region.columns)
+    peak = found.peak()
+    yield from found.look_further(peak, optima)
     for _ in range(_MOST_PASSES):
+        found.distrust_checks_on_a_ridge()
         if not (yield from found.profile(region.columns)) and not (yield from found.cross_over()):
             break
-    for _ in range(_MOST_PASSES):
-        if not (yield from found.profile(found.profilable)):
-            break
-    return found.spans(rival)
+    yield from found.settle(found.profilable)
+    spans = found.spans()
+    if is_highest and (yield from found.allow_for_shelves()):
+        # Only the depth of a shelf matters, and roughly, so the resolution need not reach that far.
+        spans = found.spans()._replace(far=spans.far)
+    return spans, peak
 
 
 def curvature_ends(space: Space, values: np.ndarray, reach: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -77,12 +109,25 @@ def confirms(losses: np.ndarray, drops: Any, slack: np.ndarray, deviations: np.n
 
 def lie_beyond(points: np.ndarray, losses: np.ndarray, low: np.ndarray, high: np.ndarray, drops: Any) -> np.ndarray:
     """For each coordinate of each point, whether it fits well enough for an interval that it is clearly outside."""
+    return _lie_outside(points, low, high) & (losses[..., None] <= drops)
+
+
+def _lie_outside(points: np.ndarray, low: np.ndarray, high: np.ndarray) -> np.ndarray:
     margin = _LEEWAY * (high - low)
-    return ((points < low - margin) | (points > high + margin)) & (losses[..., None] <= drops)
+    return (points < low - margin) | (points > high + margin)
+
+
+def _side(sign: int) -> int:
+    """The row of the lower ends for −1, and of the upper for 1."""
+    return (sign + 1) // 2
 
 
 class _Intervals:
-    """Quantities that move in one direction, as N0 does with θ, have one leader and share all that it finds."""
+    """Quantities that move in one direction, as N0 does with θ, have one leader and share all that it finds.
+
+    `drops` has the loss that ends each interval, with a row for the lower ends and one for the upper. It only grows.
+    An end is named by its quantity's column and by its sign, which is −1 for the lower.
+    """
 
     def __init__(self, region: Region) -> None:
         self.region, keys = region, region.quantities.all
@@ -95,20 +140,24 @@ class _Intervals:
         self.leaders = np.where(
             is_alike.any(axis=1), np.take(self.profilable, is_alike.argmax(axis=1)), range(len(keys))
         )
-        self.drops = DROP_95 * region.curvature.inflation(self.directions)[self.leaders]
+        self.is_reversed = (self.directions * self.directions[self.leaders]).sum(axis=1) < 0
+        drops = DROP_95 * region.factors(self.directions)[self.leaders]
         if not (moves := self.directions.any(axis=1)).all():
-            self.drops[~moves] = np.median(self.drops[moves])
+            drops[~moves] = np.median(drops[moves])
+        self.drops = np.array([drops, drops])
         self.has_failed = np.ones(len(keys), bool)
         self.checked = np.zeros((2, len(keys)), int)
         self.is_loose, self.crossed = False, set[tuple[int, int, float]]()
         self.found: dict[tuple[int, int], End] = {}
         self.known: dict[tuple[int, bytes], End] = {}
+        self.outdated = set[tuple[int, int]]()
+        self.factors: dict[int, float] = {}
 
     def check(self) -> Work[None]:
         """Fit the rest with each quantity held at each end of the curvature's interval."""
         region, space, centre = self.region, self.region.problem.space, self.region.points[0]
         leaders = np.array([k for k in self.profilable if self.leaders[k] == k and self.directions[k].any()])
-        directions, drops = self.directions[leaders], self.drops[leaders]
+        directions, drops = self.directions[leaders], self.drops[0, leaders]
         reach = directions @ region.curvature.profiled * (np.sqrt(2 * drops) / region.deviations(directions))[:, None]
         ends, is_near = curvature_ends(space, space.values(centre), reach)
         if not (is_tried := is_near.all(axis=0)).any():
@@ -124,6 +173,21 @@ class _Intervals:
         self.checked[:, leaders] = first + np.arange(len(starts)).reshape(2, -1)
         self.has_failed[leaders] = ~holds.reshape(2, -1).all(axis=0)
         self.checked, self.has_failed = self.checked[:, self.leaders], self.has_failed[self.leaders]
+        if not region.quantities.are_parameters:
+            self._fail_those_that_turn()
+
+    def _fail_those_that_turn(self) -> None:
+        """Where a quantity's level surfaces bend, the best point on the check's plane is not its furthest."""
+        region = self.region
+        for k in self.profilable:
+            if self.has_failed[k] or self.is_band[k] or k in region.columns:
+                continue
+            directions = np.array([self.directions[k], *(unit(region.slopes(end)[k]) for end in self.checked[:, k])])
+            # Angles are those of the coordinates in which the peak is round.
+            deviations = region.deviations(directions)
+            products = directions[1:] @ region.curvature.profiled @ directions[0]
+            if np.any(products <= _LEAST_COSINE * deviations[0] * deviations[1:]):
+                self.has_failed[self.leaders == self.leaders[k]] = True
 
     def _at(self, points: np.ndarray) -> np.ndarray:
         return self.region.values[points, np.arange(points.shape[1])]
@@ -132,9 +196,15 @@ class _Intervals:
         """The curvature's interval falls if it leaves out a point that fits, or its own estimate."""
         ends, estimates = np.sort(self._at(self.checked), axis=0), self.region.values[0]
         reached = self._at(self.region.extremes(self.drops))
-        is_passed = _SIGNS * (reached - ends) > 2 * _LEEWAY * _SIGNS * (ends - estimates)
+        is_passed = SIGNS * (reached - ends) > 2 * _LEEWAY * SIGNS * (ends - estimates)
         self.has_failed[self.leaders[is_passed.any(axis=0) & ~self.is_band]] = True
         self.has_failed = self.has_failed[self.leaders]
+
+    def settle(self, columns: list[int]) -> Work[None]:
+        """Profile those quantities until none of their ends moves."""
+        for _ in range(_MOST_PASSES):
+            if not (yield from self.profile(columns)):
+                break
 
     def profile(self, columns: list[int]) -> Work[bool]:
         """Follow each end that needs it from the furthest point known. Tells whether any did."""
@@ -143,45 +213,118 @@ class _Intervals:
         region, values, extremes = self.region, self.region.values, self.region.extremes(self.drops)
         wanted, walks = {}, {}
         for column, sign in ((column, sign) for column in columns for sign in (-1, 1)):
-            start, last = int(extremes[(sign + 1) // 2, column]), self.found.get((column, sign))
+            start, last = int(extremes[_side(sign), column]), self.found.get((column, sign))
             # As Python's floats, since a quantity may be infinite at both.
             furthest, estimate = values[[start, 0], column].tolist()
             negligible = care_for(region.quantities.all[column]).negligible * abs(furthest - estimate)
-            if last and sign * (furthest - float(values[last.point, column])) <= negligible:
+            is_current = (column, sign) not in self.outdated
+            if last and is_current and sign * (furthest - float(values[last.point, column])) <= negligible:
                 continue
             key = wanted[column, sign] = self._key(column, sign, start)
             if key not in self.known and key not in walks:
-                walks[key] = column, sign, start, self.drops[column]
+                walks[key] = column, sign, start, self.drops[_side(sign), column]
         ends = yield from together(follow(region, *walk) for walk in walks.values())
         for (key, (column, sign, *_)), end in zip(walks.items(), ends, strict=True):
             self.known[key] = self.known[self._key(column, sign, end.point)] = end
         self.found |= {place: self.known[key] for place, key in wanted.items()}
+        self.outdated -= wanted.keys()
         self._overrule()
+        yield from self._allow_for_noise([place for place in wanted if not self.is_band[place[0]]])
         return bool(wanted)
+
+    def _allow_for_noise(self, places: list[tuple[int, int]]) -> Work[None]:
+        """Linkage may matter more on the way to an end than it does at the optimum, if the profile bends."""
+        if self.region.noise is None:
+            return
+        # On a flat ridge the means hardly change, and so they show no direction.
+        ends = {place: self.found[place].point for place in places}
+        ends = {place: point for place, point in ends.items() if self.region.losses[point] > DROP_95 / 2}
+        yield from self._find_factors(set(ends.values()))
+        for (column, sign), point in ends.items():
+            self._raise_drop(column, sign, DROP_95 * self.factors[point])
+
+    def _find_factors(self, points: set[int]) -> Work[None]:
+        if new := sorted(points - self.factors.keys()):
+            self.factors.update(zip(new, (yield from self.region.factors_at(new)).tolist(), strict=True))
+
+    def _raise_drop(self, column: int, sign: int, drop: float) -> None:
+        """For that end, and for the same end of each quantity that has the same leader."""
+        if drop <= _LARGER_DROP * self.drops[_side(sign), column]:
+            return
+        for k in np.flatnonzero(self.leaders == self.leaders[column]).tolist():
+            same_way = sign if self.is_reversed[k] == self.is_reversed[column] else -sign
+            self.drops[_side(same_way), k] = drop
+            self.outdated.add((k, same_way))
+
+    def allow_for_shelves(self) -> Work[bool]:
+        """Look past each end at which the likelihood flattens. A shelf that is not firmly rejected opens it.
+
+        Tells whether any did.
+        """
+        region = self.region
+        keys = {place: self._key(*place, self.found[place].point) for place in self._flattening_ends()}
+        if not keys:
+            return False
+        walks = {key: place for place, key in keys.items()}
+        points = yield from together(
+            find_shelf(region, column, sign, self.found[column, sign].point, self.drops[_side(sign), column])
+            for column, sign in walks.values()
+        )
+        found = dict(zip(walks, points, strict=True))
+        shelves = {place: point for place, key in keys.items() if (point := found[key]) is not None}
+        yield from self._find_factors(set(shelves.values()))
+        usual = self.drops / DROP_95
+        has_opened = False
+        for (column, sign), point in shelves.items():
+            factor = max(usual[_side(sign), column], self.factors[point])
+            if region.losses[point] < factor * SHELF_DROP:
+                self._raise_drop(column, sign, _ROOM_ON_A_SHELF * region.losses[point])
+                has_opened = True
+        yield from self.settle(self.profilable)
+        return has_opened
+
+    def _flattening_ends(self) -> list[tuple[int, int]]:
+        """Of the intervals that are closed so far, the ends that lie as far out as they would before a shelf."""
+        region, flattening = self.region, []
+        for (column, sign), end in self.found.items():
+            if self.is_band[column] or not self._is_closed(column):
+                continue
+            estimate, value = region.values[[0, end.point], column].tolist()
+            if not can_be_open(region, column, sign, end.point):
+                continue
+            reach = abs(math.log(value / estimate)) if value * estimate > 0 else math.inf
+            deviation = float(region.deviations(self.slopes[column])) / max(abs(estimate), 1e-300)
+            by_curvature = deviation * math.sqrt(2 * self.drops[_side(sign), column])
+            if reach > min(_FLATTENING_FACTOR * by_curvature, _FLATTENING_REACH):
+                flattening.append((column, sign))
+        return flattening
+
+    def _is_closed(self, column: int) -> bool:
+        ends = ((sign, self.found.get((column, sign))) for sign in (-1, 1))
+        return not any(end and is_open(self.region, column, sign, end) for sign, end in ends)
 
     def _key(self, column: int, sign: int, start: int) -> tuple[int, bytes]:
         direction = sign * unit(self.region.slopes(start)[column])
-        return start, (np.append(direction, self.drops[column]).round(5) + 0.0).tobytes()
+        return start, (np.append(direction, self.drops[_side(sign), column]).round(5) + 0.0).tobytes()
 
-    def look_further(self, optima: Ends) -> Work[int | None]:
-        """Add what a profile cannot reach across a valley: the other optima, and the fits at 0 and infinity.
-
-        Gives an optimum that lies beyond the intervals so far, if there is one.
-        """
-        region, space, columns = self.region, self.region.problem.space, self.region.columns
-        centre, drops, has_failed = region.points[0], self.drops[columns], self.has_failed[columns]
-        reached = np.where(has_failed, region.extremes(self.drops)[:, columns], self.checked[:, columns])
+    def peak(self) -> Peak:
+        """The parameters' intervals so far."""
+        region, columns = self.region, self.region.columns
+        reached = np.where(self.has_failed, region.extremes(self.drops), self.checked)[:, columns]
         low, high = region.points[reached, np.arange(len(columns))]
+        is_closed = [all(self.found.get((k, s), End(0, 0.0)).give < MOST_GIVE for s in (-1, 1)) for k in columns]
+        return Peak(low, high, np.array(is_closed))
+
+    def look_further(self, peak: Peak, optima: Ends) -> Work[None]:
+        """Add what a profile cannot reach across a valley: the other optima, and the fits at 0 and infinity."""
+        region, space, columns = self.region, self.region.problem.space, self.region.columns
+        centre, drops, has_failed = region.points[0], self.drops[:, columns].max(axis=0), self.has_failed[columns]
+        low, high = peak.low, peak.high
         is_beyond = lie_beyond(optima.points, optima.misfits - region.least_misfit, low, high, drops)
-        rival = None
         if len(beyond := np.flatnonzero(is_beyond.any(axis=1))):
             beyond = beyond[np.unique(np.round(optima.points[beyond]), axis=0, return_index=True)[1]]
-            beyond = np.sort(beyond)[:_MOST_RIVALS]
-            first = region.add(optima.points[beyond], optima.misfits[beyond])
-            # One that is just as good lies on the same flat ridge, and is no other optimum.
-            is_closed = [all(self.found.get((k, s), End(0, 0.0)).give < _MOST_GIVE for s in (-1, 1)) for k in columns]
-            is_other = optima.converged[beyond] & (is_beyond[beyond] & is_closed).any(axis=1)
-            rival = first + int(is_other.argmax()) if is_other.any() else None
+            beyond = np.sort(beyond)[:_MOST_OPTIMA]
+            region.add(optima.points[beyond], optima.misfits[beyond])
 
         sides, places = np.nonzero(region.is_limit & has_failed & np.array([low > space.lower, high < space.upper]))
         # A likelihood that is nearly quadratic all round has no far shelf, and fits at the bounds are costly.
@@ -196,7 +339,15 @@ class _Intervals:
             region.add(fits.points, fits.misfits)
         if self.is_loose or len(beyond) or not region.quantities.are_parameters:
             self._overrule()
-        return rival
+
+    def distrust_checks_on_a_ridge(self) -> None:
+        """A check stops where the slope is slight, and along a flat ridge it is slight for a long way."""
+        peak = self.peak()
+        has_ridge = np.any(~peak.is_closed | (peak.high - peak.low > _RIDGE_LENGTH))
+        # A penalty on the steps between sizes curves every ridge.
+        if has_ridge and not self.region.problem.penalty:
+            self.has_failed[self.leaders[~self.is_band]] = True
+            self.has_failed = self.has_failed[self.leaders]
 
     def cross_over(self) -> Work[bool]:
         """Try each parameter just beyond each end again, from the far ends of the others. Tells if any got there.
@@ -220,11 +371,10 @@ class _Intervals:
                 if distances.max() < 1:
                     break
                 tried.append(others[distances.argmax()])
-                crossings.append((tried[-1], np.eye(len(end))[k], target))
+                crossings.append((tried[-1], np.eye(len(end))[k], target, self.drops[side, columns[k]]))
         if not crossings:
             return False
-        starts, directions, targets = map(np.array, zip(*crossings, strict=True))
-        drops = directions @ self.drops[columns]
+        starts, directions, targets, drops = map(np.array, zip(*crossings, strict=True))
         stops = {
             "tolerance": SAME_OPTIMUM,
             "needed": region.least_misfit + drops,
@@ -235,28 +385,25 @@ class _Intervals:
         self._overrule()
         return bool(np.any(fits.misfits - region.least_misfit <= drops))
 
-    def spans(self, rival: int | None) -> Spans:
+    def spans(self) -> Spans:
         region, keys = self.region, self.region.quantities.all
-        ends, is_open, far = np.sort(self._at(self.checked), axis=0), np.zeros((2, len(keys)), bool), []
+        ends, are_open, far = np.sort(self._at(self.checked), axis=0), np.zeros((2, len(keys)), bool), []
         if self.has_failed.any():
             extremes = region.extremes(self.drops)
             ends = np.where(self.has_failed, self._at(extremes), ends)
             far = [extremes[side, k] for k in region.columns if self.has_failed[k] for side in (0, 1)]
-        for (column, sign), (point, give) in self.found.items():
-            side, scale = (sign + 1) // 2, keys[column].scale
-            steepness, end = np.linalg.norm(region.slopes(point)[column]), ends[side, column]
-            can_be_open = scale == MAGNITUDE or (scale != SHARE and sign * end > 0)
-            is_open[side, column] = can_be_open and bool(steepness) and give * steepness >= _MOST_GIVE * abs(end)
+        for (column, sign), end in self.found.items():
+            are_open[_side(sign), column] = is_open(region, column, sign, end)
         if self.is_band.any():
             ends[:, self.is_band] = self._band()
         errors = np.sqrt(np.abs(((self.slopes @ region.curvature.covariance) * self.slopes).sum(axis=1)))
-        return Spans(ends, is_open, errors, self.has_failed & (ends[0] < ends[1]), rival, region.points[far])
+        return Spans(ends, are_open, errors, self.has_failed & (ends[0] < ends[1]), None, region.points[far])
 
     def _band(self) -> np.ndarray:
         """The range of the sizes over the points that end the intervals of the profiled ones."""
         own = [k for k in self.profilable if self.is_band[k]]
         points = np.where(self.has_failed, self.region.extremes(self.drops), self.checked)[:, own]
-        is_inside = self.region.losses[:, None] <= self.drops
+        is_inside = self.region.losses[:, None] <= self.drops.min(axis=0)
         is_inside[points.ravel()] = True
         values = np.where(is_inside, self.region.values, self.region.values[0])[:, self.is_band]
         return np.array([values.min(axis=0), values.max(axis=0)])

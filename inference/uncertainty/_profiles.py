@@ -14,16 +14,26 @@ from ._quantities import BAND, MAGNITUDE, SHARE, Quantity
 from ._region import PRECISION, Region, unit
 
 _LONGEST_STRIDE = 3.0
+# An end that moves by more than this share for an e-fold in the bounds is theirs, and not the data's.
+MOST_GIVE = 0.1
 # Further than this from its estimate, or nearer to 0 or 1, a quantity has reached its limit.
 _FARTHEST_FACTOR, _NEAREST_SHARE = 1e12, 1e-9
 
 
 class Care(NamedTuple):
-    """A profile ends within `precision` of the loss that it seeks, or when it gains a `negligible` share of its way."""
+    """A profile ends within `precision` of the loss that it seeks, or when it gains a `negligible` share of its way.
+
+    One that only `scouts` asks whether there is an end at all. It stops at the first stride that a bound holds back,
+    whatever that loses, or else at the first that loses too much.
+    """
 
     precision: float
     negligible: float
     most_strides: int
+    scouts: bool = False
+
+
+SCOUTING = Care(precision=0.2, negligible=0.03, most_strides=30, scouts=True)
 
 
 def care_for(key: Quantity) -> Care:
@@ -41,10 +51,10 @@ class End(NamedTuple):
     give: float
 
 
-def follow(region: Region, column: int, sign: int, start: int, drop: float) -> Work[End]:
+def follow(region: Region, column: int, sign: int, start: int, drop: float, care: Care | None = None) -> Work[End]:
     """Towards the greatest value of `sign` times that quantity whose loss is within `drop`."""
     space, is_straight = region.problem.space, column in region.columns
-    precision, negligible, most_strides = care_for(region.quantities.all[column])
+    precision, negligible, most_strides, scouts = care or care_for(region.quantities.all[column])
     goal = math.sqrt(drop * (1 - (precision - PRECISION) / 2))
     straight = sign * np.eye(len(space.names))[region.columns.index(column) if is_straight else 0]
 
@@ -76,11 +86,15 @@ def follow(region: Region, column: int, sign: int, start: int, drop: float) -> W
         ends = yield from region.descend_on(point[None], direction[None], np.array([target]), **box, **stops)
         new, moved = region.add(ends.points, ends.misfits), (ends.points[0] - point) @ direction
         force = max(stiffness * (target - ends.points[0] @ direction), 1e-12)
-        is_pressed = region.is_limit & np.array([ends.points[0] <= space.lower, ends.points[0] >= space.upper])
+        is_pressed = region.is_at_a_limit(new)
         give = float((is_pressed * ends.gradients[0] * [[1], [-1]]).clip(0).sum() / force)
+        if scouts and give >= MOST_GIVE and math.isfinite(region.losses[new]):
+            return End(new, give)
         if moved > 0.9 * stride and 0.1 * drop < region.losses[new] < 100 * drop:
             scale = min(scale, math.sqrt(2) * root(new) / force)
         if not region.losses[new] <= drop * (1 + PRECISION):
+            if scouts:
+                return End(here, 0.0)
             if here == start:
                 best = End(start, give if math.isfinite(region.losses[new]) else math.inf)
             if stride < 1e-4 * scale:
@@ -118,6 +132,20 @@ def follow(region: Region, column: int, sign: int, start: int, drop: float) -> W
         stride = min(newton, max(2 * stride, 0.5 * scale), _LONGEST_STRIDE, radius / 2, 0.9 * ceiling)
         here, direction = new, turned
     return best
+
+
+def can_be_open(region: Region, column: int, sign: int, number: int) -> bool:
+    """Whether the quantity heads for 0 or infinity on that side of that point."""
+    scale = region.quantities.all[column].scale
+    return scale == MAGNITUDE or (scale != SHARE and sign * region.values[number, column] > 0)
+
+
+def is_open(region: Region, column: int, sign: int, end: End) -> bool:
+    """Whether the bounds that stand for 0 and infinity set that end, and not the data."""
+    if not end.give or not can_be_open(region, column, sign, end.point):
+        return False
+    steepness = float(np.linalg.norm(region.slopes(end.point)[column]))
+    return steepness > 0 and end.give * steepness >= MOST_GIVE * abs(region.values[end.point, column])
 
 
 def _is_at_its_limit(region: Region, column: int, sign: int, number: int, is_straight: bool) -> bool:

@@ -14,25 +14,37 @@ from ..models._parameters import Parameter
 from ..runtime._work import Work, together
 from ..search._descent import descend, linearised_at
 from ..search._optimise import Optima
-from ._curvature import Curvature, curvature_at
-from ._intervals import Spans, spans
+from ._curvature import Curvature
+from ._intervals import Spans
+from ._noise import Noise, curvature_with, log_slopes
 from ._quantities import Quantities
 from ._refits import with_refits
 from ._region import Region
+from ._rivals import spans_of_all_peaks
 
 _CONSTANT_SIZE_LEVEL = 0.01
-# A bound holds the fit back if there is an optimum within so many e-folds beyond it, and this much better.
+# A bound holds the fit back if there is an optimum within so many e-folds beyond it, and this much better for
+# unlinked sites.
 _REACH_BEYOND, _GAIN_BEYOND = 7.0, 0.5
 # In coordinates, for the slope of one step's means in the parameters of an earlier one.
 _DIFFERENCE = 1e-4
 
 
 class Step(NamedTuple):
-    """`replicates` are those that it sees: in a later step, less what the earlier one makes of each."""
+    """One step at its optimum.
+
+    Attributes:
+        replicates: those that it sees: in a later step, less what the first one makes of each.
+        noise: that of the replicates, or else what the first step's error adds to Poisson counts. None if neither.
+        moves: in a fit of two steps, how the estimates move with each source of noise that the steps share. Each source
+            has a row, and each coordinate a column. So one step's `moves.T @` another's is their covariance.
+    """
 
     optima: Optima
     curvature: Curvature
     replicates: np.ndarray | None
+    noise: Noise | None
+    moves: np.ndarray | None
 
     @property
     def problem(self) -> Problem:
@@ -55,12 +67,25 @@ class Survey(NamedTuple):
 def step_at(request: Request, optima: Optima, first: Step | None) -> Work[Step]:
     problem, point = optima.problem, optima.ends.points[0]
     linear, replicates = (yield from linearised_at(problem, point)), request.replicates_of(problem)
-    if first and replicates is not None and first.replicates is not None and first.problem.free:
-        # A replicate with more sites has a larger θ too. Holding θ would put that noise down to selection.
-        moves = first.curvature.influence(first.problem, first.replicates - first.replicates.mean(axis=0))
+    noise = None if replicates is None else Noise.of_replicates(replicates)
+    if first and first.moves is not None and first.problem.free:
         slopes = yield from together(_slope(request, first, problem, point, k) for k in range(len(first.problem.free)))
-        replicates = replicates - moves @ np.array(slopes)
-    return Step(optima, curvature_at(problem, point, linear, replicates), replicates)
+        # An error in the history shifts these means, which acts as the opposite shift in the counts would.
+        carried = -first.moves @ np.array(slopes)
+        if replicates is None:
+            noise = Noise(carried, has_poisson=True)
+        else:
+            # A replicate with more sites has a larger θ too. Holding θ would put that noise down to selection.
+            replicates = replicates + np.sqrt(len(replicates) - 1) * carried
+            noise = Noise.of_replicates(replicates)
+    curvature = curvature_with(problem, point, linear, replicates, noise)
+    moves = None
+    if request.two_step and noise:
+        moves = noise.deviations @ log_slopes(problem.used, linear) @ curvature.inverse
+    elif request.two_step and not first:
+        variances, axes = np.linalg.eigh(curvature.covariance)
+        moves = (axes * np.sqrt(np.abs(variances))).T
+    return Step(optima, curvature, replicates, noise, moves)
 
 
 def _slope(request: Request, first: Step, problem: Problem, point: np.ndarray, k: int) -> Work[np.ndarray]:
@@ -74,10 +99,12 @@ def _slope(request: Request, first: Step, problem: Problem, point: np.ndarray, k
 
 def survey(request: Request, step: Step, quantities: Quantities) -> Work[Survey]:
     problem, ends = step.problem, step.optima.ends
-    is_limit = _limits(problem.free, tuple([request.kinds[name] for name in problem.names]))
-    region = Region(problem, step.curvature, ends.misfits[0], quantities, is_limit)
+    # A default bound that has been widened still stands for 0 or infinity.
+    as_asked = tuple([parameter for parameter in request.problem.free if parameter.name in problem.names])
+    is_limit = _limits(as_asked, tuple([request.kinds[name] for name in problem.names]))
+    region = Region(problem, step.curvature, ends.misfits[0], quantities, is_limit, step.noise)
     works: list[Work[Any]] = [
-        spans(region, ends, request.intervals == "profile"),
+        spans_of_all_peaks(region, step.optima, step.replicates, request.intervals == "profile"),
         _constant(region),
         _held_back(region),
     ]
@@ -130,13 +157,13 @@ def _constant(region: Region) -> Work[list[str]]:
     if not (held := held_at_constant_size(region.problem, region.points[:1])):
         return []
     fit = yield from descend(region.problem, held.start, **held.task)
-    inflation = median(np.maximum(region.curvature.inflation(np.eye(len(held.is_held))[held.is_held]), 1.0).tolist())
+    inflation = median(np.maximum(region.factors(np.eye(len(held.is_held))[held.is_held]), 1.0).tolist())
     return [] if is_constant_rejected((fit.misfits[0] - region.least_misfit) / inflation, held) else held.shaping
 
 
 def _held_back(region: Region) -> Work[dict[str, float]]:
     problem, space, point = region.problem, region.problem.space, region.points[0]
-    is_pressed = region.is_limit & np.array([point <= space.lower, point >= space.upper])
+    is_pressed = region.is_at_a_limit(0)
     if not is_pressed.any():
         return {}
     lower, upper = space.lower - _REACH_BEYOND * is_pressed[0], space.upper + _REACH_BEYOND * is_pressed[1]
@@ -144,7 +171,8 @@ def _held_back(region: Region) -> Work[dict[str, float]]:
     end, beyond = fit.points[0], fit.points[0] - space.within(fit.points[0])
     # One that runs on and on stands for 0 or infinity as well as the bound does, and no wider bound would help.
     is_optimum = fit.converged[0] and np.abs(beyond).max() < _REACH_BEYOND - 1
-    if not (is_optimum and region.least_misfit - fit.misfits[0] > _GAIN_BEYOND):
+    linkage = max(region.factors(np.eye(len(point))[is_pressed.any(axis=0)]).max(), 1.0)
+    if not (is_optimum and region.least_misfit - fit.misfits[0] > _GAIN_BEYOND * linkage):
         return {}
     return {
         p.name: float(p.value(z + 2 * np.sign(way))) for p, z, way in zip(problem.free, end, beyond, strict=True) if way

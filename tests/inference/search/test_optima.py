@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 from reference import sample_of
 
-from jaxsfs import History, Spectrum
+from jaxsfs import History, Spectrum, expected_sfs
 from jaxsfs.inference import fit
 
 pytestmark = pytest.mark.filterwarnings("ignore:.*(fits the .* poorly|trade off along a ridge)")
@@ -48,7 +48,7 @@ def test_the_true_history_is_found_without_a_guess(name, model, truth, fold):
     ],
 )
 def test_real_data_give_the_known_fits(real_data, file, model, best, truth, seed):
-    result = fit(Spectrum.read(real_data / file / "synonymous.fs"), model, misid=True, seed=seed)
+    result = fit(Spectrum.read(real_data / file / "synonymous.fs"), model, misid=True, unlinked=True, seed=seed)
     assert result.converged
     assert list(estimates(result).values()) == pytest.approx(truth, rel=2e-3)
     assert result.log_likelihood == pytest.approx(best, abs=0.002)
@@ -72,3 +72,25 @@ def test_a_fit_that_runs_out_of_the_models_range_says_so():
 
     with pytest.warns(UserWarning, match="did not converge"):
         assert not fit(EXPANSION, cliff, bounds={"nu": (0.1, 10)}).converged
+
+
+@pytest.mark.filterwarnings("ignore::jaxsfs.inference.InferenceWarning")
+def test_a_fit_goes_beyond_a_default_bound_but_not_beyond_the_same_one_if_it_was_asked_for():
+    # The size is a fifth of the least that is allowed by default.
+    truth = {"nu": 2e-5, "tau": 4e-6, "theta": 1e7}
+    data = Spectrum(expected_sfs(History.step(truth["nu"], truth["tau"]), 20, truth["theta"]))
+    options = {"fixed": {"tau": truth["tau"]}, "misid": False}
+    assert estimates(fit(data, "two-epoch", **options)) == pytest.approx(truth, rel=1e-3)
+    assert estimates(fit(data, "two-epoch", bounds={"nu": (1e-4, 1e6)}, **options))["nu"] == 1e-4
+
+
+@pytest.mark.filterwarnings("ignore::jaxsfs.inference.InferenceWarning")
+def test_the_search_goes_on_while_one_start_is_alone_at_the_top():
+    def rippled(x):
+        """Each of many ripples has a peak, and they rise towards the true size of 3, at x = 0."""
+        return History.step(3 + jax.numpy.sin(jax.numpy.pi * x) ** 2 + 0.2 * jax.numpy.sqrt(x**2 + 1e-6), 0.2)
+
+    data = reference_data("expansion", theta=1e5)
+    for seed in range(5):
+        result = fit(data, rippled, bounds={"x": (-40, 40)}, misid=False, seed=seed)
+        assert not any("Only one start" in note for note in result.warnings)
