@@ -9,7 +9,8 @@ from ..likelihood._forward import NEUTRAL
 from ..likelihood._request import Request
 from ..runtime._work import Work, ask
 from ..search._optimise import Optima, optimise
-from ..uncertainty._advice import LONELY_LEAD, of_the_spectrum
+from ..search._starts import LONELY_LEAD
+from ..uncertainty._advice import of_the_spectrum
 from ..uncertainty._plain import may_be_plain, plain_fits
 from ..uncertainty._rows import Estimate
 from ..verbs._assembly import with_held

@@ -14,9 +14,8 @@ from ..storage._stored import Fit
 from ..uncertainty._advice import listed
 from ..uncertainty._goodness import VERY_POOR
 from ..uncertainty._nesting import RatioTest
+from ..uncertainty._noise import is_tied
 
-# A model is tied with the best within the price of one parameter, or within this many standard deviations.
-_Z_ONE_SIDED_95 = 1.645
 # Without replicates, linkage is taken to add as much as Poisson's variance for each so many sites, up to a limit.
 _SITES_PER_FOLD, _MOST_LINKAGE = 200, 100.0
 
@@ -114,10 +113,9 @@ def rank(
         wins = {label: float(np.mean(winners == k)) for k, label in enumerate(labels)}
     elif may_be_linked:
         spreads = unlinked * np.sqrt(possible_linkage(best))
-    # Linkage raises the price of a parameter as it does the variance of the difference between two fits.
-    prices = 2 * np.maximum(spreads / np.maximum(unlinked, 1e-12), 1.0) ** 2
-    is_tied = gaps <= np.maximum(prices, _Z_ONE_SIDED_95 * spreads)
-    leaders = tuple(label for label, tied in zip(labels, is_tied, strict=True) if tied)
+    # Criteria are in twice the log-likelihood.
+    ties = is_tied(gaps / 2, spreads / 2, unlinked / 2)
+    leaders = tuple(label for label, tied in zip(labels, ties, strict=True) if tied)
 
     notes = [f"{label} could not be fitted: {error}" for label, error in failures.items()]
     if len(leaders) > 1:

@@ -99,6 +99,8 @@ def _search(result: Result) -> Iterator[str]:
         errors = "so the intervals for selection leave out their uncertainty"
         if result.bootstraps and result.checked:
             errors = "and the intervals for selection allow to first order for how those vary among the bootstraps"
+        elif result.options.get("carries_first_step"):
+            errors = "and the intervals for selection allow to first order for the Fisher covariance of those"
         yield f"The neutral sites were fitted first, and then each class with θ and the history at {held}, {errors}."
     elif set(free) & set(history_names(result)) and any(set(free) & set(own.names) for own in result.selected.values()):
         yield "History and selection were fitted jointly."

@@ -168,6 +168,8 @@ def interval_notes(result: Result) -> list[str]:
         )
     if result.two_step:
         follows = "allowing for how they vary among the bootstraps" if result.bootstraps and result.checked else ""
+        if not follows and result.options.get("carries_first_step"):
+            follows = "and its intervals allow for their error"
         notes.append(
             f"Selection was fitted with the history and theta held, {follows or 'so its intervals are too narrow'}."
         )

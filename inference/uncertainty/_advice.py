@@ -14,14 +14,13 @@ from ..likelihood._request import Request
 from ..models._histories import richer_than
 from ..models._kinds import Kind
 from ..models._selection import richer_selection
+from ..search._starts import LONELY_LEAD
 from ._findings import Findings
 from ._goodness import VERY_POOR
 from ._quantities import PARAMETERS
 from ._rows import Estimate
 from ._steps import Step, Survey
 
-# In log-likelihood. Starts that end closer than this are strung along one flat ridge.
-LONELY_LEAD = 0.1
 _MOST_STRAIN = 3.0
 _NO_ROWS = (
     "Hold one with --fix at a value known from elsewhere, or see with `jaxsfs compare` which model they can bear."
@@ -126,13 +125,14 @@ def _of_a_step(request: Request, found: Findings, step: Step, own: Survey) -> It
     fits_poorly = any(test.p_value < VERY_POOR for test in found.goodness.values())
     problem, optima, region = step.problem, step.optima, own.region
     if optima.ends.is_first_converged and optima.lead > LONELY_LEAD:
-        yield f"Only one start reached this optimum, so a better one may exist. Try --starts {4 * optima.starts}."
+        advice = "Leave out --starts, or raise it." if request.starts else "Try another --seed, or narrower bounds."
+        yield f"Only one start of {optima.starts} reached this optimum, so a better one may exist. {advice}"
     if own.spans.rival is not None:
         values = problem.space.named(region.points[own.spans.rival])
         yield (
             f"There are several optima. Another, with {', '.join(f'{k} = {v:.4g}' for k, v in values.items())}, is "
-            f"only {max(region.losses[own.spans.rival], 0):.2f} lower in log-likelihood. The intervals span both, but "
-            "values between them may fit poorly. Use --bound to choose one."
+            f"only {max(region.losses[own.spans.rival], 0):.2f} lower in log-likelihood, which chance could explain. "
+            "The intervals span both, but values between them may fit poorly. Use --bound to choose one."
         )
     for p in (p for p in problem.free if p.name in own.held_back):
         wider = sorted([own.held_back[p.name], p.lower if own.held_back[p.name] > p.upper else p.upper])

@@ -15,6 +15,7 @@ from ..likelihood._poisson import log_likelihood_of
 from ..likelihood._request import Request
 from ..search._descent import Stack
 from ..search._optimise import Optima
+from ..search._race import RIVAL_MARGIN
 from ._curvature import DROP_95, curvature_at, information_of, inverse_of, tied_pairs
 from ._findings import says_nothing
 from ._goodness import is_surely_not_poor, is_very_poor
@@ -70,7 +71,7 @@ def plain_fits(request: Request, optima: Sequence[Optima], in_batch: bool) -> Pl
     starts = np.concatenate(space.points(ends[:, rows]), axis=1)
     holds, targets = _ends_hold(stack, rows, starts, information[rows], deviations[rows], least[rows])
     low, high = targets[:, :, None]
-    holds &= ~lie_beyond(found[rows], misfits[rows] - least[rows], low, high, DROP_95).any(axis=(1, 2))
+    holds &= ~lie_beyond(found[rows], misfits[rows] - least[rows], low, high, RIVAL_MARGIN).any(axis=(1, 2))
     if held := held_at_constant_size(problems[0], centres[rows]):
         fits = stack.descend(rows[:, None], held.start, **held.task)
         holds &= [is_constant_rejected(loss, held) for loss in (fits.misfits - least[rows])[:, 0].tolist()]

@@ -56,7 +56,8 @@ def fit(
             function from named parameters to a `History` or a `Demography`. Each parameter of a function needs
             bounds, a prior or a fixed value.
         selected: classes of sites under selection, which share the history.
-        two_step: fit the history to `data` alone, and then each class as if that history were exact.
+        two_step: fit the history to `data` alone, and then each class with that history held. The intervals for
+            selection allow for its error.
         misid: whether to fit the share of sites whose ancestral allele was misidentified, in each unfolded spectrum.
             By default it is fitted if the neutral sites call for it.
         inbreeding: also fit the inbreeding coefficient `F` of the sampled diploids, or `F1`, `F2`, … for several
@@ -157,10 +158,15 @@ def fit_request(request: Request, progress: bool) -> Fit:
 
 
 def _covariance(names: list[str], found: Findings) -> np.ndarray:
-    """In the parameters' own units. Each step's are taken as independent of the others'."""
+    """In the parameters' own units."""
     covariance = np.zeros((len(names), len(names)))
-    for step in found.steps:
-        space, places = step.problem.space, np.array([names.index(name) for name in step.problem.names], int)
-        slopes = space.slopes(space.values(step.curvature.point))
-        covariance[np.ix_(places, places)] = step.curvature.covariance * np.outer(slopes, slopes)
-    return covariance
+    slopes = np.zeros(len(names))
+    places = [np.array([names.index(name) for name in step.problem.names], int) for step in found.steps]
+    for step, rows in zip(found.steps, places, strict=True):
+        slopes[rows] = step.problem.space.slopes(step.problem.space.values(step.curvature.point))
+        for other, columns in zip(found.steps, places, strict=True):
+            if other is step:
+                covariance[np.ix_(rows, columns)] = step.curvature.covariance
+            elif step.moves is not None and other.moves is not None:
+                covariance[np.ix_(rows, columns)] = step.moves.T @ other.moves
+    return covariance * np.outer(slopes, slopes)

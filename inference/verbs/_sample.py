@@ -153,15 +153,17 @@ def _sampling(
     for step in found.steps:
         optima = step.optima
         if draws:
-            optima = yield from carry_to(whole.at_level(step.problem.level).part(step.problem.classes, peak), optima)
+            at_the_peak = whole.at_level(step.problem.level).part(step.problem.classes, peak)
+            optima = yield from carry_to(replace(at_the_peak, free=step.problem.free), optima)
         if not step.problem.free:
             means += step.problem.by_class((yield from linearised_at(optima.problem, step.curvature.point)).means)
             continue
-        own = yield from draw(optima, step.replicates, priors, lengths, request.seed, progress)
+        own = yield from draw(optima, step.noise, priors, lengths, request.seed, progress)
         predicted = simulate_counts(own.means[1:], step.replicates, np.random.default_rng(request.seed))
         predictive |= zip(
             (sites.forward.name for sites in step.problem.classes), step.problem.by_class(predicted), strict=True
         )
+        doubts += own.doubts
         doubts += [] if draws else _conflict(step, own.means[0])
         peak, draws, divergences = peak | own.peak, draws | own.values, divergences + own.divergences
         means, notes = means + step.problem.by_class(own.means[0]), notes + own.faults
@@ -171,7 +173,9 @@ def _sampling(
     quantities = Quantities(request, centre, with_band=True, reference=found.quantities.reference)
     table = _at_each_draw(quantities, draws, request.seed)
     rows = dict(_marginals(quantities, table, found))
-    by_name = {p.name: (p, key) for p in whole.free for key in rows if key[:2] == (PARAMETERS, p.name)}
+    # A step's bounds may be wider than those asked for.
+    free = [parameter for step in found.steps for parameter in step.problem.free]
+    by_name = {p.name: (p, key) for p in free for key in rows if key[:2] == (PARAMETERS, p.name)}
     rows |= {key: replace(rows[key], prior=prior_text(p, priors[name], whole)) for name, (p, key) in by_name.items()}
     notes = faults({name: rows[key] for name, (_, key) in by_name.items()}, divergences) + notes
     if loose := [name for name, (_, key) in by_name.items() if not rows[key].determined]:

@@ -68,5 +68,5 @@ def test_a_duration_beside_a_size_that_is_not_determined_has_its_whole_profile(r
 def test_no_warning_sends_the_reader_to_intervals_that_are_not_there():
     record = record_of("fit", OLD, "--model", "two-epoch", "--fold")
     assert not any(column(record["parameters"], "interval").values())
-    has_ratios = any(column(record.get("ratios", {}), "interval").values())
+    has_ratios = any(column(record["derived"], "interval").values())
     assert ("read those" in " ".join(record["warnings"])) == has_ratios
