@@ -11,11 +11,13 @@ import numpy as np
 
 from ..runtime._work import Work
 from ._quantities import BAND, MAGNITUDE, SHARE, Quantity
-from ._region import PRECISION, Region, unit
+from ._region import PRECISION, SIGNS, Region, unit
 
 _LONGEST_STRIDE = 3.0
 # An end that moves by more than this share for an e-fold in the bounds is theirs, and not the data's.
 MOST_GIVE = 0.1
+# A walk that stops with under this share of the loss that it seeks has stopped short.
+_SHORT = 0.5
 # Further than this from its estimate, or nearer to 0 or 1, a quantity has reached its limit.
 _FARTHEST_FACTOR, _NEAREST_SHARE = 1e12, 1e-9
 
@@ -33,7 +35,7 @@ class Care(NamedTuple):
     scouts: bool = False
 
 
-SCOUTING = Care(precision=0.2, negligible=0.03, most_strides=30, scouts=True)
+_SCOUTING = Care(precision=0.2, negligible=0.03, most_strides=30, scouts=True)
 
 
 def care_for(key: Quantity) -> Care:
@@ -51,10 +53,28 @@ class End(NamedTuple):
     give: float
 
 
-def follow(region: Region, column: int, sign: int, start: int, drop: float, care: Care | None = None) -> Work[End]:
+def follow(region: Region, column: int, sign: int, start: int, drop: float) -> Work[End]:
     """Towards the greatest value of `sign` times that quantity whose loss is within `drop`."""
+    end = yield from _walk(region, column, sign, start, drop, care_for(region.quantities.all[column]))
+    space, point = region.problem.space, region.points[end.point]
+    slopes = sign * region.slopes(end.point)[column]
+    is_in_the_way = np.array([point <= space.lower, point >= space.upper]) & (SIGNS * slopes > 0)
+    is_at_a_true_bound = np.any(is_in_the_way & ~region.is_limit)
+    # On level ground far out, rounding can stop a walk. It has then found no end, since it has lost too little.
+    has_stalled = region.losses[end.point] < _SHORT * drop and region.is_at_a_limit(end.point).any()
+    if has_stalled and slopes.any() and not is_at_a_true_bound:
+        return end._replace(give=math.inf)
+    return end
+
+
+def scout(region: Region, column: int, sign: int, start: int, drop: float) -> Work[End]:
+    """A rough `follow`, which only finds whether the bounds or the data stop the quantity first."""
+    return _walk(region, column, sign, start, drop, _SCOUTING)
+
+
+def _walk(region: Region, column: int, sign: int, start: int, drop: float, care: Care) -> Work[End]:
     space, is_straight = region.problem.space, column in region.columns
-    precision, negligible, most_strides, scouts = care or care_for(region.quantities.all[column])
+    precision, negligible, most_strides, scouts = care
     goal = math.sqrt(drop * (1 - (precision - PRECISION) / 2))
     straight = sign * np.eye(len(space.names))[region.columns.index(column) if is_straight else 0]
 
@@ -111,7 +131,7 @@ def follow(region: Region, column: int, sign: int, start: int, drop: float, care
         is_stuck = moved < 0.01 * stride and stride > PRECISION * scale
         is_on_edge = region.losses[new] >= drop * (1 - precision)
         # Where the model cannot be solved, the loss stays low right up to the last point.
-        is_short = not (is_stuck or is_on_edge) and region.losses[new] < 0.5 * drop
+        is_short = not (is_stuck or is_on_edge) and region.losses[new] < _SHORT * drop
         best = (
             End(new if gain > 0 else best.point, math.inf if is_short else give)
             if gain >= -negligible * abs(way)

@@ -8,7 +8,7 @@ import numpy as np
 
 from ..runtime._work import Work
 from ._curvature import DROP_95
-from ._profiles import SCOUTING, follow, is_open
+from ._profiles import is_open, scout
 from ._region import Region
 
 # In log-likelihood, for unlinked sites: half the chi-square with one degree of freedom that has a chance of 0.1%.
@@ -20,7 +20,7 @@ _SCOUTING_MARGIN = 1.5
 def find_shelf(region: Region, column: int, sign: int, end: int, drop: float) -> Work[int | None]:
     """The number of a point on the shelf behind that end, if one is low enough to matter. The end loses `drop`."""
     farthest = _SCOUTING_MARGIN * SHELF_DROP * drop / DROP_95
-    reached = yield from follow(region, column, sign, end, farthest, SCOUTING)
+    reached = yield from scout(region, column, sign, end, farthest)
     if not is_open(region, column, sign, reached):
         return None
     is_pinned = region.is_at_a_limit(reached.point).any(axis=0)
