@@ -163,7 +163,7 @@ class Extent:
         owner = self.annotation or self.regions
         assert owner is not None
         bases = {chromosome: self.bases(chromosome, 0, FARTHEST) for chromosome in owner.chromosomes}
-        read = set(map(plain_chromosome, self.chromosomes))
+        read = set(map(plain_chromosome, self.chromosomes | self.with_invariant))
         density = snps / max(sum(sum(own.values()) for name, own in bases.items() if name in read), 1)
         # A short locus may well have no SNP, and counts all the same.
         absent = {
