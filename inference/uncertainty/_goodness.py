@@ -3,6 +3,7 @@
 Without replicates there is no smooth test: linkage adds most noise in just its directions, and nothing tells how much.
 """
 
+import math
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -18,6 +19,8 @@ from ._smooth import freedom_of, hotelling_p_value, smooth_directions
 POOR, VERY_POOR = 0.05, 1e-3
 # A fault of the counts is blamed if allowing for it leaves a fit with this p, or only this share of the excess.
 _MENDED, _SHARE_LEFT = 0.01, 0.2
+# The share of the false alarms that the smooth test may spend. Pearson's is left for faults of single entries.
+_SMOOTH_SHARE = 0.75
 _LEANING_SITES = 3.0
 
 
@@ -96,9 +99,8 @@ class Residuals:
         smooth = hotelling_p_value(directions @ free_residuals, directions @ noise[cells], self._freedom)
         if smooth is None:
             return pearson
-        # Šidák's correction, for taking the smaller of two.
-        smaller = min(pearson.p_value, smooth)
-        return replace(pearson, p_value=smaller * (2 - smaller))
+        p_value = min(_sidak(smooth, _SMOOTH_SHARE), _sidak(pearson.p_value, 1 - _SMOOTH_SHARE))
+        return replace(pearson, p_value=p_value)
 
     def _pearson(self, residuals: np.ndarray, noise: np.ndarray) -> Goodness | None:
         """The statistic is a weighted sum of chi-squares, taken as a scaled one with the same mean and variance."""
@@ -161,6 +163,11 @@ def _cells_of(problem: Problem, means: np.ndarray) -> tuple[np.ndarray, np.ndarr
         order += (first_entry + entries).tolist()
         first_entry += len(of_class)
     return np.array(order), np.array(starts), cells
+
+
+def _sidak(p_value: float, share: float) -> float:
+    """Šidák's correction, 1 − (1 − p)^(1 / share), for a test that may spend only that share of the false alarms."""
+    return -math.expm1(math.log1p(-p_value) / share) if p_value < 1 else 1.0
 
 
 def _is_mended(before: Goodness, after: Goodness) -> bool:
