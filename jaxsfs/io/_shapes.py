@@ -41,10 +41,13 @@ _MOST_GAIN_BY_CUTTING = 3.5
 def joint_shape(values: np.ndarray) -> Shape | None:
     """The shape of the joint spectrum that these entries clearly are, or None if they may be of one population."""
     line = _Line(values)
-    if not line.strides or _one_population_deviance(line.counts) <= _CLEAR_GAIN:
+    if not line.strides:
+        return None
+    alone = _one_population_deviance(line.counts)
+    if alone <= _CLEAR_GAIN:
         return None
     shape = line.best_shape()
-    return shape if line.is_joint(shape) else None
+    return shape if line.is_clear_gain(alone, line.deviance(shape)) else None
 
 
 def better_shape(counts: np.ndarray) -> Shape | None:
@@ -87,21 +90,26 @@ class _Line:
         return self._with_needed_axes(min(_shapes(self.size, likeliest[:_MOST_STRIDES]), key=self.handicapped_deviance))
 
     def _with_needed_axes(self, shape: Shape) -> Shape:
-        """The shape with any two axes made one whose sums, as a line, may be of one population.
+        """The shape with any two axes made one whose entries, as a line, may be of one population.
 
         Cutting a true axis in two gives the mixture more components, and so may lower its deviance.
         """
-        for axis in range(len(shape) - 1) if len(shape) > 2 else ():
+        if len(shape) == 2:
+            return shape
+        for axis in range(len(shape) - 1):
             pair = shape[axis : axis + 2]
             merged = (*shape[:axis], math.prod(pair), *shape[axis + 2 :])
-            sums = self._sites.reshape(math.prod(shape[:axis]), math.prod(pair), -1).sum(axis=(0, 2))
+            counts = self._sites.reshape(math.prod(shape[:axis]), math.prod(pair), -1)
+            # The sums over the other axes have the most sites, but folding distorts them more than the private ones.
+            lines = (_Line(counts.sum(axis=(0, 2))), _Line(counts[0, :, 0]))
             gains_little = self.deviance(merged) < _MOST_GAIN_BY_CUTTING * self.deviance(shape)
-            if gains_little and not _Line(sums).is_joint(pair):
+            if gains_little and all(line.gain_over_one(pair) <= _CLEAR_GAIN for line in lines):
                 return self._with_needed_axes(merged)
         return shape
 
-    def is_joint(self, shape: Shape) -> bool:
-        return self.is_clear_gain(_one_population_deviance(self.counts), self.deviance(shape))
+    def gain_over_one(self, shape: Shape) -> float:
+        """By how much the shape's deviance is below that of one population."""
+        return _one_population_deviance(self.counts) - self.deviance(shape)
 
     def overruling(self, stated: Shape, rivals: set[Shape], handicap: float) -> Shape | None:
         """The best of the rivals, if it clearly beats the stated shape even with its deviance times `handicap`."""
