@@ -172,7 +172,8 @@ class Spectrum:
         """The unfolded spectrum of a tskit tree sequence's mutations.
 
         It is that of a `population`, by name or id, or of the nodes in `samples`. A list of populations, or of lists
-        of nodes, gives a joint spectrum. Neither is needed if all the samples are from one population.
+        of nodes, gives a joint spectrum. Neither is needed if all the samples are from one population. Each age of a
+        population's samples gets its own axis, and intervals where a sample is missing are left out. Both warn.
 
         Returns:
             The spectrum in numbers of sites. If the genome is discrete, its `length` is the bases that have trees.
@@ -297,7 +298,7 @@ class Spectrum:
         return self._made(replace(self, mask=self.mask | named | (np.flip(named) & self.folded)), "masked", *entries)
 
     def marginal(self, *populations: str | int) -> Self:
-        """The spectrum of these populations, by name or by axis, summed over the others.
+        """The spectrum of these populations, summed over the others. An int is an axis, and text is a name first.
 
         Returns:
             A spectrum whose axes are in the order given. An entry is masked if any of its parts was.

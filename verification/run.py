@@ -43,6 +43,7 @@ COMPARISONS = (
     "demes_round_trip",
     "inbreeding",
     "block_choice",
+    "shapes",
     "concerns",
     "misidentification",
     "joint_coverage",

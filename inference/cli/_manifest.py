@@ -14,9 +14,9 @@ from jaxsfs.io._refusal import Refusal, naming
 _OF_A_CLASS = ("file", "theta_ratio", "divergence", "bootstraps")
 _OF_A_ROW = (
     *("file", "label", "bootstraps", "divergence", "length", "mutation_rate", "generation_time"),
-    *("n", "project", "population", "spectrum"),
+    *("n", "project", "population", "spectrum", "names"),
 )
-_PATHS, _TEXTS, _WHOLE = ("file", "bootstraps"), ("label", "population", "spectrum"), ("n", "project")
+_PATHS, _TEXTS, _WHOLE = ("file", "bootstraps"), ("label", "population", "spectrum", "names"), ("n", "project")
 _SEPARATORS = ",;\t|"
 _NOTHING = re.compile(r'[\s,;"|:-]*|```\w*')
 _SIZES = re.compile(r"[1-9][0-9]*(?:, ?[1-9][0-9]*)+")
