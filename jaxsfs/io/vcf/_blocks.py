@@ -3,7 +3,7 @@
 Blocks should be long, so that little linkage crosses their ends, and many, so that their variance is well measured.
 Unless their size is given, whole chromosomes are used where there are enough, and long ones are cut into equal pieces.
 The draws are then made more uneven, to make up for what few blocks and cut chromosomes leave out of the variance.
-verification/block_choice.py measures the coverage that results, and tuned the constants here.
+verification/block_choice.py measures the coverage that results. _ONSET_OF_LINKAGE was tuned on its history.
 """
 
 import math
