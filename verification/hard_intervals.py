@@ -12,6 +12,8 @@ from jaxsfs import dfe
 from jaxsfs.inference import Selected, Units, fit, simulate
 
 N, DATA_SETS, RATIO, LEAST = 20, 300, 2.4, 0.9
+# A number that gets an interval in under this share of the data sets may have a wrong one in that share of them.
+SELDOM, MOST_MISSES = 0.05, 0.015
 # With these, N0 is θ.
 UNITS = Units(1e-8, 2.5e7)
 
@@ -35,6 +37,9 @@ def true_values(setting):
     truth, N0 = dict(setting.truth), setting.truth["theta"]
     truth |= {f"{name}_individuals": value * N0 for name, value in setting.truth.items() if name.startswith("nu")}
     truth |= {f"{name}_generations": 2 * value * N0 for name, value in setting.truth.items() if name.startswith("tau")}
+    durations = [truth[f"{name}_generations"] for name in setting.truth if name.startswith("tau")]
+    if len(durations) > 1:
+        truth |= {f"change{k + 1}_generations": sum(durations[k:]) for k in range(len(durations))}
     if setting.gamma:
         (shape, scale), gamma = setting.gamma, dfe.Gamma(*setting.gamma)
         bins = ("mass(-inf,-100]", "mass(-100,-10]", "mass(-10,-1]", "mass(-1,0]")
@@ -87,6 +92,11 @@ def checks(settings=SETTINGS, count=DATA_SETS):
         yield Check(
             setting.name, work, f"rows that are right, for the worst number, `{worst}`", np.mean(rows[worst]), 1, LEAST
         )
+        # A number that is seldom determined gets an interval only in samples that stray, so those must be rare.
+        seldom = [held for held in intervals.values() if len(held) < SELDOM * count]
+        most_misses = max((held.count(False) for held in seldom), default=0)
+        measure = "share with an interval that misses, for the worst of the numbers that seldom get one"
+        yield Check(setting.name, work, measure, most_misses / count, MOST_MISSES)
         for name, held in intervals.items():
             if held and (np.mean(held) < LEAST or "-v" in sys.argv):
                 yield Check(

@@ -1,7 +1,8 @@
 """Shelves: where the likelihood levels off behind the end of an interval, all the way to 0 or infinity.
 
 If the truth lies on a shelf, one sample in forty still closes the interval on that side, and nearly every interval so
-closed misses the truth. So an end counts as closed only if the data reject the shelf behind it at 0.1%.
+closed misses the truth. So an end counts as closed only if the data reject the shelf behind it at 1%, which
+leaves a fifth as many. A stricter level withholds many intervals that are right, and hardly any more that are wrong.
 """
 
 import numpy as np
@@ -11,8 +12,8 @@ from ._curvature import DROP_95
 from ._profiles import is_open, scout
 from ._region import Region
 
-# In log-likelihood, for unlinked sites: half the chi-square with one degree of freedom that has a chance of 0.1%.
-SHELF_DROP = 10.828 / 2
+# In log-likelihood, for unlinked sites: half the chi-square with one degree of freedom that has a chance of 1%.
+SHELF_DROP = 6.635 / 2
 # A shelf is sought up to this multiple of that loss, since the walk is rough and linkage may matter more out there.
 _SCOUTING_MARGIN = 1.5
 

@@ -87,10 +87,11 @@ def test_a_fit_goes_beyond_a_default_bound_but_not_beyond_the_same_one_if_it_was
 @pytest.mark.filterwarnings("ignore::jaxsfs.inference.InferenceWarning")
 def test_the_search_goes_on_while_one_start_is_alone_at_the_top():
     def rippled(x):
-        """Each of many ripples has a peak, and they rise towards the true size of 3, at x = 0."""
-        return History.step(3 + jax.numpy.sin(jax.numpy.pi * x) ** 2 + 0.2 * jax.numpy.sqrt(x**2 + 1e-6), 0.2)
+        """Each whole number has a peak, and their heights vary."""
+        unevenness = 0.4 * (1.2 + jax.numpy.sin(x / 3.7) * jax.numpy.cos(x / 11.3))
+        return History.step(3 + jax.numpy.sin(jax.numpy.pi * x) ** 2 + unevenness, 0.2)
 
-    data = reference_data("expansion", theta=1e5)
-    for seed in range(5):
-        result = fit(data, rippled, bounds={"x": (-40, 40)}, misid=False, seed=seed)
-        assert not any("Only one start" in note for note in result.warnings)
+    data, options = reference_data("expansion", theta=1e6), {"bounds": {"x": (1, 3000)}, "misid": False, "seed": 4}
+    by_default, as_asked = fit(data, rippled, **options), fit(data, rippled, starts=40, **options)
+    assert as_asked.starts == 40 < by_default.starts
+    assert by_default.log_likelihood > as_asked.log_likelihood

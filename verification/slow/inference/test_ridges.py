@@ -1,12 +1,14 @@
-"""Intervals on a ridge, and a posterior with two peaks."""
+"""Intervals on a ridge, and posteriors with two peaks."""
 
+import jax.numpy as jnp
 import numpy as np
 import pytest
-from fits import linked, record_of, two_populations
+from fits import EXPANSION, linked, record_of, two_populations
 from profiles import ends_of
 from reference import DATA
 
-from jaxsfs.inference import Units, fit
+from jaxsfs import History
+from jaxsfs.inference import Units, fit, sample
 
 pytestmark = pytest.mark.filterwarnings("ignore::jaxsfs.inference.InferenceWarning")
 
@@ -45,9 +47,20 @@ def test_on_a_ridge_the_default_intervals_are_the_profiles(nested):
 def test_a_posterior_spans_a_lower_peak_that_is_within_the_replicates_noise():
     faults = DATA / "faults"
     words = ["--model", "isolation", "--bootstraps", faults / "bootstrap-two-peaks", "--mask", "1-3"]
-    record = record_of("sample", faults / "two-peaks.fs", *words, "--warmup", 200)
+    record = record_of("sample", faults / "two-peaks.fs", *words)
     low, high = record["parameters"]["tau"]["interval"]
     # The truth is on the lower peak, and the higher is near 0.85.
     assert low < 0.3
     assert high > 0.85
     assert "several modes" in " ".join(record["warnings"])
+
+
+def test_modes_that_no_chain_can_pass_between_get_the_shares_of_their_priors():
+    def mirrored(x):
+        return History.step(3 * jnp.exp(x**2 - 1), 0.2)
+
+    # The likelihood has equal narrow peaks at 1 and −1, where this prior's densities are in the ratio of e to 1.
+    options = {"priors": {"x": "normal(0.5, 1)"}, "bounds": {"x": (-2, 2)}, "misid": False}
+    posterior = sample(EXPANSION, mirrored, warmup=200, **options)
+    assert posterior.converged
+    assert np.mean(posterior.draws["x"] > 0) == pytest.approx(np.e / (1 + np.e), abs=0.03)
