@@ -26,9 +26,9 @@ def drawn(theta, seed):
 @example(1, 30, 1e-8)
 @example(1, 3e5, 1e-8)
 def test_the_ancestral_size_follows_theta_and_years_follow_generations(method, seed, theta, rate):
-    result = by_method(method, *drawn(theta, seed), "two-epoch", units=Units(rate, 1e6, 29))
+    result = by_method(method, *drawn(theta, seed), "two-epoch", units=Units(rate, 1e8, 29))
     rows = result.parameters | result.real_units
-    assert_is_image(rows["N0"], rows["theta"], lambda theta: theta / (4 * rate * 1e6))
+    assert_is_image(rows["N0"], rows["theta"], lambda theta: theta / (4 * rate * 1e8))
     assert_is_image(rows["tau_years"], rows["tau_generations"], lambda generations: 29 * generations)
 
 
@@ -38,7 +38,7 @@ def test_the_ancestral_size_follows_theta_and_years_follow_generations(method, s
 @example(1, 30, 1e-8)
 @example(1, 3e5, 1e-8)
 def test_with_theta_fixed_generations_follow_tau_and_individuals_follow_nu(method, seed, theta, rate):
-    result = by_method(method, *drawn(theta, seed), "two-epoch", units=Units(rate, 1e6), fixed={"theta": theta})
-    rows, N0 = result.parameters | result.real_units, theta / (4 * rate * 1e6)
+    result = by_method(method, *drawn(theta, seed), "two-epoch", units=Units(rate, 1e8), fixed={"theta": theta})
+    rows, N0 = result.parameters | result.real_units, theta / (4 * rate * 1e8)
     assert_is_image(rows["tau_generations"], rows["tau"], lambda tau: 2 * N0 * tau)
     assert_is_image(rows["nu_individuals"], rows["nu"], lambda nu: N0 * nu)
