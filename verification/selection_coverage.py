@@ -40,4 +40,4 @@ def checks():
         # 95%, give or take 2.5 standard errors.
         yield coverage_check("a known truth", f"joint, `{name}`", joint, value, 0.918, 0.982)
         if name not in ("nu", "tau", "theta"):
-            yield coverage_check("a known truth", f"two-step, `{name}`", two_step, value)
+            yield coverage_check("a known truth", f"two-step, `{name}`", two_step, value, 0.918, 0.982)

@@ -13,7 +13,7 @@ from ..uncertainty._rows import Estimate
 from ..verbs._assembly import Outcome
 
 _WHOLE = {"n", "starts", "starts_at_best", "divergences"}
-_NOT_NUMBERS = "file", "label", "converged", "error", "warnings", "undetermined"
+_NOT_NUMBERS = "file", "label", "converged", "error", "warnings", "undetermined", "mends"
 
 
 class Row(NamedTuple):
@@ -26,6 +26,7 @@ class Row(NamedTuple):
     estimates: int = 0
     names: tuple[str, ...] = ()
     numbers: array = array("d")
+    mends: str = ""
 
     @classmethod
     def of(cls, outcome: Outcome, totals: Mapping[str, float]) -> Self:
@@ -40,6 +41,7 @@ class Row(NamedTuple):
             len(rows),
             names,
             array("d", [math.nan if number is None else number for number in numbers]),
+            " ".join(outcome.mends),
         )
 
     @classmethod
@@ -60,13 +62,14 @@ class Row(NamedTuple):
         return cls(error=" ".join(f"{'' if is_explained else f'{type(error).__name__}: '}{error}".split()))
 
     def as_stored(self) -> list[Any]:
-        return [*self[:-1], list(map(repr, self.numbers))]
+        return [*self[:-2], list(map(repr, self.numbers)), self.mends]
 
     @classmethod
     def from_stored(cls, stored: list[Any]) -> Self:
-        converged, error, warnings, undetermined, estimates, names, numbers = stored
+        converged, error, warnings, undetermined, estimates, names, numbers = stored[:7]
+        mends = stored[7] if len(stored) > 7 else ""  # Rows of jaxsfs 0.2 have none.
         values = array("d", (float(number) for number, _ in zip(numbers, names, strict=True)))
-        return cls(converged, error, warnings, undetermined, estimates, _shared(tuple(names)), values)
+        return cls(converged, error, warnings, undetermined, estimates, _shared(tuple(names)), values, mends)
 
     def cells(self, columns: tuple[str, ...], file: str, label: str) -> tuple[Any, ...]:
         """One for each of the columns. None stands for no number."""
@@ -76,7 +79,8 @@ class Row(NamedTuple):
             numbers = [None if math.isnan(number) else number for number in numbers]
         for k in wholes:
             numbers[k] = None if numbers[k] is None else int(numbers[k])
-        return in_order([*numbers, file, label, self.converged, self.error, self.warnings, self.undetermined, None])
+        texts = self.error, self.warnings, self.undetermined, self.mends
+        return in_order([*numbers, file, label, self.converged, *texts, None])
 
 
 @lru_cache(maxsize=1024)

@@ -12,7 +12,7 @@ from ..storage._csv import csv_of
 from ._row import Row
 
 _FIRST, _LAST = ("converged", "log_likelihood", "error"), ("undetermined", "warnings")
-_TEXT = ("file", "label", "error", *_LAST)
+_TEXT = ("file", "label", "error", *_LAST, "mends")
 
 
 class Batch:
@@ -52,7 +52,8 @@ class Batch:
         estimates = [name for names, count in layouts for name in names[:count]]
         others = [name for names, count in layouts for name in names[count:]]
         leading = ("file", "label") if labels else ("file",)
-        self.columns: tuple[str, ...] = tuple(dict.fromkeys([*leading, *_FIRST, *estimates, *others, *_LAST]))
+        last = (*_LAST, "mends") if any(row.mends for row in rows) else _LAST
+        self.columns: tuple[str, ...] = tuple(dict.fromkeys([*leading, *_FIRST, *estimates, *others, *last]))
         self.converged: bool = all(row.converged for row in rows)
         self.devices: tuple[str, ...] = devices
         self.resumed: int = resumed.total()

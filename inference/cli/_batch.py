@@ -122,6 +122,9 @@ def _print_summary(result: "Batch", table: Path, json: bool) -> None:
         return
     outcomes = f"{converged:,} converged, {rows - converged - failed:,} did not, {failed:,} failed"
     typer.echo(printable(f"Wrote {rows:,} rows in {table}: {outcomes}."))
+    if "mends" in result.columns:
+        mends = [text for text in result["mends"] if text]
+        typer.echo(printable(f"{len(mends):,} have a note in the column mends. The first is: {mends[0]}"))
     if result.resumed:
         typer.echo(f"{result.resumed:,} came from an earlier run.")
     if result.devices:

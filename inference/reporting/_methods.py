@@ -62,6 +62,8 @@ def _model(result: Result) -> Iterator[str]:
         keys = {name: f"{name}.{step.name}" if name in result.selected else step.name for name in classes_of(result)}
         if having := [name for name, key in keys.items() if key in result.parameters]:
             yield f"The model had a rate of {step.meaning} for {' sites and one for '.join(having)} sites."
+    if result.options.get("looks_fixed"):
+        yield "Divergence was corrected for polymorphism that appears fixed in the sample (Tataru et al. 2017)."
     if fixed := result.options["fixed"]:
         yield f"We fixed {listed(f'{name} at {value:g}' for name, value in fixed.items())}."
     if bounds := result.options["bounds"]:

@@ -22,6 +22,8 @@ from ..uncertainty._sizes import Sizes
 from ._provenance import Provenance
 
 FORMAT_VERSION = 1
+# Fields that the JSON leaves out while they have these values.
+_UNSTATED = {"profiled": False, "limits": None, "scale_length": True}
 
 Row = TypeVar("Row", Estimate, Marginal)
 
@@ -147,7 +149,7 @@ def _outline(data: Spectrum | None) -> dict[str, Any]:
 def _plain(value: Any) -> Any:
     if isinstance(value, np.ndarray | np.generic | jax.Array):
         return value.tolist()
-    return {key: own for key, own in asdict(value).items() if own or key not in ("profiled", "limits")}
+    return {key: field for key, field in asdict(value).items() if key not in _UNSTATED or field != _UNSTATED[key]}
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)

@@ -70,11 +70,15 @@ def cells(result: Result, row: Estimate | Marginal) -> list[str]:
     # Three digits of the error, and everything else to the same place.
     spread = min(error, max(abs(row.estimate), error / 1000))
     decimals = max(0, 2 - math.floor(math.log10(spread))) if spread else 0
-    form = f",.{decimals}f" if spread and decimals < 7 and max(abs(low), abs(high), error) < 1e9 else ".3g"
+    is_moderate = spread and decimals < 7 and max(abs(low), abs(high), error) < 1e9
 
     def text(value: float) -> str:
-        if spread < 10 or form == ".3g":
-            return f"{value:{form}}"
+        if not is_moderate:
+            # Three digits, or as many as reach the second of the error, so that a tight interval's ends differ.
+            needed = 2 + math.floor(math.log10(abs(value) / spread)) if value and spread else 0
+            return f"{value:.{min(max(needed, 3), 12)}g}"
+        if spread < 10:
+            return f"{value:,.{decimals}f}"
         # Single individuals and years would be false precision, so only two digits of such an error are kept.
         place = max(1 - math.floor(math.log10(own)) for own in (spread, max(abs(value), 1e-3) if value else spread))
         return f"{round(value, place):,.{max(place, 0)}f}"

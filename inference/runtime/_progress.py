@@ -99,7 +99,11 @@ def reporter(is_whole_step: bool = False) -> Report:
     if (step := _shown_step.get()) is None:
         return _ignore
     meter, report = step
-    return meter.update if is_whole_step and report is not _ignore else report
+    if not is_whole_step or report is _ignore:
+        return report
+    # Climbs that prepared for the job may have been counted in this step.
+    meter.unit, meter.is_open_ended = "", False
+    return meter.update
 
 
 @contextmanager

@@ -91,7 +91,8 @@ class Fit(_Saving, Fitted):
         log_likelihood: summed over the classes.
         aic: with bootstraps, that of a composite likelihood.
         covariance: of the parameters that are not fixed, in their order, from the curvature alone.
-        goodness: for each class, Pearson's `statistic`, its `expected` value and the `p_value`.
+        goodness: for each class, Pearson's `statistic`, its `expected` value and the `p_value`. With bootstraps,
+            that is of Pearson's test and the smooth one together.
         converged: whether the search did. If not, `warnings` says why.
 
     Returns:

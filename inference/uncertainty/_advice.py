@@ -22,6 +22,8 @@ from ._rows import Estimate
 from ._steps import Step, Survey
 
 _MOST_STRAIN = 3.0
+# The noise of linkage blunts the test of fit. So with replicates, a fault that accounts for a p under this is named.
+_WORTH_A_LOOK = 0.01
 _NO_ROWS = (
     "Hold one with --fix at a value known from elsewhere, or see with `jaxsfs compare` which model they can bear."
 )
@@ -45,16 +47,19 @@ def of_the_data_and_the_fit(request: Request, found: Findings) -> list[str]:
     for step, residuals in zip(found.steps, found.residuals, strict=True):
         for forward in (sites.forward for sites in step.problem.classes):
             test, data = found.goodness.get(forward.name), request.spectra[forward.name]
-            is_poor = test and test.p_value < VERY_POOR
-            suspect = residuals.suspect(forward.name) if is_poor else None
+            p_value = test.p_value if test else 1.0
+            is_doubtful = p_value < (_WORTH_A_LOOK if request.replicates else VERY_POOR)
+            suspect = residuals.suspect(forward.name) if is_doubtful else None
             doubts = of_the_spectrum(forward, data, suspect)
             notes += [f"{forward.name}: {text}" if len(request.spectra) > 1 else text for text in doubts]
-            if test and is_poor:
-                notes.append(
-                    f"The model fits the {forward.name} spectrum poorly: Pearson's statistic is {test.statistic:,.1f} "
-                    f"where about {test.expected:,.1f} is expected. "
-                    + _remedy(request, found, forward, suspect, doubts)
-                )
+            if test and (p_value < VERY_POOR or suspect):
+                # With replicates, the smooth test may be the one that fails.
+                evidence = f"Pearson's statistic is {test.statistic:,.1f} where about {test.expected:,.1f} is expected"
+                if request.replicates:
+                    chance = "under 1e-10" if p_value < 1e-10 else f"{p_value:.1g}"
+                    evidence = f"p is {chance}, allowing for linkage"
+                remedy = _remedy(request, found, forward, suspect, doubts)
+                notes.append(f"The model fits the {forward.name} spectrum poorly: {evidence}. {remedy}")
     return notes
 
 
@@ -86,7 +91,11 @@ def _remedy(request: Request, found: Findings, forward: Forward, suspect: Suspec
         remake = ", on a spectrum of whole individuals from `jaxsfs vcf --subsample`" if is_hidden else ""
         alike = _also_lacking_singletons(request, forward) if "too few singletons" in suspect.fault else ""
         return f"The residuals point to {suspect.fault}. Try {growth}{suspect.remedy}{remake}.{alike}"
-    linkage = "" if request.replicates else " Linked sites can also do this, and only bootstraps allow for them."
+    linkage = (
+        ""
+        if request.replicates or request.options["unlinked"]
+        else " Linked sites can also do this, and only bootstraps allow for them."
+    )
     if forward.selection:
         return f"Try another --dfe, such as {richer_selection(forward.selection.name)}, or check the θ ratio.{linkage}"
     if request.problem.has_selection and not request.two_step:

@@ -29,7 +29,7 @@ _RIDGE_LENGTH = 3.0
 _BEYOND, _MOST_CROSSINGS, _CROSSING_STEPS = 0.05, 3, 60
 _MOST_PASSES, _MOST_OPTIMA = 8, 12
 # A check holds a quantity by a plane. It counts only if the quantity's direction there keeps this cosine with it.
-_LEAST_COSINE = 0.95
+LEAST_COSINE = 0.95
 # An end is sought again if the loss that should end it has grown by this factor.
 _LARGER_DROP = 1.05
 # A shelf may be near if an end is this many times as far as the curvature says, or this many e-folds away.
@@ -186,7 +186,7 @@ class _Intervals:
             # Angles are those of the coordinates in which the peak is round.
             deviations = region.deviations(directions)
             products = directions[1:] @ region.curvature.profiled @ directions[0]
-            if np.any(products <= _LEAST_COSINE * deviations[0] * deviations[1:]):
+            if np.any(products <= LEAST_COSINE * deviations[0] * deviations[1:]):
                 self.has_failed[self.leaders == self.leaders[k]] = True
 
     def _at(self, points: np.ndarray) -> np.ndarray:

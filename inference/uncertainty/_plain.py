@@ -43,7 +43,7 @@ class Plain(NamedTuple):
 def may_be_plain(request: Request) -> bool:
     """Whether it reports only parameters and dates, and its likelihood is that of unlinked neutral sites."""
     problem, model = request.problem, request.problem.model
-    has_more = request.replicates or model.penalty or model.constraints or problem.is_joint
+    has_more = request.replicates or request.options["mends"] or model.penalty or model.constraints or problem.is_joint
     is_simple = has_only_parameters_and_dates(request) and not has_more
     return bool(problem.free) and request.intervals == "curvature" and is_simple
 

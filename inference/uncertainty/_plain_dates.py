@@ -12,7 +12,7 @@ from ..likelihood._request import Request
 from ..search._descent import Stack
 from ..search._optimise import Optima
 from ._curvature import DROP_95, inverse_of
-from ._intervals import CHECK_STEPS, CHECK_TOLERANCE, confirms, curvature_ends, lie_beyond
+from ._intervals import CHECK_STEPS, CHECK_TOLERANCE, LEAST_COSINE, confirms, curvature_ends, lie_beyond
 from ._quantities import has_only_parameters, summed_dates_at
 from ._region import stiffness_of, unit
 from ._rows import Estimate
@@ -52,9 +52,7 @@ def plain_dates(
     centres, least = points[:, :1], misfits[:, :1]
 
     names, at_optima = _dates_at(request, chosen, points)
-    steps = _DIFFERENCE * np.eye(len(space.names))
-    above, below = (_dates_at(request, chosen, centres + sign * steps)[1] for sign in (1, -1))
-    slopes = (above - below).mT / (2 * _DIFFERENCE)
+    slopes = _slopes_at(request, chosen, centres)
     directions, inverse = unit(slopes), inverse_of(information)
     errors = np.sqrt(np.abs((slopes @ inverse * slopes).sum(axis=2)))
     moves = errors > 0
@@ -70,13 +68,27 @@ def plain_dates(
     slack = targets - (fits.points * directions).sum(axis=2)
 
     # Each date is read at the two points that were held for it.
-    _, at_ends = _dates_at(request, chosen, fits.points + slack[..., None] * directions)
+    held = fits.points + slack[..., None] * directions
+    _, at_ends = _dates_at(request, chosen, held)
     ends = np.array([half.diagonal(axis1=1, axis2=2) for half in np.split(at_ends, 2, axis=1)])
     low, high = ends[:, :, None]
     hold = is_near.all(axis=(0, 2)) & moves.all(axis=1)
     hold &= confirms(fits.misfits - least, DROP_95, slack, deviations).all(axis=1)
     hold &= ~lie_beyond(at_optima, misfits - least, low, high, DROP_95).any(axis=(1, 2))
+    # As in `find`, a date that has turned on the way to an end may reach further than the check shows.
+    for k in range(held.shape[1]):
+        turned = unit(_slopes_at(request, chosen, held[:, [k]])[:, k % len(names)])
+        moved = (turned[:, None] @ inverse)[:, 0]
+        lengths = deviations[:, k] * np.sqrt(np.abs((moved * turned).sum(axis=1)))
+        hold &= (moved * directions[:, k]).sum(axis=1) > LEAST_COSINE * lengths
     return PlainDates(names, hold, at_optima[:, 0], errors, ends)
+
+
+def _slopes_at(request: Request, optima: Sequence[Optima], points: np.ndarray) -> np.ndarray:
+    """Those of the dates, by fit, date and coordinate. `points` has one point for each fit."""
+    steps = _DIFFERENCE * np.eye(points.shape[-1])
+    above, below = (_dates_at(request, optima, points + sign * steps)[1] for sign in (1, -1))
+    return (above - below).mT / (2 * _DIFFERENCE)
 
 
 def _dates_at(request: Request, optima: Sequence[Optima], points: np.ndarray) -> tuple[list[str], np.ndarray]:

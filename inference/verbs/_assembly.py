@@ -19,7 +19,7 @@ from ..uncertainty._ratios import shows_ratios
 
 @dataclass
 class Outcome(Generic[Row]):
-    """`means` and `log_likelihoods` have an item for each class."""
+    """`means` and `log_likelihoods` have an item for each class. `mends` say all that was done unasked."""
 
     parameters: dict[str, Row]
     derived: dict[str, Row]
@@ -29,10 +29,12 @@ class Outcome(Generic[Row]):
     log_likelihoods: list[float]
     converged: bool
     warnings: tuple[str, ...]
+    mends: list[str]
 
 
 def outcome_of(
     request: Request,
+    found: Findings,
     rows: Mapping[Quantity, Row],
     held: Callable[[float], Row],
     means: list[np.ndarray],
@@ -46,6 +48,9 @@ def outcome_of(
     classes = request.problem.classes
     tables.pop(NEUTRAL, None)
     ratios = tables.pop(RATIOS)
+    mends = _mends(request, found)
+    if place := request.options.get("bootstraps_found_in"):
+        mends.append(f"The intervals allow for linkage, from the bootstraps in {place}. --unlinked declines.")
     return Outcome(
         parameters=with_held(request, tables.pop(PARAMETERS), request.problem.fixed, held),
         derived=tables.pop(DATES) | (ratios if shows_ratios(request, rows) else {}),
@@ -55,7 +60,12 @@ def outcome_of(
         log_likelihoods=[log_likelihood_of(own, s.counts, s.used) for own, s in zip(means, classes, strict=True)],
         converged=not faults,
         warnings=tuple(dict.fromkeys([*faults, *doubts])),
+        mends=mends,
     )
+
+
+def _mends(request: Request, found: Findings) -> list[str]:
+    return [*request.options["mends"], *widened_bounds(request, found.steps)]
 
 
 def with_held(
@@ -88,7 +98,7 @@ def fields_of(
         }
 
     means = shaped(outcome.means)
-    options["mends"] = [*request.options["mends"], *widened_bounds(request, found.steps)]
+    options["mends"] = _mends(request, found)
     if request.two_step:
         # Results of earlier releases lack this, and without bootstraps they took the history as exact.
         options["carries_first_step"] = True

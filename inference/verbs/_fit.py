@@ -137,7 +137,7 @@ def fitting(
     means = [own for step in found.steps for own in step.problem.by_class(step.curvature.linear.means)]
     faults = [fault for step in found.steps for fault in step.optima.faults]
     doubts = [*advice.of_the_data_and_the_fit(request, found), *advice.of_the_estimates(request, found)]
-    outcome = outcome_of(request, found.rows, Estimate.held, means, faults, doubts)
+    outcome = outcome_of(request, found, found.rows, Estimate.held, means, faults, doubts)
     _, hits, starts = min((step.optima.starts == 1, step.optima.hits, step.optima.starts) for step in found.steps)
     log_likelihood, complexity = sum(outcome.log_likelihoods), sum(step.curvature.complexity for step in found.steps)
     # A prior on a θ ratio counts as one more observation, so a model gains nothing by straying from it.

@@ -180,7 +180,7 @@ def _sampling(
     notes = faults({name: rows[key] for name, (_, key) in by_name.items()}, divergences) + notes
     if loose := [name for name, (_, key) in by_name.items() if not rows[key].determined]:
         doubts.append(f"The data do not pin down {', '.join(loose)}, so the prior shapes the result.")
-    outcome = outcome_of(request, rows, Marginal.held, means, notes, doubts)
+    outcome = outcome_of(request, found, rows, Marginal.held, means, notes, doubts)
     ends = np.quantile(table, [0.025, 0.5, 0.975], axis=(1, 2))
     method = "widened posterior" if request.replicates else "posterior"
     return outcome, Posterior(

@@ -24,7 +24,7 @@ def test_help_names_no_python_type(words):
 
 def test_a_switch_stands_alone_and_an_option_names_its_value():
     text = help_of("fit")
-    assert "--misid Fit the share" in text
+    assert "--inbreeding Fit the inbreeding" in text
     assert "--folded --unfolded Whether" in text
     assert "--bound NAME=LOW:HIGH Bound" in text
 

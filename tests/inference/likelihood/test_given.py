@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from fits import EQUILIBRIUM, HARMONIC, linked, record_of
+from fits import EQUILIBRIUM, HARMONIC, linked, record_of, refusal
 from reference import DATA
 from scipy import stats
 
@@ -30,13 +30,10 @@ def test_a_blueprints_rates_are_used_unless_a_flag_overrules_them(tmp_path):
     assert record["length_source"] == "as given, in place of the data's own 1,000,000"
 
 
-def test_a_length_below_the_number_of_sites_is_warned_of_unless_it_is_1():
-    short, summed = (
-        " ".join(record_of("fit", DATA / "stairway.blueprint", "--model", "constant", "--length", length)["warnings"])
-        for length in (949, 1)
-    )
-    assert all(part in short for part in ("949", "950 segregating sites", "--length"))
-    assert "--length" not in summed
+def test_a_length_below_the_number_of_sites_is_refused_unless_it_is_1():
+    words = "fit", DATA / "stairway.blueprint", "--model", "constant", "--length"
+    assert all(part in refusal(*words, 949) for part in ("949", "950 segregating sites", "--length"))
+    assert "--length" not in " ".join(record_of(*words, 1)["warnings"])
 
 
 def test_the_source_and_the_projection_are_stored(tmp_path):

@@ -37,7 +37,9 @@ def test_few_clean_data_sets_get_one_and_each_row_of_a_batch_decides_as_a_fit_do
     rng = np.random.default_rng(0)
     clean = [Spectrum(row) for row in rng.poisson(EXPANSION.counts, (200, 21))]
     doubtful = [Spectrum(row) for row in rng.poisson(mirrored(EXPANSION.counts, 0.003).counts, (8, 21))]
-    is_fitted = np.isfinite(batch([*clean, *doubtful], "two-epoch")["misid"])
+    table = batch([*clean, *doubtful], "two-epoch")
+    is_fitted = np.isfinite(table["misid"])
+    assert ["--no-misid" in mends for mends in table["mends"]] == is_fitted.tolist()
     assert is_fitted[:200].mean() <= 0.03
     assert 0 < is_fitted[200:].sum() < 8
     assert is_fitted[200:].tolist() == ["misid" in fit(data, "two-epoch").parameters for data in doubtful]

@@ -21,12 +21,13 @@ def isolation(nu1, nu2, tau):
 
 @pytest.mark.parametrize("fold", [False, True])
 def test_the_truth_is_found_and_masked_entries_have_no_say(fold):
-    counts = DATA.counts.copy()
+    # So few entries are left, once folded, that it takes many sites to rule out an infinite nu1.
+    counts = 3 * DATA.counts
     counts[[0, 1], [1, 0]] *= 0.3
     data = Spectrum(counts, labels=DATA.labels)
     result = fit((data.fold() if fold else data).masked((0, 1), (1, 0)), "isolation")
     assert (result.converged, result.warnings) == (True, ())
-    assert estimates(result) == pytest.approx(TRUTH, rel=1e-4)
+    assert estimates(result) == pytest.approx(TRUTH | {"theta": 3e4}, rel=1e-4)
 
 
 def test_folded_counts_that_were_not_averaged_at_one_half_give_the_same_fit():

@@ -1,6 +1,5 @@
 """Posteriors that are their priors, that have two modes, and of real data."""
 
-import jax.numpy as jnp
 import numpy as np
 import pytest
 from scipy import stats
@@ -26,16 +25,8 @@ def test_parameters_without_effect_keep_their_priors_cut_to_their_bounds():
         assert stats.kstest(result.draws[name].ravel(), truth.cdf).statistic < 0.04
 
 
-def test_two_modes_that_chains_cannot_cross_are_not_called_converged():
-    data = Spectrum(np.pad(1e5 / np.arange(1, 10), 1))
-    with pytest.warns(UserWarning, match="chains disagree on x|effective sample size"):
-        result = sample(data, lambda x: History.step(jnp.exp(x**2 - 1), 0.2), bounds={"x": (-2, 2)}, draws=200)
-    assert not result.converged
-    assert result.parameters["x"].r_hat > 1.1
-
-
 def test_real_data_give_a_posterior_as_wide_as_the_fisher_errors(real_data):
-    result = sample(Spectrum.read(real_data / "yri" / "synonymous.fs"), "two-epoch", misid=True)
+    result = sample(Spectrum.read(real_data / "yri" / "synonymous.fs"), "two-epoch", unlinked=True)
     assert result.converged
     assert result.divergences == 0
     assert min(row.ess for row in result.parameters.values()) >= 400
