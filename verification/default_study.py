@@ -40,7 +40,7 @@ STUDIES = {
     "secondary-contact+symmetric": (
         demography(1e-4, 1e-4, CONTACT),
         [2_000_000] * 10,
-        SIZES_AND_DATE | {"m_per_generation": 1e-4},
+        SIZES_AND_DATE,
     ),
 }
 

@@ -91,11 +91,8 @@ def _remedy(request: Request, found: Findings, forward: Forward, suspect: Suspec
         remake = ", on a spectrum of whole individuals from `jaxsfs vcf --subsample`" if is_hidden else ""
         alike = _also_lacking_singletons(request, forward) if "too few singletons" in suspect.fault else ""
         return f"The residuals point to {suspect.fault}. Try {growth}{suspect.remedy}{remake}.{alike}"
-    linkage = (
-        ""
-        if request.replicates or request.options["unlinked"]
-        else " Linked sites can also do this, and only bootstraps allow for them."
-    )
+    may_be_linked = not (request.replicates or request.options["unlinked"])
+    linkage = " Linked sites can also do this, and only bootstraps allow for them." if may_be_linked else ""
     if forward.selection:
         return f"Try another --dfe, such as {richer_selection(forward.selection.name)}, or check the θ ratio.{linkage}"
     if request.problem.has_selection and not request.two_step:

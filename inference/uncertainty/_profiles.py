@@ -16,6 +16,8 @@ from ._region import PRECISION, SIGNS, Region, unit
 _LONGEST_STRIDE = 3.0
 # An end that moves by more than this share for an e-fold in the bounds is theirs, and not the data's.
 MOST_GIVE = 0.1
+# In e-folds. An end so far from the optimum is probed, by steps of that length, for the edge of the solver's range.
+_FAR_ENOUGH_FOR_A_WALL, _STEP_TO_A_WALL = 1.0, 0.15
 # A walk that stops with under this share of the loss that it seeks has stopped short.
 _SHORT = 0.5
 # Further than this from its estimate, or nearer to 0 or 1, a quantity has reached its limit.
@@ -64,7 +66,24 @@ def follow(region: Region, column: int, sign: int, start: int, drop: float) -> W
     has_stalled = region.losses[end.point] < _SHORT * drop and region.is_at_a_limit(end.point).any()
     if has_stalled and slopes.any() and not is_at_a_true_bound:
         return end._replace(give=math.inf)
+    is_far = np.abs(point - region.points[0]).max() > _FAR_ENOUGH_FOR_A_WALL
+    if is_far and region.problem.is_joint and not is_open(region, column, sign, end) and not is_at_a_true_bound:
+        return end._replace(give=end.give + (yield from _give_at_a_wall(region, end.point, unit(slopes))))
     return end
+
+
+def _give_at_a_wall(region: Region, number: int, direction: np.ndarray) -> Work[float]:
+    """An end's `give` where the solver's range holds the other parameters back, as a bound would.
+
+    At a true end the slope of the loss lies along the quantity's `direction`. What is left of it presses on a wall.
+    """
+    point, steps = region.points[number], _STEP_TO_A_WALL * np.eye(len(direction))
+    probes = region.problem.space.within(np.concatenate([point[None], point - steps, point + steps]))
+    fits = yield from region.descend(probes, lower=probes, upper=probes, most_steps=1)
+    is_walled = ~np.isfinite(fits.misfits[1:]).reshape(2, -1)
+    force = fits.gradients[0] @ direction
+    pressure = -SIGNS * (fits.gradients[0] - force * direction)
+    return float((is_walled * pressure).clip(0).sum() / max(force, 1e-12))
 
 
 def scout(region: Region, column: int, sign: int, start: int, drop: float) -> Work[End]:

@@ -1,6 +1,7 @@
 """Joint spectra through `fit` and `sample`. Most have isolation at n = 4 and 6, and so share compiled programs."""
 
 import jax
+import jax.numpy as jnp
 import numpy as np
 import pytest
 from fits import ISOLATION, JOINT, estimates, linked, two_populations
@@ -122,3 +123,13 @@ ROOT = Demography("root").split("root", "A", "B")
 def test_bad_requests_are_refused(arguments, message):
     with pytest.raises(ValueError, match=message):
         fit(**{"data": DATA, "model": "isolation"} | arguments)
+
+
+def test_an_end_that_only_the_range_of_the_solver_sets_is_open():
+    def with_a_ridge(long, short):
+        """The data tell only the product, and below a certain `short` there is no spectrum."""
+        return isolation(ISOLATION["nu1"], ISOLATION["nu2"], long * jnp.where(short < 1e-3, jnp.nan, short))
+
+    with pytest.warns(UserWarning, match="do not pin down"):
+        result = fit(DATA, with_a_ridge, bounds={"long": (0.01, 1e5), "short": (1e-6, 1)})
+    assert result.parameters["long"].limits[1] is None

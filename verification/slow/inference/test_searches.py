@@ -40,7 +40,11 @@ def test_the_search_on_two_frogs_meets_every_known_fit_and_flags_the_ridge(real_
 def test_three_frogs(real_data, tmp_path):
     words = ["--population", "CVLS,CVLN,Cross", "--project", "14,30,18", "--fold", "-o", tmp_path / "a.fs"]
     assert run("vcf", real_data / "frogs/three-populations.txt", *words).exit_code == 0
-    assert record_of("fit", tmp_path / "a.fs", "--model", "migration+symmetric+adjacent")["log_likelihood"] >= -1560.53
+    record = record_of("fit", tmp_path / "a.fs", "--model", "migration+symmetric+adjacent")
+    assert record["log_likelihood"] >= -1560.53
+    # The ancestor's size is lost, and every parameter with it. What is free of it is not.
+    assert not any(row["determined"] for row in record["parameters"].values())
+    assert all(record["derived"][f"m{pair}_migrants"]["determined"] for pair in (12, 21, 23, 32))
 
 
 def test_a_killed_comparison_resumes_to_the_same_ranking_and_workers_agree(tmp_path):
