@@ -6,6 +6,9 @@ from numbers import Real
 
 from jaxsfs._spectrum import Spectrum
 
+# The words by which the source of a length says that it was scaled.
+SCALED = "of SNPs that were kept"
+
 
 @dataclass(frozen=True)
 class Units:
@@ -69,7 +72,7 @@ def for_the_data(units: Units | None, neutral: Spectrum | None) -> tuple[Units |
         )
     source = "as given"
     if units.scale_length and neutral.kept_share and neutral.kept_share < 1:
-        source = f"from the {units.length:,.10g} given, times the {neutral.kept_share:.1%} of SNPs that were kept"
+        source = f"from the {units.length:,.10g} given, times the {neutral.kept_share:.1%} {SCALED}"
         # Marked as scaled, so that a result's units can be given to another fit.
         units = replace(units, length=units.length * neutral.kept_share, scale_length=False)
     if neutral.length and abs((units.length or 0) - neutral.length) > 0.5:

@@ -7,6 +7,7 @@ from jaxsfs._demography import Demography
 from jaxsfs._spectrum import Spectrum
 
 from ..likelihood._forward import population_names
+from ..likelihood._units import SCALED
 from ..uncertainty._advice import listed
 from ..uncertainty._goodness import POOR
 from ..uncertainty._rows import Estimate, Marginal
@@ -191,6 +192,8 @@ def interval_notes(result: Result) -> list[str]:
         notes.append(f"Real units take as exact {assumed_units(result)}.")
     elif result.length_source:
         notes.append(f"Sizes take the mutation rate and the length as exact. The length is {result.length_source}.")
+    if SCALED in (result.length_source or ""):
+        notes[-1] += " --no-scale-length declines."
     return notes
 
 

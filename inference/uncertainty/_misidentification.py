@@ -46,7 +46,8 @@ def settle_misid(request: Request, shown: bool, searched: Optima | None = None) 
     if not request.may_have_misid:
         return request, searched
     is_first_step = len(request.steps[0]) == 1
-    without = searched or (yield from _neutral_optima(request, "Searching from several starts", shown))
+    description = "Searching from several starts" if is_first_step else "Looking for misidentified ancestral alleles"
+    without = searched or (yield from _neutral_optima(request, description, shown))
     unchanged = request, without if is_first_step else None
     problem = without.problem
     linear = yield from linearised_at(problem, without.ends.points[0])
