@@ -2,11 +2,9 @@
 
 from collections.abc import Mapping
 
-import numpy as np
-
 from ..likelihood._poisson import log_likelihood_of
 from ..likelihood._request import Request
-from ..search._optimise import _means
+from ..search._optimise import means_at
 
 # In log-likelihood. A fit's resolution leaves an error of up to 0.005.
 _SAME_LIKELIHOOD = 0.02
@@ -19,7 +17,7 @@ def gives_likelihood(request: Request, estimates: Mapping[str, float], log_likel
         return False
     point = problem.space.point_of(estimates)
     for level in range(problem.levels):
-        means = np.asarray(_means(problem.at_level(level).shared, point))
+        means = means_at(problem.at_level(level), point)
         if abs(log_likelihood_of(means, problem.counts, problem.used) - log_likelihood) < _SAME_LIKELIHOOD:
             return True
     return False

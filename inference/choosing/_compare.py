@@ -25,7 +25,7 @@ from ..models._selection import Bootstraps, Selected, is_nested
 from ..results._provenance import Location, as_path
 from ..results._results import InferenceWarning
 from ..runtime import _devices as devices
-from ..runtime._progress import metered, track
+from ..runtime._progress import track
 from ..runtime._work import run
 from ..storage._stored import Fit
 from ..uncertainty._misidentification import settle_misid
@@ -151,7 +151,7 @@ def compare_and_show(
             first = list(_entries(by_label, options, failures if models is None else None))
         replicates = first[0][2].replicates_of(first[0][2].problem)
 
-        with metered("Fitting", progress) as meter:
+        with track("Fitting", progress, is_counted_here=True, is_announced=False) as meter:
             contest = Contest(runner, device, folder, meter)
             contest.add(first)
             if not contest.fits:
@@ -259,12 +259,12 @@ def _tests(
 ) -> Iterator[RatioTest]:
     for null, alternative in (pair for pair in pairs if set(pair) <= set(contest.fits)):
         simpler, richer, means = contest.requests[null], contest.requests[alternative], means_of(contest.fits[null])
-        with metered(f"Checking that {alternative} contains {null}", shown):
+        with track(f"Checking that {alternative} contains {null}", shown, is_counted_here=True, is_announced=False):
             is_contained = can_match(richer, simpler, means)
         if is_contained:
             statistic = max(2 * (contest.fits[alternative].log_likelihood - contest.fits[null].log_likelihood), 0.0)
-            with track(f"Simulating {null} against {alternative}", shown, is_counted_here=True) as report:
-                outcome = simulated_p_value(statistic, simpler, richer, means, most, report)
+            with track(f"Simulating {null} against {alternative}", shown, is_counted_here=True) as meter:
+                outcome = simulated_p_value(statistic, simpler, richer, means, most, meter.update)
             yield RatioTest(null, alternative, statistic, *outcome)
         elif not is_usual:
             raise ValueError(_not_nested(null, alternative))

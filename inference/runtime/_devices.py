@@ -1,4 +1,9 @@
-"""The choice of devices, and the spreading of work over them."""
+"""The choice of devices, and the spreading of work over them.
+
+A verb turns its `device` argument into devices with `find`, and does its work within `using`. That work then `deal`s
+its items to the devices `in_use`, and runs one program on all of them with `run_on_each`. The devices never talk to
+each other.
+"""
 
 import re
 import threading
@@ -7,7 +12,7 @@ from contextlib import contextmanager
 from contextvars import ContextVar
 from dataclasses import dataclass, field
 from functools import lru_cache, partial
-from typing import Any
+from typing import Any, NamedTuple
 
 import jax
 import numpy as np
@@ -17,49 +22,74 @@ from jaxsfs._xla import CPU_OPTIONS, IN_LANES
 
 Devices = tuple[Any, ...]
 
-_AXIS = "devices"
-_CHOICE = re.compile(r"auto|(cpu|gpu|tpu)(?::([0-9]{1,6}(?:,[0-9]{1,6})*))?")
-_INSTALL = {
+# As in "auto", "gpu" or "gpu:0,1".
+_CHOICE = re.compile(r"auto|(?P<platform>cpu|gpu|tpu)(?::(?P<numbers>[0-9]{1,6}(?:,[0-9]{1,6})*))?")
+_HOW_TO_INSTALL = {
     "gpu": 'pip install ".[cuda]" in a clone of jaxsfs',
     "tpu": 'pip install "jax[tpu]"',
 }
+_MESH_AXIS = "devices"
+# Each compiled program holds many memory maps, and a batch may have hundreds of sample sizes.
+_MOST_PROGRAMS = 32
+
 _chosen: ContextVar[Devices] = ContextVar("devices", default=())
-_choosing = threading.Lock()
-# A thread cannot be interrupted, so it looks at this before each call to a device.
+# A thread cannot be interrupted, so it looks at this event before each call to a device.
 abandoned: ContextVar[threading.Event | None] = ContextVar("abandoned", default=None)
 
 
 def parse(device: str) -> tuple[str | None, list[int]]:
-    """The platform, or None for the best, and the numbers of the devices, or none for all."""
-    if not isinstance(device, str) or not (choice := _CHOICE.fullmatch(device.lower().replace("cuda", "gpu"))):
+    """The platform that a `device` argument names, and the numbers of its devices.
+
+    The platform is None for "auto", and no numbers means all of them.
+    """
+    choice = None
+    if isinstance(device, str):
+        choice = _CHOICE.fullmatch(device.lower().replace("cuda", "gpu"))
+    if not choice:
         raise ValueError(
             f"The device {device!r} is not understood. Give auto, cpu, gpu or tpu, or some, as in gpu:0,1."
         )
-    return choice[1], sorted({int(number) for number in choice[2].split(",")}) if choice[2] else []
+    if not choice["numbers"]:
+        return choice["platform"], []
+    numbers = {int(number) for number in choice["numbers"].split(",")}
+    return choice["platform"], sorted(numbers)
 
 
 def find(device: str) -> Devices:
+    """The devices on this machine that a `device` argument names."""
     platform, numbers = parse(device)
     if platform is None:
         return in_use()
+
     try:
         present = jax.local_devices(backend=platform)
     except RuntimeError:
-        way = f"If this machine has one, run {_INSTALL[platform]}" if platform in _INSTALL else "Unset JAX_PLATFORMS"
-        raise ValueError(f"--device {device}: JAX finds no {platform.upper()}. {way}. Or leave out --device.") from None
-    if numbers and numbers[-1] >= len(present):
+        if platform in _HOW_TO_INSTALL:
+            remedy = f"If this machine has one, run {_HOW_TO_INSTALL[platform]}"
+        else:
+            remedy = "Unset JAX_PLATFORMS"
+        raise ValueError(
+            f"--device {device}: JAX finds no {platform.upper()}. {remedy}. Or leave out --device."
+        ) from None
+
+    if not numbers:
+        return tuple(present)
+    if numbers[-1] >= len(present):
         raise ValueError(
             f"--device {device}: there is no {platform}:{numbers[-1]}. The last is {platform}:{len(present) - 1}."
         )
-    return tuple(present[number] for number in numbers) or tuple(present)
+    return tuple(present[number] for number in numbers)
 
 
 def in_use() -> Devices:
-    """Those that `using` chose, or else JAX's default device if one is set, or else all of the best platform."""
+    """The devices that `using` chose; or else JAX's default device, if one is set; or else all of the best platform."""
+    chosen = _chosen.get()
+    if chosen:
+        return chosen
     default = jax.config.jax_default_device  # type: ignore[attr-defined]
-    return _chosen.get() or (
-        tuple(jax.local_devices(backend=default)) if isinstance(default, str | None) else (default,)
-    )
+    if default is None or isinstance(default, str):
+        return tuple(jax.local_devices(backend=default))
+    return (default,)
 
 
 @contextmanager
@@ -73,87 +103,134 @@ def using(devices: Devices) -> Iterator[None]:
         _chosen.reset(token)
 
 
-def is_cpu(devices: Devices) -> bool:
+def is_cpu(devices: Sequence[Any]) -> bool:
     return devices[0].platform == "cpu"
 
 
 def choice_of(devices: Devices) -> str:
-    """What `find` takes to give these."""
-    present = jax.local_devices(backend=devices[0].platform)
-    return f"{devices[0].platform}:{','.join(str(present.index(device)) for device in devices)}"
+    """The `device` argument for which `find` gives these devices."""
+    platform = devices[0].platform
+    present = jax.local_devices(backend=platform)
+    numbers = ",".join(str(present.index(device)) for device in devices)
+    return f"{platform}:{numbers}"
 
 
 def describe(devices: Sequence[Any]) -> str:
+    """The devices as a result records them, with the model of an accelerator."""
     names = ", ".join(f"{device.platform}:{device.id}" for device in devices)
-    return names if devices[0].platform == "cpu" else f"{names} ({devices[0].device_kind})"
+    if is_cpu(devices):
+        return names
+    return f"{names} ({devices[0].device_kind})"
 
 
-def on_each(function: Callable[..., Any], devices: Devices) -> Any:
-    """Give each device one entry of the leading axis of every argument. They share one program and never talk."""
-    run = partial(_on_the_only_row, function)
-    if len(devices) == 1:
-        return jax.jit(run)
-    mesh, split = Mesh(np.array(devices), (_AXIS,)), PartitionSpec(_AXIS)
-    sharded = jax.shard_map(run, mesh=mesh, in_specs=split, out_specs=split, check_vma=False)
-    return jax.jit(sharded, in_shardings=NamedSharding(mesh, split))
+class Dealt(NamedTuple):
+    """Items that have been dealt to the devices.
+
+    Attributes:
+        numbers: a row for each device, of the numbers of its items. Spare places repeat the last item.
+        counts: how many in each row are not spare.
+        order: the index, of rows and of places in them, that puts those items back in order.
+    """
+
+    numbers: np.ndarray
+    counts: np.ndarray
+    order: tuple[np.ndarray, np.ndarray]
+
+
+def deal(first: int, count: int, each: int) -> Dealt:
+    """Deal `each` items to every device in use, in turn like cards, from item number `first` of `count` in all."""
+    device_count = len(in_use())
+    numbers = first + np.arange(each * device_count).reshape(each, device_count).T
+    counts = (numbers < count).sum(axis=1)
+    places, rows = np.divmod(np.arange(counts.sum()), device_count)
+    return Dealt(np.minimum(numbers, count - 1), counts, order=(rows, places))
 
 
 def run_on_each(function: Callable[..., Any], *arguments: Any, **constants: Hashable) -> Any:
-    """`on_each` of the devices in use. The program is compiled once, however many threads ask for it."""
-    if (event := abandoned.get()) and event.is_set():
+    """Call the function on each device in use, with one entry of the leading axis of every argument.
+
+    The `constants` are static keywords of the function. One named `width` says that it runs so many small problems side
+    by side, which a CPU compiles differently. A program is compiled once, however many threads ask for it.
+
+    Raises:
+        InterruptedError: if this thread's batch has been `abandoned`.
+    """
+    stop = abandoned.get()
+    if stop and stop.is_set():
         raise InterruptedError("The batch was stopped.")
-    with _choosing:
-        program = _program(function, tuple(constants.items()), in_use(), shape_of(arguments))
+
+    devices = in_use()
+    with _programs_lock:
+        program = _program(function, tuple(constants.items()), devices, shape_of(arguments))
     with program.lock:
         if program.compiled is None:
-            lowered = on_each(partial(function, **constants), in_use()).lower(*arguments)
-            options = CPU_OPTIONS | (IN_LANES if constants.get("lanes", 1) != 1 else {})
-            program.compiled = lowered.compile(options if is_cpu(in_use()) else None)
+            lowered = on_each(partial(function, **constants), devices).lower(*arguments)
+            is_wide = constants.get("width", 1) != 1
+            program.compiled = lowered.compile(_compiler_options(devices, is_wide))
     return program.compiled(*arguments)
 
 
-def shape_of(tree: Any) -> Hashable:
-    """Equal for arguments that can share a program."""
-    leaves, structure = jax.tree.flatten(tree)
-    return structure, *(getattr(leaf, "shape", ()) for leaf in leaves)
+def _compiler_options(devices: Devices, is_wide: bool) -> dict[str, Any] | None:
+    if not is_cpu(devices):
+        return None
+    if is_wide:
+        return CPU_OPTIONS | IN_LANES
+    return CPU_OPTIONS
 
 
 @dataclass
 class _Program:
+    """A place for one compiled program, with the lock that its compiler holds."""
+
     lock: threading.Lock = field(default_factory=threading.Lock)
     compiled: Any = None
 
 
-# Bounded, since each program holds many memory maps and a batch may have hundreds of sample sizes.
-@lru_cache(maxsize=32)
-def _program(*_: Hashable) -> _Program:
+# Without this lock, `lru_cache` may make two places for one key.
+_programs_lock = threading.Lock()
+
+
+@lru_cache(maxsize=_MOST_PROGRAMS)
+def _program(*key: Hashable) -> _Program:
     return _Program()
 
 
-def in_lanes(function: Callable[..., Any], lanes: int) -> Callable[..., Any]:
-    """`vmap`, which for a single lane would only trace a costly solver over again."""
-    return jax.vmap(function) if lanes > 1 else partial(_on_the_only_row, function)
+def on_each(function: Callable[..., Any], devices: Devices) -> Any:
+    """The jitted function that gives each device one entry of the leading axis of every argument."""
+    on_one_device = partial(_on_the_only_row, function)
+    if len(devices) == 1:
+        return jax.jit(on_one_device)
+    mesh = Mesh(np.array(devices), (_MESH_AXIS,))
+    by_row = PartitionSpec(_MESH_AXIS)
+    sharded = jax.shard_map(on_one_device, mesh=mesh, in_specs=by_row, out_specs=by_row, check_vma=False)
+    return jax.jit(sharded, in_shardings=NamedSharding(mesh, by_row))
+
+
+def vectorised(function: Callable[..., Any], width: int) -> Callable[..., Any]:
+    """`jax.vmap` over a leading axis of this length. For a length of 1, that would only trace a solver over again."""
+    if width > 1:
+        return jax.vmap(function)
+    return partial(_on_the_only_row, function)
 
 
 def _on_the_only_row(function: Callable[..., Any], *arguments: Any) -> Any:
-    return take(function(*take(arguments, 0)), None)
+    """Call the function without the leading axis, of length 1, of every argument, and give that axis to its result."""
+    result = function(*take(arguments, 0))
+    return take(result, np.newaxis)
 
 
-def deal(first: int, count: int, each: int) -> tuple[np.ndarray, np.ndarray, Any]:
-    """Deal `each` items to every device in use, like cards, from `first` of `count`. Spare places repeat the last.
-
-    Gives a row of item numbers for each device, how many in each are real, and the index that puts those in order.
-    """
-    spread = len(in_use())
-    numbers = first + np.arange(each * spread).reshape(each, spread).T
-    real = (numbers < count).sum(axis=1)
-    return np.minimum(numbers, count - 1), real, np.divmod(np.arange(real.sum()), spread)[::-1]
+def shape_of(tree: Any) -> Hashable:
+    """A key that is equal for trees that can be the arguments of one compiled program."""
+    leaves, structure = jax.tree.flatten(tree)
+    shapes = [getattr(leaf, "shape", ()) for leaf in leaves]
+    return structure, tuple(shapes)
 
 
 def stack(trees: Sequence[Any]) -> Any:
-    """One tree on the host, whose every array has a leading axis."""
+    """Trees of one shape as one tree on the host, whose every array has a leading axis."""
     return jax.tree.map(lambda *leaves: np.array(leaves), *trees)
 
 
 def take(tree: Any, index: Any) -> Any:
-    return jax.tree.map(lambda a: a[index], tree)
+    """The tree with every array indexed."""
+    return jax.tree.map(lambda array: array[index], tree)

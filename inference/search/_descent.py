@@ -1,8 +1,11 @@
-"""Descents of the likelihood as jobs. Those of many problems of one shape run as one computation."""
+"""Descents as the rest of the package asks for them.
+
+`descend` and `linearised` are pieces of `Work`: they yield a job, and are sent its answer. The jobs of all the problems
+of one shape are put in one `ProblemStack`, which cuts their tasks into queues and deals those to the devices.
+"""
 
 import math
-from collections.abc import Hashable, Iterator, Sequence
-from itertools import accumulate, pairwise
+from collections.abc import Hashable, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -13,123 +16,204 @@ from ..runtime import _devices as devices
 from ..runtime._progress import reporter
 from ..runtime._work import Work, ask
 from ._effort import effort_for
-from ._queue import Ends, Task, work_off
+from ._objective import Task
+from ._queue import Ends, run_queue
+from ._user_optimizer import Optimizer
 
-# For each device: the memory that a queue may take.
+# The work in one pass of a queue: active descents × entries × parameters. A CPU is fastest while that stays within its
+# cache, and an accelerator when it is full.
+_CPU_PASS = 2**14
+_ACCELERATOR_PASS = 2**19
+# A queue is this many times as long as it is wide, so that few passes at its end run partly idle.
+_LENGTH_PER_WIDTH = 64
+# The memory that a queue may take on each device.
 _QUEUE_BYTES = 2**26
-# Lanes times entries times parameters. A CPU is fastest within its cache, and an accelerator when it is full.
-_CPU_WIDTH, _ACCELERATOR_WIDTH = 2**14, 2**19
-_TASKS_PER_LANE = 64
-# Tasks times entries. A fit alone has a short queue, so that it can show progress and be interrupted.
-_MOST_TASKS_ALONE, _QUEUE_ALONE = 16, 2**14
+# A single fit has short queues, so that it can show progress and be interrupted: at most so many tasks, and at most so
+# many tasks × entries.
+_MOST_TASKS_ALONE = 16
+_MOST_ENTRIES_ALONE = 2**14
 
 
-def descend(problem: Problem, starts: np.ndarray, **task: Any) -> Work[Ends]:
-    """From each row of `starts`. The keywords are those of `Task`. An undefined model has an infinite misfit."""
-    return Ends.of((yield from ask(_Descents(problem, _tasks(problem, starts, task), False))))
+def descend(problem: Problem, starts: np.ndarray, optimizer: Optimizer | None = None, **task: Any) -> Work[Ends]:
+    """Run a descent from each row of `starts`, by Fisher scoring or else by the user's `optimizer`.
+
+    The other keywords are fields of `Task`, each for all the descents or with a row for each. By default the misfit is
+    minimised within the problem's bounds.
+    """
+    tasks = _tasks(problem, starts, task)
+    packed = yield from ask(_Descents(problem, tasks, keeps_linear=False, optimizer=optimizer))
+    return Ends.of(packed)
 
 
 def linearised(problem: Problem, points: np.ndarray) -> Work[Linear]:
-    """At each row of `points`, by descents that cannot move, so that nothing more is compiled."""
-    return Linear.of((yield from ask(_Descents(problem, _unmoving(problem, points), True))), len(problem.counts))
+    """The means and their Jacobian at each row of `points`."""
+    packed = yield from ask(_Descents(problem, _stationary_tasks(problem, points), keeps_linear=True))
+    return Linear.of(packed, len(problem.counts))
 
 
 def linearised_at(problem: Problem, point: np.ndarray) -> Work[Linear]:
-    return Linear(*[part[0] for part in (yield from linearised(problem, point[None]))])
+    """The means and their Jacobian at one point."""
+    stacked = yield from linearised(problem, point[None])
+    return Linear._make([array[0] for array in stacked])
 
 
-class Stack:
-    """Problems of one shape, to be worked on at once. `owners` gives the problem of each start or point."""
-
-    def __init__(self, problems: Sequence[Problem], in_batch: bool) -> None:
-        distinct = {id(own): own for own in problems}
-        places = {key: k for k, key in enumerate(distinct)}
-        self.first, self._in_batch = problems[0], in_batch
-        self._stacked = devices.stack([own.shared for own in distinct.values()])
-        self._places = np.array([places[id(own)] for own in problems])
-
-    def descend(self, owners: np.ndarray, starts: np.ndarray, **task: Any) -> Ends:
-        return Ends.of(self.work_off(owners, _tasks(self.first, starts, task), False)[0])
-
-    def linearised(self, owners: np.ndarray, points: np.ndarray) -> Linear:
-        return Linear.of(self.work_off(owners, _unmoving(self.first, points), True)[1], len(self.first.counts))
-
-    def work_off(self, owners: np.ndarray, tasks: np.ndarray, is_kept: Any) -> tuple[np.ndarray, np.ndarray]:
-        """The packed ends, shaped as the tasks are, and a list of the linearisations of those that are kept."""
-        shape = tasks.shape[:-1]
-        owners, is_kept = (np.broadcast_to(own, shape).ravel() for own in (self._places[owners], is_kept))
-        pieces = self._queues(owners, tasks.reshape(len(owners), -1), is_kept)
-        ends, linears = map(np.concatenate, zip(*pieces, strict=True))
-        return ends.reshape(*shape, -1), linears
-
-    def _queues(self, owners: np.ndarray, tasks: np.ndarray, is_kept: np.ndarray) -> Iterator[tuple[Any, Any]]:
-        count, (lanes, each) = len(tasks), _queue_for(self.first, self._in_batch)
-        reporter()(0, count)
-        for first in range(0, count, length := each * len(devices.in_use())):
-            # Dealing also shares out the starts of a hard problem.
-            numbers, counts, order = devices.deal(first, count, each)
-            problems, keeps = devices.take(self._stacked, owners[numbers]), is_kept[numbers].any(axis=1)
-            ends, linears = devices.run_on_each(work_off, problems, tasks[numbers], counts, keeps, lanes=lanes)
-            kept = tuple(index[is_kept[first : first + length]] for index in order)
-            linears = np.asarray(linears)[kept] if len(kept[0]) else np.zeros((0, *linears.shape[2:]))
-            yield np.asarray(ends)[order], linears
-            reporter()(min(first + length, count), count)
-
-
-def _tasks(problem: Problem, starts: np.ndarray, task: dict[str, Any]) -> np.ndarray:
+def _tasks(problem: Problem, starts: np.ndarray, fields: dict[str, Any]) -> np.ndarray:
+    """A row of `Task` for each start, with these fields in place of the defaults."""
+    effort = effort_for(problem)
+    defaults = {
+        "start": starts,
+        "lower": problem.space.lower,
+        "upper": problem.space.upper,
+        "total_weight": 1.0,
+        "tolerance": effort.tolerance,
+        "needed": math.inf,
+        "most_steps": effort.most_steps,
+    }
     rows = np.zeros((*starts.shape[:-1], Task.width(len(problem.free))))
-    fields, effort = Task.of(rows), effort_for(problem)
-    fields.start[:], fields.lower[:], fields.upper[:] = starts, problem.space.lower, problem.space.upper
-    rows[..., -4:] = 1.0, effort.tolerance, math.inf, effort.most_steps
-    for name, value in task.items():
-        getattr(fields, name)[:] = value
+    views = Task.of(rows)
+    for name, value in (defaults | fields).items():
+        getattr(views, {"tie": "constraint"}.get(name, name))[:] = value
     return rows
 
 
-def _unmoving(problem: Problem, points: np.ndarray) -> np.ndarray:
+def _stationary_tasks(problem: Problem, points: np.ndarray) -> np.ndarray:
+    """Descents that cannot move. They evaluate each point with the program that the search has already compiled."""
     return _tasks(problem, points, {"lower": points, "upper": points, "most_steps": 1})
 
 
-def lanes_for(problem: Problem) -> int:
-    """How many a device can run side by side. It depends on the shape alone, so any batch does the same sums."""
-    width = _CPU_WIDTH if devices.is_cpu(devices.in_use()) else _ACCELERATOR_WIDTH
-    return _power_of_two(width // (problem.cost * (len(problem.free) + 1)))
-
-
-def _queue_for(problem: Problem, in_batch: bool) -> tuple[int, int]:
-    """The lanes of each device, and the length of its queue."""
-    if in_batch or not devices.is_cpu(devices.in_use()):
-        lanes = lanes_for(problem)
-        most = _TASKS_PER_LANE * lanes
-    else:
-        lanes, most = 1, min(_MOST_TASKS_ALONE, _QUEUE_ALONE // problem.cost)
-    size = 8 * (len(problem.counts) * (len(problem.free) + 3) + sum(table.size for table in problem.tables.values()))
-    return lanes, max(lanes, _power_of_two(min(_QUEUE_BYTES // size, most)))
-
-
-def _power_of_two(most: int) -> int:
-    return 1 << max(most.bit_length() - 1, 0)
-
-
 class _Descents(NamedTuple):
-    """The answer is packed: the linearisations if it `keeps_linear`, and else the ends."""
+    """The job of running some tasks. Its answer is their packed `Linear` if it `keeps_linear`, and else their `Ends`."""
 
     problem: Problem
     tasks: np.ndarray
     keeps_linear: bool
+    optimizer: Optimizer | None = None
 
     @property
     def shape(self) -> Hashable:
-        return self.problem.shape
+        return self.problem.shape, self.optimizer
 
     @staticmethod
     def run_all(jobs: Sequence["_Descents"], in_batch: bool) -> Sequence[np.ndarray]:
-        problems, tasks, keeps = zip(*jobs, strict=True)
-        sizes = np.array([len(own) for own in tasks])
+        problems, tasks, keeps_linear, optimizers = zip(*jobs, strict=True)
+        sizes = [len(rows) for rows in tasks]
         owners = np.repeat(np.arange(len(jobs)), sizes)
-        ends, linears = Stack(problems, in_batch).work_off(owners, np.concatenate(tasks), np.array(keeps)[owners])
-        among_all, among_kept = (pairwise(accumulate(own.tolist(), initial=0)) for own in (sizes, sizes * keeps))
-        return [
-            linears[slice(*kept)] if is_kept else ends[slice(*own)]
-            for is_kept, own, kept in zip(keeps, among_all, among_kept, strict=True)
-        ]
+        stack = ProblemStack(problems, in_batch, optimizers[0])
+        ends, linears = stack.run(owners, np.concatenate(tasks), np.array(keeps_linear)[owners])
+
+        answers = []
+        first_end = first_linear = 0
+        for size, is_kept in zip(sizes, keeps_linear, strict=True):
+            if is_kept:
+                answers.append(linears[first_linear : first_linear + size])
+                first_linear += size
+            else:
+                answers.append(ends[first_end : first_end + size])
+            first_end += size
+        return answers
+
+
+class ProblemStack:
+    """Problems of one shape, whose descents run as one computation.
+
+    Each method takes `owners`: for each start, point or task, the number of its problem. It is broadcast against them.
+    """
+
+    def __init__(self, problems: Sequence[Problem], in_batch: bool, optimizer: Optimizer | None = None) -> None:
+        self.first = problems[0]
+        self._in_batch = in_batch
+        self._optimizer = optimizer
+
+        # Many jobs may be of one problem, which is stacked only once.
+        distinct = {id(problem): problem for problem in problems}
+        places = {identity: k for k, identity in enumerate(distinct)}
+        self._stacked = devices.stack([problem.shared for problem in distinct.values()])
+        self._places = np.array([places[id(problem)] for problem in problems])
+
+    def descend(self, owners: np.ndarray, starts: np.ndarray, **task: Any) -> Ends:
+        """Run a descent from each start. The keywords are fields of `Task`."""
+        ends, _ = self.run(owners, _tasks(self.first, starts, task), keeps_linear=False)
+        return Ends.of(ends)
+
+    def linearised(self, owners: np.ndarray, points: np.ndarray) -> Linear:
+        """The means and their Jacobian at each point."""
+        _, linears = self.run(owners, _stationary_tasks(self.first, points), keeps_linear=True)
+        return Linear.of(linears, len(self.first.counts))
+
+    def run(self, owners: np.ndarray, tasks: np.ndarray, keeps_linear: Any) -> tuple[np.ndarray, np.ndarray]:
+        """Run the tasks, one queue after another.
+
+        Returns:
+            The packed ends, arranged as the tasks are; and the packed linearisations, in one flat list, of the tasks
+            for which `keeps_linear` is true.
+        """
+        shape = tasks.shape[:-1]
+        places = np.broadcast_to(self._places[owners], shape).ravel()
+        keeps_linear = np.broadcast_to(keeps_linear, shape).ravel()
+        count = len(places)
+        tasks = tasks.reshape(count, -1)
+
+        width, length = _queue_size(self.first, self._in_batch)
+        tasks_at_a_time = length * len(devices.in_use())
+        report = reporter()
+        report(0, count)
+
+        all_ends, all_linears = [], []
+        for first in range(0, count, tasks_at_a_time):
+            # Dealing in turn also shares out the starts of a hard problem.
+            numbers, counts, order = devices.deal(first, count, length)
+            problems = devices.take(self._stacked, places[numbers])
+            keeps_any = keeps_linear[numbers].any(axis=1)
+            ends, linears = devices.run_on_each(
+                run_queue, problems, tasks[numbers], counts, keeps_any, width=width, optimizer=self._optimizer
+            )
+            all_ends.append(np.asarray(ends)[order])
+
+            last = min(first + tasks_at_a_time, count)
+            all_linears.append(_fetch_some(linears, order, keeps_linear[first:last]))
+            report(last, count)
+        return np.concatenate(all_ends).reshape(*shape, -1), np.concatenate(all_linears)
+
+
+def _fetch_some(linears: Any, order: tuple[np.ndarray, np.ndarray], is_kept: np.ndarray) -> np.ndarray:
+    """The linearisations that are kept, in the tasks' order. If there are none, nothing is copied from the devices."""
+    if not is_kept.any():
+        return np.zeros((0, *linears.shape[2:]))
+    device_numbers, places = order
+    return np.asarray(linears)[device_numbers[is_kept], places[is_kept]]
+
+
+def vector_width(problem: Problem) -> int:
+    """How many evaluations of the problem a device runs side by side, under `vmap`.
+
+    It depends on the problem's shape alone, so that a row of a batch gets the same digits whatever its neighbours are.
+    """
+    per_pass = _CPU_PASS if devices.is_cpu(devices.in_use()) else _ACCELERATOR_PASS
+    per_evaluation = problem.cost * (len(problem.free) + 1)
+    return _power_of_two_within(per_pass // per_evaluation)
+
+
+def _queue_size(problem: Problem, in_batch: bool) -> tuple[int, int]:
+    """The width of each device's queue, which is how many descents are active at a time, and its length."""
+    if in_batch or not devices.is_cpu(devices.in_use()):
+        width = vector_width(problem)
+        longest = _LENGTH_PER_WIDTH * width
+    else:
+        # For one fit on a CPU, a wider program would not repay its compiling.
+        width = 1
+        longest = min(_MOST_TASKS_ALONE, _MOST_ENTRIES_ALONE // problem.cost)
+
+    # A task holds, for each entry, a count, a mask, a mean and that mean's slopes. It has its own copy of the tables.
+    numbers = len(problem.counts) * (len(problem.free) + 3)
+    numbers += sum(table.size for table in problem.tables.values())
+    most_in_memory = _QUEUE_BYTES // (8 * numbers)
+    return width, max(width, _power_of_two_within(min(most_in_memory, longest)))
+
+
+def _power_of_two_within(limit: int) -> int:
+    """The greatest power of 2 that does not exceed the limit, or else 1."""
+    return 1 << max(limit.bit_length() - 1, 0)
+
+
+Stack = ProblemStack
+lanes_for = vector_width

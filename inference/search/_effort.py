@@ -1,4 +1,4 @@
-"""How hard a problem is searched and profiled, for what its means cost."""
+"""How hard a problem is searched and profiled. That depends on what its means cost."""
 
 from typing import NamedTuple
 
@@ -7,21 +7,28 @@ from ._scoring import CONVERGED_GAIN, MOST_STEPS, PATIENCE, TARGET_GAIN
 
 
 class Effort(NamedTuple):
-    """Tolerances are in log-likelihood still to gain.
+    """The limits of a search and of its profiles. Each tolerance is a remaining gain, in log-likelihood.
 
     Attributes:
-        starts: for each parameter, without hints and with them.
-        most_rounds: of starts, while only one start has reached the best optimum.
-        first_steps: that every start takes, unless it meets `first_tolerance`. Then at most so many `finalists` go on.
-        stride_tolerance: for each stride of a profile, which takes at most `stride_steps`.
-        tries_limits: whether loose parameters are also fitted at their bounds.
+        starts_per_parameter: the size of a round of starts, for each parameter that is searched.
+        starts_per_parameter_with_hints: the same, if the caller has good starts of its own.
+        most_rounds: the limit on rounds, while only one start has reached the best optimum.
+        screening_steps: how many steps every start takes before the hopeless ones are dropped.
+        screening_tolerance: a start that meets this takes fewer.
+        most_finalists: how many starts may go on after the screening. None is no limit.
+        tolerance: where a full descent stops.
+        most_steps: the limit on a full descent.
+        stride_tolerance: where the descent at each point of a profile stops.
+        stride_steps: the limit on that descent.
+        tries_limits: whether parameters that the data hardly determine are also fitted at their bounds.
     """
 
-    starts: tuple[int, int]
+    starts_per_parameter: int
+    starts_per_parameter_with_hints: int
     most_rounds: int
-    first_steps: int
-    first_tolerance: float
-    finalists: int | None
+    screening_steps: int
+    screening_tolerance: float
+    most_finalists: int | None
     tolerance: float
     most_steps: int
     stride_tolerance: float
@@ -30,24 +37,27 @@ class Effort(NamedTuple):
 
 
 _THOROUGH = Effort(
-    starts=(10, 10),
+    starts_per_parameter=10,
+    starts_per_parameter_with_hints=10,
     most_rounds=16,
-    first_steps=PATIENCE,
-    first_tolerance=CONVERGED_GAIN,
-    finalists=None,
+    screening_steps=PATIENCE,
+    screening_tolerance=CONVERGED_GAIN,
+    most_finalists=None,
     tolerance=TARGET_GAIN,
     most_steps=MOST_STEPS,
     stride_tolerance=1e-5,
     stride_steps=200,
     tries_limits=True,
 )
+
 # A joint spectrum costs a hundred times as much, and far more at the bounds, but tells its parameters apart better.
 _SPARING = Effort(
-    starts=(3, 1),
+    starts_per_parameter=3,
+    starts_per_parameter_with_hints=1,
     most_rounds=8,
-    first_steps=20,
-    first_tolerance=1e-6,
-    finalists=4,
+    screening_steps=20,
+    screening_tolerance=1e-6,
+    most_finalists=4,
     tolerance=1e-6,
     most_steps=300,
     stride_tolerance=1e-3,
@@ -57,4 +67,5 @@ _SPARING = Effort(
 
 
 def effort_for(problem: Problem) -> Effort:
+    """A thorough effort for one population, and a sparing one for several."""
     return _SPARING if problem.is_joint else _THOROUGH

@@ -1,6 +1,16 @@
-"""The maximum likelihood of several classes at once, at a resolution that is checked."""
+"""The maximum likelihood of all the classes of sites at once, at a resolution that is checked.
 
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+A problem of one class is searched directly, from many starts. With neutral and selected classes, that would solve for
+selection at every step of every start. So the history is first searched on the neutral sites alone, then each selected
+class with that history held, and only the best combinations descend with everything free.
+
+The search runs at the coarsest resolution. Its optimum is then checked against the next, and followed to finer ones
+until two agree.
+
+`improve`, `go_beyond` and `refine` go on from an optimum, when the intervals have shown a reason to.
+"""
+
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -13,14 +23,24 @@ from ..models._parameters import Space
 from ..runtime._work import Work, together
 from ._descent import descend, linearised
 from ._queue import Ends
-from ._race import RIVAL_MARGIN
-from ._starts import LONELY_LEAD, SAME_OPTIMUM, hits, lead, ranked, search
+from ._starts import LONELY_LEAD, RIVAL_MARGIN, SAME_OPTIMUM, hits, lead, ranked, search
+from ._user_optimizer import Optimizer
 
-# Of the optima of one class alone, this many are tried as the joint one.
+# At most so many separate optima of a search go on, to a fit of all the classes or to a finer resolution.
 _MOST_RIVALS = 3
+# In log-likelihood. Ends that are closer than this count as one of those.
+_SEPARATE = 100 * SAME_OPTIMUM
 # In log-likelihood: the error that a resolution may leave at the optimum, and far out in an interval or a posterior.
-_RESOLVED, RESOLVED_FAR_OUT = 0.005, 0.1
+_RESOLVED = 0.005
+RESOLVED_FAR_OUT = 0.1
+# Added to a mean count before dividing by it.
+_NEGLIGIBLE_MEAN = 1e-6
 
+NOT_CONVERGED = "The fit did not converge. Try more --starts, or narrower bounds."
+OPTIMIZER_FELL_SHORT = (
+    "The fit did not converge, and the likely cause is the optimizer that was given. Try another learning rate, "
+    "optax.lbfgs(), or more starts. Or leave out optimizer=, to use the built-in one."
+)
 UNRESOLVED = (
     "Even the finest resolution leaves an error that these counts can see, so the result is not reliable. "
     "The history may be extreme (narrow its bounds), or a distribution of S very narrow (try --dfe single)."
@@ -29,18 +49,28 @@ UNRESOLVED = (
 Values = dict[str, float]
 
 
-class Searched(NamedTuple):
-    """The ends of the first search for the history, in the coordinates of its own `space`."""
+class FirstSearch(NamedTuple):
+    """All the ends of the first search for the history, in the coordinates of that search's `space`."""
 
     space: Space
     ends: Ends
 
 
 class Optima(NamedTuple):
-    """The problem at the resolution that it needed. `starts` and `hits` are of the search that was least sure.
+    """The outcome of `optimise`.
 
-    So is `lead`: how far its best start ended ahead of the next, in log-likelihood. Only the best few ends of the
-    search go on to a finer resolution, or to a fit of all the classes, so `searched` keeps them all.
+    Where the classes were searched one at a time, `starts`, `hits` and `lead` are of the search that was least sure.
+
+    Attributes:
+        problem: the problem, at the resolution that it needed.
+        ends: its optima, best first.
+        starts: how many starts were tried.
+        hits: how many of them reached the best optimum.
+        lead: how far the best start ended ahead of the next, in log-likelihood.
+        searched: every end of the first search. Only the best few go on to `ends`, if the problem has since changed.
+        optimizer: the user's, which makes every descent towards the optimum. None is Fisher scoring.
+        is_resolved: whether the next resolution agrees at the best optimum.
+        has_optimizer_failed: whether the user's optimizer is known to have stopped short of the best optimum.
     """
 
     problem: Problem
@@ -48,96 +78,188 @@ class Optima(NamedTuple):
     starts: int
     hits: int
     lead: float
-    searched: Searched
+    searched: FirstSearch
+    optimizer: Optimizer | None = None
     is_resolved: bool = False
+    has_optimizer_failed: bool = False
 
     @property
     def values(self) -> Values:
+        """The free parameters at the best optimum, in their own units."""
         return self.problem.space.named(self.ends.points[0])
 
     @property
     def faults(self) -> list[str]:
-        """The reasons to call it not converged."""
+        """The reasons to call the fit not converged, as warnings for the user."""
+        if self.has_optimizer_failed:
+            return [OPTIMIZER_FELL_SHORT]
         if not self.ends.is_first_converged:
-            return ["The fit did not converge. Try more --starts, or narrower bounds."]
-        return [] if self.is_resolved else [UNRESOLVED]
+            return [NOT_CONVERGED]
+        if not self.is_resolved:
+            return [UNRESOLVED]
+        return []
 
     def with_those_set_aside(self) -> Ends:
-        """The ends, and then those of the search that went no further, as unfinished descents with their old gaps."""
-        space, first = self.searched
+        """The ends, followed by those of the first search, most of which went no further.
+
+        The latter count as unfinished descents. Each keeps the gap by which it lay behind the best of that search, and
+        takes from the best optimum any parameters that the search did not have.
+        """
+        first = self.searched.ends
         if first is self.ends:
             return self.ends
-        best = self.values
-        points = np.array([self.problem.space.point_of(best | space.named(point)) for point in first.points])
-        misfits = self.ends.misfits[0] + first.misfits - first.misfits[0]
-        set_aside = Ends(points, misfits, np.zeros(points.shape), np.full(len(points), np.inf))
-        return Ends._make(map(np.concatenate, zip(self.ends, set_aside, strict=True)))
+
+        best_values = self.values
+        points = []
+        for point in first.points:
+            values = best_values | self.searched.space.named(point)
+            points.append(self.problem.space.point_of(values))
+        set_aside = Ends(
+            points=np.array(points),
+            misfits=self.ends.misfits[0] + first.misfits - first.misfits[0],
+            gradients=np.zeros(np.shape(points)),
+            gains=np.full(len(points), np.inf),
+        )
+        return Ends.joined([self.ends, set_aside])
 
 
-def optimise(problem: Problem, starts: int | None, seed: int, hints: Sequence[Values] = ()) -> Work[Optima]:
-    """`hints` are further starts, which need not give every parameter."""
-    if len(problem.classes) == 1 or problem.classes[0].forward.selection:
-        searches = [ends := (yield from search(problem, starts, seed, hints))]
-        searched = Searched(problem.space, ends)
+def optimise(
+    problem: Problem, starts: int | None, seed: int, hints: Sequence[Values] = (), optimizer: Optimizer | None = None
+) -> Work[Optima]:
+    """Find the problem's maximum likelihood. The arguments are those of `search`."""
+    has_neutral_and_selected = len(problem.classes) > 1 and not problem.classes[0].forward.selection
+    if has_neutral_and_selected:
+        coarse = yield from _search_class_by_class(problem, starts, seed, hints, optimizer)
     else:
-        # Each class alone is cheap to search widely, and leaves the joint fit only a short way to go.
-        neutral, beginnings = problem.part(problem.classes[:1], {}), []
-        searches = [(yield from search(neutral, starts, seed, hints))]
-        searched = Searched(neutral.space, searches[0])
-        for history in _rivals(neutral, searches[0]):
-            parts = [problem.part([sites], history) for sites in problem.classes[1:]]
-            found = yield from together(search(part, starts, seed) for part in parts)
-            beginnings += [history | choice for choice in _each_in_turn(list(map(_rivals, parts, found)))]
-            searches += found
-        ends, searches = (yield from _descend_from(problem, beginnings)), searches[: len(problem.classes)]
-    _, count, k = min((len(found.misfits) == 1, hits(found), k) for k, found in enumerate(searches))
-    optima = yield from _resolved(Optima(problem, ends, len(searches[k].misfits), count, lead(searches[k]), searched))
-    if problem.has_selection and not problem.is_joint and abs(optima.ends.misfits[0] - ends.misfits[0]) > RIVAL_MARGIN:
+        ends = yield from search(problem, starts, seed, hints, optimizer)
+        searched = FirstSearch(problem.space, ends)
+        coarse = Optima(problem, ends, len(ends.misfits), hits(ends), lead(ends), searched, optimizer)
+
+    optima = yield from _resolved(coarse)
+    change = abs(optima.ends.misfits[0] - coarse.ends.misfits[0])
+    if problem.has_selection and not problem.is_joint and change > RIVAL_MARGIN:
         # The first resolution was so far out for this history that the search itself was misled.
-        return (yield from optimise(optima.problem, starts, seed, hints))
+        return (yield from optimise(optima.problem, starts, seed, hints, optimizer))
     return optima
 
 
-def improve(optima: Optima, point: np.ndarray, seed: int | None) -> Work[Optima]:
-    """Go on from a point that is better than any that the search found.
+def _search_class_by_class(
+    problem: Problem, starts: int | None, seed: int, hints: Sequence[Values], optimizer: Optimizer | None
+) -> Work[Optima]:
+    """Search each class alone, which is cheap, and leaves the descent of all of them only a short way to go."""
+    neutral = problem.part(problem.classes[:1], {})
+    neutral_ends = yield from search(neutral, starts, seed, hints, optimizer)
 
-    If it leads to a peak that every start missed, there may be others. A `seed` allows a new search for them.
+    searches = [neutral_ends]
+    beginnings = []
+    for rank, history in enumerate(_separate_optima(neutral, neutral_ends)):
+        parts = [problem.part([sites], history) for sites in problem.classes[1:]]
+        ends_by_class = yield from together(search(part, starts, seed, (), optimizer) for part in parts)
+        optima_by_class = list(map(_separate_optima, parts, ends_by_class))
+        for selection in _combinations(optima_by_class):
+            beginnings.append(history | selection)
+        if rank == 0:
+            searches += ends_by_class
+
+    ends = yield from _descend_from(problem, beginnings, optimizer)
+    # A class with nothing to search has one start, which tells nothing of how sure the search is.
+    least_sure = min(searches, key=lambda ends: (len(ends.misfits) == 1, hits(ends)))
+    return Optima(
+        problem,
+        ends,
+        starts=len(least_sure.misfits),
+        hits=hits(least_sure),
+        lead=lead(least_sure),
+        searched=FirstSearch(neutral.space, neutral_ends),
+        optimizer=optimizer,
+    )
+
+
+def _separate_optima(problem: Problem, ends: Ends) -> list[Values]:
+    """The best few separate optima among some ranked ends."""
+    is_separate = np.diff(ends.misfits, prepend=-np.inf) > _SEPARATE
+    is_rival = ends.misfits < ends.misfits[0] + RIVAL_MARGIN
+    points = ends.points[is_separate & is_rival]
+    if not len(points):
+        points = ends.points
+    return [problem.space.named(point) for point in points[:_MOST_RIVALS]]
+
+
+def _combinations(optima_by_class: list[list[Values]]) -> list[Values]:
+    """The best optimum of every class together, and then the same with each lesser optimum in turn in its place."""
+    best: Values = {}
+    for optima in optima_by_class:
+        best |= optima[0]
+
+    combinations = [best]
+    for optima in optima_by_class:
+        for rival in optima[1:]:
+            combinations.append(best | rival)
+    return combinations
+
+
+def _descend_from(problem: Problem, beginnings: Iterable[Values], optimizer: Optimizer | None) -> Work[Ends]:
+    points = np.array([problem.space.point_of(values) for values in beginnings])
+    ends = yield from descend(problem, points, optimizer)
+    return ranked(ends)
+
+
+def improve(optima: Optima, point: np.ndarray, seed: int | None) -> Work[Optima | None]:
+    """Go on from a point that is better than any that the search found. None means that nothing more can be done.
+
+    If the point leads to a peak that every start missed, there may be others. A `seed` allows a new search for them.
     """
-    problem, starts = optima.problem, optima.starts
-    ends = ranked((yield from descend(problem, point[None])), optima.ends)
+    if optima.optimizer is not None:
+        # Fisher scoring found this point, for an interval. To move there would pass its work off as the optimizer's.
+        return None if optima.has_optimizer_failed else optima._replace(has_optimizer_failed=True)
+
+    problem = optima.problem
+    from_the_point = yield from descend(problem, point[None])
+    ends = ranked(from_the_point, optima.ends)
+    starts = optima.starts
+
     # A search of several classes at once would solve for selection at every step of every start.
     if seed is not None and lead(ends) > LONELY_LEAD and len(problem.classes) == 1:
         more = yield from search(problem, None, seed)
-        ends, starts = ranked(ends, more), starts + len(more.misfits)
+        ends = ranked(ends, more)
+        starts += len(more.misfits)
+
     improved = optima._replace(ends=ends, starts=starts, hits=min(hits(ends), starts), lead=lead(ends))
     return (yield from _resolved(improved))
 
 
 def go_beyond(optima: Optima, bounds: Mapping[str, float]) -> Work[Optima]:
     """Go on with one bound of each of these parameters moved out to the value given."""
-    narrow, free = optima.problem, []
-    for parameter in narrow.free:
+    free = []
+    for parameter in optima.problem.free:
         bound = bounds.get(parameter.name, parameter.lower)
         free.append(parameter.bounded(min(parameter.lower, bound), max(parameter.upper, bound)))
-    carried = yield from carry_to(replace(narrow, free=tuple(free)), optima)
-    return (yield from _resolved(carried))
+    widened = yield from carry_to(replace(optima.problem, free=tuple(free)), optima)
+    return (yield from _resolved(widened))
 
 
 def refine(optima: Optima) -> Work[Optima | None]:
-    """At the next resolution, if there is one."""
-    if (level := optima.problem.level + 1) >= optima.problem.levels:
+    """The optima at the next resolution, or None if there is no finer one."""
+    level = optima.problem.level + 1
+    if level >= optima.problem.levels:
         return None
     return (yield from carry_to(optima.problem.at_level(level), optima))
 
 
 def carry_to(problem: Problem, optima: Optima) -> Work[Optima]:
-    """The optima of a problem that differs little from their own."""
-    return optima._replace(
-        problem=problem, ends=(yield from _descend_from(problem, _rivals(optima.problem, optima.ends)))
-    )
+    """The optima of a problem that differs little from that of `optima`, by descents from the best few of those."""
+    ends = yield from _descend_from(problem, _separate_optima(optima.problem, optima.ends), optima.optimizer)
+    return _with_ends(optima, problem, ends)
+
+
+def _with_ends(optima: Optima, problem: Problem, ends: Ends) -> Optima:
+    has_failed = optima.optimizer is not None and not ends.is_first_converged
+    return optima._replace(problem=problem, ends=ends, has_optimizer_failed=has_failed)
 
 
 def _resolved(optima: Optima) -> Work[Optima]:
+    """The optima at the first resolution, from their own upwards, that the next one confirms."""
+    optima = _with_ends(optima, optima.problem, optima.ends)
     while not (is_resolved := (yield from resolves(optima.problem, optima.ends.points[:1], _RESOLVED))):
         if not (finer := (yield from refine(optima))):
             break
@@ -145,42 +267,38 @@ def _resolved(optima: Optima) -> Work[Optima]:
     return optima._replace(is_resolved=is_resolved)
 
 
-def _descend_from(problem: Problem, beginnings: Iterable[Values]) -> Work[Ends]:
-    return ranked((yield from descend(problem, np.array([problem.space.point_of(values) for values in beginnings]))))
+def resolves(problem: Problem, points: np.ndarray, tolerance: float) -> Work[bool]:
+    """Whether the next resolution agrees with the problem's own at all `points`, to `tolerance` in log-likelihood.
+
+    They must agree both for these counts and, on average, for counts drawn from the model. The finest resolution is
+    held against the one before it.
+    """
+    if problem.levels == 1:
+        return True
+    is_finest = problem.level + 1 >= problem.levels
+    other = problem.at_level(problem.level - 1 if is_finest else problem.level + 1)
+
+    linear = yield from linearised(problem, points)
+    for point, means in zip(points, linear.means, strict=True):
+        other_means = means_at(other, point)
+        log_likelihood = log_likelihood_of(means, problem.counts, problem.used)
+        change = log_likelihood_of(other_means, problem.counts, problem.used) - log_likelihood
+        # The Kullback–Leibler divergence between the two sets of Poisson counts, to second order.
+        expected_change = problem.used @ ((means - other_means) ** 2 / (means + other_means + _NEGLIGIBLE_MEAN))
+        # Written so that a NaN disagrees.
+        if not (abs(change) <= tolerance and expected_change <= tolerance):
+            return False
+    return True
 
 
-def _rivals(problem: Problem, ends: Ends) -> list[Values]:
-    """The best few separate optima."""
-    is_separate = np.diff(ends.misfits, prepend=-np.inf) > 100 * SAME_OPTIMUM
-    points = ends.points[is_separate & (ends.misfits < ends.misfits[0] + RIVAL_MARGIN)]
-    return [problem.space.named(point) for point in (points if len(points) else ends.points)[:_MOST_RIVALS]]
-
-
-def _each_in_turn(options: list[list[Values]]) -> Iterator[Values]:
-    """The best of every class, and then the same with one class's rival in its place."""
-    best = {name: value for rivals in options for name, value in rivals[0].items()}
-    yield best
-    yield from (best | rival for rivals in options for rival in rivals[1:])
+def means_at(problem: Problem, point: np.ndarray) -> np.ndarray:
+    """The means alone at a point, which compile far faster than a descent."""
+    return np.asarray(_means(problem.shared, point))
 
 
 @jax.jit
 def _means(problem: Problem, point: jax.Array) -> jax.Array:
-    return problem.means({p.name: p.value(z) for p, z in zip(problem.free, point, strict=True)})
-
-
-def resolves(problem: Problem, points: np.ndarray, tolerance: float) -> Work[bool]:
-    """Whether the next resolution agrees with the problem's own at all `points`, to `tolerance` in log-likelihood.
-
-    That holds both for these counts and, on average, for counts drawn from the model.
-    """
-    if problem.levels == 1:
-        return True
-    other = problem.at_level(problem.level + (1 if problem.level + 1 < problem.levels else -1))
-    for point, ours in zip(points, (yield from linearised(problem, points)).means, strict=True):
-        theirs = np.asarray(_means(other.shared, point))
-        change = np.diff([log_likelihood_of(means, problem.counts, problem.used) for means in (ours, theirs)])[0]
-        if not (
-            abs(change) <= tolerance and problem.used @ ((ours - theirs) ** 2 / (ours + theirs + 1e-6)) <= tolerance
-        ):
-            return False
-    return True
+    values = {}
+    for parameter, coordinate in zip(problem.free, point, strict=True):
+        values[parameter.name] = parameter.value(coordinate)
+    return problem.means(values)

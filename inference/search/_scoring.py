@@ -1,9 +1,20 @@
-"""Damped Fisher scoring within bounds, as an optax optimiser.
+"""The built-in optimiser: Fisher scoring with Levenberg–Marquardt damping, within bounds.
 
-A Poisson likelihood gives its expected curvature for the price of a Jacobian. L-BFGS has to learn that
-curvature, which takes it more evaluations, and optax's has no bounds.
+With g the gradient of the misfit, I its expected curvature (the Fisher information) and λ the damping, a step d solves
+
+    (I + λ·1) d = −g
+
+in the coordinates that are not pressed against a bound, and is then projected onto the bounds. A step that lowers the
+misfit is accepted and lessens λ. One that does not is undone, and λ grows.
+
+A Poisson likelihood gives I for the price of a Jacobian. L-BFGS has to learn that curvature, which takes it more
+evaluations, and optax's has no bounds.
+
+The test of convergence is the *remaining gain*, gᵀ(I + 1)⁻¹g / 2. It is half the squared Newton decrement: the
+log-likelihood that one more step is predicted to add. Any optimiser is held to this test.
 """
 
+import math
 from typing import Any, NamedTuple
 
 import jax
@@ -13,106 +24,204 @@ from jax import Array, lax
 
 from ..likelihood._linear import Point
 
+# A descent aims for the first remaining gain. If rounding stops it short, the second still counts as converged.
+TARGET_GAIN = 1e-10
+CONVERGED_GAIN = 1e-5
 MOST_STEPS = 1000
-# In log-likelihood still to gain: where to stop, and what counts as converged if rounding stops us first.
-TARGET_GAIN, CONVERGED_GAIN = 1e-10, 1e-5
+
+# After PATIENCE steps, a descent is given up if even OPTIMISM times its remaining gain would not make it matter.
+PATIENCE = 40
+OPTIMISM = 10.0
+
+# No coordinate moves further than this in one step, since the quadratic model holds only nearby.
 _LONGEST_STEP = 1.5
+# By so many rejections in a row the damping has grown 2⁷⁸-fold, so only rounding is left to gain.
+_MOST_REJECTIONS = 12
+_LEAST_DAMPING = 1e-10
+# The damping in the test of convergence. It asks a direction without curvature only for a small slope.
+_DAMPING_OF_THE_TEST = 1.0
+# This share of the diagonal is added to it, so that a singular information stays positive definite after rounding.
+_JITTER = 1e-13
+# A position this close to a bound is on it: adding an update can round to just inside or outside.
+_ON_A_BOUND = 1e-13
+# The elimination of a larger system is a loop, which compiles faster.
 _MOST_UNROLLED = 5
-# After this many steps, a descent is given up if this many times the gain that it foresees would not do.
-PATIENCE, OPTIMISM = 40, 10.0
 
 
-class _State(NamedTuple):
+def is_converged(gain: Any, misfit: Any) -> Any:
+    """Whether a descent that ended with this remaining gain and this misfit is at an optimum. It takes arrays too."""
+    return (gain < CONVERGED_GAIN) & (abs(misfit) < math.inf)
+
+
+def is_pressed(point: Point, lower: Array, upper: Array) -> Array:
+    """For each coordinate, whether it is on a bound and the misfit would fall beyond it: the active set."""
+    is_pressed_down = (point.position <= lower) & (point.gradient > 0)
+    is_pressed_up = (point.position >= upper) & (point.gradient < 0)
+    return is_pressed_down | is_pressed_up
+
+
+def remaining_gain(point: Point, lower: Array, upper: Array) -> Array:
+    """The log-likelihood that one more step of scoring from the point is predicted to add."""
+    return _gain_of(point, _scoring_step(point, _DAMPING_OF_THE_TEST, lower, upper))
+
+
+def is_better(trial: Point, best: Point) -> Array:
+    """Whether the trial has a lower misfit than the best, and derivatives from which to go on."""
+    return (trial.value < best.value) & jnp.isfinite(trial.information.sum() + trial.gradient.sum())
+
+
+def unevaluated(position: Array) -> Point:
+    """A point that stands for the best until the first has been evaluated. Any point that is defined is better."""
+    zeros = jnp.zeros_like(position)
+    return Point(position, value=jnp.array(jnp.inf, float), gradient=zeros, information=jnp.diag(zeros))
+
+
+def _gain_of(point: Point, step: Array) -> Array:
+    return -point.gradient @ step / 2
+
+
+def _scoring_step(point: Point, damping: Any, lower: Array, upper: Array) -> Array:
+    """Solve (I + λ·1) d = −g for d. A coordinate that is pressed against a bound does not move."""
+    is_movable = ~is_pressed(point, lower, upper)
+    diagonal = damping + _JITTER * jnp.diag(point.information)
+    matrix = point.information * jnp.outer(is_movable, is_movable) + jnp.diag(diagonal)
+    return -_solve_positive_definite(matrix, point.gradient * is_movable)
+
+
+def _solve_positive_definite(matrix: Array, right_side: Array) -> Array:
+    """Gauss–Jordan elimination, which needs no pivoting for such a matrix.
+
+    Under `vmap` this is a few wide operations, where `jnp.linalg.solve` would call a library for each batch member.
+    """
+    size = len(right_side)
+
+    def eliminate(k: Array | int, system: Array) -> Array:
+        pivot_row = system[k] / system[k, k]
+        is_pivot_row = (jnp.arange(size) == k)[:, None]
+        return jnp.where(is_pivot_row, pivot_row, system - system[:, k, None] * pivot_row)
+
+    system = jnp.column_stack([matrix, right_side])
+    if size > _MOST_UNROLLED:
+        system = lax.fori_loop(0, size, eliminate, system)
+    else:
+        for k in range(size):
+            system = eliminate(k, system)
+    return system[:, -1]
+
+
+class ScoringState(NamedTuple):
+    """What Fisher scoring keeps between steps.
+
+    Attributes:
+        best: the point of least misfit so far, from which the next step is taken.
+        damping: λ. Until the first point has been evaluated it holds the `caution` of `fisher_scoring`.
+        rejections: how many steps in a row have been undone.
+        remaining_gain: that of `best`.
+    """
+
     best: Point
     damping: Array
     rejections: Array
     remaining_gain: Array
 
 
-def _newton_step(point: Point, damping: Array, lower: Array, upper: Array) -> Array:
-    """The damped step in the coordinates that are not pressed against a bound."""
-    position, _, gradient, information = point
-    movable = ~(((position <= lower) & (gradient > 0)) | ((position >= upper) & (gradient < 0)))
-    ridge = damping + 1e-13 * jnp.diag(information)
-    matrix = information * jnp.outer(movable, movable) + jnp.diag(ridge)
-    return -_solve_positive_definite(matrix, gradient * movable)
+def _next_damping(state: ScoringState, trial: Point, is_accepted: Array) -> Array:
+    """The damping after a trial, by Nielsen's (1999) rule."""
+    best = state.best
+    step = trial.position - best.position
+    predicted_fall = -step @ (best.gradient + best.information @ step / 2)
+    gain_ratio = jnp.clip((best.value - trial.value) / jnp.abs(predicted_fall), 0, 1)
 
+    # The better the quadratic model predicted the fall, the less damping it needs.
+    factor_if_accepted = jnp.maximum(1 - (2 * gain_ratio - 1) ** 3, 1 / 3)
+    factor_if_rejected = 2.0 ** (state.rejections + 1)
+    factor = jnp.where(is_accepted, factor_if_accepted, factor_if_rejected)
 
-def _solve_positive_definite(matrix: Array, side: Array) -> Array:
-    """Gauss–Jordan, which needs no pivots here. Under vmap it is a few wide steps, and not a library call a lane."""
-
-    def eliminate(k: Array | int, system: Array) -> Array:
-        row = system[k] / system[k, k]
-        return jnp.where((jnp.arange(len(side)) == k)[:, None], row, system - system[:, k, None] * row)
-
-    system = jnp.column_stack([matrix, side])
-    if len(side) > _MOST_UNROLLED:
-        return lax.fori_loop(0, len(side), eliminate, system)[:, -1]
-    for k in range(len(side)):
-        system = eliminate(k, system)
-    return system[:, -1]
+    # The first point has no step to judge. It sets the scale: the worse a start fits, the shorter its first steps.
+    is_first = jnp.isinf(best.value)
+    return jnp.where(is_first, 1 + state.damping * trial.value, state.damping * factor)
 
 
 def fisher_scoring(lower: Array, upper: Array, caution: Any = 1.0) -> optax.GradientTransformationExtraArgs:
-    """Levenberg–Marquardt steps. `update` also takes `value` and `information`; it undoes a step that lost.
+    """Fisher scoring within bounds, as an optax optimiser whose `update` also takes `value` and `information`.
 
-    The first damping is 1 plus `caution` times the first value.
+    The first damping is 1 + `caution` × the first misfit.
     """
 
-    def init(params: Array) -> _State:
-        zeros = jnp.zeros_like(params)
-        nothing = Point(params, jnp.array(jnp.inf, float), zeros, jnp.diag(zeros))
-        return _State(nothing, jnp.asarray(caution, float), jnp.zeros((), int), nothing.value)
+    def init(params: Array) -> ScoringState:
+        best = unevaluated(params)
+        damping = jnp.asarray(caution, float)
+        return ScoringState(best, damping, rejections=jnp.zeros((), int), remaining_gain=best.value)
 
     def update(
-        gradient: Array, state: _State, params: Array, *, value: Array, information: Array, **_: Any
-    ) -> tuple[Array, _State]:
-        tried, best = Point(params, value, gradient, information), state.best
-        accepted = (value < best.value) & jnp.isfinite(information.sum() + gradient.sum())
-        taken = params - best.position
-        predicted = -taken @ (best.gradient + best.information @ taken / 2)
-        agreement = jnp.clip((best.value - value) / jnp.abs(predicted), 0, 1)
-        # Nielsen's (1999) rule. The first point has no step to judge, and sets the damping's scale.
-        factor = jnp.where(accepted, jnp.maximum(1 - (2 * agreement - 1) ** 3, 1 / 3), 2.0 ** (state.rejections + 1))
-        damping = jnp.where(jnp.isinf(best.value), 1 + state.damping * value, state.damping * factor)
+        gradient: Array, state: ScoringState, params: Array, *, value: Array, information: Array, **_: Any
+    ) -> tuple[Array, ScoringState]:
+        trial = Point(params, value, gradient, information)
+        is_accepted = is_better(trial, state.best)
+        damping = _next_damping(state, trial, is_accepted)
+        best = optax.tree.where(is_accepted, trial, state.best)
 
-        best = jax.tree.map(lambda new, old: jnp.where(accepted, new, old), tried, best)
-        # Unit damping asks a direction without curvature only for a small slope.
-        step, foreseen = jax.vmap(_newton_step, (None, 0, None, None))(best, jnp.array([damping, 1.0]), lower, upper)
+        # The step to take and that of the test of convergence are solved together, which compiles one solver.
+        solve_both = jax.vmap(_scoring_step, in_axes=(None, 0, None, None))
+        step, step_of_the_test = solve_both(best, jnp.array([damping, _DAMPING_OF_THE_TEST]), lower, upper)
         step /= jnp.maximum(1, jnp.abs(step).max(initial=0) / _LONGEST_STEP)
-        target = optax.projections.projection_box(best.position + step, lower, upper)
-        remaining_gain = -best.gradient @ foreseen / 2
-        rejections = jnp.where(accepted, 0, state.rejections + 1)
-        return target - params, _State(best, jnp.maximum(damping, 1e-10), rejections, remaining_gain)
+        destination = optax.projections.projection_box(best.position + step, lower, upper)
+
+        new_state = ScoringState(
+            best=best,
+            remaining_gain=_gain_of(best, step_of_the_test),
+            rejections=jnp.where(is_accepted, 0, state.rejections + 1),
+            damping=jnp.maximum(damping, _LEAST_DAMPING),
+        )
+        # The step is from the best point, so after a rejected trial the update also leads back.
+        return destination - params, new_state
 
     return optax.GradientTransformationExtraArgs(init, update)
 
 
 class Descent(NamedTuple):
-    """Its caller finds the point at `position`, and takes a `step` while it `goes_on`."""
+    """A descent by Fisher scoring. Its caller evaluates the misfit:
+
+    ```
+    descent = Descent.begin(start)
+    while descent.goes_on():
+        descent = descent.step(evaluate(descent.position), lower, upper)
+    optimum = descent.state.best
+    ```
+    """
 
     position: Array
-    state: _State
+    state: ScoringState
     steps: Array
 
     @staticmethod
     @jax.jit
     def begin(start: Array, caution: Any = 1.0) -> "Descent":
-        return Descent(start, fisher_scoring(start, start, caution).init(start), jnp.zeros((), int))
+        """A descent that has yet to evaluate its start. `caution` is that of `fisher_scoring`."""
+        state = fisher_scoring(start, start, caution).init(start)
+        return Descent(start, state, steps=jnp.zeros((), int))
 
     @jax.jit
     def step(self, point: Point, lower: Array, upper: Array) -> "Descent":
-        position, value, gradient, information = point
-        scoring = fisher_scoring(lower, upper)
-        updates, state = scoring.update(gradient, self.state, position, value=value, information=information)
-        # Adding the update can round to just inside or outside a bound.
-        position = optax.apply_updates(position, updates)
-        position = jnp.where(position < lower + 1e-13, lower, jnp.where(position > upper - 1e-13, upper, position))
+        """Judge the point, which was evaluated at `position`, and choose the next position."""
+        updates, state = fisher_scoring(lower, upper).update(
+            point.gradient, self.state, point.position, value=point.value, information=point.information
+        )
+        position = optax.apply_updates(point.position, updates)
+        is_on_lower = position < lower + _ON_A_BOUND
+        is_on_upper = position > upper - _ON_A_BOUND
+        position = jnp.where(is_on_lower, lower, jnp.where(is_on_upper, upper, position))
         return Descent(position, state, self.steps + 1)
 
     @jax.jit
     def goes_on(self, tolerance: Any = TARGET_GAIN, needed: Any = jnp.inf, most_steps: Any = MOST_STEPS) -> Array:
-        """One that crawls along far above the `needed` value is given up, as is one from an undefined start."""
-        best, _, rejections, remaining_gain = self.state
-        is_hopeless = (self.steps >= PATIENCE) & (best.value - OPTIMISM * remaining_gain > needed)
-        return (remaining_gain > tolerance) & (rejections < 12) & (self.steps < most_steps) & ~is_hopeless
+        """Whether another step is worth taking.
+
+        A descent stops once its remaining gain is within the `tolerance`. It is given up if it crawls along far above
+        the misfit that is `needed`, or if the model is undefined at its start, where the remaining gain is 0 or NaN.
+        """
+        state = self.state
+        lowest_foreseeable = state.best.value - OPTIMISM * state.remaining_gain
+        is_hopeless = (self.steps >= PATIENCE) & (lowest_foreseeable > needed)
+        is_unfinished = state.remaining_gain > tolerance
+        return is_unfinished & (state.rejections < _MOST_REJECTIONS) & (self.steps < most_steps) & ~is_hopeless

@@ -8,7 +8,7 @@ from scipy.stats import chisquare, gamma, poisson
 from jaxsfs import History, Spectrum, expected_sfs
 from jaxsfs.inference import InferenceWarning, Units, batch, fit
 from jaxsfs.inference.batching import _fitted
-from jaxsfs.inference.search._race import _Race
+from jaxsfs.inference.search._starts import _Round
 
 pytestmark = pytest.mark.filterwarnings("ignore::jaxsfs.inference.InferenceWarning")
 
@@ -53,11 +53,11 @@ def test_chunks_and_neighbours_change_no_digit_and_compile_nothing(spectra, undi
 
 
 def test_a_fit_that_does_not_converge_says_so(spectra, tmp_path, monkeypatch):
-    def stopping_short(jobs, in_batch, run_all=_Race.run_all):
+    def stopping_short(jobs, in_batch, run_all=_Round.run_all):
         for job, ends in zip(jobs, run_all(jobs, in_batch), strict=True):
             yield ends._replace(gains=ends.gains + (job.problem.counts[1] == spectra[0].counts[1]))
 
-    monkeypatch.setattr(_Race, "run_all", staticmethod(stopping_short))
+    monkeypatch.setattr(_Round, "run_all", staticmethod(stopping_short))
     for k in range(2):
         spectra[k].write(tmp_path / f"{k}.fs")
     outcome = run(tmp_path / "0.fs", tmp_path / "1.fs", *TWO_EPOCHS, "-o", tmp_path)

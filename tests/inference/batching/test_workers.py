@@ -51,17 +51,17 @@ shares, run_on_each = {}, devices.run_on_each
 def watch(function, *arguments, **constants):
     found = run_on_each(function, *arguments, **constants)
     # A slot that no descent has filled holds only zeros.
-    work = found[0][..., 0] if function.__name__ == "work_off" else found[1].potentials
+    work = found[0][..., 0] if function.__name__ == "run_queue" else found[1].potentials
     for shard in work.addressable_shards:
         shares.setdefault(function.__name__, [0] * 4)[shard.device.id] += int(np.count_nonzero(shard.data))
     return found
 
 devices.run_on_each = watch
 result = batch([Spectrum(counts) for counts in json.load(sys.stdin)], "two-epoch", misid=True, chunk_size=24)
-descents = shares.pop("work_off")
+descents = shares.pop("run_queue")
 posterior = sample(Spectrum([0, 24, 12, 8, 0]), "constant", priors={"theta": "gamma(2, 0.1)"}, warmup=200)
 ran = [*result.devices, posterior.options["device"]]
-print(json.dumps([list(result), ran, shares | {"work_off": descents}, posterior.draws["theta"].tolist()]))
+print(json.dumps([list(result), ran, shares | {"run_queue": descents}, posterior.draws["theta"].tolist()]))
 """
 
 
@@ -77,7 +77,7 @@ def test_four_devices_share_the_work_and_give_the_same_rows(spectra, undisturbed
         assert row["log_likelihood"] == pytest.approx(alone["log_likelihood"], abs=1e-8)
     assert devices == ["cpu:0, cpu:1, cpu:2, cpu:3"] * 2
     # A quarter each of 30 starts for every row, and a chain each.
-    assert 24 * 30 / 4 <= min(shares["work_off"]) <= max(shares["work_off"]) < 1.1 * min(shares["work_off"])
+    assert 24 * 30 / 4 <= min(shares["run_queue"]) <= max(shares["run_queue"]) < 1.1 * min(shares["run_queue"])
     assert shares["_advance_all"] == [1200] * 4
     exact = gamma(2 + 44, scale=1 / (0.1 + 11 / 6))
     assert len({chain[0] for chain in draws}) == 4

@@ -37,8 +37,8 @@ def test_rounds_add_up_and_give_only_a_least_time():
 
 
 def test_a_log_gets_one_line_of_a_short_step(capsys):
-    with track("Reading [b]", shown=True) as report:
-        report(1, 2)
+    with track("Reading [b]", shown=True) as meter:
+        meter.update(1, 2)
     assert capsys.readouterr().err == "Reading [b]...\n"
 
 
