@@ -54,7 +54,13 @@ def run_batch(inputs: Iterable[Input], total: int | None, plan: Plan, folder: Fo
         # Rows in progress are many small objects and little garbage, which the collector would search for often.
         stack.callback(gc.set_threshold, *(thresholds := gc.get_threshold()))
         gc.set_threshold(thresholds[0] and max(thresholds[0], _OBJECTS_BETWEEN_COLLECTIONS))
-        run = _Run(plan, total, folder, stack, stack.enter_context(track("Fitting the rows", shown, is_counted_here=True, is_announced=False)))
+        run = _Run(
+            plan,
+            total,
+            folder,
+            stack,
+            stack.enter_context(track("Fitting the rows", shown, is_counted_here=True, is_announced=False)),
+        )
         for given in inputs:
             run.add(given)
             run.report()

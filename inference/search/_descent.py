@@ -82,7 +82,7 @@ def _stationary_tasks(problem: Problem, points: np.ndarray) -> np.ndarray:
 
 
 class _Descents(NamedTuple):
-    """The job of running some tasks. Its answer is their packed `Linear` if it `keeps_linear`, and else their `Ends`."""
+    """The job of running some tasks. Its answer is their packed `Linear` if it `keeps_linear`, or else `Ends`."""
 
     problem: Problem
     tasks: np.ndarray
