@@ -1,11 +1,11 @@
-"""A history for users with no model in mind: many epochs, whose sizes follow a random walk.
+"""A history for users with no model in mind: many epochs, whose log sizes follow a random walk.
 
-The epochs have fixed lengths in drift time, ∫ dt / size. A neutral spectrum is linear in their sizes, so the
-likelihood has one peak. A bottleneck, in which drift time runs fast, gets more epochs.
+The epochs have fixed lengths in drift time, ∫ dt / size, so each lasts its drift time multiplied by its size. A
+neutral spectrum is then linear in the sizes, and the likelihood has one peak. A bottleneck, in which drift time runs
+fast, gets more epochs. Their edges are evenly spaced in the logarithm, over the drift times that the sample can see.
 """
 
 import math
-from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
@@ -15,13 +15,21 @@ from jax import Array
 
 from jaxsfs._history import Epoch, History
 
+from ._events import EpochParameters
 from ._kinds import ROUGHNESS, SIZE
 from ._model import Model, Penalty, Sampling
+from ._parameters import Values
 
-# The random walk is the prior of these sizes, so their own is flat.
-_WALKING_SIZE = SIZE._replace(prior="loguniform(1e-4, 1e6)", typical=(0.5, 2.0))
 _EPOCHS_PER_E_FOLD = 2
 _MOST_EPOCHS = 24
+# The standard deviation of the change in log size from one epoch to the next, unless the user fixes another.
+_DEFAULT_ROUGHNESS = 1.1
+# The likelihood has one peak, so a few starts are enough.
+_STARTS = 4
+# Neighbouring sizes trade off along narrow ridges, on which NUTS needs short steps.
+_ACCEPTANCE = 0.98
+# The random walk is the prior of the sizes, so each size alone has a flat one.
+_WALKING_SIZE = SIZE._replace(prior="loguniform(1e-4, 1e6)", typical=(0.5, 2.0))
 
 
 def visible_drift_times(n: int) -> tuple[float, float]:
@@ -30,41 +38,54 @@ def visible_drift_times(n: int) -> tuple[float, float]:
 
 
 def flexible(n: int) -> Model:
-    """The model for a sample of n."""
-    sizes = _Sizes(n)
+    """The flexible model for a sample of `n` chromosomes."""
+    walk = _RandomWalk(n)
+    sizes = walk.sizes
+    penalty = Penalty(
+        label="the random walk",
+        residuals=walk.standardised_steps,
+        names=sizes,
+        settings={"roughness": (ROUGHNESS, _DEFAULT_ROUGHNESS)},
+    )
     return Model(
         "flexible",
-        sizes,
-        dict.fromkeys(sizes.names, _WALKING_SIZE),
-        description=f"{len(sizes.names)} epochs whose log sizes follow a random walk",
-        penalty=Penalty("the random walk", sizes.steps, tuple(sizes.names), {"roughness": (ROUGHNESS, 1.1)}),
-        starts=4,
-        sampling=Sampling(acceptance=0.98, linear_in=tuple(sizes.names)),
+        walk,
+        dict.fromkeys(sizes, _WALKING_SIZE),
+        description=f"{len(sizes)} epochs whose log sizes follow a random walk",
+        epochs=tuple(EpochParameters(start_size=size) for size in sizes),
+        penalty=penalty,
+        starts=_STARTS,
+        sampling=Sampling(acceptance=_ACCEPTANCE, linear_in=sizes),
     )
 
 
 @dataclass(frozen=True)
-class _Sizes:
+class _RandomWalk:
+    """The epochs for a sample of `n` chromosomes. Two for the same n are equal, and so share compiled programs."""
+
     n: int
 
     @property
-    def _edges(self) -> np.ndarray:
-        """Drift times ago at which epochs begin, oldest first."""
-        last, first = visible_drift_times(self.n)
-        return np.geomspace(first, last, min(math.ceil(_EPOCHS_PER_E_FOLD * math.log(first / last)), _MOST_EPOCHS))
+    def start_times(self) -> np.ndarray:
+        """The drift time ago at which each epoch begins, oldest first."""
+        newest, oldest = visible_drift_times(self.n)
+        epochs = math.ceil(_EPOCHS_PER_E_FOLD * math.log(oldest / newest))
+        return np.geomspace(oldest, newest, min(epochs, _MOST_EPOCHS))
 
     @property
-    def names(self) -> list[str]:
-        return [f"nu{k + 1}" for k in range(len(self._edges))]
-
-    @property
-    def _drifts(self) -> np.ndarray:
-        return -np.diff(self._edges, append=0.0)
+    def sizes(self) -> tuple[str, ...]:
+        """The name of the parameter that is each epoch's size, oldest first."""
+        return tuple(f"nu{index + 1}" for index in range(len(self.start_times)))
 
     def __call__(self, **values: Any) -> History:
-        pairs = zip(self._drifts.tolist(), self.names, strict=True)
-        return History([Epoch(drift * values[name], values[name]) for drift, name in pairs])
+        drift_times = -np.diff(self.start_times, append=0.0)
+        epochs = []
+        for name, drift_time in zip(self.sizes, drift_times.tolist(), strict=True):
+            size = values[name]
+            epochs.append(Epoch(drift_time * size, size))
+        return History(epochs)
 
-    def steps(self, values: Mapping[str, Any]) -> Array:
-        """The changes in log size over `roughness`. The prior makes them standard normal."""
-        return jnp.diff(jnp.log(jnp.array([1.0, *(values[name] for name in self.names)]))) / values["roughness"]
+    def standardised_steps(self, values: Values) -> Array:
+        """Each change in log size, from the ancestral size on, over `roughness`. The prior makes these N(0, 1)."""
+        sizes = [1.0] + [values[name] for name in self.sizes]
+        return jnp.diff(jnp.log(jnp.array(sizes))) / values["roughness"]

@@ -1,24 +1,33 @@
-"""The named models of history."""
+"""The named models of one population, and the way from a user's choice of history to its `Model`.
+
+A choice is a name, a `DemesModel` or a function. The names of models of several populations are in `_splits`.
+"""
 
 import math
 from collections.abc import Callable, Collection, Mapping
+from functools import partial
 from typing import Any
 
 from jaxsfs._history import Epoch, History
 from jaxsfs._values import Scalar
 
 from ._demes_model import DemesModel, demes_model
-from ._events import changes_of_size
+from ._events import EpochParameters, changes_of_size
 from ._flexible import flexible
 from ._kinds import RATE, SIZE, TIME
 from ._model import Given, Model, users_model
+from ._parameters import Values
 from ._splits import BASES, fewest_populations, is_split, split_model
 
-# The chromosomes from each population, by name.
 Sample = Mapping[str, int]
+"""The number of chromosomes from each population, by name."""
 Choice = str | DemesModel | Callable[..., Any]
+"""A history as a user chooses it."""
 
 NOTHING_GIVEN = Given()
+
+# The duration of an epoch that changes nothing, where a model is set equal to a simpler one. Any value would do.
+_IDLE = 0.1
 
 
 def _constant() -> History:
@@ -33,92 +42,122 @@ def _three_epoch(nu1: Scalar, tau1: Scalar, nu2: Scalar, tau2: Scalar) -> Histor
     return History([Epoch(tau1, nu1), Epoch(tau2, nu2)])
 
 
-def _from(simpler: Mapping[str, Callable[..., dict[str, float]]]) -> Callable[..., list[dict[str, float]]]:
-    """A model's `embed`, from a function of the values of each named model that it contains."""
+def _embed(
+    special_cases: Mapping[str, Callable[..., dict[str, float]]], simpler: Model, values: Values
+) -> list[dict[str, float]]:
+    """A model's `embed`. Each of the `special_cases` turns the values of a simpler named model into this one's."""
+    # A user's function may have the name of a named model.
+    if simpler.name not in special_cases or simpler not in NAMED:
+        return []
+    arguments = {name: values[name] for name in simpler.kinds}
+    return [special_cases[simpler.name](**arguments)]
 
-    def embed(other: Model, values: Mapping[str, float]) -> list[dict[str, float]]:
-        is_contained = other.name in simpler and other in NAMED
-        return [simpler[other.name](**{name: values[name] for name in other.kinds})] if is_contained else []
 
-    return embed
+_CONSTANT = Model("constant", _constant, {}, description="a constant size")
 
+_TWO_EPOCH = Model(
+    "two-epoch",
+    History.step,
+    {"nu": SIZE, "tau": TIME},
+    description="one sudden change of size",
+    epochs=(EpochParameters(duration="tau", start_size="nu"),),
+    constant={"nu": 1.0},
+    embed=partial(_embed, {"constant": lambda: {"nu": 1.0, "tau": _IDLE}}),
+)
 
-# Simplest first. A function stands for a model that depends on the number of chromosomes.
-NAMED: list[Model | Callable[[int], Model]] = [
-    Model("constant", _constant, {}, description="a constant size"),
-    Model(
-        "two-epoch",
-        History.step,
-        {"nu": SIZE, "tau": TIME},
-        description="one sudden change of size",
-        embed=_from({"constant": lambda: {"nu": 1.0, "tau": 0.1}}),
-        constant={"nu": 1.0},
+_GROWTH = Model(
+    "growth",
+    History.growth,
+    {"R": RATE, "tau": TIME},
+    description="an exponential change of size up to the present",
+    epochs=(EpochParameters(duration="tau", growth_rate="R"),),
+    constant={"R": 0.0},
+    embed=partial(_embed, {"constant": lambda: {"R": 0.0, "tau": _IDLE}}),
+)
+
+_STEP_GROWTH = Model(
+    "step-growth",
+    _step_growth,
+    {"nu": SIZE, "tau": TIME, "nu_final": SIZE, "tau_growth": TIME},
+    description="a sudden change of size followed by an exponential one",
+    epochs=(
+        EpochParameters(duration="tau", start_size="nu"),
+        EpochParameters(duration="tau_growth", end_size="nu_final"),
     ),
-    Model(
-        "growth",
-        History.growth,
-        {"R": RATE, "tau": TIME},
-        description="an exponential change of size up to the present",
-        embed=_from({"constant": lambda: {"R": 0.0, "tau": 0.1}}),
-        constant={"R": 0.0},
+    events=changes_of_size("tau", "tau_growth"),
+    constant={"nu": 1.0, "nu_final": 1.0},
+    embed=partial(
+        _embed,
+        {
+            "constant": lambda: {"nu": 1.0, "tau": _IDLE, "nu_final": 1.0, "tau_growth": _IDLE},
+            "two-epoch": lambda nu, tau: {"nu": nu, "tau": tau / 2, "nu_final": nu, "tau_growth": tau / 2},
+            "growth": lambda R, tau: {"nu": 1.0, "tau": _IDLE, "nu_final": math.exp(R * tau), "tau_growth": tau},
+        },
     ),
-    Model(
-        "step-growth",
-        _step_growth,
-        {"nu": SIZE, "tau": TIME, "nu_final": SIZE, "tau_growth": TIME},
-        description="a sudden change of size followed by an exponential one",
-        embed=_from(
-            {
-                "constant": lambda: {"nu": 1.0, "tau": 0.1, "nu_final": 1.0, "tau_growth": 0.1},
-                "two-epoch": lambda nu, tau: {"nu": nu, "tau": tau / 2, "nu_final": nu, "tau_growth": tau / 2},
-                "growth": lambda R, tau: {"nu": 1.0, "tau": 0.1, "nu_final": math.exp(R * tau), "tau_growth": tau},
-            }
-        ),
-        constant={"nu": 1.0, "nu_final": 1.0},
-        events=changes_of_size("tau", "tau_growth"),
+)
+
+_THREE_EPOCH = Model(
+    "three-epoch",
+    _three_epoch,
+    {"nu1": SIZE, "tau1": TIME, "nu2": SIZE, "tau2": TIME},
+    description="two sudden changes of size",
+    epochs=(
+        EpochParameters(duration="tau1", start_size="nu1"),
+        EpochParameters(duration="tau2", start_size="nu2"),
     ),
-    Model(
-        "three-epoch",
-        _three_epoch,
-        {"nu1": SIZE, "tau1": TIME, "nu2": SIZE, "tau2": TIME},
-        description="two sudden changes of size",
-        embed=_from(
-            {
-                "constant": lambda: {"nu1": 1.0, "tau1": 0.1, "nu2": 1.0, "tau2": 0.1},
-                "two-epoch": lambda nu, tau: {"nu1": nu, "tau1": tau / 2, "nu2": nu, "tau2": tau / 2},
-            }
-        ),
-        constant={"nu1": 1.0, "nu2": 1.0},
-        events=changes_of_size("tau1", "tau2"),
+    events=changes_of_size("tau1", "tau2"),
+    constant={"nu1": 1.0, "nu2": 1.0},
+    embed=partial(
+        _embed,
+        {
+            "constant": lambda: {"nu1": 1.0, "tau1": _IDLE, "nu2": 1.0, "tau2": _IDLE},
+            "two-epoch": lambda nu, tau: {"nu1": nu, "tau1": tau / 2, "nu2": nu, "tau2": tau / 2},
+        },
     ),
-    flexible,
-]
+)
+
+NAMED: list[Model | Callable[[int], Model]] = [_CONSTANT, _TWO_EPOCH, _GROWTH, _STEP_GROWTH, _THREE_EPOCH, flexible]
+"""The models of one population, simplest first. A function makes a model that depends on the size of the sample."""
 
 
 def lone_models(n: int) -> dict[str, Model]:
-    """Those of one population."""
-    models = (entry if isinstance(entry, Model) else entry(n) for entry in NAMED)
-    return {model.name: model for model in models}
+    """The named models of one population, by name, for a sample of `n` chromosomes."""
+    models = {}
+    for entry in NAMED:
+        model = entry if isinstance(entry, Model) else entry(n)
+        models[model.name] = model
+    return models
 
 
 def find_model(
     model: Choice, mentioned: Collection[str], sample: Sample, is_labelled: bool = True, given: Given = NOTHING_GIVEN
 ) -> Model:
-    """A named model of the history, a demes file's, or a user's function."""
+    """The `Model` of the history that a user chose.
+
+    Args:
+        model: a name, a `DemesModel` or a function.
+        mentioned: the parameters that the user gave a value, bounds or a prior.
+        sample: the chromosomes from each population, in the order of the axes.
+        is_labelled: whether the names in `sample` came with the data. If not, they are only "pop1", "pop2" and so on.
+        given: what decides the units of a demes graph.
+    """
     if isinstance(model, DemesModel):
-        labels = tuple(name if is_labelled else None for name in sample)
+        labels = tuple(sample) if is_labelled else (None,) * len(sample)
         return demes_model(model, labels, given)
     if callable(model):
-        return users_model(model, mentioned, ("theta", "misid"))
-    if is_split(str(model)):
-        return split_model(model, tuple(sample))
-    if (name := str(model)) not in (named := lone_models(sum(sample.values()))):
-        if name.partition("+")[0] in named:
-            raise ValueError(
-                f"The model {name}: models of one population take no modifiers. Choose from: {', '.join(named)}."
-            )
+        return users_model(model, mentioned, added=("theta", "misid"))
+    name = str(model)
+    if is_split(name):
+        return split_model(name, tuple(sample))
+
+    models = lone_models(sum(sample.values()))
+    choices = ", ".join(models)
+    if name not in models:
+        base = name.partition("+")[0]
+        if base in models:
+            raise ValueError(f"The model {name}: models of one population take no modifiers. Choose from: {choices}.")
         raise ValueError(
-            f"There is no model called {model!r}. Choose from: {', '.join(named)}; or for several populations, "
+            f"There is no model called {model!r}. Choose from: {choices}; or for several populations, "
             f"{', '.join(BASES)}. `jaxsfs models` describes them."
         )
     if len(sample) > 1:
@@ -126,23 +165,33 @@ def find_model(
             f"The model {name} is of one population, but this is a joint spectrum of {len(sample)}. Take one with "
             f"--population NAME (marginal), from {', '.join(sample)}, or choose a model such as migration."
         )
-    return named[name]
+    return models[name]
 
 
 def populations_for(model: Choice) -> int | None:
-    """The fewest that a named model has."""
+    """The fewest populations that a named model can have, or None for a function or a demes graph."""
     if callable(model) or isinstance(model, DemesModel):
         return None
-    return fewest_populations(model) if is_split(str(model)) else 1
+    if is_split(str(model)):
+        return fewest_populations(model)
+    return 1
 
 
 def require_known(model: Choice) -> None:
-    """Refuse now what would be wrong for any data."""
-    if not isinstance(model, DemesModel):
-        find_model(model, (), {str(k): 2 for k in range(populations_for(model) or 1)})
+    """Refuse, before any data are read, a choice that would be wrong for all data."""
+    if isinstance(model, DemesModel):
+        return  # Its files were checked when it was made.
+    populations = populations_for(model) or 1
+    smallest_sample = {str(index): 2 for index in range(populations)}
+    find_model(model, mentioned=(), sample=smallest_sample)
 
 
 def richer_than(model: Model, sample: Sample) -> list[str]:
-    """The named models of one population that have this one as their richest special case."""
-    richer = [other for other in lone_models(sum(sample.values())).values() if other.contains(model)]
-    return [other.name for other in richer if not any(other.contains(between) for between in richer)]
+    """The names of the next richer models of one population: those that contain `model`, with none in between."""
+    models = lone_models(sum(sample.values()))
+    richer = [candidate for candidate in models.values() if candidate.contains(model)]
+    names = []
+    for candidate in richer:
+        if not any(candidate.contains(between) for between in richer):
+            names.append(candidate.name)
+    return names

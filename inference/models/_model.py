@@ -1,4 +1,8 @@
-"""A model: a function of named parameters, with all that a fit needs to know of it."""
+"""A model: a function of named parameters, with all that a fit needs to know of it.
+
+One class serves for a history, for the distribution of S in a class of sites, and for dominance. Whatever sets one
+model apart from another is declared in a field of `Model`, so the other layers need not ask for a model by name.
+"""
 
 import inspect
 from collections.abc import Callable, Collection, Hashable, Mapping
@@ -7,59 +11,88 @@ from functools import cached_property
 from types import MappingProxyType
 from typing import Any, NamedTuple, Self
 
-from ._events import Event
+from ._events import EpochParameters, Event
 from ._kinds import Kind
+from ._parameters import Values
 from ._returns import key_of_returns
+from ._split_history import SplitHistory
 
 Kinds = Mapping[str, Kind | None]
+"""The kind of each parameter, by name. A parameter of a user's function has None."""
+
+# Keeps the slack finite where both sides of a constraint are 0.
+_TINY = 1e-300
 
 
 class Penalty(NamedTuple):
-    """Half the sum of the squares of `residuals(values)` adds to the misfit. It holds the parameters in `names`.
+    """A term that a model adds to the misfit: half the sum of the squares of `residuals(values)`.
 
-    `settings` has the kind and the default of each number that it needs, which a user may fix but not fit.
+    Attributes:
+        label: what a result calls it.
+        residuals: gives a vector, from the values of the parameters and of the settings.
+        names: the parameters that it restrains.
+        settings: the kind and the default of each other number that it needs. A user may fix these, but not fit them.
     """
 
     label: str
-    residuals: Callable[[Mapping[str, Any]], Any]
+    residuals: Callable[[Values], Any]
     names: tuple[str, ...]
     settings: Mapping[str, tuple[Kind, float]] = {}
 
 
+class Constraint(NamedTuple):
+    """An inequality that the parameters must keep.
+
+    Attributes:
+        warning: the words for a fit that presses against it.
+        sides: gives two numbers, of which the first must be the greater.
+    """
+
+    warning: str
+    sides: Callable[[Values], tuple[Any, Any]]
+
+    def slack(self, values: Values) -> Any:
+        """The difference of the two sides, as a share of their mean. It is negative where the constraint is broken."""
+        greater, lesser = self.sides(values)
+        return 2 * (greater - lesser) / (greater + lesser + _TINY)
+
+
 class Sampling(NamedTuple):
-    """NUTS's target rate of acceptance, and any sizes in which, times θ, the neutral spectrum is linear."""
+    """A model's settings for NUTS.
+
+    Attributes:
+        acceptance: the target rate of acceptance.
+        linear_in: any sizes in which, once multiplied by θ, the neutral spectrum is linear.
+    """
 
     acceptance: float = 0.9
     linear_in: tuple[str, ...] = ()
 
 
 class Part(NamedTuple):
-    """A `share` of the genome, whose sizes are scaled by `size` and, in their units, rates by `migration`."""
+    """A part of the genome whose history differs from the model's by two factors.
+
+    Attributes:
+        share: of the whole genome.
+        size: the factor on every size, the ancestral one too.
+        migration: the factor on every rate 2·N0·m, where N0 is this part's ancestral size.
+    """
 
     share: Any
     size: Any
     migration: Any
 
 
-Values = Mapping[str, Any]
-
-
-class Constraint(NamedTuple):
-    """`sides` gives two numbers, of which the first must be the greater. `warning` is for a fit that presses on it."""
-
-    warning: str
-    sides: Callable[[Values], tuple[Any, Any]]
-
-    def slack(self, values: Values) -> Any:
-        """The difference of the sides as a share of their mean. It is negative where the constraint is broken."""
-        greater, lesser = self.sides(values)
-        return 2 * (greater - lesser) / (greater + lesser + 1e-300)
-
-
 class Given(NamedTuple):
-    """What a user gives beside the data, as they gave it. A model with units of its own depends on it.
+    """What a user gives beside the data, in the units that they used. Only a demes model depends on it.
 
-    `uL` is the mutation rate summed over the neutral sites, and `priors` names the parameters that have one.
+    Attributes:
+        uL: the mutation rate per generation, summed over the neutral sites.
+        generation_time: in years.
+        fixed: the value of each fixed parameter.
+        bounds: the two bounds of each bounded parameter.
+        priors: the names of the parameters that have a prior.
+        is_fit: false for a simulation, in which no parameter is free.
     """
 
     uL: float | None = None
@@ -70,85 +103,116 @@ class Given(NamedTuple):
     is_fit: bool = True
 
 
+def _contains_nothing(simpler: "Model", values: Values) -> list[dict[str, float]]:
+    return []
+
+
 @dataclass(frozen=True, eq=False)
 class Model:
-    """No other module asks for a model by name: whatever sets one apart is a field here.
-
-    Attributes:
-        kinds: for each parameter of `make`, or None for a user's, whose bounds or prior the user gives.
-        description: for the paragraph of methods.
-        embed: gives the values at which it equals a simpler model with its own values, or none if it cannot.
-        constant: values that make the size constant, at which its times mean nothing.
-        populations: those that it samples, in the order of the axes. By default, as they come to be.
-        flows: for each route of migration, the parameters that are its rate and the size of its destination.
-        events: those whose dates are reported, oldest first.
-        starts: for each round of the search. By default that follows from the number of parameters and the cost.
-        guess: where the first start lies.
-        bounds: in place of those of the kinds.
-        held: parameters that are fixed unless the user gives them a value, bounds or a prior.
-        notes: warnings about the model itself.
-        mends: a line for each thing that was done about it unasked, so that its numbers are right.
-        mixture: the parts of the genome, if they differ.
-        orders: if events can pass one another, gives the number of their order, and a history for each order.
-        exchanged: if it holds only one of many orders of events, gives the model in which those events have changed
-            places that are pressed together, to within a slack, at some values. It gives None if none are.
-        theta: gives θ, if that follows from the other parameters.
-        graph: gives its demes graph, if it has real units of its own.
-        N0: gives the ancestral size in individuals, if it has real units of its own.
-        generation_time: in years, if it has real units of its own and knows it.
-        years: for each parameter that is a time in another unit, the factor that turns it into years.
-        time_units: for a demes graph, those of its parameters: the graph's own, or "relative" for 2·N0 generations.
-        factors: for a parameter that users give in other units, how many of those make one of its own.
-        template: makes the same history in a form that other models have too. Each number is a parameter or constant.
-        key: whatever else changes its compiled program.
-        prefix: begins the names of its parameters in a fit.
-    """
+    """A function of named parameters, and its traits. Most models declare only a few of them."""
 
     name: str
     make: Callable[..., Any]
+    """Takes the parameters by name, and returns a history, an S or a distribution of S, or a dominance."""
     kinds: Kinds
+    """The parameters of `make`, in the order in which they are reported."""
     _: KW_ONLY
     description: str = ""
-    embed: Callable[["Model", Values], list[dict[str, float]]] = lambda simpler, values: []
-    constant: Mapping[str, float] = field(default_factory=dict)
+    """A phrase for the paragraph of methods."""
+    prefix: str = ""
+    """Begins the names of the parameters in a fit, as "missense." does."""
+    key: Hashable = None
+    """Whatever changes the compiled program, beyond the name, `make` and the names of the parameters."""
+
+    # What the parameters of a history mean.
+    epochs: tuple[EpochParameters, ...] = ()
+    """For a named model of one population: the parameters of each epoch, oldest first."""
+    splits: SplitHistory | None = None
+    """For a named model of several populations: its splits, and the parameters of each epoch."""
     populations: tuple[str, ...] = ()
+    """The sampled populations, in the order of the axes. By default, those that last, in the order of founding."""
     flows: Mapping[str, tuple[str, str]] = field(default_factory=dict)
+    """For each route of migration, the parameters that are its rate and the size of its destination."""
     events: tuple[Event, ...] = ()
+    """The events whose dates are reported, oldest first."""
+    constant: Mapping[str, float] = field(default_factory=dict)
+    """The values that make the size constant. At these the model's times mean nothing."""
+    mixture: Callable[[Values], list[Part]] | None = None
+    """Gives the parts of the genome, if their histories differ."""
+
+    # The traits of a model of selection or of dominance.
+    changes_in_time: bool = False
+    """Whether S changes at some time, which is then a parameter."""
+    is_constant_dominance: bool = False
+    """Whether the dominance is the one parameter `h`, whatever S is."""
+
+    # How the model is searched and sampled.
+    embed: Callable[["Model", Values], list[dict[str, float]]] = _contains_nothing
+    """Takes a simpler model and its values, and lists the values at which this model gives the same history."""
     penalty: Penalty | None = None
     constraints: tuple[Constraint, ...] = ()
     starts: int | None = None
+    """The starts in each round of the search. By default that follows from the number of parameters and the cost."""
     guess: Mapping[str, float] = field(default_factory=dict)
+    """The values at the first start."""
     bounds: Mapping[str, tuple[float, float]] = field(default_factory=dict)
+    """Default bounds, in place of those of the kinds."""
     held: Mapping[str, float] = field(default_factory=dict)
-    notes: tuple[str, ...] = ()
-    mends: tuple[str, ...] = ()
+    """Parameters that are fixed at these values, unless the user gives them a value, bounds or a prior."""
     sampling: Sampling = field(default_factory=Sampling)
-    mixture: Callable[[Values], list[Part]] | None = None
+    notes: tuple[str, ...] = ()
+    """Warnings about the model itself."""
+    mends: tuple[str, ...] = ()
+    """A line for each thing that was done to the model unasked, so that its numbers are right."""
+
+    # The order of events, where the parameters can change it.
     orders: Callable[[Values], tuple[Any, list[Any]]] | None = None
+    """Gives the index of the order that the events have, and a history for each possible order."""
     exchanged: Callable[[Values, float], "Model | None"] | None = None
-    theta: Callable[[Values], Any] | None = None
-    graph: Callable[[Values], Any] | None = None
-    N0: Callable[[Values], Any] | None = None
-    generation_time: float | None = None
-    years: Mapping[str, float] = field(default_factory=dict)
+    """For a model that holds only one of many orders. It takes values and a slack, and gives the model in which the
+    events that lie within that slack of each other have changed places. It gives None if no events do."""
+
+    # The units of a demes graph.
     time_units: str | None = None
+    """Those of the parameters: the graph's, or "relative" for 2·N0 generations."""
     factors: Mapping[str, float] = field(default_factory=dict)
+    """For each parameter that users give in other units, how many of those make one of the model's."""
+    theta: Callable[[Values], Any] | None = None
+    """Gives θ, if that follows from the other parameters."""
+    graph: Callable[[Values], Any] | None = None
+    """Gives the `demes.Graph`, if the model has real units."""
+    N0: Callable[[Values], Any] | None = None
+    """Gives the ancestral size in individuals, if the model has real units."""
+    generation_time: float | None = None
+    """In years, if the model has real units and the generation time is known."""
+    years: Mapping[str, float] = field(default_factory=dict)
+    """For each parameter that is a time in another unit, the factor that turns it into years."""
     template: Callable[..., Any] | None = None
-    key: Hashable = None
-    prefix: str = ""
+
+    def __call__(self, values: Values, *leading: Any) -> Any:
+        """Call `make` with its parameters, taken from all those of a fit. A dominance takes S as `leading`."""
+        arguments = {name: values[self.prefix + name] for name in self.kinds}
+        return self.make(*leading, **arguments)
 
     @cached_property
     def names(self) -> tuple[str, ...]:
-        """Those of its parameters in a fit."""
+        """The names that the parameters have in a fit, which is with the prefix."""
         return tuple(self.prefix + name for name in self.kinds)
 
     @property
     def settings(self) -> Mapping[str, tuple[Kind, float]]:
-        return self.penalty.settings if self.penalty else {}
+        """The settings of the penalty, if there is one."""
+        if self.penalty is None:
+            return {}
+        return self.penalty.settings
+
+    def prefixed(self, prefix: str) -> Self:
+        return replace(self, prefix=prefix)
 
     def converted(self, fixed: Values, bounds: Values) -> tuple[dict[str, Any], dict[str, Any]]:
-        """The fixed values and the bounds that were `Given`, in the units of its parameters."""
-        fixed, bounds = dict(fixed), dict(bounds)
+        """Convert a user's fixed values and bounds to the units of the parameters."""
+        fixed = dict(fixed)
+        bounds = dict(bounds)
         for name, factor in self.factors.items():
             if name in fixed:
                 fixed[name] = float(fixed[name]) / factor
@@ -156,24 +220,19 @@ class Model:
                 bounds[name] = tuple(float(bound) / factor for bound in bounds[name])
         return fixed, bounds
 
-    def prefixed(self, prefix: str) -> Self:
-        return replace(self, prefix=prefix)
-
-    def __call__(self, values: Mapping[str, Any], *leading: Any) -> Any:
-        return self.make(*leading, **{name: values[self.prefix + name] for name in self.kinds})
-
     def contains(self, other: "Model") -> bool:
-        """Whether the other is a special case of it."""
-        unequal = {name: 0.3 + 0.01 * k for k, name in enumerate(other.kinds)}
-        return len(other.kinds) < len(self.kinds) and bool(self.embed(other, unequal))
+        """Whether the other model is a special case of this one."""
+        if len(other.kinds) >= len(self.kinds):
+            return False
+        # Equal values would be a special case of the other model, which a smaller model might contain too.
+        unequal_values = {name: 0.3 + 0.01 * index for index, name in enumerate(other.kinds)}
+        return bool(self.embed(other, unequal_values))
 
-    @property
-    def _identity(self) -> tuple[Any, ...]:
-        return self.name, self.make, self.names, self.key
-
-    # Equal models share their compiled programs.
     def __eq__(self, other: object) -> bool:
-        return isinstance(other, Model) and self._identity == other._identity
+        """Models that are equal share their compiled programs."""
+        if not isinstance(other, Model):
+            return False
+        return (self.name, self.make, self.names, self.key) == (other.name, other.make, other.names, other.key)
 
     def __hash__(self) -> int:
         return hash((self.name, self.names))
@@ -182,16 +241,26 @@ class Model:
 def users_model(
     function: Callable[..., Any], mentioned: Collection[str], added: Collection[str], skip: int = 0
 ) -> Model:
-    """Its arguments after the first `skip` are parameters. One with a default keeps it unless it is `mentioned`."""
+    """Make a model of a user's function, whose arguments are the parameters.
+
+    Args:
+        function: returns a history, a model of S or a dominance.
+        mentioned: the names that the user gave a value, bounds or a prior. An argument with a default is a parameter
+            only if it is mentioned, and `**arguments` takes every name that is.
+        added: the parameters that jaxsfs adds itself, which the function may not take.
+        skip: how many of the first arguments are not parameters. It is 1 for a dominance, which takes S first.
+    """
     name = getattr(function, "__name__", "custom")
+    arguments = list(inspect.signature(function).parameters.values())
     kinds: dict[str, Kind | None] = {}
-    for argument in list(inspect.signature(function).parameters.values())[skip:]:
+    for argument in arguments[skip:]:
         if argument.name in added:
             raise ValueError(f"{name}: jaxsfs adds {argument.name} itself. Remove or rename that argument.")
         if argument.kind in (argument.VAR_POSITIONAL, argument.POSITIONAL_ONLY):
             raise ValueError(f"{name}: a model takes its parameters by name, as in `def model(nu, tau)`.")
         if argument.kind == argument.VAR_KEYWORD:
-            kinds |= dict.fromkeys(sorted(set(mentioned) - set(added)))
+            for keyword in sorted(set(mentioned) - set(added)):
+                kinds[keyword] = None
         elif argument.default is argument.empty or argument.name in mentioned:
             kinds[argument.name] = None
     key = key_of_returns(function, kinds, takes_S=skip == 1)

@@ -1,4 +1,9 @@
-"""Models of selection: functions from a class's parameters to its S and its dominance."""
+"""Models of selection: functions from the parameters of a class of sites to its S and to its dominance.
+
+A named distribution of fitness effects (DFE) is a family of harmful effects, such as "gamma", with any of the extras
+"+neutral", "+lethal" and "+beneficial". Each extra adds a share of mutations. Two more names stand for one value of S.
+Strengths are in units of S = 2·N0·s throughout.
+"""
 
 import os
 from collections.abc import Callable, Collection, Sequence
@@ -18,9 +23,6 @@ from ._model import Model, users_model
 
 Bootstraps = str | os.PathLike[str] | Sequence[Spectrum | str | os.PathLike[str]]
 
-_ADDED = ("misid", "theta_ratio", "h")
-_BIN_EDGES = (0.0, 1.0, 10.0, 100.0, 1e4)
-
 
 @dataclass(frozen=True)
 class Selected:
@@ -38,7 +40,7 @@ class Selected:
         dominance: h; "free" to fit it; "inverse" to fit h = h0 / (1 + h0 · h_rate · |S|); or a function of S and
             of named parameters.
         bootstraps: its replicates, or their folder, from the same blocks and in the same order as those of the
-            neutral sites. By default, the folder `bootstrap-NAME` beside theirs.
+            neutral sites. By default, the folder `bootstrap-NAME` beside that of the neutral sites.
 
     Strengths are in units of S = 2·N0·s.
 
@@ -60,8 +62,11 @@ class Selected:
     bootstraps: Bootstraps | None = field(default=None, repr=False)
 
 
+# One value of S
+
+
 class Change(NamedTuple):
-    """An S that changed once, `tau_change` ago."""
+    """An S that changed once, `tau_change` ago (in 2·N0 generations)."""
 
     S_before: Scalar
     S_after: Scalar
@@ -72,85 +77,128 @@ def _single(S: Scalar) -> Scalar:
     return S
 
 
-def _bins(share1: Scalar, share2: Scalar, share3: Scalar) -> dfe.Bins:
-    """Each share is of the mutations that the weaker bins left, so all can range from 0 to 1."""
-    taken = jnp.array([share1, share2, share3, 1.0])
-    return dfe.Bins(_BIN_EDGES, taken * jnp.append(1.0, jnp.cumprod(1 - taken[:-1])))
-
-
-_HARMFUL: dict[str, tuple[Callable[..., dfe.Distribution], dict[str, kinds.Kind]]] = {
-    "gamma": (dfe.Gamma, {"shape": kinds.SHAPE, "scale": kinds.SCALE}),
-    "lognormal": (dfe.Lognormal, {"mean_log": kinds.MEAN_LOG, "sd_log": kinds.SD_LOG}),
-    "exponential": (dfe.Exponential, {"scale": kinds.SCALE}),
-    "bins": (_bins, {"share1": kinds.SHARE, "share2": kinds.SHARE, "share3": kinds.SHARE}),
-}
-_EXTRAS = {
-    "neutral": {"p_neutral": kinds.SHARE},
-    "lethal": {"p_lethal": kinds.SHARE},
-    "beneficial": {"p_beneficial": kinds.BENEFICIAL_SHARE, "scale_beneficial": kinds.BENEFICIAL_SCALE},
-}
-_SINGLE = {
+_ONE_VALUE = {
     "single": Model("single", _single, {"S": kinds.STRENGTH}, description="one value of S"),
     "changing": Model(
         "changing",
         Change,
         {"S_before": kinds.STRENGTH, "S_after": kinds.STRENGTH, "tau_change": kinds.TIME},
         description="a value of S that changed once",
+        changes_in_time=True,
     ),
 }
 
 
-def _mix(harmful: Callable[..., dfe.Distribution], **values: Any) -> dfe.Distribution:
-    """Each added share is of the mutations that the later ones left."""
-    extras: dict[str, dfe.Distribution] = {"p_neutral": dfe.Neutral(), "p_lethal": dfe.Lethal()}
-    if "scale_beneficial" in values:
-        extras["p_beneficial"] = dfe.Beneficial(dfe.Exponential(values.pop("scale_beneficial")))
-    shares = {name: values.pop(name) for name in extras if name in values}
-    mixture = harmful(**values)
-    for name, share in shares.items():
-        mixture = dfe.Mixture([(1 - share, mixture), (share, extras[name])])
-    return mixture
+# Distributions of S
+
+_BIN_EDGES = (0.0, 1.0, 10.0, 100.0, 1e4)
 
 
-# Cached so that one name is always one function, and compiled code is reused.
+def _bins(share1: Scalar, share2: Scalar, share3: Scalar) -> dfe.Bins:
+    """Four bins of |S|, by stick-breaking: each takes a share of the mutations that the weaker bins left.
+
+    So every share can range from 0 to 1, whatever the others are.
+    """
+    taken = jnp.array([share1, share2, share3, 1.0])
+    left_by_weaker_bins = jnp.append(1.0, jnp.cumprod(1 - taken[:-1]))
+    return dfe.Bins(_BIN_EDGES, taken * left_by_weaker_bins)
+
+
+_HARMFUL = {
+    "gamma": Model("gamma", dfe.Gamma, {"shape": kinds.SHAPE, "scale": kinds.SCALE}),
+    "lognormal": Model("lognormal", dfe.Lognormal, {"mean_log": kinds.MEAN_LOG, "sd_log": kinds.SD_LOG}),
+    "exponential": Model("exponential", dfe.Exponential, {"scale": kinds.SCALE}),
+    "bins": Model("bins", _bins, {"share1": kinds.SHARE, "share2": kinds.SHARE, "share3": kinds.SHARE}),
+}
+_EXTRAS = {
+    "neutral": {"p_neutral": kinds.SHARE},
+    "lethal": {"p_lethal": kinds.SHARE},
+    "beneficial": {"p_beneficial": kinds.BENEFICIAL_SHARE, "scale_beneficial": kinds.BENEFICIAL_SCALE},
+}
+# Each pair is a model of S and another that has it as a special case.
+_SPECIAL_CASES = {("exponential", "gamma"), ("single", "changing")}
+
+
+def _with_extras(harmful: Model, **values: Any) -> dfe.Distribution:
+    """Mix the extras into a distribution of harmful effects. Each is a share of what the later ones leave."""
+    extras: list[tuple[Any, dfe.Distribution]] = []
+    if "p_neutral" in values:
+        extras.append((values["p_neutral"], dfe.Neutral()))
+    if "p_lethal" in values:
+        extras.append((values["p_lethal"], dfe.Lethal()))
+    if "p_beneficial" in values:
+        beneficial = dfe.Beneficial(dfe.Exponential(values["scale_beneficial"]))
+        extras.append((values["p_beneficial"], beneficial))
+
+    distribution = harmful(values)
+    for share, extra in extras:
+        distribution = dfe.Mixture([(1 - share, distribution), (share, extra)])
+    return distribution
+
+
+# Cached so that one name is always one function, whose compiled programs are reused.
 @lru_cache
-def _named(name: str) -> Model:
-    if name in _SINGLE:
-        return _SINGLE[name]
-    base, *extras = name.split("+")
-    if base not in _HARMFUL or not set(extras) <= set(_EXTRAS) or len(set(extras)) < len(extras):
-        raise ValueError(
-            f"There is no distribution called {name!r}. Choose from: {', '.join(_HARMFUL)}, each with any of "
-            f"{', '.join(f'+{extra}' for extra in _EXTRAS)}, as in gamma+beneficial; or {' or '.join(_SINGLE)}."
-        )
-    harmful, own = _HARMFUL[base]
-    return Model(name, partial(_mix, harmful), own | {k: v for extra in extras for k, v in _EXTRAS[extra].items()})
+def named_selection(name: str) -> Model | None:
+    """The model of S that has this name, or None if there is none."""
+    if name in _ONE_VALUE:
+        return _ONE_VALUE[name]
+    family, *extras = name.split("+")
+    has_repeats = len(set(extras)) < len(extras)
+    if family not in _HARMFUL or not set(extras) <= set(_EXTRAS) or has_repeats:
+        return None
+    harmful = _HARMFUL[family]
+    parameters = dict(harmful.kinds)
+    for extra in extras:
+        parameters.update(_EXTRAS[extra])
+    return Model(name, partial(_with_extras, harmful), parameters)
 
 
 def find_selection(choice: Any, mentioned: Collection[str]) -> Model:
+    """The `Model` of S that a user chose: a name, or a function whose `mentioned` arguments are parameters too."""
     if isinstance(choice, dfe.Distribution):
         raise ValueError('dfe takes a name such as "gamma", or a function that makes a distribution from parameters.')
-    return users_model(choice, mentioned, _ADDED) if callable(choice) else _named(str(choice))
+    if callable(choice):
+        return users_model(choice, mentioned, added=("misid", "theta_ratio", "h"))
+    name = str(choice)
+    model = named_selection(name)
+    if model is None:
+        extras = ", ".join(f"+{extra}" for extra in _EXTRAS)
+        raise ValueError(
+            f"There is no distribution called {name!r}. Choose from: {', '.join(_HARMFUL)}, each with any of "
+            f"{extras}, as in gamma+beneficial; or {' or '.join(_ONE_VALUE)}."
+        )
+    return model
 
 
 def describe_selection(name: str) -> str:
-    return _SINGLE[name].description if name in _SINGLE else f"the {name} model of S"
+    """A phrase for the paragraph of methods, from the name of a model of S or of a user's function."""
+    if name in _ONE_VALUE:
+        return _ONE_VALUE[name].description
+    return f"the {name} model of S"
 
 
 def richer_selection(name: str) -> str:
-    """A model to try where this one fits poorly."""
-    if name.partition("+")[0] not in _HARMFUL:
+    """The name of a model of S to try where this one fits poorly."""
+    family = name.partition("+")[0]
+    if family not in _HARMFUL:
         return "gamma"
     if "beneficial" not in name:
         return f"{name}+beneficial"
-    return "gamma+neutral+beneficial" if name.startswith("bins") else "bins+beneficial"
+    if family == "bins":
+        return "gamma+neutral+beneficial"
+    return "bins+beneficial"
 
 
 def is_nested(simpler: str, richer: str) -> bool:
-    """Whether the second named model of selection can be the first."""
-    (base, *extras), (richer_base, *richer_extras) = simpler.split("+"), richer.split("+")
-    bases_nest = base == richer_base or (base, richer_base) in {("exponential", "gamma"), ("single", "changing")}
-    return bases_nest and set(extras) <= set(richer_extras)
+    """Whether the first named model of S is the second, or a special case of it."""
+    simpler_family, *simpler_extras = simpler.split("+")
+    richer_family, *richer_extras = richer.split("+")
+    if simpler_family != richer_family and (simpler_family, richer_family) not in _SPECIAL_CASES:
+        return False
+    return set(simpler_extras) <= set(richer_extras)
+
+
+# Dominance
 
 
 def constant_dominance(S: Array, h: Scalar) -> Scalar:
@@ -158,17 +206,35 @@ def constant_dominance(S: Array, h: Scalar) -> Scalar:
 
 
 def _inverse_dominance(S: Array, h0: Scalar, h_rate: Scalar) -> Scalar:
+    """Harmful mutations are the more recessive the stronger they are. The others have the dominance `h0`."""
     return h0 / (1 + jnp.maximum(-S, 0) * h0 * h_rate)
 
 
+_CONSTANT_DOMINANCE = Model("constant", constant_dominance, {"h": kinds.DOMINANCE}, is_constant_dominance=True)
+
+NAMED_DOMINANCE = {
+    "inverse": Model(
+        "inverse",
+        _inverse_dominance,
+        {"h0": kinds.DOMINANCE, "h_rate": kinds.DOMINANCE_RATE},
+        description="dominance h = h0 / (1 + h0 · h_rate · |S|) for harmful mutations",
+    ),
+}
+"""The functions of S that a user can choose by name."""
+
+
 def find_dominance(choice: Any, mentioned: Collection[str]) -> Model | None:
-    """None for plain additive selection. A number is to be held as the value of `h`."""
+    """The `Model` of dominance that a user chose, or None for additive selection, which needs no parameter.
+
+    A number and "free" both give the model of one parameter, `h`. The caller fixes that at the number.
+    """
     if callable(choice):
-        return users_model(choice, mentioned, _ADDED[:2], skip=1)
-    if choice == "inverse":
-        return Model(choice, _inverse_dominance, {"h0": kinds.DOMINANCE, "h_rate": kinds.DOMINANCE_RATE})
-    if isinstance(choice, str) and choice != "free":
-        raise ValueError(f"The dominance {choice!r} is not understood. Give a number, 'free' or 'inverse'.")
-    if choice == 0.5 and "h" not in mentioned:
+        return users_model(choice, mentioned, added=("misid", "theta_ratio"), skip=1)
+    if isinstance(choice, str):
+        if choice in NAMED_DOMINANCE:
+            return NAMED_DOMINANCE[choice]
+        if choice != "free":
+            raise ValueError(f"The dominance {choice!r} is not understood. Give a number, 'free' or 'inverse'.")
+    elif choice == 0.5 and "h" not in mentioned:
         return None
-    return Model("constant", constant_dominance, {"h": kinds.DOMINANCE})
+    return _CONSTANT_DOMINANCE

@@ -1,13 +1,32 @@
-"""The named models of two and three populations: a pattern of migration, and modifiers that combine."""
+"""The named models of two and three populations.
+
+A name is a base, which says when there is migration, and any modifiers, as in "secondary-contact+symmetric+resize".
+This module checks a name, lays out the epochs that it stands for, and names their parameters. Populations go by the
+keys of `_split_history`: `nu2` is the size of population 2, and `m12` is migration into 1 from 2.
+"""
 
 import itertools
-from collections.abc import Callable, Iterator
+from collections.abc import Collection, Sequence
+from dataclasses import replace
 from functools import lru_cache, partial
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 from ._kinds import FACTOR, LINKED_SIZE, MIGRATION, PULSE, SHARE, SPLIT_SIZE, SPLIT_TIME, Kind
 from ._model import Model, Part
-from ._plan import AFTER, ANCESTOR, BEFORE, BETWEEN, Plan, Stage, Values
+from ._parameters import Values
+from ._plan import Plan
+from ._split_history import (
+    ADMIXTURE_SHARE,
+    ANCESTOR,
+    Direction,
+    Era,
+    SplitEpoch,
+    SplitHistory,
+    keys_after_first_split,
+    sampled_keys,
+)
+
+# The names
 
 BASES = {
     "panmixia": "no split",
@@ -24,7 +43,14 @@ _SPLITTING = (*_TREES, "admixture")
 
 
 class Modifier(NamedTuple):
-    """It applies to the `bases`, with those numbers of `populations`, and not together with what it `excludes`."""
+    """A word that may follow a base.
+
+    Attributes:
+        meaning: a phrase for the paragraph of methods.
+        bases: those that it applies to.
+        populations: the numbers of populations that it applies to, least first.
+        excludes: the modifiers that contradict it.
+    """
 
     meaning: str
     bases: tuple[str, ...]
@@ -34,14 +60,18 @@ class Modifier(NamedTuple):
 
 MODIFIERS = {
     "symmetric": Modifier("one rate of migration for both directions", _MIGRATING),
-    "adjacent": Modifier("no migration between populations 1 and 3", _MIGRATING, (3,)),
-    "simultaneous": Modifier("one split into all three", _TREES, (3,), ("out2", "out3", "early", "late")),
-    "out2": Modifier("population 2 splitting off first", _TREES, (3,), ("out3",)),
-    "out3": Modifier("population 3 splitting off first", _TREES, (3,)),
-    "hybrid1": Modifier("population 1 as the admixed one", ("admixture",), (3,), ("hybrid2",)),
-    "hybrid2": Modifier("population 2 as the admixed one", ("admixture",), (3,)),
-    "early": Modifier("the change in migration before the second split", _SWITCHING, (3,), ("late",)),
-    "late": Modifier("the change in migration after the second split", _SWITCHING, (3,)),
+    "adjacent": Modifier("no migration between populations 1 and 3", _MIGRATING, populations=(3,)),
+    "simultaneous": Modifier(
+        "one split into all three", _TREES, populations=(3,), excludes=("out2", "out3", "early", "late")
+    ),
+    "out2": Modifier("population 2 splitting off first", _TREES, populations=(3,), excludes=("out3",)),
+    "out3": Modifier("population 3 splitting off first", _TREES, populations=(3,)),
+    "hybrid1": Modifier("population 1 as the admixed one", ("admixture",), populations=(3,), excludes=("hybrid2",)),
+    "hybrid2": Modifier("population 2 as the admixed one", ("admixture",), populations=(3,)),
+    "early": Modifier(
+        "the change in migration before the second split", _SWITCHING, populations=(3,), excludes=("late",)
+    ),
+    "late": Modifier("the change in migration after the second split", _SWITCHING, populations=(3,)),
     "resize": Modifier("new sizes in a later epoch", _SPLITTING),
     "shift": Modifier("new rates of migration in a later epoch", ("migration",)),
     "ended": Modifier("a last epoch of isolation", ("secondary-contact",)),
@@ -51,154 +81,302 @@ MODIFIERS = {
     "barriers": Modifier("less migration in a share of the genome", _MIGRATING),
     "linked": Modifier("smaller sizes in a share of the genome, from selection at linked sites", _SPLITTING),
 }
-# For each that makes a mixture: the kind of its factor, and how that scales durations and rates of migration.
-_MIXTURES: dict[str, tuple[str, str, Kind, Callable[[Any], tuple[Any, Any]]]] = {
-    "barriers": ("barrier_share", "barrier_migration", FACTOR, lambda factor: (1.0, factor)),
-    "linked": ("linked_share", "linked_size", LINKED_SIZE, lambda factor: (factor, factor)),
-}
 
 
 def is_split(name: str) -> bool:
+    """Whether the name starts with a base of several populations."""
     return name.partition("+")[0] in BASES
+
+
+def in_order(base: str, modifiers: Collection[str]) -> str:
+    """The name of a model, with its modifiers in the standard order."""
+    ordered = [modifier for modifier in MODIFIERS if modifier in modifiers]
+    return "+".join([base, *ordered])
 
 
 def fewest_populations(name: str) -> int:
     base, *modifiers = name.split("+")
-    return max([3 if base == "admixture" else 2, *(MODIFIERS[k].populations[0] for k in modifiers if k in MODIFIERS)])
+    fewest = 3 if base == "admixture" else 2
+    for modifier in modifiers:
+        if modifier in MODIFIERS:
+            fewest = max(fewest, MODIFIERS[modifier].populations[0])
+    return fewest
 
 
 def fault_of(name: str, count: int) -> str | None:
-    """Why there is no such model of so many populations, if so."""
+    """Why there is no model of this name for `count` populations, or None if there is one."""
     base, *modifiers = name.split("+")
-    for key in modifiers:
-        if key not in MODIFIERS:
-            return f"there is no modifier +{key}. Choose from: {', '.join(f'+{own}' for own in MODIFIERS)}"
-        if modifiers.count(key) > 1:
-            return f"+{key} is given twice. Give it once"
-        if base not in MODIFIERS[key].bases:
-            return f"+{key} means nothing for {base}. Leave it out, or add it to {' or '.join(MODIFIERS[key].bases)}"
-        if clash := set(MODIFIERS[key].excludes) & set(modifiers):
-            return f"+{key} and +{min(clash)} contradict each other. Keep one"
-    if count < (fewest := fewest_populations(name)):
+    for modifier in modifiers:
+        if modifier not in MODIFIERS:
+            choices = ", ".join(f"+{choice}" for choice in MODIFIERS)
+            return f"there is no modifier +{modifier}. Choose from: {choices}"
+        if modifiers.count(modifier) > 1:
+            return f"+{modifier} is given twice. Give it once"
+        bases = MODIFIERS[modifier].bases
+        if base not in bases:
+            return f"+{modifier} means nothing for {base}. Leave it out, or add it to {' or '.join(bases)}"
+        contradicting = set(MODIFIERS[modifier].excludes) & set(modifiers)
+        if contradicting:
+            return f"+{modifier} and +{min(contradicting)} contradict each other. Keep one"
+    fewest = fewest_populations(name)
+    if count < fewest:
         return f"it is of {fewest} populations, but the spectrum has {count}. `jaxsfs models` lists the others"
     if count > 3:
         return f"it is of 2 or 3 populations, but the spectrum has {count}. Choose some with --population"
     return None
 
 
-def in_order(base: str, modifiers: set[str]) -> str:
-    return "+".join([base, *(key for key in MODIFIERS if key in modifiers)])
-
-
 @lru_cache(maxsize=512)
 def split_model(name: str, populations: tuple[str, ...]) -> Model:
-    if fault := fault_of(name, len(populations)):
+    """The model of this name, for the `populations` in the order of the spectrum's axes."""
+    fault = fault_of(name, len(populations))
+    if fault:
         raise ValueError(f"The model {name}: {fault}.")
     base, *modifiers = name.split("+")
-    plan, mixtures = (
-        _plan(base, set(modifiers), populations),
-        [own for key, own in _MIXTURES.items() if key in modifiers],
-    )
-    kinds = dict(_kinds(plan)) | {
-        name: kind for share, factor, own, _ in mixtures for name, kind in ((share, SHARE), (factor, own))
-    }
-    flows = {
-        f"m{destination}{'_' * (len(destination + source) > 2)}{source}": (
-            str(rate),
-            dict(stage.finals or stage.sizes)[destination],
-        )
-        for stage in plan.stages
-        for (destination, source), rate in stage.rates
-    }
-    # Growth and admixture have numbers that are worked out from the parameters.
-    is_plain = not mixtures and "growth" not in modifiers and not plan.hybrid
+    history = _history_of(base, set(modifiers), populations)
+    mixtures = [mixture for modifier, mixture in _MIXTURES.items() if modifier in modifiers]
+    kinds = _kinds_of(history, mixtures)
+    meanings = [BASES[base]] + [MODIFIERS[modifier].meaning for modifier in modifiers]
     return Model(
         name,
-        plan,
+        Plan(history),
         kinds,
-        description="; ".join([BASES[base], *(MODIFIERS[key].meaning for key in modifiers)]),
-        embed=partial(_embed, plan, kinds),
+        description="; ".join(meanings),
+        splits=history,
         populations=populations,
-        flows=flows,
-        events=plan.events(),
-        mixture=partial(_mixture, mixtures) if mixtures else None,
-        template=plan.widened() if is_plain else None,
+        flows=_flows_of(history),
+        events=history.events(),
+        mixture=partial(_parts_of_genome, mixtures) if mixtures else None,
+        embed=partial(_embed, history, kinds),
     )
 
 
-def _plan(base: str, modifiers: set[str], names: tuple[str, ...]) -> Plan:
-    leaves = [str(k + 1) for k in range(len(names))]
-    hybrid = next((key for key in "12" if f"hybrid{key}" in modifiers), "3") * (base == "admixture")
-    outer = next((key for key in "23" if f"out{key}" in modifiers), "1")
-    is_tree = len(names) == 3 and base in _TREES and "simultaneous" not in modifiers
-    sisters = "".join(key for key in leaves if key != outer) * is_tree
+# From a name to its epochs
 
-    # Whether there is migration, in each epoch between the two splits and in each after the last.
-    after = {
-        "panmixia": [],
-        "migration": [True],
-        "ancient-migration": [True, False],
-        "secondary-contact": [False, True],
-    }.get(base, [False])
-    between = after[:1] if sisters or hybrid else []
-    if between and base in _SWITCHING:
-        between, after = (
-            (after, after[1:]) if "early" in modifiers else (between, after if "late" in modifiers else after[1:])
-        )
-    after = after * 2 if len(after) == 1 and modifiers & {"resize", "shift"} else after
-    late, after = len(after) - 1, after + [False] * ("ended" in modifiers)
-    count = len(between) + len(after)
-    durations = iter(["tau"] if count == 1 else [f"tau{k + 1}" for k in range(count)])
+# Whether there is migration in each epoch after a single split.
+_MIGRATION_BY_EPOCH = {
+    "panmixia": (),
+    "isolation": (False,),
+    "migration": (True,),
+    "ancient-migration": (True, False),
+    "secondary-contact": (False, True),
+    "admixture": (False,),
+}
 
-    def stage(era: int, keys: list[str], migrates: bool, is_late: bool) -> Stage:
-        sizes = tuple((key, f"nu{key}{'_late' * (is_late and 'resize' in modifiers)}") for key in keys)
-        grows = era == AFTER and "growth" in modifiers and (is_late or "resize" not in modifiers)
-        routes = [route for pair in itertools.combinations(keys, 2) for route in (pair, pair[::-1]) if migrates]
-        routes = [route for route in routes if "adjacent" not in modifiers or set(route) != {"1", "3"}]
-        rates = tuple(
-            (route, _rate(route, keys, modifiers, len(names)) + "_late" * (is_late and "shift" in modifiers))
-            for route in routes
-        )
-        return Stage(era, next(durations), sizes, tuple((key, f"nu{key}_final") for key in keys if grows), rates)
 
-    stages = [Stage(BEFORE, "tau0", ((ANCESTOR, "nu0"),))] * ("ancestor" in modifiers)
-    first = [outer, sisters] if sisters else [key for key in leaves if key != hybrid]
-    stages += [stage(BETWEEN, first, migrates, False) for migrates in between]
-    stages += [stage(AFTER, leaves, migrates, k >= late) for k, migrates in enumerate(after)]
+class _Outline(NamedTuple):
+    """An epoch since the first split, before its parameters are named.
+
+    The late epochs are those that have the new sizes of +resize and the new rates of +shift.
+    """
+
+    era: Era
+    has_migration: bool
+    is_late: bool = False
+
+
+def _history_of(base: str, modifiers: set[str], populations: tuple[str, ...]) -> SplitHistory:
+    count = len(populations)
+    sisters = _sisters(base, modifiers, count)
+    hybrid = _hybrid(base, modifiers)
+    living = {Era.BETWEEN: keys_after_first_split(count, sisters, hybrid), Era.AFTER: sampled_keys(count)}
+
+    epochs = []
+    if "ancestor" in modifiers:
+        epochs.append(SplitEpoch(Era.BEFORE, duration="tau0", sizes={ANCESTOR: "nu0"}))
+    outlines = _outlines(base, modifiers, has_two_foundings=bool(sisters or hybrid))
+    for number, outline in enumerate(outlines, start=1):
+        duration = "tau" if len(outlines) == 1 else f"tau{number}"
+        epochs.append(_epoch(outline, duration, living[outline.era], modifiers, count))
     if "pulse" in modifiers:
-        stages.append(stages[-1]._replace(duration="tau_pulse", pulses=((("1", "2"), "f12"), (("2", "1"), "f21"))))
-    return Plan(names, tuple(stages), sisters, hybrid)
+        # The last epoch goes on after the pulses, for a further time.
+        pulses = {Direction("1", "2"): "f12", Direction("2", "1"): "f21"}
+        epochs.append(replace(epochs[-1], duration="tau_pulse", pulses=pulses))
+    return SplitHistory(populations, tuple(epochs), sisters, hybrid)
 
 
-def _rate(route: tuple[str, str], keys: list[str], modifiers: set[str], count: int) -> str:
-    if "symmetric" in modifiers and count == 2:
-        return "m"
-    ends = sorted(route, key=keys.index) if "symmetric" in modifiers else route
-    return "m" + ("_" if len("".join(route)) > 2 else "").join(ends)
+def _sisters(base: str, modifiers: set[str], count: int) -> str:
+    """The key of the ancestor of the two populations that split last, or "" if there is only one split."""
+    if count < 3 or base not in _TREES or "simultaneous" in modifiers:
+        return ""
+    if "out2" in modifiers:
+        return "13"
+    if "out3" in modifiers:
+        return "12"
+    return "23"
 
 
-def _kinds(plan: Plan) -> Iterator[tuple[str, Kind]]:
-    yield from ((name, SPLIT_SIZE) for stage in plan.stages for _, name in (*stage.sizes, *stage.finals))
-    yield from ((str(stage.duration), SPLIT_TIME) for stage in plan.stages)
-    yield from ((str(name), MIGRATION) for stage in plan.stages for _, name in stage.rates)
-    yield from ((name, PULSE) for stage in plan.stages for _, name in stage.pulses)
-    yield from [("f", SHARE)] * bool(plan.hybrid)
+def _hybrid(base: str, modifiers: set[str]) -> str:
+    """The key of the population that is founded by admixture, or "" if none is."""
+    if base != "admixture":
+        return ""
+    if "hybrid1" in modifiers:
+        return "1"
+    if "hybrid2" in modifiers:
+        return "2"
+    return "3"
 
 
-def _mixture(mixtures: list[Any], values: Values) -> list[Part]:
-    """The shares are independent, so two modifiers make four parts."""
-    parts = [Part(1.0, 1.0, 1.0)]
-    for share, factor, _, scales in mixtures:
-        size, rate = scales(values[factor])
-        changed = [Part(values[share] * part.share, size * part.size, rate * part.migration) for part in parts]
-        parts = [*(part._replace(share=(1 - values[share]) * part.share) for part in parts), *changed]
+def _outlines(base: str, modifiers: set[str], has_two_foundings: bool) -> list[_Outline]:
+    """The epochs since the first split, oldest first."""
+    # Whether there is migration, in each epoch between the two foundings and in each after the last.
+    pattern = _MIGRATION_BY_EPOCH[base]
+    between: Sequence[bool]
+    if not has_two_foundings:
+        between, after = (), pattern
+    elif base not in _SWITCHING:
+        between, after = pattern, pattern
+    elif "early" in modifiers:
+        between, after = pattern, pattern[1:]
+    elif "late" in modifiers:
+        between, after = pattern[:1], pattern
+    else:
+        # Migration starts or stops at the second split.
+        between, after = pattern[:1], pattern[1:]
+    if len(after) == 1 and ("resize" in modifiers or "shift" in modifiers):
+        # The new sizes or rates need an epoch to differ from.
+        after = (after[0], after[0])
+
+    outlines = [_Outline(Era.BETWEEN, has_migration) for has_migration in between]
+    for number, has_migration in enumerate(after, start=1):
+        outlines.append(_Outline(Era.AFTER, has_migration, is_late=number == len(after)))
+    if "ended" in modifiers:
+        outlines.append(_Outline(Era.AFTER, has_migration=False, is_late=True))
+    return outlines
+
+
+def _epoch(outline: _Outline, duration: str, living: list[str], modifiers: set[str], count: int) -> SplitEpoch:
+    """Name the parameters of an epoch in which the populations with the keys `living` are alive."""
+    has_new_sizes = outline.is_late and "resize" in modifiers
+    size_suffix = "_late" if has_new_sizes else ""
+    sizes = {key: f"nu{key}{size_suffix}" for key in living}
+
+    # Growth starts at the last founding, or with +resize from the new sizes.
+    final_sizes = {}
+    if "growth" in modifiers and outline.era == Era.AFTER and (has_new_sizes or "resize" not in modifiers):
+        final_sizes = {key: f"nu{key}_final" for key in living}
+
+    rates = {}
+    if outline.has_migration:
+        rate_suffix = "_late" if outline.is_late and "shift" in modifiers else ""
+        for direction, name in _rates_among(living, modifiers, count).items():
+            rates[direction] = name + rate_suffix
+    return SplitEpoch(outline.era, duration, sizes, final_sizes, rates)
+
+
+def _rates_among(living: list[str], modifiers: set[str], count: int) -> dict[Direction, str]:
+    """The name of the rate in each direction in which there is migration."""
+    rates = {}
+    for first, second in itertools.combinations(living, 2):
+        if "adjacent" in modifiers and {first, second} == {"1", "3"}:
+            continue
+        into_first = Direction(destination=first, source=second)
+        into_second = Direction(destination=second, source=first)
+        if "symmetric" in modifiers:
+            rates[into_first] = rates[into_second] = "m" if count == 2 else _rate_name(into_first)
+        else:
+            rates[into_first] = _rate_name(into_first)
+            rates[into_second] = _rate_name(into_second)
+    return rates
+
+
+def _rate_name(direction: Direction) -> str:
+    """A name such as m12, or m1_23 where one of the two is the ancestor of sisters."""
+    destination, source = direction
+    if len(destination) > 1 or len(source) > 1:
+        return f"m{destination}_{source}"
+    return f"m{destination}{source}"
+
+
+def _flows_of(history: SplitHistory) -> dict[str, tuple[str, str]]:
+    """For each direction of migration, its latest rate and the latest size of its destination during migration."""
+    flows = {}
+    for epoch in history.epochs:
+        latest_sizes = epoch.final_sizes or epoch.sizes
+        for direction, rate in epoch.rates.items():
+            flows[_rate_name(direction)] = (rate, latest_sizes[direction.destination])
+    return flows
+
+
+# Parts of the genome whose histories differ
+
+
+class _GenomeMixture(NamedTuple):
+    """A modifier under which a share of the genome has its migration, or its sizes, multiplied by a factor.
+
+    `share` and `factor` are the names of the two parameters. Smaller sizes make 2·N0·m smaller by the same factor.
+    """
+
+    share: str
+    factor: str
+    factor_kind: Kind
+    scales_sizes: bool
+
+
+_MIXTURES = {
+    "barriers": _GenomeMixture("barrier_share", "barrier_migration", FACTOR, scales_sizes=False),
+    "linked": _GenomeMixture("linked_share", "linked_size", LINKED_SIZE, scales_sizes=True),
+}
+
+
+def _parts_of_genome(mixtures: list[_GenomeMixture], values: Values) -> list[Part]:
+    """A model's `mixture`. The shares are independent, so two modifiers make four parts."""
+    parts = [Part(share=1.0, size=1.0, migration=1.0)]
+    for mixture in mixtures:
+        share = values[mixture.share]
+        factor = values[mixture.factor]
+        size_factor = factor if mixture.scales_sizes else 1.0
+        unchanged = []
+        changed = []
+        for part in parts:
+            unchanged.append(part._replace(share=(1 - share) * part.share))
+            changed.append(Part(share * part.share, size_factor * part.size, factor * part.migration))
+        parts = unchanged + changed
     return parts
 
 
-def _embed(plan: Plan, kinds: dict[str, Kind], simpler: Model, values: Values) -> list[dict[str, float]]:
-    mixing = {name: value for share, factor, *_ in _MIXTURES.values() for name, value in ((share, 0.3), (factor, 1.0))}
-    if not isinstance(simpler.make, Plan) or not set(simpler.kinds) & set(mixing) <= set(kinds):
+# The parameters
+
+
+def _kinds_of(history: SplitHistory, mixtures: list[_GenomeMixture]) -> dict[str, Kind]:
+    """Every parameter, in the order in which they are reported: sizes, durations, rates, and then shares."""
+    sizes: list[str] = []
+    rates: list[str] = []
+    pulses: list[str] = []
+    for epoch in history.epochs:
+        sizes.extend(epoch.sizes.values())
+        sizes.extend(epoch.final_sizes.values())
+        rates.extend(epoch.rates.values())
+        pulses.extend(epoch.pulses.values())
+    durations = [epoch.duration for epoch in history.epochs]
+
+    kinds = dict.fromkeys(sizes, SPLIT_SIZE)
+    kinds |= dict.fromkeys(durations, SPLIT_TIME)
+    kinds |= dict.fromkeys(rates, MIGRATION)
+    kinds |= dict.fromkeys(pulses, PULSE)
+    if history.hybrid:
+        kinds[ADMIXTURE_SHARE] = SHARE
+    for mixture in mixtures:
+        kinds[mixture.share] = SHARE
+        kinds[mixture.factor] = mixture.factor_kind
+    return kinds
+
+
+def _embed(history: SplitHistory, kinds: dict[str, Kind], simpler: Model, values: Values) -> list[dict[str, float]]:
+    """A model's `embed`: each set of values at which it gives what `simpler` gives at its `values`."""
+    if simpler.splits is None:
         return []
-    defaults = {name: 0.5 if kind is SHARE else 1.0 for name, kind in kinds.items()} | mixing
-    found = plan.matches(simpler.make, values, defaults | {name: values[name] for name in mixing if name in values})
-    return [{name: own[name] for name in kinds} for own in found]
+    # These stand for the parameters that have no effect where the two models are equal.
+    defaults = dict.fromkeys(kinds, 1.0)
+    defaults[ADMIXTURE_SHARE] = 0.5
+    for mixture in _MIXTURES.values():
+        if mixture.share in simpler.kinds and mixture.share not in kinds:
+            return []
+        # With a factor of 1 the share makes no difference.
+        defaults[mixture.share] = values.get(mixture.share, 0.3)
+        defaults[mixture.factor] = values.get(mixture.factor, 1.0)
+
+    matches = []
+    for match in history.values_matching(simpler.splits, values, defaults):
+        matches.append({name: match[name] for name in kinds})
+    return matches

@@ -100,16 +100,12 @@ def test_axes_without_names_are_the_populations_in_their_numbered_order(name):
 
 
 @pytest.mark.parametrize("count", [2, 3])
-def test_every_model_of_the_search_can_be_made_and_a_template_has_only_parameters_and_constants(count):
+def test_every_model_of_the_search_can_be_made(count):
     first = standard_set(count)
     for name in {*first, *(other for own in first for other in neighbours(own, count))}:
         model = split_model(name, ("A", "B", "C")[:count])
         graph = model(dict.fromkeys(model.names, 0.4)).to_demes(1000)
         assert {deme.name for deme in graph.demes if not deme.end_time} >= set("ABC"[:count]) or name == "panmixia"
-        if model.template:
-            one, other = ({key: base + 0.01 * k for k, key in enumerate(model.names)} for base in (0.11, 0.23))
-            pairs = zip(*(jax.tree.leaves(model.template(**own)) for own in (one, other)), strict=True)
-            assert all(a == b or a in one.values() for a, b in pairs), name
 
 
 @pytest.mark.parametrize(
