@@ -9,9 +9,8 @@ from joint_reference import JOINT_CASES, demography_of, error_against, joint_err
 from jaxsfs import Demography, expected_sfs
 from jaxsfs._steps import moves_of
 from jaxsfs.engines import joint
-from jaxsfs.engines.joint._both_ways import LinearMap
-from jaxsfs.engines.joint._plan import stages_of
-from jaxsfs.engines.joint._resolution import RESOLUTIONS
+from jaxsfs.engines._primitives import LinearMap
+from jaxsfs.engines.joint._resolution import RESOLUTIONS, axis_lengths
 
 PAIR = Demography("root").split("root", "A", "B")
 SAMPLES = {"A": 4, "B": 5}
@@ -104,6 +103,9 @@ def test_a_linear_map_batches_over_its_point_its_vector_or_both():
     np.testing.assert_allclose(jax.vmap(linear, (None, 1))(points[0], vectors), 2 * (matrix @ vectors).T)
     (pulled,) = jax.linear_transpose(lambda vectors: jax.vmap(linear)(points, vectors), vectors)(np.ones((2, 3)))
     np.testing.assert_allclose(pulled, points * matrix.sum(axis=0))
+    # JAX also calls the rule for a map that depends on nothing in the batch.
+    scaled = jax.vmap(jax.jit(lambda scale: scale * linear(points[0], vectors[0])))(points)
+    np.testing.assert_allclose(scaled, points * 2 * (matrix @ vectors[0]))
 
 
 def test_each_level_has_more_modes_unless_they_are_already_exact():
@@ -112,7 +114,7 @@ def test_each_level_has_more_modes_unless_they_are_already_exact():
     moves = list(moves_of(demography._root, demography._steps))
     for a in range(1, 300):
         for b in (1, 7, a, 130):
-            sizes = [stages_of(moves, {"A": a, "B": b}, level, False)[-2].living["A"] for level in RESOLUTIONS]
+            sizes = [axis_lengths(moves, {"A": a, "B": b}, level, False)[-2].living["A"] for level in RESOLUTIONS]
             assert all(fine > coarse or coarse == a + b + 1 for coarse, fine in pairwise(sizes)), (a, b, sizes)
 
 

@@ -1,12 +1,20 @@
-"""The basis on each axis: b_0 = 1, b_1 = x, and b_k = x(1−x)·p_(k−2), with p the one-population engine's polynomials.
+"""The polynomial basis on each population's axis, and the matrices that act in it.
 
-The state holds the moments ∫ φ · b_k1(x1) ⋯ b_kP(xP). An axis of `size` holds k = 0 to size − 1. A matrix here has
-a row for each k, which writes some function of b_k in the basis, so it also acts on moments from the left.
+The basis is
+
+    b_0 = 1,    b_1 = x,    b_k = x(1 − x)·p_(k−2)(x),
+
+where p_k is the Jacobi(1, 1) polynomial with p_k(0) = 1, as in the moment engine for one population. These are the
+eigenfunctions of drift: x(1 − x)·b_k″ / 2 = −λ_k·b_k.
+
+The engine's state holds the moments u[k_1, …, k_P] = ∫ φ · b_k1(x_1) ⋯ b_kP(x_P) of the joint density φ. An axis of
+length `size` holds the modes k = 0 to size − 1. Row k of each matrix here writes some function of b_k in the basis.
+So the same matrix, applied to the moments from the left, gives the mean of that function.
 """
 
 import math
 from functools import lru_cache
-from typing import Any
+from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -15,26 +23,87 @@ from jax import Array, lax
 
 from .. import _jacobi as jacobi
 
-_MOST_FOR_SUMS = 512
-"""With so few moments, calling a matrix product costs more than its arithmetic."""
+_MOST_MOMENTS_FOR_SUMS = 512
+"""With so few moments, calling a matrix product costs more than its arithmetic, and plain sums are faster."""
 
 
-def along(matrix: Any, state: Array, axis: int) -> Array:
-    """Apply it to one axis. Written as products that need no transposition, which costs as much as they do."""
-    before, size, after = state.shape[:axis], state.shape[axis], state.shape[axis + 1 :]
-    if not after:
+# One axis of the state
+
+
+def apply_along(matrix: Any, state: Array, axis: int) -> Array:
+    """Apply a matrix to one axis of the state.
+
+    Each case is a product that needs no transposition, which would cost as much as the product does.
+    """
+    leading = state.shape[:axis]
+    size = state.shape[axis]
+    trailing = state.shape[axis + 1 :]
+    if not trailing:
         product = state.reshape(-1, size) @ matrix.T
-    elif not before:
+    elif not leading:
         product = matrix @ state.reshape(size, -1)
     else:
-        stack = state.reshape(math.prod(before), size, -1)
+        stack = state.reshape(math.prod(leading), size, -1)
         product = jnp.broadcast_to(matrix, (len(stack), *matrix.shape)) @ stack
-    return product.reshape(*before, len(matrix), *after)
+    return product.reshape(*leading, len(matrix), *trailing)
 
 
-def laid_on(axis: int, values: Any, axes: int) -> Any:
-    """A vector, shaped to broadcast along one of so many axes."""
-    return values.reshape([-1 if other == axis else 1 for other in range(axes)])
+def broadcast_along(vector: Any, axis: int, ndim: int) -> Any:
+    """Reshape a vector so that it lies along one of `ndim` axes, and broadcasts over the others."""
+    shape = [1] * ndim
+    shape[axis] = -1
+    return vector.reshape(shape)
+
+
+# The polynomials
+
+
+def values_at(x: Any, size: int) -> Any:
+    """The values b_k(x), with k on a new last axis. A NumPy `x` gives a NumPy array, which compiles to a constant.
+
+    They follow from the recurrence (k + 1)·b_(k+1) = (2k − 1)(1 − 2x)·b_k − (k − 2)·b_(k−1), for k ≥ 2.
+    """
+
+    def recur(last_two: tuple[Any, Any], k: Any) -> tuple[tuple[Any, Any], Any]:
+        previous, current = last_two
+        following = ((2 * k - 1) * (1 - 2 * x) * current - (k - 2) * previous) / (k + 1)
+        return (current, following), current
+
+    last_two = (x, x * (1 - x))
+    orders = np.arange(2.0, size)
+    rows = [x**0, x]
+    if isinstance(x, Array):
+        _, higher_rows = lax.scan(recur, last_two, orders)
+        return jnp.moveaxis(jnp.concatenate([jnp.stack(rows), higher_rows]), 0, -1)
+    for k in orders:
+        last_two, row = recur(last_two, k)
+        rows.append(row)
+    return np.stack(rows, axis=-1)
+
+
+class LobattoRule(NamedTuple):
+    """Point masses that stand in for a density, because they have the same moments."""
+
+    nodes: np.ndarray
+    """The Gauss–Lobatto nodes on [0, 1], as many as there are moments."""
+    to_weights: np.ndarray
+    """The matrix from the moments to the mass at each node."""
+
+
+@lru_cache(maxsize=64)
+def lobatto_rule(size: int) -> LobattoRule:
+    """The rule for an axis of this length.
+
+    The inner nodes are the roots of p_(size−2), found as the eigenvalues of its Jacobi matrix (Golub and Welsch).
+    """
+    k = np.arange(1, max(size - 2, 1))
+    off_diagonal = np.sqrt(k * (k + 2) / ((2 * k + 1) * (2 * k + 3)))
+    roots = np.linalg.eigvalsh(np.diag(off_diagonal, -1))[: size - 2]
+    nodes = np.concatenate([[0.0], (1 + roots) / 2, [1.0]])
+    return LobattoRule(nodes, to_weights=np.linalg.inv(values_at(nodes, size).T))
+
+
+# The operators
 
 
 def decay_rates(size: int) -> np.ndarray:
@@ -42,103 +111,107 @@ def decay_rates(size: int) -> np.ndarray:
     return np.append([0.0, 0.0], jacobi.decay_rates(size))[:size]
 
 
+def _with_closure(matrix: np.ndarray, size: int) -> np.ndarray:
+    """Cut a matrix to `size` columns, taking the moments beyond them to fall as 1 / λ_k from the last one kept.
+
+    That is how the high moments fall when mutation and drift balance in them, which they soon do.
+    """
+    rates = decay_rates(matrix.shape[1])
+    relative_to_last = rates[size - 1] / rates[size:]
+    closed = matrix[:, :size].copy()
+    closed[:, -1] += matrix[:, size:] @ relative_to_last
+    return closed
+
+
 def times_x(size: int) -> np.ndarray:
-    """x·b_k, which is tridiagonal."""
-    return _close(_open_times_x(size + 1)[:size], size)
+    """The tridiagonal matrix of x·b_k, with the closure in its last row."""
+    return _with_closure(_truncated_times_x(size + 1)[:size], size)
 
 
-def derivative(size: int) -> np.ndarray:
-    """b_k′ = P_(k−1)(1 − 2x), by the Legendre polynomials' P_k − P_(k−2) = −2(2k − 1)·b_k."""
+def _truncated_times_x(size: int) -> np.ndarray:
+    """The matrix of x·b_k = b_k / 2 − ((k − 2)·b_(k−1) + (k + 1)·b_(k+1)) / (4k − 2). Its last row lacks a term."""
+    k = np.arange(size)
+    lower = -(k - 2) / (4 * k - 2)
+    diagonal = np.full(size, 0.5)
+    upper = -(k + 1) / (4 * k - 2)
+    # The formula holds from k = 2. Before that, x·b_0 = b_1 and x·b_1 = b_1 − b_2.
+    lower[1] = 0
+    diagonal[:2] = (0, 1)
+    upper[:2] = (1, -1)
+    return np.diag(lower[1:], -1) + np.diag(diagonal) + np.diag(upper[:-1], 1)
+
+
+def derivative_matrix(size: int) -> np.ndarray:
+    """The triangular matrix of b_k′ = 1 − 2·Σ (2j − 1)·b_j, summed over j = k − 1, k − 3, … down to 1 or 2.
+
+    This is because b_k′ is the Legendre polynomial P_(k−1)(1 − 2x), and P_j − P_(j−2) = −2(2j − 1)·b_j.
+    """
     k, j = np.ogrid[:size, :size]
-    matrix = np.where((j < k) & ((k - j) % 2 == 1), -2.0 * (2 * j - 1), 0.0)
+    is_in_sum = (j < k) & ((k - j) % 2 == 1)
+    matrix = np.where(is_in_sum, -2.0 * (2 * j - 1), 0.0)
     matrix[1:, 0] = 1
     return matrix
 
 
-def differentiated(moments: Array, axis: int) -> Array:
-    """`derivative`, applied to one axis."""
-    if axis == 0 and moments.size <= _MOST_FOR_SUMS:
-        return _differentiated_by_sums(moments)
-    return along(derivative(moments.shape[axis]), moments, axis)
+def differentiate(moments: Array, axis: int) -> Array:
+    """Apply `derivative_matrix` to one axis."""
+    if axis == 0 and moments.size <= _MOST_MOMENTS_FOR_SUMS:
+        return _differentiate_by_sums(moments)
+    return apply_along(derivative_matrix(moments.shape[axis]), moments, axis)
 
 
 @jax.custom_jvp
-def _differentiated_by_sums(moments: Array) -> Array:
-    """Each row of `derivative` sums every other one of the same terms."""
-    size, axes = len(moments), moments.ndim
-    terms = moments * laid_on(0, np.append(0.0, 2.0 - 4 * np.arange(1, size)), axes)
-    padded = lax.pad(terms, 0.0, [(size - 1, 0, 0)] + [(0, 0, 0)] * (axes - 1))
-    first = moments[:1] * laid_on(0, np.sign(np.arange(size, dtype=float)), axes)
-    return sum((padded[start : start + size] for start in range(size - 2, -1, -2)), first)
+def _differentiate_by_sums(moments: Array) -> Array:
+    """Apply `derivative_matrix` to the first axis with no product: each row adds every other one of the same terms."""
+    size = len(moments)
+    weights = np.append(0.0, 2.0 - 4 * np.arange(1, size))
+    terms = moments * broadcast_along(weights, 0, moments.ndim)
+    padding = [(size - 1, 0, 0)] + [(0, 0, 0)] * (moments.ndim - 1)
+    padded = lax.pad(terms, 0.0, padding)
+
+    # Every derivative but that of b_0 has the constant term 1.
+    constant_terms = np.append(0.0, np.ones(size - 1))
+    total = moments[:1] * broadcast_along(constant_terms, 0, moments.ndim)
+    for lag in range(1, size, 2):
+        start = size - 1 - lag
+        total += padded[start : start + size]
+    return total
 
 
-@_differentiated_by_sums.defjvp
-def _differentiated_jvp(primals: tuple[Array], tangents: tuple[Array]) -> tuple[Array, Array]:
-    """With a batch of tangents, or a transpose, products are the faster."""
-    matrix = derivative(len(primals[0]))
-    return along(matrix, primals[0], 0), along(matrix, tangents[0], 0)
+@_differentiate_by_sums.defjvp
+def _differentiate_by_sums_jvp(primals: tuple[Array], tangents: tuple[Array]) -> tuple[Array, Array]:
+    """Use the matrix for derivatives, since a product is the faster for a batch of tangents or a transpose."""
+    (moments,), (tangent,) = primals, tangents
+    matrix = derivative_matrix(len(moments))
+    return apply_along(matrix, moments, 0), apply_along(matrix, tangent, 0)
 
 
-def selection(size: int) -> tuple[np.ndarray, np.ndarray]:
-    """x(1−x)·b_k′, and that times 1 − 2x. Selection is S times the first plus S·(2h − 1) times the second."""
-    x = _open_times_x(size + 3)
-    additive = derivative(size + 3) @ (x - x @ x)
-    # What lies outside the bands is rounding.
+def selection_matrices(size: int) -> tuple[np.ndarray, np.ndarray]:
+    """The banded matrices of x(1 − x)·b_k′ and of (1 − 2x)·x(1 − x)·b_k′.
+
+    Selection acts on the moments as S times the first plus S·(2h − 1) times the second.
+    """
+    # Three factors of x reach three modes further, so the products are exact on an axis that much longer.
+    x = _truncated_times_x(size + 3)
+    additive = derivative_matrix(size + 3) @ (x - x @ x)
+    # What lies below the bands is rounding.
     additive = np.triu(additive, -1)[:size]
-    return _close(additive, size), _close(additive - 2 * additive @ x, size)
-
-
-def _open_times_x(size: int) -> np.ndarray:
-    k = np.arange(size)
-    down, level, up = -(k - 2) / (4 * k - 2), np.full(size, 0.5), -(k + 1) / (4 * k - 2)
-    down[1], level[:2], up[:2] = 0, (0, 1), (1, -1)
-    return np.diag(down[1:], -1) + np.diag(level) + np.diag(up[:-1], 1)
-
-
-def _close(matrix: np.ndarray, size: int) -> np.ndarray:
-    """Cut it to `size` columns, taking the missing moments to fall as 1 / λ_k from the last one."""
-    rates = decay_rates(matrix.shape[1])
-    closed = matrix[:, :size].copy()
-    closed[:, -1] += matrix[:, size:] @ (rates[size - 1] / rates[size:])
-    return closed
-
-
-@lru_cache(maxsize=64)
-def nodes(size: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """The Gauss–Lobatto nodes, the basis at each, and the matrix from moments to weights on the nodes."""
-    k = np.arange(1, max(size - 2, 1))
-    inner = np.linalg.eigvalsh(np.diag(np.sqrt(k * (k + 2) / ((2 * k + 1) * (2 * k + 3))), -1))[: size - 2]
-    x = np.concatenate([[0.0], (1 + inner) / 2, [1.0]])
-    basis = values_at(x, size)
-    return x, basis, np.linalg.inv(basis.T)
-
-
-def values_at(x: Any, size: int) -> Any:
-    """b_k(x), with k on a new last axis. NumPy arrays give constants."""
-
-    def following(pair: tuple[Any, Any], k: Any) -> tuple[tuple[Any, Any], Any]:
-        earlier, current = pair
-        return (current, ((2 * k - 1) * (1 - 2 * x) * current - (k - 2) * earlier) / (k + 1)), current
-
-    pair, orders = (x, x * (1 - x)), np.arange(2.0, size)
-    if isinstance(x, Array):
-        return jnp.moveaxis(jnp.concatenate([jnp.stack([x**0, x]), lax.scan(following, pair, orders)[1]]), 0, -1)
-    rows = [x**0, x]
-    for k in orders:
-        pair, row = following(pair, k)
-        rows.append(row)
-    return np.stack(rows, axis=-1)
+    dominance = additive - 2 * additive @ x
+    return _with_closure(additive, size), _with_closure(dominance, size)
 
 
 def sampling_matrix(n: int, size: int) -> np.ndarray:
-    """Each binomial probability of a sample of n, in the basis.
+    """The matrix whose row i writes in the basis the binomial probability of i derived alleles in a sample of n.
 
-    Closing it, where it could simply be cut, makes the error a thousand times smaller.
+    The closure, where the missing modes could simply be left out, makes the error a thousand times smaller.
     """
-    i, whole = np.arange(1.0, n), min(n + 1, max(jacobi.modes_seen(n) + 2, size))
-    matrix = np.zeros((n + 1, max(whole, size)))
-    matrix[1:-1, 2:whole] = jacobi.sampling_weights(n, i, whole - 2)
-    # The probabilities sum to 1 and have the mean n·x, which gives the two ends.
-    matrix[-1] = np.eye(1, matrix.shape[1], 1) - (i / n) @ matrix[1:-1]
-    matrix[0] = np.eye(1, matrix.shape[1]) - matrix[1:].sum(axis=0)
-    return _close(matrix, size)
+    modes = min(n + 1, max(jacobi.modes_seen(n) + 2, size))
+    counts = np.arange(1.0, n)
+    matrix = np.zeros((n + 1, max(modes, size)))
+    matrix[1:-1, 2:modes] = jacobi.sampling_weights(n, counts, modes - 2)
+
+    # The probabilities have the mean n·x and the sum 1, which gives those of n and of 0 derived alleles.
+    one, x = np.eye(2, matrix.shape[1])
+    matrix[-1] = x - (counts / n) @ matrix[1:-1]
+    matrix[0] = one - matrix[1:].sum(axis=0)
+    return _with_closure(matrix, size)

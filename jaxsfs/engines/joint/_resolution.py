@@ -1,40 +1,251 @@
-"""What each level of resolution asks for. Every kind of error falls from one level to the next."""
+"""The levels of resolution, and the number of modes that each level gives to each population.
 
+A level sets the modes, the Chebyshev series and the time steps together. So every kind of error falls from one level
+to the next, and the difference between two levels sees them all.
+
+The modes are found by following the sample's lineages backward in time. Without selection no lineage branches, so a
+population that can hold n lineages is exact with the modes up to k = n. Fewer usually serve, since the weight of mode k
+in a sample of n falls as exp(−k² / n). A population that no sampled lineage can reach gets no axis. All of this depends
+on the names and the sample sizes alone, so new values of the parameters never recompile anything.
+"""
+
+import math
+from collections.abc import Iterable, Mapping, Sequence
 from typing import NamedTuple
 
-
-class Resolution(NamedTuple):
-    unseen: tuple[float, float]
-    """With (a, b), a mode is dropped once its weight in a sample of n is under exp(−a) / n^b."""
-    spare: int
-    """With migration, a few lineages get this many more modes than their number."""
-    arrived: float
-    """A population is ready for at least this share of the lineages that could migrate to it."""
-    selected: int
-    """More modes under selection."""
-    tolerance: float
-    """Where the series for a constant epoch is cut."""
-    growth: float
-    """The logarithm of what one run of the series may multiply its rounding errors by."""
-    fading: float
-    """How many times over a slowed mode relaxes, at its true rate, before a constant epoch ends."""
-    stiffest: float
-    """A mode that relaxes more often than this in a constant epoch is taken to follow the others."""
-    fineness: float
-    """The number of time steps in an exponential epoch is in proportion to it."""
-    most_products: int
-    """The cap on one epoch's work."""
+from ..._steps import End, Mix, Move, Stretch
 
 
-def checkpoints(entries: int) -> int:
-    """How many states of an epoch reverse mode keeps. It computes the others again."""
-    return min(max(2**24 // entries, 4), 24)
+class JointResolution(NamedTuple):
+    """The numerical settings of one level."""
+
+    mode_cutoff: float
+    """A mode is dropped once its weight in a sample of n is under exp(−mode_cutoff) / n^mode_cutoff_power."""
+    mode_cutoff_power: float
+    extra_modes_under_migration: int
+    """A population that holds only a few lineages gets this many more modes than their number."""
+    migrant_share: float
+    """A population has modes for at least this share of the lineages that could migrate to it."""
+    extra_modes_under_selection: int
+    series_tolerance: float
+    """The Chebyshev series of a constant epoch is cut where its terms fall to this."""
+    series_log_amplification: float
+    """The logarithm of the most that one run of the series may multiply its rounding errors by."""
+    series_relaxation_times: float
+    """The number of relaxation times, at its true rate, that a slowed mode is given before a constant epoch ends."""
+    series_fastest_rate: float
+    """A mode that relaxes more often than this in a constant epoch is slowed throughout, and follows the others."""
+    step_density: float
+    """The number of time steps in an epoch of changing size is in proportion to this."""
+    max_products: int
+    """The cap on an epoch's work, in products of the operator with the state."""
 
 
+# These values are empirical, and no script derives them. After a change, `verification/joint_spectra.py` gives the
+# errors and `benchmarks/joint.py` the cost.
 RESOLUTIONS = (
-    Resolution((12.2, 0.8), 1, 0.25, 4, 2e-7, 4.5, 4.0, 4e3, 1.25, 2**13),
-    Resolution((13.5, 2), 3, 0.33, 10, 3e-9, 3.5, 6.5, 3e4, 2.5, 2**15),
-    Resolution((22.0, 2.5), 6, 0.55, 20, 1e-11, 2.6, 12.0, 2e5, 6.0, 2**17),
-    Resolution((38.0, 3), 11, 0.85, 36, 1e-13, 2.0, 18.0, 1e6, 13.0, 2**18),
-    Resolution((60.0, 3), 20, 1.0, 64, 1e-14, 1.5, 26.0, 4e6, 28.0, 2**18),
+    JointResolution(
+        mode_cutoff=12.2,
+        mode_cutoff_power=0.8,
+        extra_modes_under_migration=1,
+        migrant_share=0.25,
+        extra_modes_under_selection=4,
+        series_tolerance=2e-7,
+        series_log_amplification=4.5,
+        series_relaxation_times=4.0,
+        series_fastest_rate=4e3,
+        step_density=1.25,
+        max_products=2**13,
+    ),
+    JointResolution(
+        mode_cutoff=13.5,
+        mode_cutoff_power=2.0,
+        extra_modes_under_migration=3,
+        migrant_share=0.33,
+        extra_modes_under_selection=10,
+        series_tolerance=3e-9,
+        series_log_amplification=3.5,
+        series_relaxation_times=6.5,
+        series_fastest_rate=3e4,
+        step_density=2.5,
+        max_products=2**15,
+    ),
+    JointResolution(
+        mode_cutoff=22.0,
+        mode_cutoff_power=2.5,
+        extra_modes_under_migration=6,
+        migrant_share=0.55,
+        extra_modes_under_selection=20,
+        series_tolerance=1e-11,
+        series_log_amplification=2.6,
+        series_relaxation_times=12.0,
+        series_fastest_rate=2e5,
+        step_density=6.0,
+        max_products=2**17,
+    ),
+    JointResolution(
+        mode_cutoff=38.0,
+        mode_cutoff_power=3.0,
+        extra_modes_under_migration=11,
+        migrant_share=0.85,
+        extra_modes_under_selection=36,
+        series_tolerance=1e-13,
+        series_log_amplification=2.0,
+        series_relaxation_times=18.0,
+        series_fastest_rate=1e6,
+        step_density=13.0,
+        max_products=2**18,
+    ),
+    JointResolution(
+        mode_cutoff=60.0,
+        mode_cutoff_power=3.0,
+        extra_modes_under_migration=20,
+        migrant_share=1.0,
+        extra_modes_under_selection=64,
+        series_tolerance=1e-14,
+        series_log_amplification=1.5,
+        series_relaxation_times=26.0,
+        series_fastest_rate=4e6,
+        step_density=28.0,
+        max_products=2**18,
+    ),
 )
+
+_CUTOFF_PER_FURTHER_SAMPLE = 3.5
+"""Each sample past the second brings rarer entries, which magnify what is left out, so it adds this to the cutoff."""
+_FEW_SAMPLES = 3
+"""Lineages from more samples than this are less likely to gather in one population, so `migrant_share` falls."""
+_VECTOR_WIDTH = 4
+_LONG_AXIS = 32
+"""An axis with more modes than this is faster when its length is a multiple of the processor's `_VECTOR_WIDTH`."""
+
+
+class AxisLengths(NamedTuple):
+    """The length of each population's axis of the state, between two moves of a demography."""
+
+    living: dict[str, int]
+    frozen: dict[str, int]
+    """The axes of ancient samples, whose populations have ended and no longer change."""
+
+    @property
+    def by_name(self) -> dict[str, int]:
+        return self.living | self.frozen
+
+
+class _Lineages(NamedTuple):
+    """The lineages of the sample that can be in one population at one time."""
+
+    residents: int
+    """The most that can be there without migration."""
+    samples: frozenset[str]
+    """The samples that they can come from."""
+    has_migrants: bool
+    """Whether migration can have brought any."""
+
+    @classmethod
+    def of_sample(cls, name: str, n: int) -> "_Lineages":
+        return cls(residents=n, samples=frozenset([name]), has_migrants=False)
+
+    def joined_with(self, other: "_Lineages") -> "_Lineages":
+        return _Lineages(
+            residents=self.residents + other.residents,
+            samples=self.samples | other.samples,
+            has_migrants=self.has_migrants or other.has_migrants,
+        )
+
+
+_NO_LINEAGES = _Lineages(residents=0, samples=frozenset(), has_migrants=False)
+
+
+def axis_lengths(
+    moves: Sequence[Move], samples: Mapping[str, int], resolution: JointResolution, is_selected: bool
+) -> list[AxisLengths]:
+    """The lengths of the axes before each move, and after the last."""
+    extra_modes = resolution.extra_modes_under_selection if is_selected else 0
+    ancient = {move.name for move in moves if isinstance(move, End)}
+
+    # Begin at the present, where an axis needs only the modes that its sample can see.
+    lineages: dict[str, _Lineages] = {}
+    living: dict[str, int] = {}
+    frozen: dict[str, int] = {}
+    for name, n in samples.items():
+        sampled = _Lineages.of_sample(name, n)
+        length = _axis_length(sampled, samples, resolution)
+        if name in ancient:
+            frozen[name] = length
+        else:
+            living[name] = length
+            lineages[name] = sampled
+    backward = [AxisLengths(living, dict(frozen))]
+
+    for move in reversed(moves):
+        if isinstance(move, Stretch):
+            _follow_migration(lineages, move.migration)
+        elif isinstance(move, Mix):
+            _follow_mixing(lineages, move)
+        elif move.name in samples:
+            # An ancient sample is taken as its population ends.
+            del frozen[move.name]
+            lineages[move.name] = _Lineages.of_sample(move.name, samples[move.name])
+        living = {}
+        for name, held in lineages.items():
+            living[name] = _axis_length(held, samples, resolution) + extra_modes
+        backward.append(AxisLengths(living, dict(frozen)))
+
+    # Selection has acted on the root for ever, so its equilibrium gets the extra modes a second time.
+    root = backward[-1].living
+    for name in root:
+        root[name] += extra_modes
+    return backward[::-1]
+
+
+def _follow_mixing(lineages: dict[str, _Lineages], move: Mix) -> None:
+    """Take the lineages back through a split, pulse or admixture. All of the child's may be in any of its sources."""
+    if move.child not in lineages:
+        return
+    of_child = lineages.pop(move.child)
+    for source in move.shares:
+        lineages[source] = of_child.joined_with(lineages.get(source, _NO_LINEAGES))
+
+
+def _follow_migration(lineages: dict[str, _Lineages], routes: Iterable[tuple[str, str]]) -> None:
+    """Take the lineages back through an epoch: from each destination to its source, and on, until nothing changes."""
+    previous = None
+    while lineages != previous:
+        previous = dict(lineages)
+        for source, destination in routes:
+            if destination in lineages:
+                migrants = _Lineages(residents=0, samples=lineages[destination].samples, has_migrants=True)
+                lineages[source] = migrants.joined_with(lineages.get(source, _NO_LINEAGES))
+
+
+def _axis_length(lineages: _Lineages, samples: Mapping[str, int], resolution: JointResolution) -> int:
+    """The length of the axis for a population that holds these lineages, without selection."""
+    most_lineages = sum(samples[name] for name in lineages.samples)
+    likely_lineages = min(lineages.residents, most_lineages)
+    highest_mode = likely_lineages
+    if lineages.has_migrants:
+        share = resolution.migrant_share * min(_FEW_SAMPLES / len(lineages.samples), 1)
+        likely_lineages = max(likely_lineages, math.ceil(share * most_lineages))
+        highest_mode = likely_lineages + resolution.extra_modes_under_migration
+    highest_visible = _highest_visible_mode(likely_lineages, len(samples), resolution)
+    return min(highest_mode, highest_visible, most_lineages) + 1
+
+
+def _highest_visible_mode(n: int, sample_count: int, resolution: JointResolution) -> int:
+    """The k at which exp(−k² / n), the weight of mode k among n lineages, falls to the resolution's cutoff."""
+    cutoff = resolution.mode_cutoff + resolution.mode_cutoff_power * math.log(n)
+    cutoff += _CUTOFF_PER_FURTHER_SAMPLE * max(sample_count - 2, 0)
+    k = int(math.sqrt(n * cutoff))
+    if k > _LONG_AXIS:
+        length = _VECTOR_WIDTH * math.ceil((k + 1) / _VECTOR_WIDTH)
+        return length - 1
+    return k
+
+
+def checkpoint_count(state_size: int) -> int:
+    """How many states of an epoch reverse mode keeps. It computes the others again.
+
+    They take about 2^24 numbers (128 MB) together, but there are never fewer than 4 or more than 24.
+    """
+    return min(max(2**24 // state_size, 4), 24)

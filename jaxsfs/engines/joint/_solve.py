@@ -1,6 +1,16 @@
-"""A demography's spectrum at one resolution, move by move."""
+"""The joint spectrum of a demography at one level of resolution, and its derivatives.
 
-import math
+The state is an array of moments with an axis for each population (`_basis`). It begins as the root's equilibrium, and
+is carried forward through the demography one move at a time:
+
+- An epoch advances it by the moment equations (`_system`). Drift alone has a closed form. With migration or selection,
+  constant sizes take a Chebyshev series (`_series`), and changing sizes take time steps (`_stepping`).
+- A split, a pulse or an admixture makes the child's axis from those of its sources.
+- After each move, the modes and the populations that the sample no longer needs are dropped (`_resolution`).
+
+At the end, one matrix on each axis turns the moments into the expected counts of a sample.
+"""
+
 from functools import partial
 from typing import Any, NamedTuple
 
@@ -9,151 +19,260 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from ..._demography import SHARES_TOLERANCE, Demography, Samples
-from ..._history import LONGEST_HISTORY, SIZES
+from ..._demography import Demography, Samples
 from ..._steps import Mix, Stretch, moves_of
 from .._neutral import exprel, mean_linear_survival, mean_survival
+from .._primitives import LinearMap
 from . import _basis as basis
 from . import _series as series
-from ._basis import along, laid_on
-from ._both_ways import LinearMap
-from ._mixing import mix
-from ._plan import Sizes, stages_of
-from ._resolution import RESOLUTIONS, Resolution
-from ._system import LinearAxes, System, on_edge, selection_matrix
-
-_Layout = tuple[Any, Samples, int]
-"""The structure of a problem, its samples and a level."""
+from ._basis import apply_along, broadcast_along
+from ._limits import is_in_range
+from ._resolution import RESOLUTIONS, JointResolution, axis_lengths
+from ._system import JointSystem, SelectionTerms, new_alleles, selection_matrix
 
 
-class Problem(NamedTuple):
+class JointDiffusion(NamedTuple):
+    """The forces on an allele's frequencies in several populations. Every number in it may be traced."""
+
     demography: Demography
-    selection: tuple[Array, Array] | None
-    """S, and S·(2h − 1)."""
+    selection: SelectionTerms | None
+
+    @classmethod
+    def of(cls, demography: Demography, S: Any = None, h: Any = 0.5) -> "JointDiffusion":
+        """Build one with every number as a float64, so that an int or a NumPy value costs no new compilation."""
+        selection = None
+        if S is not None:
+            selection = SelectionTerms(additive=S, dominance=S * (2 * h - 1))
+        return jax.tree.map(_as_float64, cls(demography, selection))
 
 
-@partial(jax.custom_jvp, nondiff_argnums=(1, 2))
-def spectrum(problem: Problem, samples: Samples, level: int) -> Array:
-    """At θ = 1, with 0 in the two corners. It has derivatives in both modes."""
-    return solve(problem, samples, level, False)
+Problem = JointDiffusion
 
 
-def tangent(problem: Problem, change: Problem, samples: Samples, level: int) -> Array:
-    """The change in the spectrum."""
-    point, vector = (jnp.stack(jax.tree.leaves(numbers)) for numbers in (problem, change))
-    layout = jax.tree.structure(problem), samples, level
-    shape = tuple(n + 1 for _, n in samples)
-    return LinearMap(partial(_push, layout), partial(_pull, layout), shape)(point, vector)
+def _as_float64(number: Any) -> Any:
+    if isinstance(number, Array):
+        return jnp.asarray(number, np.float64)
+    return np.float64(number)
 
 
-@jax.jit(static_argnums=0)
-def _push(layout: _Layout, point: Array, vector: Array) -> Array:
-    return jax.jvp(partial(_solve_at, layout, False), (point,), (vector,))[1]
+# The spectrum
 
 
-@jax.jit(static_argnums=0)
-def _pull(layout: _Layout, point: Array, cotangent: Array) -> Array:
-    return jax.vjp(partial(_solve_at, layout, True), point)[1](cotangent)[0]
+class _JointMoments(NamedTuple):
+    """The moments of the joint density, with the population that each axis belongs to."""
 
-
-def _solve_at(layout: _Layout, reversible: bool, point: Array) -> Array:
-    structure, samples, level = layout
-    return solve(structure.unflatten(point), samples, level, reversible)
-
-
-@spectrum.defjvp
-def _spectrum_jvp(samples: Samples, level: int, problems: Any, changes: Any) -> tuple[Array, Array]:
-    return spectrum(problems[0], samples, level), tangent(problems[0], changes[0], samples, level)
+    values: Array
+    names: list[str]
 
 
 @jax.jit(static_argnums=(1, 2, 3))
-def solve(problem: Problem, samples: Samples, level: int, reversible: bool) -> Array:
-    demography, selection = problem
-    moves, resolution = list(moves_of(demography._root, demography._steps)), RESOLUTIONS[level]
-    stages = stages_of(moves, dict(samples), resolution, selection is not None)
-    names = [demography._root]
-    state = _equilibrium(stages[0].living[demography._root], selection)
-    for move, before, after in zip(moves, stages[:-1], stages[1:], strict=True):
+def solve(diffusion: JointDiffusion, samples: Samples, level: int, reversible: bool = False) -> Array:
+    """The expected spectrum at θ = 1 and one level of resolution, with 0 in its two monomorphic corners.
+
+    Its error is not checked. It is NaN for numbers out of range, or past the level's cap on work. It has forward
+    derivatives, or reverse ones if `reversible`; `spectrum` has both.
+    """
+    demography, selection = diffusion
+    resolution = RESOLUTIONS[level]
+    root = demography._root
+    moves = list(moves_of(root, demography._steps))
+    lengths = axis_lengths(moves, dict(samples), resolution, is_selected=selection is not None)
+
+    moments = _JointMoments(_equilibrium(lengths[0].living[root], selection), [root])
+    for move, before, after in zip(moves, lengths[:-1], lengths[1:], strict=True):
         if isinstance(move, Stretch) and before.living:
-            living = {name: axis for axis, name in enumerate(names) if name in before.living}
-            state = _advance(_system(move, living, selection), state, resolution, reversible)
+            axis_of = {name: axis for axis, name in enumerate(moments.names) if name in before.living}
+            system = JointSystem.of(move, axis_of, selection)
+            moments = moments._replace(values=_advance(system, moments.values, resolution, reversible))
         elif isinstance(move, Mix) and move.child in after.living:
-            state, names = mix(state, names, move, after.sizes)
-        state, names = _trim(state, names, after.sizes)
-    for axis, name in enumerate(names):
-        state = along(basis.sampling_matrix(dict(samples)[name], state.shape[axis]), state, axis)
-    counts = state.transpose([names.index(name) for name, _ in samples]).ravel()
-    counts = jnp.pad(counts[1:-1], 1).reshape([n + 1 for _, n in samples])
-    return counts * jnp.where(is_in_range(demography), 1.0, np.nan)
+            moments = _mix(moments, move, after.by_name)
+        moments = _trim(moments, after.by_name)
+
+    return _sample(moments, samples) * jnp.where(is_in_range(demography), 1.0, np.nan)
 
 
-def is_in_range(demography: Demography) -> Any:
-    moves = list(moves_of(demography._root, demography._steps))
-    stretches = [move for move in moves if isinstance(move, Stretch)]
-    mixes = [list(move.shares.values()) for move in moves if isinstance(move, Mix)]
-    sizes = [size for move in stretches for size in (*move.starts.values(), *move.ends.values())]
-    bounds = [(size, *SIZES) for size in sizes]
-    bounds += [(number, 0, math.inf) for move in stretches for number in (move.duration, *move.migration.values())]
-    bounds += [(sum(move.duration for move in stretches), 0, LONGEST_HISTORY)]
-    bounds += [(share, 0, 1) for shares in mixes for share in shares]
-    bounds += [(sum(shares), 1 - SHARES_TOLERANCE, 1 + SHARES_TOLERANCE) for shares in mixes]
-    is_within: Any = True
-    for number, least, most in bounds:
-        is_within &= (number >= least) & (number <= most)
-    return is_within
+def _equilibrium(size: int, selection: SelectionTerms | None) -> Array:
+    """The moments of a population of size 1 at equilibrium.
 
-
-def _equilibrium(size: int, selection: tuple[Array, Array] | None) -> Array:
-    """The moments of the root. The first is infinite and the second counts fixed sites, and no entry needs either."""
+    The moment u_0 is infinite, and u_1 counts the fixed sites, which build up without end. No polymorphic entry
+    depends on either, so any values will do for them.
+    """
     rates = basis.decay_rates(size)[2:]
+    neutral = 0.5 / rates
     if selection is None:
-        return jnp.asarray(np.append([0.0, 1.0], 0.5 / rates))
+        return jnp.asarray(np.append([0.0, 1.0], neutral))
+
+    # The steady state of u′ = −λ·u + (selection)·u + 1/2, with each equation divided by its λ.
     operator = np.eye(size - 2) - selection_matrix(selection, size)[2:, 2:] / rates[:, None]
-    moments = jnp.linalg.solve(operator, 0.5 / rates)
-    # This choice keeps the second as small as the others, and with it the rounding.
+    moments = jnp.linalg.solve(operator, neutral)
+    # Taking u_1 = u_2 keeps it as small as the others, and with it the rounding.
     return jnp.concatenate([jnp.zeros(1), moments[:1], moments])
 
 
-def _system(move: Stretch, axes: dict[str, int], selection: tuple[Array, Array] | None) -> System:
-    duration = move.duration
-    return System(
-        duration,
-        {axis: duration / move.starts[name] for name, axis in axes.items()},
-        {axis: jnp.log(move.ends[name] / move.starts[name]) for name, axis in axes.items() if name in move.ends},
-        {(axes[source], axes[to]): duration * rate for (source, to), rate in move.migration.items() if to in axes},
-        jax.tree.map(lambda strength: duration * strength, selection),
-        LinearAxes(axis for name, axis in axes.items() if name in move.linear),
-    )
-
-
-def _advance(system: System, state: Array, resolution: Resolution, reversible: bool) -> Array:
+def _advance(system: JointSystem, state: Array, resolution: JointResolution, reversible: bool) -> Array:
+    """The moments at the end of an epoch, by the cheapest method that suits it."""
     if not system.migration and system.selection is None:
-        return _drift(system, state)
+        return _advance_by_drift_alone(system, state)
     if not system.log_growths:
         return series.advance(system, state, resolution, reversible)
-    # Only now, so that constant sizes never wait for diffrax to load.
+    # Imported here, so that constant sizes never wait for diffrax to load.
     from . import _stepping as stepping
 
     return stepping.advance(system, state, resolution, reversible)
 
 
-def _drift(system: System, state: Array) -> Array:
-    """Without transport each moment decays by itself, as in the one-population engine."""
+def _advance_by_drift_alone(system: JointSystem, state: Array) -> Array:
+    """The moments at the end of an epoch with no migration or selection, in which each decays by itself.
+
+    A share exp(−λ_k·∫ dt/ρ) of each moment lasts through the epoch. New alleles arise at a steady rate, and what lasts
+    of them is the mean of that share over the times at which they arise.
+    """
     arisen: Any = 0.0
-    for axis in system.paces:
-        decay = system.pace(axis, 1.0) * basis.decay_rates(state.shape[axis])
-        if (growth := system.log_growths.get(axis)) is None:
-            lasting, survival = jnp.exp(-decay), exprel(-decay)
-        elif axis in system.linear:
-            lasting, survival = jnp.exp(-decay / exprel(-growth)), mean_linear_survival(decay, growth)
+    for axis in system.axes:
+        # The exponent that the whole epoch would have at its final size.
+        decay = system.drift(axis, 1.0) * basis.decay_rates(state.shape[axis])
+        log_growth = system.log_growths.get(axis)
+        if log_growth is None:
+            old_survival = jnp.exp(-decay)
+            new_survival = exprel(-decay)
+        elif axis in system.linear_axes:
+            old_survival = jnp.exp(-decay / exprel(-log_growth))
+            new_survival = mean_linear_survival(decay, log_growth)
         else:
-            lasting, survival = jnp.exp(-decay * exprel(growth)), mean_survival(decay, growth[None])
-        state *= laid_on(axis, lasting, state.ndim)
-        arisen += on_edge(axis, system.duration / 2 * survival, state.shape)
+            old_survival = jnp.exp(-decay * exprel(log_growth))
+            new_survival = mean_survival(decay, log_growth[None])
+        state *= broadcast_along(old_survival, axis, state.ndim)
+        arisen += new_alleles(system.duration / 2 * new_survival, axis, state.shape)
     return state + arisen
 
 
-def _trim(state: Array, names: list[str], sizes: Sizes) -> tuple[Array, list[str]]:
-    """Drop the modes that are no longer needed. Since b_0 = 1, index 0 sums over a population."""
-    kept = tuple(slice(sizes[name]) if name in sizes else 0 for name in names)
-    return state[kept], [name for name in names if name in sizes]
+def _mix(moments: _JointMoments, move: Mix, lengths: dict[str, int]) -> _JointMoments:
+    """The moments after a split, pulse or admixture, with the child on the last axis. `lengths` gives the new axes'.
+
+    The child's frequency is y = Σ_j share_j·x_j, over its sources j. On each source's axis the density is replaced by
+    point masses with the same moments. The new moments are then the sum, over those masses, of b_k(y) times the basis
+    of each source that lives on. That sum is one `einsum`.
+    """
+    state, names = moments
+    # For einsum, an axis of modes is labelled by its number, and the child's and the axes of nodes come after those.
+    child_label = state.ndim
+    state_labels = list(range(state.ndim))
+    kept_axes = list(range(state.ndim))
+    node_labels: list[int] = []
+    source_nodes = []
+    factors = []
+    for source in move.shares:
+        axis = names.index(source)
+        rule = basis.lobatto_rule(state.shape[axis])
+        state = apply_along(rule.to_weights, state, axis)
+        node_label = child_label + 1 + len(node_labels)
+        state_labels[axis] = node_label
+        node_labels.append(node_label)
+        source_nodes.append(rule.nodes)
+        # In a pulse the child is one of its own sources, and its new axis replaces the old.
+        if source in lengths and source != move.child:
+            factors += [basis.values_at(rule.nodes, lengths[source]), [node_label, axis]]
+        else:
+            kept_axes.remove(axis)
+
+    frequencies = _mixed_frequencies(source_nodes, list(move.shares.values()))
+    factors += [basis.values_at(frequencies, lengths[move.child]), [*node_labels, child_label]]
+    mixed = jnp.einsum(state, state_labels, *factors, [*kept_axes, child_label])
+    kept_names = [names[axis] for axis in kept_axes]
+    return _JointMoments(mixed, [*kept_names, move.child])
+
+
+def _mixed_frequencies(source_nodes: list[np.ndarray], shares: list[Any]) -> Any:
+    """The child's frequency at every combination of its sources' nodes, with an axis for each source."""
+    if len(shares) == 1:
+        # A lone source has the share 1. Leaving that out keeps the child's basis a constant of the program.
+        return source_nodes[0]
+    total_share = sum(shares)
+    frequencies: Any = 0.0
+    for axis, (nodes, share) in enumerate(zip(source_nodes, shares, strict=True)):
+        frequencies += broadcast_along(jnp.asarray(nodes) * share / total_share, axis, len(shares))
+    return frequencies
+
+
+def _trim(moments: _JointMoments, lengths: dict[str, int]) -> _JointMoments:
+    """Cut each axis to its length, and sum over the populations that have none."""
+    index: list[slice | int] = []
+    kept_names = []
+    for name in moments.names:
+        if name in lengths:
+            index.append(slice(lengths[name]))
+            kept_names.append(name)
+        else:
+            # Since b_0 = 1, mode 0 is the integral over that population's frequency.
+            index.append(0)
+    return _JointMoments(moments.values[tuple(index)], kept_names)
+
+
+def _sample(moments: _JointMoments, samples: Samples) -> Array:
+    """The expected counts in a sample, with the axes in the order of `samples`, and 0 in the monomorphic corners."""
+    sample_sizes = dict(samples)
+    counts = moments.values
+    for axis, name in enumerate(moments.names):
+        matrix = basis.sampling_matrix(sample_sizes[name], counts.shape[axis])
+        counts = apply_along(matrix, counts, axis)
+    counts = counts.transpose([moments.names.index(name) for name in sample_sizes])
+    polymorphic = counts.ravel()[1:-1]
+    return jnp.pad(polymorphic, 1).reshape(counts.shape)
+
+
+# Its derivatives
+#
+# The numbers of terms and of steps follow the traced values, and reverse mode cannot pass through a plain loop of such
+# a length. So the tangent of a solve is a `LinearMap` with two programs: plain loops apply it, and checkpointed loops
+# apply its transpose.
+
+
+@partial(jax.custom_jvp, nondiff_argnums=(1, 2))
+def spectrum(diffusion: JointDiffusion, samples: Samples, level: int) -> Array:
+    """The spectrum of `solve`, with derivatives in both forward and reverse mode."""
+    return solve(diffusion, samples, level, False)
+
+
+@spectrum.defjvp
+def _spectrum_jvp(
+    samples: Samples, level: int, primals: tuple[JointDiffusion], tangents: tuple[JointDiffusion]
+) -> tuple[Array, Array]:
+    (diffusion,), (change,) = primals, tangents
+    return spectrum(diffusion, samples, level), tangent(diffusion, change, samples, level)
+
+
+def tangent(diffusion: JointDiffusion, change: JointDiffusion, samples: Samples, level: int) -> Array:
+    """The derivative of the spectrum along `change`, which holds a change for each number of `diffusion`."""
+    function = _SpectrumOfVector(jax.tree.structure(diffusion), samples, level)
+    jacobian = LinearMap(
+        apply=partial(_jacobian_times, function),
+        transposed=partial(_transposed_jacobian_times, function),
+        shape=tuple(n + 1 for _, n in samples),
+    )
+    point = jnp.stack(jax.tree.leaves(diffusion))
+    direction = jnp.stack(jax.tree.leaves(change))
+    return jacobian(point, direction)
+
+
+class _SpectrumOfVector(NamedTuple):
+    """`solve` as a function of one vector, which holds the numbers of a `JointDiffusion`. It is hashable, for `jit`."""
+
+    structure: Any
+    samples: Samples
+    level: int
+
+    def __call__(self, numbers: Array, reversible: bool) -> Array:
+        return solve(self.structure.unflatten(numbers), self.samples, self.level, reversible)
+
+
+@jax.jit(static_argnums=0)
+def _jacobian_times(function: _SpectrumOfVector, point: Array, direction: Array) -> Array:
+    _, derivative = jax.jvp(partial(function, reversible=False), (point,), (direction,))
+    return derivative
+
+
+@jax.jit(static_argnums=0)
+def _transposed_jacobian_times(function: _SpectrumOfVector, point: Array, cotangent: Array) -> Array:
+    _, pull_back = jax.vjp(partial(function, reversible=True), point)
+    (gradient,) = pull_back(cotangent)
+    return gradient

@@ -1,10 +1,21 @@
-"""The moment ODEs of one epoch, with time counted from 0 to 1 across it.
+"""The moment equations of one epoch, for several populations.
 
-    u′ = −(drift rates)·u + (transport of u) + (mutation)
+At θ = 1, the moments u of `_basis` obey the linear system
 
-Drift is diagonal and stiff. Transport, by migration and selection, couples the moments.
+    du/dt = − Σ_i λ(k_i) / ρ_i(t) · u                 drift
+            + Σ_i D_i Σ_j M_ij (X_j − X_i) u          migration, at the rate M_ij into i from j
+            + Σ_i (S·G_i + S·(2h − 1)·H_i) u          selection
+            + Σ_i e_i / 2                             mutation
+
+Here ρ_i is the relative size of population i. On its axis, X_i multiplies by x, D_i differentiates, and G_i and H_i are
+the two selection matrices. The array e_i is 1 where k_i ≥ 1 and every other index is 0.
+
+Drift is diagonal and stiff. Migration and selection couple the moments, and are together called transport, since they
+carry the density along at a velocity. Time is counted from 0 to 1 across the epoch, so every rate is multiplied by the
+epoch's duration.
 """
 
+from collections.abc import Mapping
 from typing import Any, NamedTuple
 
 import jax
@@ -12,113 +23,222 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
+from ..._steps import Stretch
 from . import _basis as basis
-from ._basis import along, laid_on
+from ._basis import apply_along, broadcast_along
+
+
+class SelectionTerms(NamedTuple):
+    """The two coefficients in the velocity of selection, x(1 − x)·(additive + dominance·(1 − 2x))."""
+
+    additive: Array
+    """S."""
+    dominance: Array
+    """S·(2h − 1)."""
 
 
 @jax.tree_util.register_static
 class LinearAxes(frozenset[int]):
-    """The axes of the populations whose size changes linearly. They are compiled in."""
+    """The axes of the populations whose size changes linearly. JAX compiles them in, and does not trace them."""
 
 
-class System(NamedTuple):
-    """Each dict is by axis, and has the living populations. Every rate is multiplied by the epoch's duration."""
+class JointSystem(NamedTuple):
+    """The coefficients of one epoch's moment equations. The dicts are keyed by the axes of the living populations."""
 
     duration: Array
-    paces: dict[int, Array]
-    """The duration over the size at the start."""
+    """In 2·N0 generations."""
+    initial_drift: dict[int, Array]
+    """The duration over the population's size at the start."""
     log_growths: dict[int, Array]
-    """Of the populations whose size changes."""
+    """log(final size / initial size), for only the populations whose size changes."""
     migration: dict[tuple[int, int], Array]
-    """By source and destination."""
-    selection: tuple[Array, Array] | None
-    """S, and S·(2h − 1)."""
-    linear: LinearAxes = LinearAxes()
-    """The other sizes that change do so exponentially."""
+    """The duration times the migration rate, by source and destination."""
+    selection: SelectionTerms | None
+    """The duration times each coefficient of selection."""
+    linear_axes: LinearAxes = LinearAxes()
+    """The populations whose size changes linearly. The others in `log_growths` change exponentially."""
 
-    def pace(self, axis: int, time: Any) -> Array:
+    @classmethod
+    def of(cls, epoch: Stretch, axis_of: Mapping[str, int], selection: SelectionTerms | None) -> "JointSystem":
+        """The system for the populations in `axis_of`, which are those that bear on the sample."""
+        duration = epoch.duration
+        initial_drift = {}
+        log_growths = {}
+        for name, axis in axis_of.items():
+            initial_drift[axis] = duration / epoch.starts[name]
+            if name in epoch.ends:
+                log_growths[axis] = jnp.log(epoch.ends[name] / epoch.starts[name])
+
+        migration = {}
+        for (source, destination), rate in epoch.migration.items():
+            if destination in axis_of:
+                migration[axis_of[source], axis_of[destination]] = duration * rate
+
+        return cls(
+            duration=duration,
+            initial_drift=initial_drift,
+            log_growths=log_growths,
+            migration=migration,
+            selection=jax.tree.map(lambda coefficient: duration * coefficient, selection),
+            linear_axes=LinearAxes(axis for name, axis in axis_of.items() if name in epoch.linear),
+        )
+
+    @property
+    def axes(self) -> list[int]:
+        """The axes of the living populations. The state's others hold ancient samples, which do not change."""
+        return list(self.initial_drift)
+
+    # The terms of the equation
+
+    def drift(self, axis: int, time: Any) -> Array:
+        """The duration over one population's size at this time. Mode k decays at λ_k times this."""
         if axis not in self.log_growths:
-            return self.paces[axis]
-        if axis in self.linear:
-            return self.paces[axis] / self._linear_size(axis, time)
-        return self.paces[axis] * jnp.exp(-time * self.log_growths[axis])
+            return self.initial_drift[axis]
+        if axis in self.linear_axes:
+            return self.initial_drift[axis] / self._linear_size(axis, time)
+        return self.initial_drift[axis] * jnp.exp(-time * self.log_growths[axis])
 
     def _linear_size(self, axis: int, time: Any) -> Array:
-        """Relative to the size at the start. Rounding may put a time just past the end, where the size could be 0."""
-        return jnp.maximum(1 - time, 0.0) + time * jnp.exp(self.log_growths[axis])
+        """A linearly changing size, relative to that at the start."""
+        # Rounding may put a time just past the end, where the size could otherwise reach 0.
+        remaining = jnp.maximum(1 - time, 0.0)
+        return remaining + time * jnp.exp(self.log_growths[axis])
 
-    def linear_steepness(self, time: Any) -> Array:
-        """How fast the logarithms of the linear sizes change, summed. It is greatest where a size is least."""
-        slopes = [jnp.abs(jnp.expm1(self.log_growths[axis])) / self._linear_size(axis, time) for axis in self.linear]
-        return sum(slopes, jnp.zeros(()))
-
-    def drift_rates(self, shape: tuple[int, ...], time: Any = 0.0) -> Array:
-        rates = [laid_on(i, self.pace(i, time) * basis.decay_rates(shape[i]), len(shape)) for i in self.paces]
-        return sum(rates[1:], rates[0])
+    def decay_rates(self, shape: tuple[int, ...], time: Any = 0.0) -> Array:
+        """Σ_i λ(k_i) / ρ_i: how fast drift removes each moment of a state of this shape."""
+        terms = []
+        for axis in self.axes:
+            rates = self.drift(axis, time) * basis.decay_rates(shape[axis])
+            terms.append(broadcast_along(rates, axis, len(shape)))
+        return _sum_of(terms)
 
     def mutation(self, shape: tuple[int, ...]) -> Array:
-        """At θ = 1. A new allele is absent from every other population."""
-        edges = [on_edge(axis, jnp.full(shape[axis], self.duration / 2), shape) for axis in self.paces]
-        return sum(edges[1:], edges[0])
+        """Σ_i e_i / 2: the influx of new alleles to each moment."""
+        terms = []
+        for axis in self.axes:
+            influx = jnp.full(shape[axis], self.duration / 2)
+            terms.append(new_alleles(influx, axis, shape))
+        return _sum_of(terms)
 
     def transport(self, state: Array) -> Array:
-        """Σ_i ∫ φ · v_i · ∂_i b, where v_i = Σ_j M_ij (x_j − x_i) + S·w(x_i)·x_i(1 − x_i)."""
+        """The rate at which migration and selection change each moment."""
+        migrating_axes: set[int] = set()
+        for route in self.migration:
+            migrating_axes.update(route)
+        times_x = _times_each_x(state, migrating_axes)
+
         terms = []
-        moved = _times_each_x(state, {axis for route in self.migration for axis in route})
-        for axis in self.paces:
-            size = state.shape[axis]
-            rates = {source: rate for (source, destination), rate in self.migration.items() if destination == axis}
-            if len(rates) == 1:
-                # With the rate outside, the two directions of a pair share one difference.
-                ((source, rate),) = rates.items()
-                difference = moved[max(source, axis)] - moved[min(source, axis)]
-                terms.append(np.sign(source - axis) * rate * basis.differentiated(difference, axis))
-            elif rates:
-                flows = [rate * (moved[source] - moved[axis]) for source, rate in rates.items()]
-                terms.append(basis.differentiated(sum(flows[1:], flows[0]), axis))
+        for axis in self.axes:
+            if self._immigration_rates(axis):
+                terms.append(self._immigration(axis, times_x))
             if self.selection is not None:
-                terms.append(along(selection_matrix(self.selection, size), state, axis))
-        return sum(terms[1:], terms[0])
+                matrix = selection_matrix(self.selection, state.shape[axis])
+                terms.append(apply_along(matrix, state, axis))
+        return _sum_of(terms)
 
-    def fastest_drift(self, shape: tuple[int, ...]) -> Array:
-        return sum((pace * basis.decay_rates(shape[i])[-1] for i, pace in self.paces.items()), jnp.zeros(()))
+    def _immigration_rates(self, axis: int) -> dict[int, Array]:
+        """The rates of migration into one population, by source."""
+        rates = {}
+        for (source, destination), rate in self.migration.items():
+            if destination == axis:
+                rates[source] = rate
+        return rates
 
-    def turning(self, shape: tuple[int, ...]) -> Array:
-        """How fast transport turns the highest mode."""
-        return sum((self.speed(axis) * (shape[axis] - 1) for axis in self.paces), jnp.zeros(()))
+    def _immigration(self, axis: int, times_x: Mapping[int, Array]) -> Array:
+        """D_i Σ_j M_ij (X_j − X_i) u for the population i on `axis`, where `times_x[j]` is X_j u."""
+        rates = self._immigration_rates(axis)
+        if len(rates) == 1:
+            # With the rate and the sign kept outside, the two directions of a pair share one difference.
+            ((source, rate),) = rates.items()
+            difference = times_x[max(source, axis)] - times_x[min(source, axis)]
+            return np.sign(source - axis) * rate * basis.differentiate(difference, axis)
+        flows = [rate * (times_x[source] - times_x[axis]) for source, rate in rates.items()]
+        return basis.differentiate(_sum_of(flows), axis)
+
+    # Bounds on the rates, from which the numbers of terms and of steps are chosen
+
+    def strongest_drift(self, time: Any) -> Array:
+        """The `drift` of whichever population is smallest at this time."""
+        return jnp.stack([self.drift(axis, time) for axis in self.axes]).max()
+
+    def fastest_decay(self, shape: tuple[int, ...]) -> Array:
+        """The rate at which drift removes the highest moment, at the start."""
+        total = jnp.zeros(())
+        for axis in self.axes:
+            total += self.initial_drift[axis] * basis.decay_rates(shape[axis])[-1]
+        return total
 
     def speed(self, axis: int) -> Array:
-        """A bound on how fast transport changes the frequency. Mode k then turns at about k times this."""
-        speed = sum((rate for (_, i), rate in self.migration.items() if i == axis), jnp.zeros(()))
-        return speed + sum(jnp.abs(strength) for strength in self.selection or ()) / 2
+        """A bound on how fast transport changes the allele's frequency in one population."""
+        speed = jnp.zeros(())
+        for rate in self._immigration_rates(axis).values():
+            speed += rate
+        if self.selection is not None:
+            additive, dominance = self.selection
+            speed += (jnp.abs(additive) + jnp.abs(dominance)) / 2
+        return speed
+
+    def fastest_transport(self, shape: tuple[int, ...]) -> Array:
+        """The rate at which transport changes the highest moment. For mode k that is about k times the `speed`."""
+        total = jnp.zeros(())
+        for axis in self.axes:
+            total += self.speed(axis) * (shape[axis] - 1)
+        return total
+
+    def linear_growth_rate(self, time: Any) -> Array:
+        """|d log(size) / dt|, summed over the sizes that change linearly. It is greatest where a size is least."""
+        total = jnp.zeros(())
+        for axis in self.linear_axes:
+            total += jnp.abs(jnp.expm1(self.log_growths[axis])) / self._linear_size(axis, time)
+        return total
 
 
-def selection_matrix(selection: tuple[Array, Array], size: int) -> Array:
-    additive, dominance = basis.selection(size)
-    return selection[0] * additive + selection[1] * dominance
+System = JointSystem
 
 
-def on_edge(axis: int, values: Any, shape: tuple[int, ...]) -> Any:
-    """`values` where k ≥ 1 on this axis and k = 0 on the others, and 0 elsewhere."""
-    edge = laid_on(axis, values * (np.arange(shape[axis]) > 0), len(shape))
-    return jnp.pad(edge, [(0, 0 if other == axis else size - 1) for other, size in enumerate(shape)])
+def selection_matrix(selection: SelectionTerms, size: int) -> Array:
+    """S·G + S·(2h − 1)·H: how selection acts on an axis of this length."""
+    additive, dominance = selection
+    additive_matrix, dominance_matrix = basis.selection_matrices(size)
+    return additive * additive_matrix + dominance * dominance_matrix
+
+
+def new_alleles(amounts: Any, axis: int, shape: tuple[int, ...]) -> Array:
+    """The moments of alleles that are new in one population: `amounts[k]` for its modes k ≥ 1, and otherwise 0.
+
+    A new allele is absent from every other population, and b_k(0) = 0 unless k = 0. So the other indices are all 0.
+    """
+    without_mode_0 = amounts * (np.arange(shape[axis]) > 0)
+    padding = [(0, size - 1) for size in shape]
+    padding[axis] = (0, 0)
+    return jnp.pad(broadcast_along(without_mode_0, axis, len(shape)), padding)
 
 
 def _times_each_x(state: Array, axes: set[int]) -> dict[int, Array]:
+    """X_i u for each of these axes i. X is tridiagonal, so each is a weighted sum of three shifted copies of u."""
     if not axes:
         return {}
-    # Padded once and for all. XLA would otherwise test the bounds at each entry, and not vectorise.
-    margins = [int(axis in axes) for axis in range(state.ndim)]
-    padded = lax.pad(state, 0.0, [(margin, margin, 0) for margin in margins])
+    # The state is padded once for all the shifts. XLA would otherwise test the bounds at each entry, and not vectorise.
+    margins = np.zeros(state.ndim, int)
+    margins[list(axes)] = 1
+    padded = lax.pad(state, 0.0, [(margin, margin, 0) for margin in margins.tolist()])
 
     def shifted(axis: int, offset: int) -> Array:
-        starts = np.add(margins, offset * (np.arange(state.ndim) == axis))
-        return lax.slice(padded, starts.tolist(), (starts + state.shape).tolist())
+        starts = margins.copy()
+        starts[axis] += offset
+        ends = starts + state.shape
+        return lax.slice(padded, starts.tolist(), ends.tolist())
 
-    moved = {}
+    products = {}
     for axis in sorted(axes):
         matrix = basis.times_x(state.shape[axis])
-        bands = np.append(0, matrix.diagonal(-1)), matrix.diagonal(), np.append(matrix.diagonal(1), 0)
-        down, level, up = (laid_on(axis, band, state.ndim) for band in bands)
-        moved[axis] = down * shifted(axis, -1) + level * state + up * shifted(axis, 1)
-    return moved
+        lower = broadcast_along(np.append(0, matrix.diagonal(-1)), axis, state.ndim)
+        diagonal = broadcast_along(matrix.diagonal(), axis, state.ndim)
+        upper = broadcast_along(np.append(matrix.diagonal(1), 0), axis, state.ndim)
+        products[axis] = lower * shifted(axis, -1) + diagonal * state + upper * shifted(axis, 1)
+    return products
+
+
+def _sum_of(terms: list[Array]) -> Array:
+    """Add arrays without the initial 0 of Python's `sum`, which would cost an operation on every entry."""
+    return sum(terms[1:], start=terms[0])
