@@ -38,11 +38,11 @@ def print_result(result: Fit | Posterior, source: str, truth: Mapping[str, float
         console.print(f"{name}: {outline(own.data)}, {own.dfe}, theta ratio {ratio_text(result, name)}")
     for table in tables_of(result):
         known = truth if table.rows is result.parameters else None
-        columns = [table.title, *["when"] * bool(table.whens), *["truth"] * bool(known), *headings(result)]
+        columns = [table.title, *["when"] * bool(table.periods), *["truth"] * bool(known), *headings(result)]
         lines = (
             [
                 name,
-                *[table.whens.get(name, "")] * bool(table.whens),
+                *[table.periods.get(name, "")] * bool(table.periods),
                 *([f"{known[name]:,g}"] if known else []),
                 *cells(result, row),
             ]

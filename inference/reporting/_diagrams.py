@@ -1,4 +1,8 @@
-"""A named model as a diagram, with the name of each parameter where it acts."""
+"""A named model as a diagram, with the name of each parameter where it acts.
+
+The past is at the top, and nothing is to scale. Each epoch is one unit high: the ancestor's runs from 1 down to 0, and
+epoch k after it from −k down to −k − 1. A population is a tube, and a parameter that has no place is listed below.
+"""
 
 import math
 from collections.abc import Sequence
@@ -11,126 +15,195 @@ from matplotlib.figure import Figure
 from jaxsfs._history import Timeline
 
 from ..models._model import Model
-from ..models._plan import AFTER, ANCESTOR, BETWEEN, Plan
+from ..models._plan import AFTER, ANCESTOR, BETWEEN, Plan, Route, Stage
 from ._axes import DATA, FAINT, LITERAL, MODEL
 
-_NAME: dict[str, Any] = {"color": MODEL, "family": "monospace", "fontsize": 8, "ha": "center", "va": "center"}
-_PLAIN: dict[str, Any] = _NAME | {"color": DATA, "fontsize": 9}
-_BESIDE: dict[str, Any] = _NAME | {"ha": "right"}
+_PARAMETER: dict[str, Any] = {"color": MODEL, "family": "monospace", "fontsize": 8, "ha": "center", "va": "center"}
+_POPULATION: dict[str, Any] = _PARAMETER | {"color": DATA, "fontsize": 9}
 _TUBE: dict[str, Any] = {"facecolor": "#dfe5eb", "edgecolor": DATA, "linewidth": 0.8}
-_APART, _HALF_WIDTH = 3.0, 0.55
+_ARROW: dict[str, Any] = {"color": FAINT, "shrinkA": 0, "shrinkB": 0}
+
+# The distance between neighbouring populations.
+_SPACING = 3.0
+# Half the width of a tube: as a rule, after a sudden change of size, and at the end of exponential growth.
+_HALF_WIDTH = 0.55
+_CHANGED_HALF_WIDTH = 0.75
+_GROWN_HALF_WIDTH = 0.95
 
 
 def diagrams(models: Sequence[Model]) -> Figure:
-    """The past is at the top. Nothing is to scale."""
+    """A figure with a diagram of each model, three to a row."""
     columns = min(len(models), 3)
-    figure = Figure((4.2 * columns, 3.0 * math.ceil(len(models) / columns)), layout="constrained")
-    for k, model in enumerate(models):
-        ax = figure.add_subplot(math.ceil(len(models) / columns), columns, k + 1)
+    rows = math.ceil(len(models) / columns)
+    figure = Figure((4.2 * columns, 3.0 * rows), layout="constrained")
+    for number, model in enumerate(models, 1):
+        ax = figure.add_subplot(rows, columns, number)
         ax.set_axis_off()
         ax.set_title(model.name, fontsize="medium", **LITERAL)
-        placed = _splits(ax, model.make) if isinstance(model.make, Plan) else _sizes(ax, model)
-        if others := [name for name in model.kinds if name not in placed]:
-            text = ", ".join(others) if len(others) < 6 else f"{others[0]} to {others[-1]}"
-            ax.text(0.5, -0.03, f"also {text}" if placed else text, transform=ax.transAxes, **_NAME)
+        diagram = _Diagram(ax)
+        if isinstance(model.make, Plan):
+            _draw_splits(diagram, model.make)
+        else:
+            _draw_one_population(diagram, model)
+        diagram.list_the_rest(list(model.kinds))
     return figure
 
 
-def _tube(ax: Axes, x: float, top: float, widths: tuple[float, float]) -> None:
-    halves = np.geomspace(*widths, 12)
-    ax.fill_betweenx(np.linspace(top, top - 1, 12), x - halves, x + halves, **_TUBE)
+class _Diagram:
+    """An axis, and the names of the parameters that have been written on it."""
+
+    def __init__(self, ax: Axes) -> None:
+        self.ax = ax
+        self.written: set[str] = set()
+
+    def write(self, name: str, x: float, y: float, **style: Any) -> None:
+        """Write a parameter's name, unless it has been written already."""
+        if name not in self.written:
+            self.ax.text(x, y, name, **(_PARAMETER | style))
+            self.written.add(name)
+
+    def tube(self, x: float, top: float, start: float, end: float) -> None:
+        """A population through one epoch, in which its half-width changes exponentially from `start` to `end`."""
+        half_widths = np.geomspace(start, end, 12)
+        heights = np.linspace(top, top - 1, 12)
+        self.ax.fill_betweenx(heights, x - half_widths, x + half_widths, **_TUBE)
+
+    def ancestor(self, x: float) -> None:
+        self.tube(x, top=1, start=_HALF_WIDTH, end=_HALF_WIDTH)
+        self.ax.text(x, 0.5, "N0", **_POPULATION)
+
+    def duration(self, name: str, x: float, top: float) -> None:
+        """A double arrow beside one epoch."""
+        self.ax.annotate("", (x, top), (x, top - 1), arrowprops={"arrowstyle": "<->", **_ARROW})
+        self.write(name, x - 0.1, top - 0.5, ha="right")
+
+    def list_the_rest(self, names: list[str]) -> None:
+        rest = [name for name in names if name not in self.written]
+        if not rest:
+            return
+        text = ", ".join(rest) if len(rest) < 6 else f"{rest[0]} to {rest[-1]}"
+        if self.written:
+            text = f"also {text}"
+        self.ax.text(0.5, -0.03, text, transform=self.ax.transAxes, **_PARAMETER)
 
 
-def _duration(ax: Axes, x: float, top: float, name: str) -> None:
-    ax.annotate(
-        "", (x, top), (x, top - 1), arrowprops={"arrowstyle": "<->", "color": FAINT, "shrinkA": 0, "shrinkB": 0}
-    )
-    ax.text(x - 0.1, top - 0.5, name, **_BESIDE)
-
-
-def _sizes(ax: Axes, model: Model) -> set[str]:
-    """Each parameter is told in the history by a value that no other has."""
+def _draw_one_population(diagram: _Diagram, model: Model) -> None:
     values = {name: 0.5 + 0.37 * (k + 1) for k, name in enumerate(model.kinds)}
     names, timeline = {round(value, 6): name for name, value in values.items()}, Timeline.of(model(values))
-    _tube(ax, 0, 1, (_HALF_WIDTH,) * 2)
-    ax.text(0, 0.5, "N0", **_PLAIN)
-    placed = set()
+    diagram.ancestor(0)
     for k, (duration, start, end) in enumerate(np.transpose(timeline).tolist() if values else ()):
-        _tube(ax, 0, -k, (_HALF_WIDTH * min(start, 4) ** 0.7, _HALF_WIDTH * min(end, 4) ** 0.7))
+        diagram.tube(0, -k, _HALF_WIDTH * min(start, 4) ** 0.7, _HALF_WIDTH * min(end, 4) ** 0.7)
         for number, height in ((start, 0.5), (end, 0.85), (math.log(end / start) / duration, 0.5)):
-            if (name := names.get(round(number, 6))) and name not in placed and not model.penalty:
-                ax.text(0, -k - height, name, **_NAME)
-                placed.add(name)
+            if (name := names.get(round(number, 6))) and not model.penalty:
+                diagram.write(name, 0, -k - height)
         if name := names.get(round(duration, 6)):
-            _duration(ax, -1.7, -k, name)
-            placed.add(name)
-    ax.set_xlim(-3.2, 2.4)
-    return placed
+            diagram.duration(name, -1.7, -k)
+    diagram.ax.set_xlim(-3.2, 2.4)
 
 
-def _splits(ax: Axes, plan: Plan) -> set[str]:
-    # Sisters stand side by side, and an admixed population between its parents.
-    leaves = [str(k + 1) for k in range(len(plan.names))]
-    order = [key for key in leaves if key not in plan.sisters + plan.hybrid] + list(plan.sisters)
-    order[1:1] = plan.hybrid
-    x = {key: _APART * k for k, key in enumerate(order)}
-    x |= {ANCESTOR: _APART * (len(leaves) - 1) / 2} | ({plan.sisters: 1.5 * _APART} if plan.sisters else {})
-    _tube(ax, x[ANCESTOR], 1, (_HALF_WIDTH,) * 2)
-    ax.text(x[ANCESTOR], 0.5, "N0", **_PLAIN)
-    placed, above, widths = set[str](), {ANCESTOR}, dict[str, float]()
+def _draw_splits(diagram: _Diagram, plan: Plan) -> None:
+    sampled = [str(number) for number in range(1, len(plan.names) + 1)]
+    centres = _centres(plan, sampled)
+    diagram.ancestor(centres[ANCESTOR])
 
-    def write(name: str, across: float, down: float) -> None:
-        ax.text(across, down, name, **_NAME)
-        placed.add(name)
+    # The half-width at which each size's tube last ended, by the size's name.
+    half_widths: dict[str, float] = {}
+    populations_above = {ANCESTOR}
+    for index, stage in enumerate(plan.stages):
+        top = -index
+        diagram.duration(str(stage.duration), -1.3, top)
 
-    for k, stage in enumerate(plan.stages):
-        _duration(ax, -1.3, -k, str(stage.duration))
-        placed.add(str(stage.duration))
-        if new := [x[key] for key, _ in stage.sizes if key not in above]:
-            is_admixed = stage.era == AFTER and plan.hybrid and ANCESTOR not in above
-            ax.hlines(-k, *((0, 2 * _APART) if is_admixed else (min(new), max(new))), color=DATA, linewidth=1.6)
-            if is_admixed:
-                write("f", _APART / 2, 0.12 - k)
-        is_last = not any(later.finals for later in plan.stages[k + 1 :])
-        for key, name in stage.sizes:
-            start = widths.get(name, 0.75 if name.endswith("_late") or key == ANCESTOR else _HALF_WIDTH)
-            widths[name] = start * (0.95 / start) ** (
-                1 / sum(bool(own.finals) for own in plan.stages[k:]) if stage.finals else 0
-            )
-            _tube(ax, x[key], -k, (start, widths[name]))
-            if name not in placed:
-                write(name, x[key], -k - (0.2 if stage.finals else 0.5))
-            if stage.finals and is_last:
-                write(dict(stage.finals)[key], x[key], -k - 0.85)
-        routes = [
-            *((route, str(name), 0) for route, name in stage.rates),
-            *((route, name, 1) for route, name in stage.pulses),
-        ]
-        for (destination, source), name, is_pulse in routes:
-            ends, is_far = (x[source], x[destination]), abs(x[source] - x[destination]) > 1.6 * _APART
-            level = -k - (0.04 if is_pulse else 0.74 if is_far else 0.4) - (0.17 if ends[0] < ends[1] else 0.0)
-            inset = 0.9 * np.sign(ends[1] - ends[0]) * (stage.era != BETWEEN or 0.7)
-            style = {
-                "arrowstyle": "->",
-                "color": FAINT,
-                "linestyle": "--" if is_pulse else "-",
-                "shrinkA": 0,
-                "shrinkB": 0,
-            }
-            ax.annotate("", (ends[1] - inset, level), (ends[0] + inset, level), arrowprops=style)
-            if name not in placed:
-                across = (0.75 * ends[0] + 0.25 * ends[1]) if is_far else sum(ends) / 2
-                ax.text(across, level, name, bbox={"facecolor": "white", "linewidth": 0, "pad": 0.5}, **_NAME)
-                placed.add(name)
-        above = {key for key, _ in stage.sizes}
-    for key in leaves:
-        ax.text(
-            x[key]
-            if any(stage.era for stage in plan.stages)
-            else x[ANCESTOR] + 0.5 * (int(key) - (len(leaves) + 1) / 2),
-            -len(plan.stages) - 0.18,
-            key,
-            **_PLAIN,
-        )
-    ax.set(xlim=(-2.9, _APART * (len(leaves) - 1) + 1.4), ylim=(-len(plan.stages) - 0.35, 1.05))
-    return placed
+        populations = {population for population, _ in stage.sizes}
+        founded = [centres[population] for population in populations - populations_above]
+        is_admixture = stage.era == AFTER and plan.hybrid and ANCESTOR not in populations_above
+        if founded and is_admixture:
+            diagram.ax.hlines(top, 0, 2 * _SPACING, color=DATA, linewidth=1.6)
+            diagram.write("f", _SPACING / 2, top + 0.12)
+        elif founded:
+            diagram.ax.hlines(top, min(founded), max(founded), color=DATA, linewidth=1.6)
+        populations_above = populations
+
+        growing_stages = sum(1 for later in plan.stages[index:] if later.finals)
+        _draw_sizes(diagram, stage, top, centres, half_widths, growing_stages)
+        for route, rate in stage.rates:
+            _draw_gene_flow(diagram, stage, top, centres, route, str(rate), is_pulse=False)
+        for route, share in stage.pulses:
+            _draw_gene_flow(diagram, stage, top, centres, route, share, is_pulse=True)
+
+    bottom = -len(plan.stages)
+    has_split = any(stage.era in (BETWEEN, AFTER) for stage in plan.stages)
+    for number, population in enumerate(sampled, 1):
+        x = centres[population]
+        if not has_split:
+            # All the samples come from the ancestor's tube.
+            x = centres[ANCESTOR] + 0.5 * (number - (len(sampled) + 1) / 2)
+        diagram.ax.text(x, bottom - 0.18, population, **_POPULATION)
+    diagram.ax.set(xlim=(-2.9, _SPACING * (len(sampled) - 1) + 1.4), ylim=(bottom - 0.35, 1.05))
+
+
+def _centres(plan: Plan, sampled: list[str]) -> dict[str, float]:
+    """Where each population stands. Sisters are side by side, and an admixed population is between its parents."""
+    order = [population for population in sampled if population not in plan.sisters + plan.hybrid]
+    order += list(plan.sisters)
+    if plan.hybrid:
+        order.insert(1, plan.hybrid)
+    centres = {population: _SPACING * place for place, population in enumerate(order)}
+    centres[ANCESTOR] = _SPACING * (len(sampled) - 1) / 2
+    if plan.sisters:
+        # Their ancestor is midway between the second place and the third.
+        centres[plan.sisters] = 1.5 * _SPACING
+    return centres
+
+
+def _draw_sizes(
+    diagram: _Diagram,
+    stage: Stage,
+    top: float,
+    centres: dict[str, float],
+    half_widths: dict[str, float],
+    growing_stages: int,
+) -> None:
+    """The tubes of one epoch. Exponential growth is shared evenly among the `growing_stages` from this one on."""
+    final_sizes = dict(stage.finals)
+    for population, name in stage.sizes:
+        x = centres[population]
+        has_changed = name.endswith("_late") or population == ANCESTOR
+        start = half_widths.get(name, _CHANGED_HALF_WIDTH if has_changed else _HALF_WIDTH)
+        end = start
+        if final_sizes:
+            end *= (_GROWN_HALF_WIDTH / start) ** (1 / growing_stages)
+        half_widths[name] = end
+
+        diagram.tube(x, top, start, end)
+        diagram.write(name, x, top - (0.2 if final_sizes else 0.5))
+        if final_sizes and growing_stages == 1:
+            diagram.write(final_sizes[population], x, top - 0.85)
+
+
+def _draw_gene_flow(
+    diagram: _Diagram, stage: Stage, top: float, centres: dict[str, float], route: Route, name: str, is_pulse: bool
+) -> None:
+    """An arrow from source to destination. Each kind and each direction has its height, so that none overlap."""
+    destination, source = route
+    tail = centres[source]
+    head = centres[destination]
+    passes_a_tube = abs(head - tail) > 1.6 * _SPACING
+    if is_pulse:
+        height = top - 0.04
+    elif passes_a_tube:
+        height = top - 0.74
+    else:
+        height = top - 0.4
+    if tail < head:
+        height -= 0.17
+
+    # The arrow stops short of both centres.
+    inset = math.copysign(0.9, head - tail)
+    if stage.era == BETWEEN:
+        inset *= 0.7
+    style = {"arrowstyle": "->", "linestyle": "--" if is_pulse else "-", **_ARROW}
+    diagram.ax.annotate("", (head - inset, height), (tail + inset, height), arrowprops=style)
+
+    # The middle of a long arrow is over the tube that it passes.
+    x = 0.75 * tail + 0.25 * head if passes_a_tube else (tail + head) / 2
+    diagram.write(name, x, height, bbox={"facecolor": "white", "linewidth": 0, "pad": 0.5})

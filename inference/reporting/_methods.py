@@ -1,16 +1,26 @@
-"""A paragraph of methods, in which every sentence is true of the result at hand."""
+"""A paragraph of methods, in which every sentence is true of the result at hand, and the works that it cites.
 
-from collections.abc import Iterator
+The paragraph goes from the data to the model, then to how its parameters were found, and then to their uncertainty.
+"""
+
 from itertools import groupby
 
 from ..likelihood._observation import STEPS
 from ..models._selection import describe_selection
 from ..results._results import Fitted, Result, Sampled
-from ..results._subjects import classes_of, distributed_classes, history_names, named_model, own_rows, shared_steps
-from ..results._wording import assumed_units, has_profiles, outline, uncertain_ratio
+from ..results._subjects import (
+    class_parameters,
+    classes_of,
+    distributed_classes,
+    history_parameters,
+    named_model,
+    shared_steps,
+)
+from ..results._wording import assumed_units, counted, has_profiles, outline, uncertain_ratio
 from ..uncertainty._advice import listed
 
-_INTERVALS = {
+# Each completes the words "The 95% intervals".
+_INTERVAL_METHODS = {
     "fisher": "are from the Fisher information{checked}",
     "godambe": "are from {information}{checked}",
     "profile": "are from profile likelihoods{scaled}",
@@ -20,148 +30,310 @@ _INTERVALS = {
     "{information}, and estimates are their medians",
 }
 
+# By the words that cite each.
+_REFERENCES = {
+    "Blischak et al. 2020": "Blischak PD, Barker MS, Gutenkunst RN (2020). Inferring the demographic history of inbred "
+    "species from genome-wide SNP frequency data. Molecular Biology and Evolution 37: 2124–2136. "
+    "doi:10.1093/molbev/msaa042",
+    "Coffman et al. 2016": "Coffman AJ, Hsieh PH, Gravel S, Gutenkunst RN (2016). Computationally efficient composite "
+    "likelihood statistics for demographic inference. Molecular Biology and Evolution 33: 591–593. "
+    "doi:10.1093/molbev/msv255",
+    "Evans, Shvets and Slatkin (2007)": "Evans SN, Shvets Y, Slatkin M (2007). Non-equilibrium theory of the allele "
+    "frequency spectrum. Theoretical Population Biology 71: 109–119. doi:10.1016/j.tpb.2006.06.005",
+    "Hoffman and Gelman 2014": "Hoffman MD, Gelman A (2014). The No-U-Turn sampler: adaptively setting path lengths in "
+    "Hamiltonian Monte Carlo. Journal of Machine Learning Research 15: 1593–1623.",
+    "Phan et al. 2019": "Phan D, Pradhan N, Jankowiak M (2019). Composable effects for flexible and accelerated "
+    "probabilistic programming in NumPyro. arXiv:1912.11554.",
+    "Sawyer and Hartl 1992": "Sawyer SA, Hartl DL (1992). Population genetics of polymorphism and divergence. Genetics "
+    "132: 1161–1176. doi:10.1093/genetics/132.4.1161",
+    "Shaby 2014": "Shaby BA (2014). The open-faced sandwich adjustment for MCMC using estimating functions. Journal of "
+    "Computational and Graphical Statistics 23: 853–876. doi:10.1080/10618600.2013.842174",
+    "Tataru et al. 2017": "Tataru P, Mollion M, Glémin S, Bataillon T (2017). Inference of distribution of fitness "
+    "effects and proportion of adaptive substitutions from polymorphism data. Genetics 207: 1103–1119. "
+    "doi:10.1534/genetics.117.300323",
+}
+
 
 def methods_of(result: Result, version: str) -> str:
-    parts = (_data(result, version), _model(result), _search(result), _uncertainty(result))
-    return " ".join(sentence for part in parts for sentence in part)
+    """The paragraph, for a result that this `version` of jaxsfs made."""
+    sentences = _data_sentences(result, version)
+    sentences.append(_history_sentence(result))
+    for class_name in result.selected:
+        sentences.append(_selection_sentence(result, class_name))
+    sentences += _observation_sentences(result)
+    sentences += _constraint_sentences(result)
+    sentences += _estimation_sentences(result)
+    sentences += _uncertainty_sentences(result)
+    sentences += _real_unit_sentences(result)
+    return " ".join(sentences)
 
 
-def _data(result: Result, version: str) -> Iterator[str]:
-    classes = classes_of(result)
+def references_in(text: str) -> list[str]:
+    """The full reference of each work that the text cites."""
+    return [reference for citation, reference in _REFERENCES.items() if citation in text]
+
+
+# The data and the model.
+
+
+def _data_sentences(result: Result, version: str) -> list[str]:
     spectra = []
-    for name, (data, _) in classes.items():
+    projections = []
+    for name, (data, _) in classes_of(result).items():
+        description = outline(data)
         masked = int(data._gaps().sum())
-        left_out = f", {masked:,} frequency class{'es' * (masked > 1)} masked" if masked else ""
-        spectra.append(f"{name} sites ({outline(data)}{left_out})")
-    yield (
-        f"We analysed the site frequency {'spectra' if len(classes) > 1 else 'spectrum'} of {listed(spectra)} with "
-        f"jaxsfs {version}, which computes expected spectra from the diffusion theory of Evans, Shvets and Slatkin "
-        "(2007) and treats each count as an independent Poisson variable (Sawyer and Hartl 1992)."
-    )
-    # Fractional counts do not say how they came to be so.
-    if projected := {name: data for name, (data, _) in classes.items() if data.projected}:
-        sizes = (f"{name} sites to n = {listed(map(str, data.sample_sizes))}" for name, data in projected.items())
-        yield f"Counts were projected, or otherwise averaged, over chromosomes: {'; '.join(sizes)}."
+        if masked == 1:
+            description += ", 1 frequency class masked"
+        elif masked > 1:
+            description += f", {masked:,} frequency classes masked"
+        spectra.append(f"{name} sites ({description})")
+        if data.projected:
+            projections.append(f"{name} sites to n = {listed(map(str, data.sample_sizes))}")
+
+    noun = "spectra" if len(spectra) > 1 else "spectrum"
+    sentences = [
+        f"We analysed the site frequency {noun} of {listed(spectra)} with jaxsfs {version}, which computes expected "
+        "spectra from the diffusion theory of Evans, Shvets and Slatkin (2007) and treats each count as an independent "
+        "Poisson variable (Sawyer and Hartl 1992)."
+    ]
+    if projections:
+        # Fractional counts do not say how they came to be so.
+        sentences.append(f"Counts were projected, or otherwise averaged, over chromosomes: {'; '.join(projections)}.")
+    return sentences
 
 
-def _model(result: Result) -> Iterator[str]:
-    names, model = history_names(result), named_model(result)
-    kind = "the demes graph" if result.graph or "time_units" in result.options else "our own function,"
-    history = model.description if model else f"{kind} {result.model}"
-    if model and model.penalty:
-        names = [f"{name} {result.parameters[name].estimate:g}" for name in model.settings]
-    history += f" ({', '.join(names)})" if names else ""
-    subject = "population was" if result.sizes else "populations were"
-    yield f"Starting from equilibrium at the ancestral size N0, the {subject} modelled with {history}."
-    for name in result.selected:
-        yield _selection(result, name)
-    for (meaning, source), steps in groupby(shared_steps(result), lambda step: (step.meaning, step.source)):
-        cited = f"; {source}" * bool(source)
-        yield f"The model allowed for {meaning} ({', '.join(step.name for step in steps)}{cited})."
-    for step in (step for step in STEPS if not step.is_shared):
-        keys = {name: f"{name}.{step.name}" if name in result.selected else step.name for name in classes_of(result)}
-        if having := [name for name, key in keys.items() if key in result.parameters]:
-            yield f"The model had a rate of {step.meaning} for {' sites and one for '.join(having)} sites."
-    if result.options.get("looks_fixed"):
-        yield "Divergence was corrected for polymorphism that appears fixed in the sample (Tataru et al. 2017)."
-    if fixed := result.options["fixed"]:
-        yield f"We fixed {listed(f'{name} at {value:g}' for name, value in fixed.items())}."
-    if bounds := result.options["bounds"]:
-        ranges = (f"{name} from {float(low):g} to {float(high):g}" for name, (low, high) in bounds.items())
-        yield f"We bounded {listed(ranges)}."
-    if isinstance(result, Fitted) and (priors := result.options["priors"]):
-        yield f"The range searched for {listed(priors)} came from a prior, which was no part of the likelihood."
-
-
-def _selection(result: Result, name: str) -> str:
-    own, rows = result.selected[name], own_rows(result, name)
-    model = describe_selection(own.dfe)
-    choice = result.options["selected"][name]["dominance"]
-    if choice == "inverse":
-        dominance = "dominance h = h0 / (1 + h0 · h_rate · |S|) for harmful mutations"
-    elif isinstance(choice, str) and choice != "free":
-        dominance = f"dominance given by our own function, {choice}"
-    elif "h" in rows and not rows["h"].fixed:
-        dominance = "a fitted dominance h"
+def _history_sentence(result: Result) -> str:
+    model = named_model(result)
+    if model:
+        history = model.description
+    elif result.graph or "time_units" in result.options:
+        history = f"the demes graph {result.model}"
     else:
-        dominance = f"dominance h = {rows['h'].estimate if 'h' in rows else choice:g}"
-    is_fitted = "theta_ratio" in rows and not rows["theta_ratio"].fixed
-    ratio = "a fitted multiple of" if is_fitted else f"{own.theta_ratio:g} times"
-    if given := uncertain_ratio(result, name):
-        penalty = " as a penalty on the likelihood" * isinstance(result, Fitted)
-        ratio = f"a fitted multiple ({f'with the prior {given}{penalty}' if '(' in given else f'from {given}'}) of"
+        history = f"our own function, {result.model}"
+
+    details = list(history_parameters(result))
+    if model and model.penalty:
+        # Its many sizes would say less than the strength of its penalty.
+        details = [f"{name} {result.parameters[name].estimate:g}" for name in model.settings]
+    if details:
+        history += f" ({', '.join(details)})"
+    subject = "population was" if result.sizes else "populations were"
+    return f"Starting from equilibrium at the ancestral size N0, the {subject} modelled with {history}."
+
+
+def _selection_sentence(result: Result, class_name: str) -> str:
+    model = describe_selection(result.selected[class_name].dfe)
+    dominance = _dominance_phrase(result, class_name)
+    multiple = _theta_ratio_phrase(result, class_name)
     base = "the parameter theta" if result.data is None else "that of the neutral sites"
-    return f"Selection (S = 2·N0·s) at {name} sites followed {model}, with {dominance}; their θ was {ratio} {base}."
-
-
-def _search(result: Result) -> Iterator[str]:
-    free = [name for name, row in result.parameters.items() if not row.fixed]
-    if result.two_step:
-        held = "its estimate" if isinstance(result, Fitted) else "its draw of highest posterior density"
-        errors = "so the intervals for selection leave out their uncertainty"
-        if result.bootstraps and result.checked:
-            errors = "and the intervals for selection allow to first order for how those vary among the bootstraps"
-        elif result.options.get("carries_first_step"):
-            errors = "and the intervals for selection allow to first order for the Fisher covariance of those"
-        yield f"The neutral sites were fitted first, and then each class with θ and the history at {held}, {errors}."
-    elif set(free) & set(history_names(result)) and any(set(free) & set(own.names) for own in result.selected.values()):
-        yield "History and selection were fitted jointly."
-    if isinstance(result, Sampled):
-        yield from _sampling(result)
-    elif free and isinstance(result, Fitted):
-        penalty = (model := named_model(result)) and model.penalty
-        target = f"likelihood, penalised by {penalty.label}," if penalty else "likelihood"
-        step = " in the step with least agreement" if result.two_step else ""
-        starts = f"; {result.starts_at_best} of {result.starts} starts reached the best value{step}"
-        yield f"The {target} was maximised numerically (seed {result.seed}{starts if result.starts > 1 else ''})."
-    if not result.converged:
-        yield "The run did not pass its checks of convergence."
-
-
-def _sampling(result: Sampled) -> Iterator[str]:
-    chains, draws = next(iter(result.draws.values())).shape
-    rows = {name: result.parameters[name] for name in result.draws}
-    sharing: dict[str | None, list[str]] = {}
-    for name, row in rows.items():
-        sharing.setdefault(row.prior, []).append(name)
-    priors = (f"{listed(names)}{' each' * (len(names) > 1)} ~ {prior}" for prior, names in sharing.items())
-    yield f"The priors were {'; '.join(priors)}."
-    yield (
-        f"We ran {chains} chain{'s' * (chains > 1)} of NumPyro's No-U-Turn sampler{' in each step' * result.two_step}, "
-        f"keeping {draws:,} draws from each after {result.options['warmup']:,} of warm-up (seed {result.seed}); "
-        f"{result.divergences:,} diverged (for the sampler, see Hoffman and Gelman 2014; Phan et al. 2019)."
+    return (
+        f"Selection (S = 2·N0·s) at {class_name} sites followed {model}, with {dominance}; "
+        f"their θ was {multiple} {base}."
     )
-    checks = [(row.ess, row.r_hat) for row in rows.values() if row.ess is not None and row.r_hat is not None]
-    if len(checks) == len(rows):
-        ess, r_hat = zip(*checks, strict=True)
-        yield f"The smallest effective sample size was {min(ess):,.0f} and the largest R-hat {max(r_hat):.3f}."
 
 
-def _uncertainty(result: Result) -> Iterator[str]:
-    count = result.bootstraps
-    blocks = result.options.get("blocks")
-    replicates = f"{count} bootstrap replicates{f', resampled from {blocks}' if blocks else ''}"
-    information = (
-        f"the Godambe information of {replicates} (Coffman et al. 2016)" if count else "the Fisher information"
-    )
-    scaled = f", scaled for linkage by {information}" if count else ""
-    checked = ", each checked against the profile likelihood" * result.checked
-    checked += " and replaced by it where they disagreed" * has_profiles(result)
-    if any(not row.fixed for row in result.parameters.values()):
-        words = {"replicates": replicates, "information": information, "scaled": scaled, "checked": checked}
-        yield f"The 95% intervals {_INTERVALS[result.interval_method].format(**words)}."
-        if isinstance(result, Fitted) and not result.checked:
-            yield f"Derived quantities use {information}."
-        if distributed_classes(result):
-            yield "Those of the distribution of S are conditional on its family and on any θ ratio that was held."
-        if not count:
-            yield "They assume unlinked sites, and are too narrow if sites are linked."
-    if loose := [name for name, row in result.parameters.items() if not row.determined]:
-        outcome = (
-            "for which we give no estimate" if isinstance(result, Fitted) else "for which the prior shapes the result"
+def _dominance_phrase(result: Result, class_name: str) -> str:
+    given = result.options["selected"][class_name]["dominance"]
+    if given == "inverse":
+        return "dominance h = h0 / (1 + h0 · h_rate · |S|) for harmful mutations"
+    if isinstance(given, str) and given != "free":
+        return f"dominance given by our own function, {given}"
+    h = class_parameters(result, class_name).get("h")
+    if h is None:
+        return f"dominance h = {given:g}"
+    if h.fixed:
+        return f"dominance h = {h.estimate:g}"
+    return "a fitted dominance h"
+
+
+def _theta_ratio_phrase(result: Result, class_name: str) -> str:
+    given = uncertain_ratio(result, class_name)
+    if given:
+        # A prior is written as in "lognormal(0.84, 0.05)", and a range as in "2:2.6".
+        if "(" not in given:
+            return f"a fitted multiple (from {given}) of"
+        if isinstance(result, Fitted):
+            return f"a fitted multiple (with the prior {given} as a penalty on the likelihood) of"
+        return f"a fitted multiple (with the prior {given}) of"
+    ratio = class_parameters(result, class_name).get("theta_ratio")
+    if ratio and not ratio.fixed:
+        return "a fitted multiple of"
+    return f"{result.selected[class_name].theta_ratio:g} times"
+
+
+def _observation_sentences(result: Result) -> list[str]:
+    sentences = []
+    # A step such as inbreeding has a parameter for each population, and they share a sentence.
+    for (meaning, source), steps in groupby(shared_steps(result), lambda step: (step.meaning, step.source)):
+        details = ", ".join(step.name for step in steps)
+        if source:
+            details += f"; {source}"
+        sentences.append(f"The model allowed for {meaning} ({details}).")
+
+    for step in STEPS:
+        if step.is_shared:
+            continue
+        classes = []
+        for class_name in classes_of(result):
+            parameter = f"{class_name}.{step.name}" if class_name in result.selected else step.name
+            if parameter in result.parameters:
+                classes.append(f"{class_name} sites")
+        if classes:
+            sentences.append(f"The model had a rate of {step.meaning} for {' and one for '.join(classes)}.")
+
+    if result.options.get("looks_fixed"):
+        sentences.append(
+            "Divergence was corrected for polymorphism that appears fixed in the sample (Tataru et al. 2017)."
         )
-        yield f"The data did not determine {listed(loose)}, {outcome}."
+    return sentences
+
+
+def _constraint_sentences(result: Result) -> list[str]:
+    sentences = []
+    if fixed := result.options["fixed"]:
+        values = [f"{name} at {value:g}" for name, value in fixed.items()]
+        sentences.append(f"We fixed {listed(values)}.")
+    if bounds := result.options["bounds"]:
+        ranges = [f"{name} from {float(low):g} to {float(high):g}" for name, (low, high) in bounds.items()]
+        sentences.append(f"We bounded {listed(ranges)}.")
+    if isinstance(result, Fitted) and result.options["priors"]:
+        names = listed(result.options["priors"])
+        sentences.append(f"The range searched for {names} came from a prior, which was no part of the likelihood.")
+    return sentences
+
+
+# How the parameters were found.
+
+
+def _estimation_sentences(result: Result) -> list[str]:
+    free = {name for name, row in result.parameters.items() if not row.fixed}
+    fits_history = not free.isdisjoint(history_parameters(result))
+    fits_selection = any(not free.isdisjoint(selected.names) for selected in result.selected.values())
+
+    sentences = []
+    if result.two_step:
+        sentences.append(_two_step_sentence(result))
+    elif fits_history and fits_selection:
+        sentences.append("History and selection were fitted jointly.")
+
+    if isinstance(result, Sampled):
+        sentences += _sampling_sentences(result)
+    elif isinstance(result, Fitted) and free:
+        sentences.append(_maximisation_sentence(result))
+
+    if not result.converged:
+        sentences.append("The run did not pass its checks of convergence.")
+    return sentences
+
+
+def _two_step_sentence(result: Result) -> str:
+    held_at = "its estimate" if isinstance(result, Fitted) else "its draw of highest posterior density"
+    if result.bootstraps and result.checked:
+        consequence = "and the intervals for selection allow to first order for how those vary among the bootstraps"
+    elif result.options.get("carries_first_step"):
+        consequence = "and the intervals for selection allow to first order for the Fisher covariance of those"
+    else:
+        consequence = "so the intervals for selection leave out their uncertainty"
+    return (
+        f"The neutral sites were fitted first, and then each class with θ and the history at {held_at}, {consequence}."
+    )
+
+
+def _maximisation_sentence(result: Fitted) -> str:
+    model = named_model(result)
+    target = "likelihood"
+    if model and model.penalty:
+        target += f", penalised by {model.penalty.label},"
+
+    details = f"seed {result.seed}"
+    if result.starts > 1:
+        details += f"; {result.starts_at_best} of {result.starts} starts reached the best value"
+        if result.two_step:
+            details += " in the step with least agreement"
+    return f"The {target} was maximised numerically ({details})."
+
+
+def _sampling_sentences(result: Sampled) -> list[str]:
+    rows = {name: result.parameters[name] for name in result.draws}
+    names_by_prior: dict[str | None, list[str]] = {}
+    for name, row in rows.items():
+        names_by_prior.setdefault(row.prior, []).append(name)
+    priors = []
+    for prior, names in names_by_prior.items():
+        each = " each" if len(names) > 1 else ""
+        priors.append(f"{listed(names)}{each} ~ {prior}")
+    sentences = [f"The priors were {'; '.join(priors)}."]
+
+    chains, draws = result._chains_and_draws()
+    run = f"{counted(chains, 'chain')} of NumPyro's No-U-Turn sampler"
+    if result.two_step:
+        run += " in each step"
+    sentences.append(
+        f"We ran {run}, keeping {draws:,} draws from each after {result.options['warmup']:,} of warm-up "
+        f"(seed {result.seed}); {result.divergences:,} diverged (for the sampler, see Hoffman and Gelman 2014; "
+        "Phan et al. 2019)."
+    )
+
+    sample_sizes = [row.ess for row in rows.values() if row.ess is not None]
+    r_hats = [row.r_hat for row in rows.values() if row.r_hat is not None]
+    if len(sample_sizes) == len(r_hats) == len(rows):
+        sentences.append(
+            f"The smallest effective sample size was {min(sample_sizes):,.0f} and the largest R-hat {max(r_hats):.3f}."
+        )
+    return sentences
+
+
+# What the estimates are worth.
+
+
+def _uncertainty_sentences(result: Result) -> list[str]:
+    sentences = []
+    if any(not row.fixed for row in result.parameters.values()):
+        sentences += _interval_sentences(result)
+
+    undetermined = [name for name, row in result.parameters.items() if not row.determined]
+    if undetermined:
+        outcome = "we give no estimate" if isinstance(result, Fitted) else "the prior shapes the result"
+        sentences.append(f"The data did not determine {listed(undetermined)}, for which {outcome}.")
+    return sentences
+
+
+def _interval_sentences(result: Result) -> list[str]:
+    replicates = f"{result.bootstraps} bootstrap replicates"
+    if blocks := result.options.get("blocks"):
+        replicates += f", resampled from {blocks}"
+
+    information = "the Fisher information"
+    scaled = ""
+    if result.bootstraps:
+        information = f"the Godambe information of {replicates} (Coffman et al. 2016)"
+        scaled = f", scaled for linkage by {information}"
+
+    checked = ""
+    if result.checked:
+        checked += ", each checked against the profile likelihood"
+    if has_profiles(result):
+        checked += " and replaced by it where they disagreed"
+
+    template = _INTERVAL_METHODS[result.interval_method]
+    method = template.format(replicates=replicates, information=information, scaled=scaled, checked=checked)
+    sentences = [f"The 95% intervals {method}."]
+    if isinstance(result, Fitted) and not result.checked:
+        sentences.append(f"Derived quantities use {information}.")
+    if distributed_classes(result):
+        sentences.append(
+            "Those of the distribution of S are conditional on its family and on any θ ratio that was held."
+        )
+    if not result.bootstraps:
+        sentences.append("They assume unlinked sites, and are too narrow if sites are linked.")
+    return sentences
+
+
+def _real_unit_sentences(result: Result) -> list[str]:
     if result.units:
-        yield f"Real units assume {assumed_units(result)}, all taken as exact."
-    elif result.length_source:
-        yield f"The sequence length was {'taken ' * result.length_source.startswith('from')}{result.length_source}."
+        return [f"Real units assume {assumed_units(result)}, all taken as exact."]
+    if not result.length_source:
+        return []
+    if result.length_source.startswith("from"):
+        return [f"The sequence length was taken {result.length_source}."]
+    return [f"The sequence length was {result.length_source}."]

@@ -8,10 +8,13 @@ from pathlib import PurePath
 
 from ..uncertainty._advice import listed
 
+# In letters.
 _LONGEST_REASON = 300
 
 
 class Omissions:
+    """A list of missing files, each with its reason. It loads no library, so that it can note a failure to load one."""
+
     def __init__(self) -> None:
         self._names_by_reason: dict[str, list[str]] = defaultdict(list)
         self._folder = PurePath()
@@ -23,23 +26,26 @@ class Omissions:
         return inner
 
     def add(self, reason: str, *names: str) -> None:
+        """Note that these files are missing, for this reason."""
         missing = self._names_by_reason[reason]
         for name in names:
-            if (path := (self._folder / name).as_posix()) not in missing:
+            path = (self._folder / name).as_posix()
+            if path not in missing:
                 missing.append(path)
 
     @contextmanager
     def attempt(self, *names: str) -> Iterator[None]:
-        """If the block fails in any way, note these as missing and go on."""
+        """If the block fails in any way, note these files as missing and go on."""
         try:
             yield
         except Exception as error:
-            # Our own refusals explain themselves. Any other error needs its kind.
+            # A refusal by jaxsfs explains itself. Any other error needs its kind.
             reason = str(error) if type(error) is ValueError else f"{type(error).__name__}: {error}"
-            self.add(" ".join(reason.split())[:_LONGEST_REASON].rstrip(".: "), *names)
+            one_line = " ".join(reason.split())
+            self.add(one_line[:_LONGEST_REASON].rstrip(".: "), *names)
 
     def line(self) -> str | None:
-        """What is missing and why, if anything is."""
+        """A line that says what is missing and why, or None if nothing is."""
         if not self._names_by_reason:
             return None
         sentences = []

@@ -1,4 +1,7 @@
-"""The report: one HTML page that needs no other file, no script and no network."""
+"""The report: one HTML page that needs no other file, no script and no network.
+
+Its templates are the .html files of this folder. They escape every text, since names come from users' files.
+"""
 
 import base64
 import struct
@@ -17,18 +20,25 @@ from ._methods import methods_of
 from ._pictures import DOTS_PER_INCH
 from ._references import references_in
 
+# As CSS defines them.
 _PIXELS_PER_INCH = 96
+# A PNG file has its width at this byte, as a big-endian integer of 32 bits.
+_PNG_WIDTH_OFFSET = 16
 
 
 def page_of(result: Result, provenance: Provenance, pictures: Mapping[str, bytes]) -> bytes:
-    """`pictures` are by the names of their files. The page says so where one is missing."""
+    """The report of a result. `pictures` are by the names of their files, and the page says so where one is missing."""
+    images = {}
+    for file, contents in pictures.items():
+        if file.endswith(".png"):
+            images[file.removesuffix(".png")] = image_of(contents)
     methods = methods_of(result, provenance.versions["jaxsfs"])
     return rendered(
         "report.html",
-        **_of_the_tables(result),
+        **_table_context(result),
         is_fit=isinstance(result, Fitted),
         provenance=provenance,
-        pictures={file.removesuffix(".png"): image_of(png) for file, png in pictures.items() if file.endswith(".png")},
+        pictures=images,
         is_joint=len(populations_of(result)) > 1,
         has_distribution=bool(distributed_classes(result)),
         notes=interval_notes(result),
@@ -42,10 +52,11 @@ def page_of(result: Result, provenance: Provenance, pictures: Mapping[str, bytes
 
 def notebook_table(result: Result) -> str:
     """What the command line prints, as HTML."""
-    return rendered("notebook.html", **_of_the_tables(result), footer=footer(result)).decode()
+    return rendered("notebook.html", **_table_context(result), footer=footer(result)).decode()
 
 
-def _of_the_tables(result: Result) -> dict[str, Any]:
+def _table_context(result: Result) -> dict[str, Any]:
+    """What a template needs for the outline of the data and for tables.html."""
     return {
         "result": result,
         "classes": classes_of(result),
@@ -57,6 +68,7 @@ def _of_the_tables(result: Result) -> dict[str, Any]:
 
 
 def rendered(template: str, **context: Any) -> bytes:
+    """One of this folder's templates, filled in, as UTF-8."""
     environment = Environment(
         loader=PackageLoader(__package__, "."),
         autoescape=True,
@@ -70,5 +82,6 @@ def rendered(template: str, **context: Any) -> bytes:
 
 
 def image_of(png: bytes) -> dict[str, Any]:
-    (width,) = struct.unpack_from(">I", png, 16)
+    """A picture as a page embeds it: its bytes in base 64, and the width in CSS pixels that gives its true size."""
+    (width,) = struct.unpack_from(">I", png, _PNG_WIDTH_OFFSET)
     return {"base64": base64.b64encode(png).decode(), "width": width * _PIXELS_PER_INCH // DOTS_PER_INCH}

@@ -1,4 +1,7 @@
-"""The figures of a result, laid out and saved."""
+"""The pictures of a result's folder: which figures it has, how each is laid out, and its bytes in each format.
+
+They are drawn on bare `Figure`s, without pyplot, so that saving needs no display and leaves no figure open.
+"""
 
 import io
 import itertools
@@ -9,6 +12,7 @@ from typing import Any
 
 from matplotlib import rc_context
 from matplotlib.figure import Figure
+from matplotlib.gridspec import SubplotSpec
 
 from ..results._results import Result, Sampled
 from ..results._subjects import classes_of, distributed_classes, populations_of, unit_of_sizes
@@ -21,30 +25,51 @@ from ._pairs import MOST_PARAMETERS, pairs, side_of
 from ._spectra import residuals, spectrum
 
 DOTS_PER_INCH = 130
-# Text stays text that a journal can edit, and nothing records the date, so one result always gives the same bytes.
+# For the rasterised parts of a PDF or an SVG.
+_DOTS_PER_INCH_IN_PRINT = 300
+# Text stays text that a journal can edit. With a fixed salt and no date, one result always gives the same bytes.
 _FOR_PRINT: Any = {"pdf.fonttype": 42, "svg.fonttype": "none", "svg.hashsalt": "jaxsfs"}
 _UNDATED = {"pdf": {"CreationDate": None}, "svg": {"Date": None}}
 
 
 def pictures_of(result: Result, formats: Iterable[str], omissions: Omissions) -> dict[str, bytes]:
-    """By the names of their files: in PNG, and in any other formats. Those that fail go into `omissions`."""
+    """The result's pictures by the names of their files: as PNG, and in any other `formats`.
+
+    A picture that fails is left out, and noted in `omissions`.
+    """
     pictures: dict[str, bytes] = {}
     for name, draw in _drawings(result).items():
         files = {f"{name}.{format}": format for format in ("png", *formats)}
         with omissions.attempt(*files):
             figure = draw(result)
-            pictures |= {file: _saved(figure, format) for file, format in files.items()}
+            # A picture is stored in all its formats or in none.
+            pictures.update({file: _saved(figure, format) for file, format in files.items()})
     return pictures
 
 
+def as_png(figure: Figure) -> bytes:
+    return _saved(figure, "png")
+
+
+def _saved(figure: Figure, format: str) -> bytes:
+    dpi = DOTS_PER_INCH if format == "png" else _DOTS_PER_INCH_IN_PRINT
+    buffer = io.BytesIO()
+    with warnings.catch_warnings(), rc_context(_FOR_PRINT):
+        # A label in a script that the font lacks is still whole in the report's text.
+        warnings.filterwarnings("ignore", "Glyph .* missing|Matplotlib currently does not support")
+        figure.savefig(buffer, format=format, dpi=dpi, metadata=_UNDATED.get(format))
+    return buffer.getvalue()
+
+
 def _drawings(result: Result) -> dict[str, Callable[[Any], Figure]]:
-    """The function that draws each picture that this result has."""
+    """The function that draws each picture that this result has, by the picture's name."""
     drawings: dict[str, Callable[[Any], Figure]]
     if result.sizes:
         drawings = {"fit": _fit, "sizes": _sizes}
     elif len(populations_of(result)) > 1:
         drawings = {"joint": _heat_maps, "fit": _marginal_fits, "demography": _demography}
     else:
+        # One population was sampled from a history of several.
         drawings = {"fit": _fit, "demography": _demography}
     if distributed_classes(result):
         drawings["selection"] = _selection
@@ -54,10 +79,13 @@ def _drawings(result: Result) -> dict[str, Callable[[Any], Figure]]:
 
 
 def _fit(result: Result) -> Figure:
-    figure, cells = _grid(list(classes_of(result)), height=5.2)
-    for name, cell in cells.items():
+    """Each class's spectrum, above its residuals."""
+    names = list(classes_of(result))
+    figure, cells = _grid(len(names), row_height=5.2)
+    for name, cell in zip(names, cells, strict=True):
         top, bottom = cell.subgridspec(2, 1, height_ratios=(5, 2)).subplots(sharex=True)
-        spectrum(result, top, name=name).set_xlabel("")
+        spectrum(result, top, name=name)
+        top.set_xlabel("")
         residuals(result, bottom, name=name)
     return figure
 
@@ -69,24 +97,28 @@ def _sizes(result: Result) -> Figure:
 
 
 def _heat_maps(result: Result) -> Figure:
-    """A row for each class and each pair of populations."""
-    axes = range(len(populations_of(result)))
-    rows = list(itertools.product(classes_of(result), itertools.combinations(axes, 2)))
+    """A row of data, fit and residuals for each class and each pair of populations."""
+    population_pairs = itertools.combinations(range(len(populations_of(result))), 2)
+    rows = list(itertools.product(classes_of(result), population_pairs))
     figure = Figure((13, 4 * len(rows)), layout="constrained")
-    for (name, pair), row in zip(rows, figure.subplots(len(rows), len(VIEWS), squeeze=False), strict=True):
-        for view, ax in zip(VIEWS, row, strict=True):
-            joint(result, ax, view=view, populations=pair, name=name)  # type: ignore[arg-type]
+    axes = figure.subplots(len(rows), len(VIEWS), squeeze=False)
+    for row, (name, pair) in enumerate(rows):
+        for column, view in enumerate(VIEWS):
+            joint(result, axes[row, column], view=view, populations=pair, name=name)
     return figure
 
 
 def _marginal_fits(result: Result) -> Figure:
+    """The spectrum of each class in each population alone."""
     panels = []
-    for name, observed in classes_of(result).items():
-        # A population sampled at one chromosome has no spectrum of its own.
-        panels += [(name, axis) for axis, n in enumerate(observed.data.sample_sizes) if n > 1]
-    figure, cells = _grid(panels, height=3.6)
-    for (name, axis), cell in cells.items():
-        spectrum(result, figure.add_subplot(cell), name=name, population=axis)
+    for name, fitted in classes_of(result).items():
+        for population, n in enumerate(fitted.data.sample_sizes):
+            # Nothing segregates in one chromosome.
+            if n > 1:
+                panels.append((name, population))
+    figure, cells = _grid(len(panels), row_height=3.6)
+    for (name, population), cell in zip(panels, cells, strict=True):
+        spectrum(result, figure.add_subplot(cell), name=name, population=population)
     return figure
 
 
@@ -97,8 +129,9 @@ def _demography(result: Result) -> Figure:
 
 
 def _selection(result: Result) -> Figure:
-    figure, cells = _grid(distributed_classes(result), height=4.2)
-    for name, cell in cells.items():
+    names = distributed_classes(result)
+    figure, cells = _grid(len(names), row_height=4.2)
+    for name, cell in zip(names, cells, strict=True):
         selection(result, figure.add_subplot(cell), name=name)
     return figure
 
@@ -110,26 +143,15 @@ def _pairs(result: Sampled) -> Figure:
     return figure
 
 
-def _grid(names: list[Any], height: float) -> tuple[Figure, dict[Any, Any]]:
-    columns = max(min(len(names), 2), math.isqrt(len(names)), 1)
-    rows = math.ceil(len(names) / columns) or 1
-    figure = Figure((7 if columns == 1 else 6.2 * columns, height * rows), layout="constrained")
+def _grid(panels: int, row_height: float) -> tuple[Figure, list[SubplotSpec]]:
+    """A figure with a cell for each panel. Several stand in two columns, or in a near square if there are many."""
+    if panels <= 1:
+        rows = columns = 1
+        width = 7.0
+    else:
+        columns = max(2, math.isqrt(panels))
+        rows = math.ceil(panels / columns)
+        width = 6.2 * columns
+    figure = Figure((width, row_height * rows), layout="constrained")
     grid = figure.add_gridspec(rows, columns)
-    return figure, {name: grid[k] for k, name in enumerate(names)}
-
-
-def as_png(figure: Figure) -> bytes:
-    return _saved(figure, "png")
-
-
-def _saved(figure: Figure, format: str) -> bytes:
-    with warnings.catch_warnings(), rc_context(_FOR_PRINT):
-        # A label in a script that the font lacks is still whole in the report's text.
-        warnings.filterwarnings("ignore", "Glyph .* missing|Matplotlib currently does not support")
-        figure.savefig(
-            buffer := io.BytesIO(),
-            format=format,
-            dpi=DOTS_PER_INCH if format == "png" else 300,
-            metadata=_UNDATED.get(format),
-        )
-    return buffer.getvalue()
+    return figure, [grid[index] for index in range(panels)]

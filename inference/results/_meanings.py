@@ -1,8 +1,13 @@
-"""A result's tables, with what each row means, for a reader who has no manual."""
+"""A result's tables, with what each row means, for a reader who has no manual.
+
+A meaning is a phrase and a unit: "size since the change" and ", relative to N0". The phrases of the parameters come
+from what the model declares. Every other row is named after a parameter, an epoch or an event, as "nu_individuals",
+"epoch2.duration" and "nu1/nu2" are, and so takes its phrase from that and its unit from the rest of its name.
+A parameter of a user's function has no phrase.
+"""
 
 import math
 import re
-from collections.abc import Iterator
 from typing import Any, NamedTuple
 
 import jax
@@ -10,12 +15,13 @@ import jax
 from ..likelihood._bins import bin_of
 from ..likelihood._observation import STEPS
 from ..models._model import Model
-from ..models._plan import AFTER, BEFORE, BETWEEN, Plan, Route
+from ..models._plan import AFTER, BEFORE, BETWEEN, Plan, Route, Stage
 from ..uncertainty._quantities import SIZE_TODAY
 from ._results import Result
-from ._subjects import central_history, named_model, own_rows, populations_of, shared_steps
+from ._subjects import central_history, class_parameters, named_model, populations_of, shared_steps
 
-_OF_SELECTION = {
+# "{S}" stands for the strength of selection in the row's unit: S, s or 2·N·s.
+_SELECTION_PARAMETERS = {
     "shape": "shape of the gamma distribution of harmful |S|: the smaller, the wider",
     "scale": "scale of the distribution of harmful |{S}|, whose mean is this times any shape",
     "mean_log": "mean of the natural logarithm of harmful |{S}|",
@@ -36,7 +42,7 @@ _OF_SELECTION = {
     "h_rate": "how fast dominance falls as harm rises",
     "theta_ratio": "mutation rate summed over these sites, over that of the neutral sites",
 }
-_OF_SUMMARIES = {
+_SUMMARIES = {
     "mean": "mean {S} of new mutations: harmful if negative",
     "omega_na": "rate of substitution by neutral and harmful mutations, over that at neutral sites",
     "omega_a": "rate of substitution by beneficial mutations, over that at neutral sites",
@@ -45,7 +51,7 @@ _OF_SUMMARIES = {
     "omega_a_divergence": "the adaptive part of the observed rate: omega less omega_na",
     "alpha_divergence": "share of the observed substitutions that are adaptive",
 }
-_OF_MODIFIERS = {
+_MODIFIER_PARAMETERS = {
     "barrier_share": "share of the genome with less migration",
     "barrier_migration": "migration in that share of the genome, over that in the rest",
     "linked_share": "share of the genome with smaller sizes, from selection at linked sites",
@@ -53,16 +59,8 @@ _OF_MODIFIERS = {
     "roughness": "standard deviation of the change in log size from one epoch to the next",
 }
 _THETA = "4·N0 times the mutation rate summed over the neutral sites"
-_SCALED = {"size": ", relative to N0", "time": ", in 2·N0 generations", "rate": ", times 2·N0"}
-_REAL = {
-    "individuals": ", in diploid individuals",
-    "generations": ", in generations",
-    "years": ", in years",
-    "per_generation": "",
-    "s": "",
-}
 # The events that are read from a user's function or a demes graph. Each completes the words "time since".
-_OF_EVENTS = {
+_EVENTS = {
     r"split": "the split",
     r"(.*)\.split": "the split that founded {}",
     r"admixture": "a population was founded by admixture",
@@ -72,210 +70,370 @@ _OF_EVENTS = {
     r"migration_end\d*": "migration ended",
     r"epoch(\d+)\.start": "the start of epoch {}, counting from the oldest",
 }
-_OF_A_RATIO = re.compile(r"(.+)([/*])(.+)")
-_OF_AN_EPOCH = re.compile(r"epoch(\d+)\.(?:(.*)\.)?(duration|size|start_size|end_size|from_.*)")
+
+# By the unit of a parameter's kind.
+_RELATIVE_UNITS = {"size": ", relative to N0", "time": ", in 2·N0 generations", "rate": ", times 2·N0"}
+# By the last part of a row's name.
+_REAL_UNITS = {
+    "_individuals": ", in diploid individuals",
+    "_generations": ", in generations",
+    "_years": ", in years",
+    "_per_generation": "",
+    "_s": "",
+    "_migrants": ", in individuals",
+}
+
+# The name of a row in which another size takes the place of N0, such as "tau/nu1" or "m12*nu1".
+_RATIO = re.compile(r"(?P<quantity>.+)(?P<operator>[/*])(?P<reference>.+)")
+_EPOCH_QUANTITY = re.compile(
+    r"epoch(?P<number>\d+)\.(?:(?P<population>.*)\.)?(?P<quantity>duration|size|start_size|end_size|from_.*)"
+)
 
 
 class Table(NamedTuple):
-    """`owner` is the class whose summaries it holds. `whens` has the times of epochs that have no time of their own."""
+    """One of a result's tables.
+
+    Attributes:
+        title: the heading of its first column.
+        rows: an `Estimate` or a `Marginal` for each name.
+        meanings: what each row is, with its unit. A row of unknown meaning has none, or an empty one.
+        periods: for a model of sizes alone, how long ago the epoch of each size was.
+        class_name: for a table of the summaries of S, the class that they are of.
+    """
 
     title: str
-    owner: str | None
     rows: dict[str, Any]
     meanings: dict[str, str]
-    whens: dict[str, str]
+    periods: dict[str, str]
+    class_name: str | None = None
 
 
 def tables_of(result: Result) -> list[Table]:
-    """Those that have rows. A user's own parameters have no meaning here."""
-    model, spans = named_model(result), _spans(result)
-    words = dict(_of_a_model(model)) if model else {}
-    units = {name: kind.unit for name, kind in model.kinds.items() if kind} if model else {}
-    words |= {"theta": _THETA, SIZE_TODAY: "size today", **dict(_of_steps(result))}
-    for name, own in result.selected.items():
-        # A user's function may give these names to anything.
-        words |= {f"{name}.{key}": _OF_SELECTION[key] for key in own_rows(result, name) if _is_ours(own.dfe, key)}
-        words[f"{name}.mean"], units[f"{name}.tau_change"] = _OF_SUMMARIES["mean"], "time"
-
-    scaled = {
-        name: words[name].replace("{S}", "S") + _SCALED.get(units.get(name) or "", "")
-        for name in result.parameters
-        if name in words
-    }
-    tables = [Table("parameter", None, result.parameters, scaled, {k: _ago(own, 1.0) for k, own in spans.items()})]
-    derived = {name: _of_a_derived_row(name, words, model) for name in result.derived}
-    tables.append(Table("derived", None, result.derived, derived, {}))
-    for name, own in result.selected.items():
-        tables.append(
-            Table(f"S of {name}", name, own.summaries, {key: _of_a_summary(key) for key in own.summaries}, {})
-        )
-    whens = {}
-    if result.units and (N0 := result.real_units.get("N0")) and N0.determined:
-        years = result.units.generation_time
-        span, unit = 2 * N0.estimate * (years or 1), " years" if years else " generations"
-        whens = {f"{name}_individuals": _ago(own, span, unit) for name, own in spans.items()}
-    real = {name: _in_real_units(name, words, model) for name in result.real_units}
-    return [own for own in (*tables, Table("in real units", None, result.real_units, real, whens)) if own.rows]
+    """The tables that have rows: parameters, derived rows, the summaries of each class, and real units."""
+    model = named_model(result)
+    phrases = _phrases(result, model)
+    tables = [
+        _parameter_table(result, model, phrases),
+        _derived_table(result, model, phrases),
+        *(_summary_table(result, name) for name in result.selected),
+        _real_unit_table(result, model, phrases),
+    ]
+    return [table for table in tables if table.rows]
 
 
 def ratio_note(result: Result) -> str:
-    """A line on how to read the rows that are free of N0, if the result has any."""
-    ratios = [match for name in result.derived if (match := _OF_A_RATIO.fullmatch(name))]
-    if not ratios:
-        return ""
-    return (
-        f"The data tell little in units of N0, so the derived rows take the size {ratios[0][3]} as N in its place: "
-        "sizes are relative to N, and times in 2*N generations."
-    )
-
-
-def _is_ours(dfe: str, key: str) -> bool:
-    is_named = dfe.partition("+")[0] in ("gamma", "lognormal", "exponential", "bins", "single", "changing")
-    return key in _OF_SELECTION and (is_named or key in ("h", "theta_ratio"))
-
-
-def _of_steps(result: Result) -> Iterator[tuple[str, str]]:
-    names = populations_of(result)
-    for step in shared_steps(result):
-        yield step.name, (step.row or step.meaning) + f", in {names[step.axis or 0]}" * (len(names) > 1)
-    for step in (step for step in STEPS if not step.is_shared):
-        yield from (
-            (prefix + step.name, step.row or step.meaning) for prefix in ("", *(f"{k}." for k in result.selected))
-        )
-
-
-def _of_a_model(model: Model) -> Iterator[tuple[str, str]]:
-    yield from _OF_MODIFIERS.items()
-    for event in model.events:
-        yield event.name, f"time since {event.what}"
-    yield from _of_splits(model.make) if isinstance(model.make, Plan) else _of_one_population(model)
-
-
-def _of_one_population(model: Model) -> Iterator[tuple[str, str]]:
-    """Each parameter is told in the history by a value that no other has."""
-    names = {0.5 + k / 64: name for k, name in enumerate(model.kinds)}
-    with jax.enable_x64(True):
-        epochs = model({name: mark for mark, name in names.items()}).epochs
-    for k, epoch in enumerate(epochs, 1):
-        where = f"epoch {k} of {len(epochs)}" + {1: " (the oldest)", len(epochs): " (the latest)"}.get(k, "")
-        is_last, is_alone = k == len(epochs), len(epochs) == 1
-        words = {
-            "duration": "time since the change of size began" if is_alone else f"duration of {where}",
-            "start_size": "size since the change" if is_alone else f"size in {where}",
-            "end_size": "size today, after exponential change" if is_last else f"size at the end of {where}",
-        }
-        for field, text in words.items():
-            if (mark := getattr(epoch, field)) is not None and float(mark) in names:
-                yield names[float(mark)], text
-    rates = (name for name, kind in model.kinds.items() if kind and kind.unit == "rate")
-    yield from ((name, "rate of exponential growth per generation") for name in rates)
-
-
-def _of_splits(plan: Plan) -> Iterator[tuple[str, str]]:
-    second = "admixture" if plan.hybrid else "second split"
-    eras = {BEFORE: "before any split", BETWEEN: f"between the first split and the {second}"}
-    eras[AFTER] = f"since the {second if plan.hybrid or plan.sisters else 'split'}"
-    has_migration, routes = any(stage.rates for stage in plan.stages), dict[str, list[Route]]()
-    for stage in plan.stages:
-        alike = [own for own in plan.stages if own.era == stage.era]
-        text = f"time {eras[stage.era]}"
-        if stage.pulses:
-            text = "time since the pulses of admixture"
-        elif stage.era == BEFORE:
-            text = f"duration of the ancestor's new size, {eras[BEFORE]}"
-        elif len(alike) > 1:
-            migration = f", with{'out' * (not stage.rates)} migration" * has_migration
-            text = f"duration of epoch {alike.index(stage) + 1} of the {len(alike)} {eras[stage.era]}{migration}"
-        yield str(stage.duration), text
-        for key, name in stage.sizes:
-            grows = any(key in dict(own.finals) and (key, name) in own.sizes for own in plan.stages)
-            later = " in its later epoch" * name.endswith("_late")
-            yield name, f"size of {plan.called(key)}{later}{' before its exponential change' * grows}"
-        yield from ((name, f"size of {plan.called(key)} today") for key, name in stage.finals)
-        for route, name in stage.pulses:
-            yield name, "share of {} that a pulse from {} replaced".format(*(plan.called(k) for k in route))
-        for route, rate in stage.rates:
-            routes.setdefault(str(rate), []).append(route)
-    for name, own in routes.items():
-        into, source = (plan.called(key) for key in own[0])
-        both = ", and the reverse" * (own[0][::-1] in own) + ", in the later epoch" * name.endswith("_late")
-        yield name, f"share of {into} replaced from {source} each generation{both}"
-    if plan.hybrid:
-        first = next(key for key in "123" if key != plan.hybrid)
-        yield "f", f"share of {plan.called(plan.hybrid)} that was founded from {plan.called(first)}"
-
-
-def _of_a_summary(name: str) -> str:
-    if not (found := bin_of(name)):
-        return _OF_SUMMARIES.get(name, "").replace("{S}", "S")
-    unit, low, high = found
-    ends = [f"above {low:g}"] * math.isfinite(low) + [f"at most {high:g}"] * math.isfinite(high)
-    return f"share of new mutations with {'4·N0·s' if unit == '4Ns' else unit} {' and '.join(ends)}"
-
-
-def _of_a_derived_row(name: str, words: dict[str, str], model: Model | None) -> str:
-    """The meaning of a date in 2·N0 generations, or of a number in which another size takes the place of N0."""
-    if name.endswith("_migrants"):
-        return _in_real_units(name, words, model)
-    if not (ratio := _OF_A_RATIO.fullmatch(name)):
-        return _of_a_number(name, words) + _SCALED["time"]
-    number, sign, reference = ratio.groups()
-    size, what = f"N is the {_of_a_number(reference, words)}", _of_a_number(number, words)
-    if not what or not _of_a_number(reference, words):
-        return f"{number}, with the size {reference} in place of N0"
-    if number == "theta":
-        return f"{_THETA.replace('N0', 'N')}, where {size}"
-    if sign == "*" and "{S}" in what:
-        return f"{what.replace('{S}', '2·N·s')}, where {size}"
-    if sign == "*":
-        return f"{what}, times 2·N, where {size}"
-    if what.startswith(("time", "duration")):
-        return f"{what}, in 2·N generations, where {size}"
-    return f"{what}, over N, where {size}"
-
-
-def _in_real_units(name: str, words: dict[str, str], model: Model | None) -> str:
-    if name == "N0":
-        return f"ancestral effective size{_REAL['individuals']}"
-    if model and isinstance(model.make, Plan) and (flow := name.removesuffix("_migrants")) in model.flows:
-        keys = flow[1:].split("_") if "_" in flow else flow[1:]
-        return "individuals that arrive in {} from {} each generation".format(*map(model.make.called, keys))
-    for suffix, unit in (_REAL | {"migrants": ", in individuals"}).items():
-        stem = name.removesuffix(f"_{suffix}")
-        if stem != name:
-            return (_of_a_number(stem, words) or stem).replace("{S}", "s") + unit
+    """A line on how to read the rows that are free of N0. It is empty if the result has none."""
+    for name in result.derived:
+        if ratio := _RATIO.fullmatch(name):
+            return (
+                f"The data tell little in units of N0, so the derived rows take the size {ratio['reference']} as N in "
+                "its place: sizes are relative to N, and times in 2*N generations."
+            )
     return ""
 
 
-def _of_a_number(name: str, words: dict[str, str]) -> str:
-    """What a parameter, a date or a number of an epoch is, without its unit. It is empty if that is not known."""
-    if name in words:
-        return words[name]
-    if match := _OF_AN_EPOCH.fullmatch(name):
-        number, population, what = match.groups()
-        if what.startswith("from_"):
-            what = f"migration each generation from {what.removeprefix('from_')} into"
+# The four kinds of table.
+
+
+def _parameter_table(result: Result, model: Model | None, phrases: dict[str, str]) -> Table:
+    units = {f"{name}.tau_change": _RELATIVE_UNITS["time"] for name in result.selected}
+    if model:
+        for name, kind in model.kinds.items():
+            if kind and kind.unit in _RELATIVE_UNITS:
+                units[name] = _RELATIVE_UNITS[kind.unit]
+
+    meanings = {}
+    for name in result.parameters:
+        if name in phrases:
+            meanings[name] = phrases[name].replace("{S}", "S") + units.get(name, "")
+    return Table("parameter", result.parameters, meanings, periods=_periods(result, model))
+
+
+def _derived_table(result: Result, model: Model | None, phrases: dict[str, str]) -> Table:
+    meanings = {}
+    for name in result.derived:
+        if name.endswith("_migrants"):
+            meanings[name] = _real_unit_meaning(name, model, phrases)
+        elif ratio := _RATIO.fullmatch(name):
+            meanings[name] = _ratio_meaning(ratio, phrases)
         else:
-            what = f"{what.replace('_', ' ')} of"
-        where = f"{population} in " if population else ""
-        return f"{what} {where}epoch {number}, counting from the oldest"
-    for pattern, what in _OF_EVENTS.items():
-        if match := re.fullmatch(pattern, name):
-            return f"time since {what.format(*match.groups())}"
-    return ""
+            # Every other derived row is a date.
+            meanings[name] = _phrase_of(name, phrases) + _RELATIVE_UNITS["time"]
+    return Table("derived", result.derived, meanings, periods={})
 
 
-def _spans(result: Result) -> dict[str, tuple[float, float]]:
-    """For a model of sizes alone, whose epochs' times follow from those: how long ago each ends and begins."""
-    model = named_model(result)
-    if not model or not result.sizes or {kind and kind.unit for kind in model.kinds.values()} != {"size"}:
+def _summary_table(result: Result, class_name: str) -> Table:
+    rows = result.selected[class_name].summaries
+    meanings = {name: _summary_meaning(name) for name in rows}
+    return Table(f"S of {class_name}", rows, meanings, periods={}, class_name=class_name)
+
+
+def _real_unit_table(result: Result, model: Model | None, phrases: dict[str, str]) -> Table:
+    meanings = {name: _real_unit_meaning(name, model, phrases) for name in result.real_units}
+    periods = {}
+    N0 = result.real_units.get("N0")
+    if result.units and N0 and N0.determined:
+        factor, unit = 2 * N0.estimate, " generations"
+        if result.units.generation_time:
+            factor, unit = factor * result.units.generation_time, " years"
+        for name, period in _periods(result, model, factor, unit).items():
+            periods[f"{name}_individuals"] = period
+    return Table("in real units", result.real_units, meanings, periods)
+
+
+def _periods(result: Result, model: Model | None, factor: float = 1.0, unit: str = "") -> dict[str, str]:
+    """How long ago each epoch was, by the name of its size, for a model whose parameters are all sizes.
+
+    Such a model has no rows for its times. `factor` is what 2·N0 generations come to in `unit`.
+    """
+    if model is None or not result.sizes:
+        return {}
+    if not all(kind and kind.unit == "size" for kind in model.kinds.values()):
         return {}
     durations = [float(epoch.duration) for epoch in central_history(result).epochs]
     if len(durations) != len(model.kinds):
         return {}
-    return {name: (sum(durations[k + 1 :]), sum(durations[k:])) for k, name in enumerate(model.kinds)}
+
+    def text(time: float) -> str:
+        three_digits = float(f"{factor * time:.3g}")
+        return f"{three_digits:,.12g}"
+
+    periods = {}
+    for index, name in enumerate(model.kinds):
+        end = sum(durations[index + 1 :])
+        start = sum(durations[index:])
+        periods[name] = f"{text(end)} to {text(start)}{unit} ago"
+    return periods
 
 
-def _ago(span: tuple[float, float], factor: float, unit: str = "") -> str:
-    recent, old = (f"{float(f'{factor * time:.3g}'):,.12g}" for time in span)
-    return f"{recent} to {old}{unit} ago"
+# The phrases of the parameters.
+
+
+def _phrases(result: Result, model: Model | None) -> dict[str, str]:
+    """What each parameter is, without its unit. It may hold names that this result lacks."""
+    phrases = parameter_meanings(model) if model else {}
+    phrases["theta"] = _THETA
+    phrases[SIZE_TODAY] = "size today"
+    phrases.update(_observation_phrases(result))
+    for class_name, selected in result.selected.items():
+        for name in class_parameters(result, class_name):
+            if _is_standard_parameter(name, selected.dfe):
+                phrases[f"{class_name}.{name}"] = _SELECTION_PARAMETERS[name]
+        phrases[f"{class_name}.mean"] = _SUMMARIES["mean"]
+    return phrases
+
+
+def _is_standard_parameter(name: str, dfe: str) -> bool:
+    """Whether a class's parameter has its usual meaning. A user's function may give the same name to anything."""
+    if name in ("h", "theta_ratio"):
+        return True
+    family = dfe.partition("+")[0]
+    is_named = family in ("gamma", "lognormal", "exponential", "bins", "single", "changing")
+    return is_named and name in _SELECTION_PARAMETERS
+
+
+def _observation_phrases(result: Result) -> dict[str, str]:
+    populations = populations_of(result)
+    phrases = {}
+    for step in shared_steps(result):
+        phrases[step.name] = step.row or step.meaning
+        if len(populations) > 1:
+            phrases[step.name] += f", in {populations[step.axis or 0]}"
+    for step in STEPS:
+        if not step.is_shared:
+            phrases[step.name] = step.row or step.meaning
+            for class_name in result.selected:
+                phrases[f"{class_name}.{step.name}"] = phrases[step.name]
+    return phrases
+
+
+def parameter_meanings(model: Model) -> dict[str, str]:
+    """What each parameter and each date of a named model is, without its unit."""
+    phrases = dict(_MODIFIER_PARAMETERS)
+    for event in model.events:
+        phrases[event.name] = f"time since {event.what}"
+    if isinstance(model.make, Plan):
+        phrases.update(_split_phrases(model.make))
+    else:
+        phrases.update(_one_population_phrases(model))
+    return phrases
+
+
+_of_a_model = parameter_meanings
+
+
+def _one_population_phrases(model: Model) -> dict[str, str]:
+    names = {0.5 + k / 64: name for k, name in enumerate(model.kinds)}
+    with jax.enable_x64(True):
+        epochs = model({name: mark for mark, name in names.items()}).epochs
+    phrases = {}
+    for number, epoch in enumerate(epochs, 1):
+        is_latest = number == len(epochs)
+        which = f"epoch {number} of {len(epochs)}"
+        if is_latest:
+            which += " (the latest)"
+        elif number == 1:
+            which += " (the oldest)"
+
+        duration = f"duration of {which}"
+        start_size = f"size in {which}"
+        end_size = f"size at the end of {which}"
+        if len(epochs) == 1:
+            duration = "time since the change of size began"
+            start_size = "size since the change"
+        if is_latest:
+            end_size = "size today, after exponential change"
+
+        for mark, phrase in [(epoch.duration, duration), (epoch.start_size, start_size), (epoch.end_size, end_size)]:
+            if mark is not None and float(mark) in names:
+                phrases[names[float(mark)]] = phrase
+    for name, kind in model.kinds.items():
+        if kind and kind.unit == "rate":
+            phrases[name] = "rate of exponential growth per generation"
+    return phrases
+
+
+def _split_phrases(plan: Plan) -> dict[str, str]:
+    """The phrases of a model of several populations."""
+    phrases = {}
+    routes_by_rate: dict[str, list[Route]] = {}
+    for stage in plan.stages:
+        phrases[str(stage.duration)] = _duration_phrase(plan, stage)
+        for population, name in stage.sizes:
+            phrases[name] = _size_phrase(plan, population, name)
+        for population, name in stage.finals:
+            phrases[name] = f"size of {plan.called(population)} today"
+        for (destination, source), name in stage.pulses:
+            phrases[name] = f"share of {plan.called(destination)} that a pulse from {plan.called(source)} replaced"
+        for route, rate in stage.rates:
+            routes_by_rate.setdefault(str(rate), []).append(route)
+
+    for name, routes in routes_by_rate.items():
+        destination, source = routes[0]
+        phrases[name] = f"share of {plan.called(destination)} replaced from {plan.called(source)} each generation"
+        if (source, destination) in routes:
+            phrases[name] += ", and the reverse"
+        if name.endswith("_late"):
+            phrases[name] += ", in the later epoch"
+
+    if plan.hybrid:
+        first_parent = "2" if plan.hybrid == "1" else "1"
+        phrases["f"] = f"share of {plan.called(plan.hybrid)} that was founded from {plan.called(first_parent)}"
+    return phrases
+
+
+def _duration_phrase(plan: Plan, stage: Stage) -> str:
+    if stage.pulses:
+        return "time since the pulses of admixture"
+    if stage.era == BEFORE:
+        return "duration of the ancestor's new size, before any split"
+
+    if plan.hybrid:
+        last_event = "admixture"
+    elif plan.sisters:
+        last_event = "second split"
+    else:
+        last_event = "split"
+    era = {BETWEEN: f"between the first split and the {last_event}", AFTER: f"since the {last_event}"}[stage.era]
+
+    stages_of_era = [other for other in plan.stages if other.era == stage.era]
+    if len(stages_of_era) == 1:
+        return f"time {era}"
+    phrase = f"duration of epoch {stages_of_era.index(stage) + 1} of the {len(stages_of_era)} {era}"
+    if stage.rates:
+        phrase += ", with migration"
+    elif any(other.rates for other in plan.stages):
+        phrase += ", without migration"
+    return phrase
+
+
+def _size_phrase(plan: Plan, population: str, name: str) -> str:
+    phrase = f"size of {plan.called(population)}"
+    if name.endswith("_late"):
+        phrase += " in its later epoch"
+    for stage in plan.stages:
+        if (population, name) in stage.sizes and population in dict(stage.finals):
+            return f"{phrase} before its exponential change"
+    return phrase
+
+
+# The meanings of the other rows, from their names.
+
+
+def _phrase_of(name: str, phrases: dict[str, str]) -> str:
+    """What a parameter, a quantity of an epoch or a date is, without its unit. It is empty if that is not known."""
+    if name in phrases:
+        return phrases[name]
+
+    if match := _EPOCH_QUANTITY.fullmatch(name):
+        quantity = match["quantity"]
+        if quantity.startswith("from_"):
+            phrase = f"migration each generation from {quantity.removeprefix('from_')} into"
+        else:
+            phrase = f"{quantity.replace('_', ' ')} of"
+        if match["population"]:
+            phrase += f" {match['population']} in"
+        return f"{phrase} epoch {match['number']}, counting from the oldest"
+
+    for pattern, event in _EVENTS.items():
+        if match := re.fullmatch(pattern, name):
+            return f"time since {event.format(*match.groups())}"
+    return ""
+
+
+def _ratio_meaning(ratio: re.Match[str], phrases: dict[str, str]) -> str:
+    """The meaning of a row in which a reference size N takes the place of N0."""
+    quantity = _phrase_of(ratio["quantity"], phrases)
+    reference = _phrase_of(ratio["reference"], phrases)
+    if not quantity or not reference:
+        return f"{ratio['quantity']}, with the size {ratio['reference']} in place of N0"
+
+    is_rate = ratio["operator"] == "*"
+    if ratio["quantity"] == "theta":
+        meaning = _THETA.replace("N0", "N")
+    elif is_rate and "{S}" in quantity:
+        meaning = quantity.replace("{S}", "2·N·s")
+    elif is_rate:
+        meaning = f"{quantity}, times 2·N"
+    elif quantity.startswith(("time", "duration")):
+        meaning = f"{quantity}, in 2·N generations"
+    else:
+        meaning = f"{quantity}, over N"
+    return f"{meaning}, where N is the {reference}"
+
+
+def _real_unit_meaning(name: str, model: Model | None, phrases: dict[str, str]) -> str:
+    if name == "N0":
+        return "ancestral effective size, in diploid individuals"
+
+    rate = name.removesuffix("_migrants")
+    if model and isinstance(model.make, Plan) and rate in model.flows:
+        # "m12" is into 1 from 2, and "m1_23" is into 1 from the ancestor of 2 and 3.
+        route = rate.removeprefix("m")
+        populations = route.split("_") if "_" in route else list(route)
+        destination = model.make.called(populations[0])
+        source = model.make.called(populations[1])
+        return f"individuals that arrive in {destination} from {source} each generation"
+
+    for suffix, unit in _REAL_UNITS.items():
+        if name.endswith(suffix):
+            stem = name.removesuffix(suffix)
+            phrase = _phrase_of(stem, phrases) or stem
+            return phrase.replace("{S}", "s") + unit
+    return ""
+
+
+def _summary_meaning(name: str) -> str:
+    mass_bin = bin_of(name)
+    if mass_bin is None:
+        return _SUMMARIES.get(name, "").replace("{S}", "S")
+
+    unit, low, high = mass_bin
+    if unit == "4Ns":
+        unit = "4·N0·s"
+    limits = []
+    if math.isfinite(low):
+        limits.append(f"above {low:g}")
+    if math.isfinite(high):
+        limits.append(f"at most {high:g}")
+    return f"share of new mutations with {unit} {' and '.join(limits)}"

@@ -1,4 +1,8 @@
-"""What `fit` and `sample` find. `storage` adds `save`, and makes these the public `Fit` and `Posterior`."""
+"""What `fit` and `sample` find, as plain data, and the JSON that `--json` prints of it.
+
+`storage` adds `save` to `Fitted` and `Sampled`, and so makes the public `Fit` and `Posterior`. Their docstrings
+describe the attributes that users read.
+"""
 
 import json
 import warnings
@@ -22,8 +26,8 @@ from ..uncertainty._sizes import Sizes
 from ._provenance import Provenance
 
 FORMAT_VERSION = 1
-# Fields that the JSON leaves out while they have these values.
-_UNSTATED = {"profiled": False, "limits": None, "scale_length": True}
+# The fields that the JSON leaves out while they have these values.
+_OMITTED_DEFAULTS = {"profiled": False, "limits": None, "scale_length": True}
 
 Row = TypeVar("Row", Estimate, Marginal)
 
@@ -43,9 +47,27 @@ class InferenceWarning(UserWarning):
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class FittedClass(Generic[Row]):
-    """A selected class. `summaries` holds the mean of S, the mass in each bin, and the rates of substitution.
+    """A selected class of sites, within a result.
 
-    `names` are those of its own parameters, among the result's.
+    Attributes:
+        data: its spectrum.
+        expected: the fitted mean of each entry of that spectrum.
+        dfe: the name of its model of selection.
+        theta_ratio: its θ over the neutral θ.
+        log_likelihood: its part of the result's log-likelihood.
+        summaries: the mean of S, the mass in each bin, and the rates of substitution.
+        names: the names of its parameters, among the result's.
+
+    Returns:
+        Plain data.
+
+    Example:
+        >>> from jaxsfs import Spectrum
+        >>> from jaxsfs.inference import Selected, fit
+        >>> neutral, missense = Spectrum([0, 6000, 3000, 2000, 0]), Spectrum([0, 5200, 2000, 1170, 0])
+        >>> result = fit(neutral, "constant", selected=[Selected("missense", missense, 2.3, "exponential")], starts=1)
+        >>> result.selected["missense"].dfe
+        'exponential'
     """
 
     data: Spectrum = field(repr=False)
@@ -59,12 +81,15 @@ class FittedClass(Generic[Row]):
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Result(Generic[Row]):
-    """`provenance` is None unless the result was loaded. Results are equal if all else is.
+    """What a fit and a posterior have in common. Two results are equal if all but their `provenance` is.
 
-    `derived` has the rows that follow from the parameters without real units: dates, and ratios that are free of N0.
-    A model from a demes file has its fitted `graph`, as YAML. `length_source` says where the length came from.
-    With bootstraps, `scatter` has each residual's standard deviation over a Poisson count's. `checked` is False in
-    results of jaxsfs 0.1, whose intervals were not held against the likelihood.
+    Attributes:
+        derived: the rows that follow from the parameters without real units: dates, and ratios that are free of N0.
+        scatter: with bootstraps, each residual's standard deviation over that of a Poisson count, for each class.
+        graph: for a model from a demes file, the fitted graph as YAML.
+        checked: whether the intervals were checked against the likelihood. Those of jaxsfs 0.1 were not.
+        length_source: where the sequence length came from, in words.
+        provenance: None unless the result was loaded.
     """
 
     model: str
@@ -92,84 +117,135 @@ class Result(Generic[Row]):
     provenance: Provenance | None = field(default=None, repr=False, compare=False)
 
     def __eq__(self, other: object) -> bool:
-        return _same(self, other) if isinstance(other, Result) else NotImplemented
+        if not isinstance(other, Result):
+            return NotImplemented
+        return _are_equal(self, other)
 
     def _warn(self) -> Self:
+        """Issue each of the result's warnings, at the line that called the verb."""
         for note in self.warnings:
             warnings.warn(note, InferenceWarning, stacklevel=3)
         return self
 
-    def _details(self) -> dict[str, Any]:
+    def _method_record(self) -> dict[str, Any]:
+        """The part of the JSON that only a fit has, or only a posterior."""
         raise NotImplementedError
 
     def to_json(self) -> str:
         """The object that `--json` prints."""
-        own = ("dfe", "theta_ratio", "log_likelihood", "names", "summaries")
+        version = self.provenance.versions["jaxsfs"] if self.provenance else jaxsfs.__version__
         record = {
             "format_version": FORMAT_VERSION,
-            "jaxsfs_version": self.provenance.versions["jaxsfs"] if self.provenance else jaxsfs.__version__,
+            "jaxsfs_version": version,
             "model": self.model,
-            **_outline(self.data),
-            **{
-                name: getattr(self, name)
-                for name in ("seed", "two_step", "bootstraps", "interval_method", "checked", "converged")
-            },
-            **self._details(),
+            **_spectrum_record(self.data),
+            "seed": self.seed,
+            "two_step": self.two_step,
+            "bootstraps": self.bootstraps,
+            "interval_method": self.interval_method,
+            "checked": self.checked,
+            "converged": self.converged,
+            **self._method_record(),
             "parameters": self.parameters,
             "derived": self.derived,
-            "selected": {k: _outline(c.data) | {key: getattr(c, key) for key in own} for k, c in self.selected.items()},
-            **{name: getattr(self, name) for name in ("units", "length_source", "real_units")},
-            **{name: getattr(self, name) for name in ("goodness", "warnings", "options")},
+            "selected": {name: _class_record(selected) for name, selected in self.selected.items()},
+            "units": self.units,
+            "length_source": self.length_source,
+            "real_units": self.real_units,
+            "goodness": self.goodness,
+            "warnings": self.warnings,
+            "options": self.options,
         }
-        return json.dumps(record, indent=2, allow_nan=False, default=_plain)
-
-
-def _same(one: Any, other: Any) -> bool:
-    if isinstance(one, Demography):
-        return isinstance(other, Demography) and to_record(one) == to_record(other)
-    if is_dataclass(one):
-        names = [own.name for own in fields(one) if own.compare]
-        return type(one) is type(other) and all(_same(getattr(one, name), getattr(other, name)) for name in names)
-    if isinstance(one, dict):
-        return isinstance(other, dict) and _same(list(one.items()), list(other.items()))
-    if isinstance(one, list | tuple):
-        return isinstance(other, list | tuple) and len(one) == len(other) and all(map(_same, one, other))
-    if all(np.asarray(value).dtype.kind == "f" for value in (one, other)):
-        return np.array_equal(one, other, equal_nan=True)
-    return np.array_equal(one, other)
-
-
-def _outline(data: Spectrum | None) -> dict[str, Any]:
-    found = {name: getattr(data, name, None) for name in ("folded", "projected", "segregating_sites")}
-    if data is None or data.counts.ndim == 1:
-        return {"n": data and data.n} | found
-    return {"n": None, "sample_sizes": data.sample_sizes, "populations": population_names(data.labels)} | found
-
-
-def _plain(value: Any) -> Any:
-    if isinstance(value, np.ndarray | np.generic | jax.Array):
-        return value.tolist()
-    return {key: field for key, field in asdict(value).items() if key not in _UNSTATED or field != _UNSTATED[key]}
+        return json.dumps(record, indent=2, allow_nan=False, default=_as_json)
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Fitted(Result[Estimate]):
+    """A maximum of the likelihood."""
+
     log_likelihood: float
     aic: float
     covariance: np.ndarray = field(repr=False)
     starts: int
     starts_at_best: int
 
-    def _details(self) -> dict[str, Any]:
-        return {name: getattr(self, name) for name in ("log_likelihood", "aic", "starts", "starts_at_best")}
+    def _method_record(self) -> dict[str, Any]:
+        return {
+            "log_likelihood": self.log_likelihood,
+            "aic": self.aic,
+            "starts": self.starts,
+            "starts_at_best": self.starts_at_best,
+        }
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Sampled(Result[Marginal]):
+    """Draws from the posterior."""
+
     draws: dict[str, np.ndarray] = field(repr=False)
     predictive: dict[str, np.ndarray] = field(repr=False)
     divergences: int
 
-    def _details(self) -> dict[str, Any]:
+    def _chains_and_draws(self) -> tuple[int, int]:
+        """The number of chains, and the number of draws that were kept from each."""
         chains, draws = next(iter(self.draws.values())).shape
+        return chains, draws
+
+    def _method_record(self) -> dict[str, Any]:
+        chains, draws = self._chains_and_draws()
         return {"divergences": self.divergences, "chains": chains, "draws": draws}
+
+
+def _spectrum_record(data: Spectrum | None) -> dict[str, Any]:
+    """What the JSON says of a spectrum. A result of selected sites alone has None for its neutral one."""
+    if data is None:
+        return {"n": None, "folded": None, "projected": None, "segregating_sites": None}
+    record: dict[str, Any]
+    if data.counts.ndim == 1:
+        record = {"n": data.n}
+    else:
+        record = {"n": None, "sample_sizes": data.sample_sizes, "populations": population_names(data.labels)}
+    record.update(folded=data.folded, projected=data.projected, segregating_sites=data.segregating_sites)
+    return record
+
+
+def _class_record(selected: FittedClass) -> dict[str, Any]:
+    return {
+        **_spectrum_record(selected.data),
+        "dfe": selected.dfe,
+        "theta_ratio": selected.theta_ratio,
+        "log_likelihood": selected.log_likelihood,
+        "names": selected.names,
+        "summaries": selected.summaries,
+    }
+
+
+def _as_json(value: Any) -> Any:
+    """An array or a dataclass, which `json` cannot write, as a list or a dict."""
+    if isinstance(value, np.ndarray | np.generic | jax.Array):
+        return value.tolist()
+    record = asdict(value)
+    for name, default in _OMITTED_DEFAULTS.items():
+        if name in record and record[name] == default:
+            del record[name]
+    return record
+
+
+def _are_equal(one: Any, other: Any) -> bool:
+    """Equality by content, through dataclasses, dicts, sequences and arrays. NaN equals NaN, and a list a tuple."""
+    if isinstance(one, Demography):
+        return isinstance(other, Demography) and to_record(one) == to_record(other)
+    if is_dataclass(one):
+        if type(one) is not type(other):
+            return False
+        names = [attribute.name for attribute in fields(one) if attribute.compare]
+        return all(_are_equal(getattr(one, name), getattr(other, name)) for name in names)
+    if isinstance(one, dict):
+        return isinstance(other, dict) and _are_equal(list(one.items()), list(other.items()))
+    if isinstance(one, list | tuple):
+        if not isinstance(other, list | tuple) or len(one) != len(other):
+            return False
+        return all(map(_are_equal, one, other))
+    # NumPy can look for NaN only among numbers.
+    are_floats = np.asarray(one).dtype.kind == "f" and np.asarray(other).dtype.kind == "f"
+    return np.array_equal(one, other, equal_nan=are_floats)

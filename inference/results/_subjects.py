@@ -1,4 +1,8 @@
-"""The parts of a result that figures and reports speak of."""
+"""What the tables, the figures and the report all ask of a result: its classes, its history, and its real units.
+
+A result is plain data, and may have been loaded from a file. So whatever is known of its model is looked up again
+here, from the model's name.
+"""
 
 from collections.abc import Collection
 from typing import Any, NamedTuple
@@ -16,7 +20,9 @@ from ..models._model import Model
 from ._results import Fitted, Result
 
 
-class Observed(NamedTuple):
+class FittedSpectrum(NamedTuple):
+    """The counts of one class of sites, and the fitted mean of each."""
+
     data: Spectrum
     expected: np.ndarray
 
@@ -26,20 +32,30 @@ def require_result(result: object) -> None:
         raise ValueError(f"A figure takes what fit, sample or load returns, not a {type(result).__name__}.")
 
 
-def classes_of(result: Result) -> dict[str, Observed]:
-    """Every spectrum that was fitted, the neutral one first."""
-    found = {name: Observed(own.data, own.expected) for name, own in result.selected.items()}
-    if result.data is None or result.expected is None:
-        return found
-    return {NEUTRAL: Observed(result.data, result.expected), **found}
+# The classes of sites.
+
+
+def classes_of(result: Result) -> dict[str, FittedSpectrum]:
+    """Every spectrum that was fitted, by the name of its class. The neutral one is first."""
+    classes = {}
+    if result.data is not None and result.expected is not None:
+        classes[NEUTRAL] = FittedSpectrum(result.data, result.expected)
+    for name, selected in result.selected.items():
+        classes[name] = FittedSpectrum(selected.data, selected.expected)
+    return classes
 
 
 def distributed_classes(result: Result) -> list[str]:
-    """Those with a distribution of S, and not one value."""
-    return [name for name, own in result.selected.items() if any(map(bin_of, own.summaries))]
+    """The names of the selected classes that have a distribution of S, and not one value."""
+    names = []
+    for name, selected in result.selected.items():
+        if any(bin_of(summary) for summary in selected.summaries):
+            names.append(name)
+    return names
 
 
 def choose_class(name: str | None, names: Collection[str]) -> str:
+    """The class that a figure was asked for, which is by default the first of `names`."""
     if name is None:
         return next(iter(names))
     if not isinstance(name, str) or name not in names:
@@ -47,88 +63,126 @@ def choose_class(name: str | None, names: Collection[str]) -> str:
     return name
 
 
-def history_names(result: Result) -> list[str]:
-    others = {
-        "theta",
-        *(step.name for step in STEPS if not step.is_shared),
-        *result.options.get("shared_steps", ()),
-        *(name for own in result.selected.values() for name in own.names),
-    }
-    return [name for name in result.parameters if name not in others]
+def class_parameters(result: Result, class_name: str) -> dict[str, Any]:
+    """The rows of a selected class's parameters, by their short names: "shape" for "missense.shape"."""
+    rows = {}
+    for name in result.selected[class_name].names:
+        rows[name.removeprefix(f"{class_name}.")] = result.parameters[name]
+    return rows
 
 
 def populations_of(result: Result) -> list[str]:
-    """The name of each axis of its spectra."""
-    return population_names(next(iter(classes_of(result).values())).data.labels)
+    """The name of the population on each axis of the result's spectra."""
+    first_class = next(iter(classes_of(result).values()))
+    return population_names(first_class.data.labels)
 
 
 def shared_steps(result: Result) -> list[Step]:
-    """Those steps of the observation, such as inbreeding, whose parameters all its classes share."""
+    """The steps of the observation, such as inbreeding, whose parameters all the result's classes share."""
     names = result.options.get("shared_steps", ())
-    return [step for step in steps_for(len(populations_of(result))) if step.name in names]
+    possible = steps_for(len(populations_of(result)))
+    return [step for step in possible if step.name in names]
+
+
+# The history.
+
+
+def history_parameters(result: Result) -> dict[str, Any]:
+    """The rows of the history's parameters: all but θ, those of the observation, and those of selection."""
+    others = {"theta"}
+    others.update(step.name for step in STEPS if not step.is_shared)
+    others.update(result.options.get("shared_steps", ()))
+    for selected in result.selected.values():
+        others.update(selected.names)
+    return {name: row for name, row in result.parameters.items() if name not in others}
+
+
+def undetermined_history(result: Result) -> list[str]:
+    """The names of the history's parameters that the data do not determine."""
+    return [name for name, row in history_parameters(result).items() if not row.determined]
+
+
+loose_history = undetermined_history
 
 
 def named_model(result: Result) -> Model | None:
-    """By its parameters too, since a user's function may have the name of one."""
+    """The named model that was fitted, or None for a user's function or a demes graph."""
+    sample = sample_of(fitted.data for fitted in classes_of(result).values())
     try:
-        model = find_model(result.model, (), sample_of(own.data for own in classes_of(result).values()))
+        model = find_model(result.model, (), sample)
     except ValueError:
         return None
-    return model if [*model.kinds, *model.settings] == history_names(result) else None
-
-
-def loose_history(result: Result) -> list[str]:
-    return [name for name in history_names(result) if not result.parameters[name].determined]
+    # A user's function may have the name of a model, so the parameters must agree too.
+    if [*model.kinds, *model.settings] != list(history_parameters(result)):
+        return None
+    return model
 
 
 def is_arbitrary(result: Result) -> bool:
-    """Whether its history is one of many that fit. A penalty holds a history together even where one size is loose."""
-    is_loose = isinstance(result, Fitted) and bool(loose_history(result))
-    return is_loose and not ((model := named_model(result)) and model.penalty)
+    """Whether a fit's history is only one of many that fit about as well."""
+    if not isinstance(result, Fitted) or not undetermined_history(result):
+        return False
+    # A penalty holds a history together even where one size is not determined.
+    model = named_model(result)
+    return model is None or not model.penalty
 
 
 def central_history(result: Result) -> Any:
-    """That of the estimates in its table. A posterior of a user's own model has only its best draw's."""
-    if isinstance(result, Fitted) or not (model := named_model(result)):
+    """The history of the estimates in the result's table, which for a posterior are the medians.
+
+    A user's model cannot be called again, so a posterior of one has only the history of its best draw.
+    """
+    if isinstance(result, Fitted):
         return result.history
+    model = named_model(result)
+    if model is None:
+        return result.history
+    medians = {name: row.estimate for name, row in result.parameters.items()}
     with jax.enable_x64(True):
-        return jax.tree.map(float, model({name: row.estimate for name, row in result.parameters.items()}))
+        return jax.tree.map(float, model(medians))
+
+
+# Real units.
 
 
 def real_N0(result: Result) -> float | None:
-    """If the result has one that the data determine."""
+    """N0 in diploid individuals, if the result has real units and the data determine it."""
     if result.graph:
         import demes
 
         return demes.loads(result.graph).demes[0].epochs[0].start_size
-    row = result.real_units.get("N0")
-    return row.estimate if row and row.determined and result.parameters["theta"].determined else None
+    N0 = result.real_units.get("N0")
+    if N0 and N0.determined and result.parameters["theta"].determined:
+        return N0.estimate
+    return None
 
 
 def unit_of_sizes(result: Result) -> float | None:
-    """The individuals that a size of 1 stands for, if the data determine any size or date in real units.
+    """The individuals that a relative size of 1 stands for, if the data determine any size or date in real units.
 
-    They may do so though N0 is not determined: a band allows for N0, and so does each row in real units.
+    They may do so though N0 is not determined: a band allows for the error of N0, and so does each row in real units.
     """
     if "N0" not in result.real_units or not result.checked:
         return real_N0(result)
-    rows = (row for name, row in result.real_units.items() if name.endswith(("_individuals", "_generations")))
-    # The best draw of a posterior goes with its own N0, and not with the median.
-    has_central_history = isinstance(result, Fitted) or named_model(result) is not None
-    if result.sizes or (has_central_history and any(row.determined for row in rows)):
+    if result.sizes:
         return result.real_units["N0"].estimate
+
+    # The best draw of a posterior goes with the N0 of that draw, and not with the median.
+    has_central_history = isinstance(result, Fitted) or named_model(result) is not None
+    if has_central_history:
+        for name, row in result.real_units.items():
+            if name.endswith(("_individuals", "_generations")) and row.determined:
+                return result.real_units["N0"].estimate
     return real_N0(result)
 
 
 def generation_time(result: Result) -> float | None:
-    """In years, if the result's times are."""
+    """The years in a generation, if the result has times in years."""
     if result.graph:
         import demes
 
-        return graph.generation_time if (graph := demes.loads(result.graph)).time_units == "years" else None
-    return result.units.generation_time if result.units else None
-
-
-def own_rows(result: Result, name: str) -> dict[str, Any]:
-    """The parameters of a selected class, without its name before theirs."""
-    return {key.removeprefix(f"{name}."): result.parameters[key] for key in result.selected[name].names}
+        graph = demes.loads(result.graph)
+        return graph.generation_time if graph.time_units == "years" else None
+    if result.units:
+        return result.units.generation_time
+    return None
