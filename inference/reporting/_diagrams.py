@@ -15,7 +15,7 @@ from matplotlib.figure import Figure
 from jaxsfs._history import Timeline
 
 from ..models._model import Model
-from ..models._plan import AFTER, ANCESTOR, BETWEEN, Plan, Route, Stage
+from ..models._split_history import ADMIXTURE_SHARE, ANCESTOR, Direction, Era, SplitEpoch, SplitHistory, sampled_keys
 from ._axes import DATA, FAINT, LITERAL, MODEL
 
 _PARAMETER: dict[str, Any] = {"color": MODEL, "family": "monospace", "fontsize": 8, "ha": "center", "va": "center"}
@@ -41,8 +41,8 @@ def diagrams(models: Sequence[Model]) -> Figure:
         ax.set_axis_off()
         ax.set_title(model.name, fontsize="medium", **LITERAL)
         diagram = _Diagram(ax)
-        if isinstance(model.make, Plan):
-            _draw_splits(diagram, model.make)
+        if model.splits:
+            _draw_splits(diagram, model.splits)
         else:
             _draw_one_population(diagram, model)
         diagram.list_the_rest(list(model.kinds))
@@ -88,50 +88,65 @@ class _Diagram:
 
 
 def _draw_one_population(diagram: _Diagram, model: Model) -> None:
-    values = {name: 0.5 + 0.37 * (k + 1) for k, name in enumerate(model.kinds)}
-    names, timeline = {round(value, 6): name for name, value in values.items()}, Timeline.of(model(values))
     diagram.ancestor(0)
-    for k, (duration, start, end) in enumerate(np.transpose(timeline).tolist() if values else ()):
-        diagram.tube(0, -k, _HALF_WIDTH * min(start, 4) ** 0.7, _HALF_WIDTH * min(end, 4) ** 0.7)
-        for number, height in ((start, 0.5), (end, 0.85), (math.log(end / start) / duration, 0.5)):
-            if (name := names.get(round(number, 6))) and not model.penalty:
-                diagram.write(name, 0, -k - height)
-        if name := names.get(round(duration, 6)):
-            diagram.duration(name, -1.7, -k)
+    if model.kinds:
+        # The tubes are those of an example, whose values all differ so that every change of size shows.
+        example = {name: 0.5 + 0.37 * number for number, name in enumerate(model.kinds, 1)}
+        _, start_sizes, end_sizes = Timeline.of(model(example))
+        for index, (start, end) in enumerate(zip(start_sizes.tolist(), end_sizes.tolist(), strict=True)):
+            diagram.tube(0, top=-index, start=_half_width(start), end=_half_width(end))
+
+    # A model with a penalty has too many sizes to write each in its epoch.
+    epochs = () if model.penalty else model.epochs
+    for index, epoch in enumerate(epochs):
+        top = -index
+        if epoch.start_size:
+            diagram.write(epoch.start_size, 0, top - 0.5)
+        if epoch.end_size:
+            diagram.write(epoch.end_size, 0, top - 0.85)
+        if epoch.growth_rate:
+            diagram.write(epoch.growth_rate, 0, top - 0.5)
+        if epoch.duration:
+            diagram.duration(epoch.duration, -1.7, top)
     diagram.ax.set_xlim(-3.2, 2.4)
 
 
-def _draw_splits(diagram: _Diagram, plan: Plan) -> None:
-    sampled = [str(number) for number in range(1, len(plan.names) + 1)]
-    centres = _centres(plan, sampled)
+def _half_width(size: float) -> float:
+    """Half the width of a tube of this relative size, damped and capped so that it stays clear of the arrows."""
+    return _HALF_WIDTH * min(size, 4) ** 0.7
+
+
+def _draw_splits(diagram: _Diagram, history: SplitHistory) -> None:
+    sampled = list(sampled_keys(len(history.names)))
+    centres = _centres(history, sampled)
     diagram.ancestor(centres[ANCESTOR])
 
     # The half-width at which each size's tube last ended, by the size's name.
     half_widths: dict[str, float] = {}
     populations_above = {ANCESTOR}
-    for index, stage in enumerate(plan.stages):
+    for index, epoch in enumerate(history.epochs):
         top = -index
-        diagram.duration(str(stage.duration), -1.3, top)
+        diagram.duration(epoch.duration, -1.3, top)
 
-        populations = {population for population, _ in stage.sizes}
+        populations = set(epoch.sizes)
         founded = [centres[population] for population in populations - populations_above]
-        is_admixture = stage.era == AFTER and plan.hybrid and ANCESTOR not in populations_above
+        is_admixture = epoch.era == Era.AFTER and history.hybrid and ANCESTOR not in populations_above
         if founded and is_admixture:
             diagram.ax.hlines(top, 0, 2 * _SPACING, color=DATA, linewidth=1.6)
-            diagram.write("f", _SPACING / 2, top + 0.12)
+            diagram.write(ADMIXTURE_SHARE, _SPACING / 2, top + 0.12)
         elif founded:
             diagram.ax.hlines(top, min(founded), max(founded), color=DATA, linewidth=1.6)
         populations_above = populations
 
-        growing_stages = sum(1 for later in plan.stages[index:] if later.finals)
-        _draw_sizes(diagram, stage, top, centres, half_widths, growing_stages)
-        for route, rate in stage.rates:
-            _draw_gene_flow(diagram, stage, top, centres, route, str(rate), is_pulse=False)
-        for route, share in stage.pulses:
-            _draw_gene_flow(diagram, stage, top, centres, route, share, is_pulse=True)
+        growing_epochs = sum(1 for later in history.epochs[index:] if later.final_sizes)
+        _draw_sizes(diagram, epoch, top, centres, half_widths, growing_epochs)
+        for direction, rate in epoch.rates.items():
+            _draw_gene_flow(diagram, epoch, top, centres, direction, rate, is_pulse=False)
+        for direction, share in epoch.pulses.items():
+            _draw_gene_flow(diagram, epoch, top, centres, direction, share, is_pulse=True)
 
-    bottom = -len(plan.stages)
-    has_split = any(stage.era in (BETWEEN, AFTER) for stage in plan.stages)
+    bottom = -len(history.epochs)
+    has_split = any(epoch.era != Era.BEFORE for epoch in history.epochs)
     for number, population in enumerate(sampled, 1):
         x = centres[population]
         if not has_split:
@@ -141,50 +156,56 @@ def _draw_splits(diagram: _Diagram, plan: Plan) -> None:
     diagram.ax.set(xlim=(-2.9, _SPACING * (len(sampled) - 1) + 1.4), ylim=(bottom - 0.35, 1.05))
 
 
-def _centres(plan: Plan, sampled: list[str]) -> dict[str, float]:
+def _centres(history: SplitHistory, sampled: list[str]) -> dict[str, float]:
     """Where each population stands. Sisters are side by side, and an admixed population is between its parents."""
-    order = [population for population in sampled if population not in plan.sisters + plan.hybrid]
-    order += list(plan.sisters)
-    if plan.hybrid:
-        order.insert(1, plan.hybrid)
+    order = [population for population in sampled if population not in history.sisters + history.hybrid]
+    order += list(history.sisters)
+    if history.hybrid:
+        order.insert(1, history.hybrid)
     centres = {population: _SPACING * place for place, population in enumerate(order)}
     centres[ANCESTOR] = _SPACING * (len(sampled) - 1) / 2
-    if plan.sisters:
+    if history.sisters:
         # Their ancestor is midway between the second place and the third.
-        centres[plan.sisters] = 1.5 * _SPACING
+        centres[history.sisters] = 1.5 * _SPACING
     return centres
 
 
 def _draw_sizes(
     diagram: _Diagram,
-    stage: Stage,
+    epoch: SplitEpoch,
     top: float,
     centres: dict[str, float],
     half_widths: dict[str, float],
-    growing_stages: int,
+    growing_epochs: int,
 ) -> None:
-    """The tubes of one epoch. Exponential growth is shared evenly among the `growing_stages` from this one on."""
-    final_sizes = dict(stage.finals)
-    for population, name in stage.sizes:
+    """The tubes of one epoch. Exponential growth is shared evenly among the `growing_epochs` from this one on."""
+    final_sizes = epoch.final_sizes
+    for population, name in epoch.sizes.items():
         x = centres[population]
         has_changed = name.endswith("_late") or population == ANCESTOR
         start = half_widths.get(name, _CHANGED_HALF_WIDTH if has_changed else _HALF_WIDTH)
         end = start
         if final_sizes:
-            end *= (_GROWN_HALF_WIDTH / start) ** (1 / growing_stages)
+            end *= (_GROWN_HALF_WIDTH / start) ** (1 / growing_epochs)
         half_widths[name] = end
 
         diagram.tube(x, top, start, end)
         diagram.write(name, x, top - (0.2 if final_sizes else 0.5))
-        if final_sizes and growing_stages == 1:
+        if final_sizes and growing_epochs == 1:
             diagram.write(final_sizes[population], x, top - 0.85)
 
 
 def _draw_gene_flow(
-    diagram: _Diagram, stage: Stage, top: float, centres: dict[str, float], route: Route, name: str, is_pulse: bool
+    diagram: _Diagram,
+    epoch: SplitEpoch,
+    top: float,
+    centres: dict[str, float],
+    direction: Direction,
+    name: str,
+    is_pulse: bool,
 ) -> None:
     """An arrow from source to destination. Each kind and each direction has its height, so that none overlap."""
-    destination, source = route
+    destination, source = direction
     tail = centres[source]
     head = centres[destination]
     passes_a_tube = abs(head - tail) > 1.6 * _SPACING
@@ -199,7 +220,7 @@ def _draw_gene_flow(
 
     # The arrow stops short of both centres.
     inset = math.copysign(0.9, head - tail)
-    if stage.era == BETWEEN:
+    if epoch.era == Era.BETWEEN:
         inset *= 0.7
     style = {"arrowstyle": "->", "linestyle": "--" if is_pulse else "-", **_ARROW}
     diagram.ax.annotate("", (head - inset, height), (tail + inset, height), arrowprops=style)

@@ -6,7 +6,7 @@ The paragraph goes from the data to the model, then to how its parameters were f
 from itertools import groupby
 
 from ..likelihood._observation import STEPS
-from ..models._selection import describe_selection
+from ..models._selection import NAMED_DOMINANCE, describe_selection
 from ..results._results import Fitted, Result, Sampled
 from ..results._subjects import (
     class_parameters,
@@ -134,8 +134,8 @@ def _selection_sentence(result: Result, class_name: str) -> str:
 
 def _dominance_phrase(result: Result, class_name: str) -> str:
     given = result.options["selected"][class_name]["dominance"]
-    if given == "inverse":
-        return "dominance h = h0 / (1 + h0 · h_rate · |S|) for harmful mutations"
+    if given in NAMED_DOMINANCE:
+        return NAMED_DOMINANCE[given].description
     if isinstance(given, str) and given != "free":
         return f"dominance given by our own function, {given}"
     h = class_parameters(result, class_name).get("h")

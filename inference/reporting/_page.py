@@ -16,9 +16,8 @@ from ..results._provenance import Provenance
 from ..results._results import Fitted, Result
 from ..results._subjects import classes_of, distributed_classes, populations_of
 from ..results._wording import cells, footer, goodness_line, headings, interval_notes, outline, ratio_text, units_line
-from ._methods import methods_of
+from ._methods import methods_of, references_in
 from ._pictures import DOTS_PER_INCH
-from ._references import references_in
 
 # As CSS defines them.
 _PIXELS_PER_INCH = 96

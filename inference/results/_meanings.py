@@ -10,12 +10,11 @@ import math
 import re
 from typing import Any, NamedTuple
 
-import jax
-
 from ..likelihood._bins import bin_of
 from ..likelihood._observation import STEPS
 from ..models._model import Model
-from ..models._plan import AFTER, BEFORE, BETWEEN, Plan, Route, Stage
+from ..models._selection import named_selection
+from ..models._split_history import ADMIXTURE_SHARE, Direction, Era, SplitEpoch, SplitHistory
 from ..uncertainty._quantities import SIZE_TODAY
 from ._results import Result
 from ._subjects import central_history, class_parameters, named_model, populations_of, shared_steps
@@ -227,9 +226,7 @@ def _is_standard_parameter(name: str, dfe: str) -> bool:
     """Whether a class's parameter has its usual meaning. A user's function may give the same name to anything."""
     if name in ("h", "theta_ratio"):
         return True
-    family = dfe.partition("+")[0]
-    is_named = family in ("gamma", "lognormal", "exponential", "bins", "single", "changing")
-    return is_named and name in _SELECTION_PARAMETERS
+    return name in _SELECTION_PARAMETERS and named_selection(dfe) is not None
 
 
 def _observation_phrases(result: Result) -> dict[str, str]:
@@ -252,107 +249,98 @@ def parameter_meanings(model: Model) -> dict[str, str]:
     phrases = dict(_MODIFIER_PARAMETERS)
     for event in model.events:
         phrases[event.name] = f"time since {event.what}"
-    if isinstance(model.make, Plan):
-        phrases.update(_split_phrases(model.make))
+    if model.splits:
+        phrases.update(_split_phrases(model.splits))
     else:
         phrases.update(_one_population_phrases(model))
     return phrases
 
 
-_of_a_model = parameter_meanings
-
-
 def _one_population_phrases(model: Model) -> dict[str, str]:
-    names = {0.5 + k / 64: name for k, name in enumerate(model.kinds)}
-    with jax.enable_x64(True):
-        epochs = model({name: mark for mark, name in names.items()}).epochs
+    count = len(model.epochs)
     phrases = {}
-    for number, epoch in enumerate(epochs, 1):
-        is_latest = number == len(epochs)
-        which = f"epoch {number} of {len(epochs)}"
+    for number, epoch in enumerate(model.epochs, 1):
+        is_latest = number == count
+        which = f"epoch {number} of {count}"
         if is_latest:
             which += " (the latest)"
         elif number == 1:
             which += " (the oldest)"
 
-        duration = f"duration of {which}"
-        start_size = f"size in {which}"
-        end_size = f"size at the end of {which}"
-        if len(epochs) == 1:
-            duration = "time since the change of size began"
-            start_size = "size since the change"
-        if is_latest:
-            end_size = "size today, after exponential change"
-
-        for mark, phrase in [(epoch.duration, duration), (epoch.start_size, start_size), (epoch.end_size, end_size)]:
-            if mark is not None and float(mark) in names:
-                phrases[names[float(mark)]] = phrase
-    for name, kind in model.kinds.items():
-        if kind and kind.unit == "rate":
-            phrases[name] = "rate of exponential growth per generation"
+        if epoch.duration:
+            phrases[epoch.duration] = "time since the change of size began" if count == 1 else f"duration of {which}"
+        if epoch.start_size:
+            phrases[epoch.start_size] = "size since the change" if count == 1 else f"size in {which}"
+        if epoch.end_size and is_latest:
+            phrases[epoch.end_size] = "size today, after exponential change"
+        elif epoch.end_size:
+            phrases[epoch.end_size] = f"size at the end of {which}"
+        if epoch.growth_rate:
+            phrases[epoch.growth_rate] = "rate of exponential growth per generation"
     return phrases
 
 
-def _split_phrases(plan: Plan) -> dict[str, str]:
+def _split_phrases(history: SplitHistory) -> dict[str, str]:
     """The phrases of a model of several populations."""
+    called = history.called
     phrases = {}
-    routes_by_rate: dict[str, list[Route]] = {}
-    for stage in plan.stages:
-        phrases[str(stage.duration)] = _duration_phrase(plan, stage)
-        for population, name in stage.sizes:
-            phrases[name] = _size_phrase(plan, population, name)
-        for population, name in stage.finals:
-            phrases[name] = f"size of {plan.called(population)} today"
-        for (destination, source), name in stage.pulses:
-            phrases[name] = f"share of {plan.called(destination)} that a pulse from {plan.called(source)} replaced"
-        for route, rate in stage.rates:
-            routes_by_rate.setdefault(str(rate), []).append(route)
+    directions_by_rate: dict[str, list[Direction]] = {}
+    for epoch in history.epochs:
+        phrases[epoch.duration] = _duration_phrase(history, epoch)
+        for population, name in epoch.sizes.items():
+            phrases[name] = _size_phrase(history, population, name)
+        for population, name in epoch.final_sizes.items():
+            phrases[name] = f"size of {called(population)} today"
+        for pulse, name in epoch.pulses.items():
+            phrases[name] = f"share of {called(pulse.destination)} that a pulse from {called(pulse.source)} replaced"
+        for direction, name in epoch.rates.items():
+            directions_by_rate.setdefault(name, []).append(direction)
 
-    for name, routes in routes_by_rate.items():
-        destination, source = routes[0]
-        phrases[name] = f"share of {plan.called(destination)} replaced from {plan.called(source)} each generation"
-        if (source, destination) in routes:
+    for name, directions in directions_by_rate.items():
+        destination, source = directions[0]
+        phrases[name] = f"share of {called(destination)} replaced from {called(source)} each generation"
+        if Direction(destination=source, source=destination) in directions:
             phrases[name] += ", and the reverse"
         if name.endswith("_late"):
             phrases[name] += ", in the later epoch"
 
-    if plan.hybrid:
-        first_parent = "2" if plan.hybrid == "1" else "1"
-        phrases["f"] = f"share of {plan.called(plan.hybrid)} that was founded from {plan.called(first_parent)}"
+    if history.hybrid:
+        first_parent = "2" if history.hybrid == "1" else "1"
+        phrases[ADMIXTURE_SHARE] = f"share of {called(history.hybrid)} that was founded from {called(first_parent)}"
     return phrases
 
 
-def _duration_phrase(plan: Plan, stage: Stage) -> str:
-    if stage.pulses:
+def _duration_phrase(history: SplitHistory, epoch: SplitEpoch) -> str:
+    if epoch.pulses:
         return "time since the pulses of admixture"
-    if stage.era == BEFORE:
+    if epoch.era == Era.BEFORE:
         return "duration of the ancestor's new size, before any split"
 
-    if plan.hybrid:
+    if history.hybrid:
         last_event = "admixture"
-    elif plan.sisters:
+    elif history.sisters:
         last_event = "second split"
     else:
         last_event = "split"
-    era = {BETWEEN: f"between the first split and the {last_event}", AFTER: f"since the {last_event}"}[stage.era]
+    era = f"since the {last_event}" if epoch.era == Era.AFTER else f"between the first split and the {last_event}"
 
-    stages_of_era = [other for other in plan.stages if other.era == stage.era]
-    if len(stages_of_era) == 1:
+    epochs_of_era = [other for other in history.epochs if other.era == epoch.era]
+    if len(epochs_of_era) == 1:
         return f"time {era}"
-    phrase = f"duration of epoch {stages_of_era.index(stage) + 1} of the {len(stages_of_era)} {era}"
-    if stage.rates:
+    phrase = f"duration of epoch {epochs_of_era.index(epoch) + 1} of the {len(epochs_of_era)} {era}"
+    if epoch.rates:
         phrase += ", with migration"
-    elif any(other.rates for other in plan.stages):
+    elif any(other.rates for other in history.epochs):
         phrase += ", without migration"
     return phrase
 
 
-def _size_phrase(plan: Plan, population: str, name: str) -> str:
-    phrase = f"size of {plan.called(population)}"
+def _size_phrase(history: SplitHistory, population: str, name: str) -> str:
+    phrase = f"size of {history.called(population)}"
     if name.endswith("_late"):
         phrase += " in its later epoch"
-    for stage in plan.stages:
-        if (population, name) in stage.sizes and population in dict(stage.finals):
+    for epoch in history.epochs:
+        if epoch.sizes.get(population) == name and population in epoch.final_sizes:
             return f"{phrase} before its exponential change"
     return phrase
 
@@ -407,12 +395,12 @@ def _real_unit_meaning(name: str, model: Model | None, phrases: dict[str, str]) 
         return "ancestral effective size, in diploid individuals"
 
     rate = name.removesuffix("_migrants")
-    if model and isinstance(model.make, Plan) and rate in model.flows:
+    if model and model.splits and rate in model.flows:
         # "m12" is into 1 from 2, and "m1_23" is into 1 from the ancestor of 2 and 3.
-        route = rate.removeprefix("m")
-        populations = route.split("_") if "_" in route else list(route)
-        destination = model.make.called(populations[0])
-        source = model.make.called(populations[1])
+        keys = rate.removeprefix("m")
+        populations = keys.split("_") if "_" in keys else list(keys)
+        destination = model.splits.called(populations[0])
+        source = model.splits.called(populations[1])
         return f"individuals that arrive in {destination} from {source} each generation"
 
     for suffix, unit in _REAL_UNITS.items():

@@ -16,9 +16,8 @@ from jaxsfs.inference import Estimate, InferenceWarning, load
 from jaxsfs.inference.likelihood._replicates import blocks_of
 from jaxsfs.inference.models._histories import lone_models
 from jaxsfs.inference.models._splits import BASES, MODIFIERS, fault_of, split_model
-from jaxsfs.inference.reporting._methods import methods_of
-from jaxsfs.inference.reporting._references import references_in
-from jaxsfs.inference.results._meanings import _of_a_model, tables_of
+from jaxsfs.inference.reporting._methods import methods_of, references_in
+from jaxsfs.inference.results._meanings import parameter_meanings, tables_of
 from jaxsfs.inference.results._wording import cells
 from jaxsfs.inference.storage._stored import save
 
@@ -86,9 +85,9 @@ def test_every_parameter_of_every_named_model_has_a_meaning_of_its_own():
         possible = (name for name in names if not fault_of(name, len(populations)))
         models += [split_model(name, populations) for name in possible]
     for model in models:
-        words = dict(_of_a_model(model))
+        words = parameter_meanings(model)
         assert len({words[name] for name in model.kinds}) == len(model.kinds), model.name
-    words = dict(_of_a_model(split_model("secondary-contact", ("A", "B"))))
+    words = parameter_meanings(split_model("secondary-contact", ("A", "B")))
     assert words["m12"].startswith("share of A replaced from B")
     assert words["tau1"].endswith("without migration")
 

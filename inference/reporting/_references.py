@@ -1,3 +1,0 @@
-from ._methods import references_in
-
-__all__ = ["references_in"]
