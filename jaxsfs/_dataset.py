@@ -4,10 +4,9 @@ import os
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Any, Literal
+from typing import Literal
 
-from ._origin import Origin
-from ._spectrum import Spectrum, as_spectrum
+from ._spectrum import Origin, Spectrum, as_spectrum
 from .io._choice import Choice
 from .io._hints import Hints
 from .io._load import load_and_warn
@@ -82,19 +81,40 @@ class Dataset:
             >>> data.neutral.n, data.neutral.length, data.selected["selected"].divergence
             (4, 9075.0, 3.0)
         """
-        hints = {name: value for name, value in locals().items() if name not in ("cls", "path")}
-        return as_dataset(load_and_warn(path, hints), Path(path), Hints(**hints))
+        hints = Hints(
+            format=format,
+            n=n,
+            folded=folded,
+            first_entry=first_entry,
+            shape=shape,
+            population=population,
+            spectrum=spectrum,
+            rows=rows,
+            total_sites=total_sites,
+            decimal=decimal,
+            names=names,
+        )
+        return as_dataset(load_and_warn(Path(path), hints), Path(path), hints)
 
 
 def as_dataset(choice: Choice, path: Path, hints: Hints) -> Dataset:
-    """What was read from `path` with these hints. The whole's spectra know that, and so their replicates."""
+    """The dataset that was read from `path` with these hints. Its spectra know that, and so find their replicates."""
+    spectra = {}
+    for place, (name, tally) in enumerate(choice.whole.items()):
+        spectra[name] = as_spectrum(tally, Origin(path.absolute(), hints, choice, place))
+    neutral = spectra.pop(next(iter(spectra)))
+    return Dataset(
+        neutral=neutral,
+        selected=spectra,
+        replicates=tuple(map(_as_part, choice.replicates)),
+        blocks=tuple(map(_as_part, choice.blocks)),
+        mutation_rate=choice.rates.get("mutation_rate"),
+        generation_time=choice.rates.get("generation_time"),
+    )
 
-    def assemble(classes: Classes, is_whole: bool = False, **rest: Any) -> Dataset:
-        spectra = {}
-        for place, (name, tally) in enumerate(classes.items()):
-            origin = Origin(path.absolute(), hints, choice, place) if is_whole else None
-            spectra[name] = as_spectrum(tally, origin)
-        return Dataset(spectra.pop(next(iter(spectra))), spectra, **rest)
 
-    replicates, blocks = (tuple(map(assemble, parts)) for parts in (choice.replicates, choice.blocks))
-    return assemble(choice.whole, is_whole=True, replicates=replicates, blocks=blocks, **choice.rates)
+def _as_part(classes: Classes) -> Dataset:
+    """One replicate or block. The first of its classes is the neutral one."""
+    spectra = {name: as_spectrum(tally) for name, tally in classes.items()}
+    neutral = spectra.pop(next(iter(spectra)))
+    return Dataset(neutral=neutral, selected=spectra)

@@ -13,11 +13,16 @@ def export_lazily(package: str, **homes: str) -> tuple[Callable[[str], Any], Cal
     """
     namespace = vars(sys.modules[package])
 
-    def get(name: str) -> Any:
+    def get_attribute(name: str) -> Any:
         if name not in homes:
             raise AttributeError(f"module {package!r} has no attribute {name!r}")
         home = import_module(homes[name], package)
-        namespace[name] = home if homes[name] == f".{name}" else getattr(home, name)
+        is_subpackage = homes[name] == f".{name}"
+        # Once the name is in the package, Python no longer calls `__getattr__` for it.
+        namespace[name] = home if is_subpackage else getattr(home, name)
         return namespace[name]
 
-    return get, lambda: sorted({*namespace, *homes})
+    def list_attributes() -> list[str]:
+        return sorted({*namespace, *homes})
+
+    return get_attribute, list_attributes

@@ -1,13 +1,16 @@
-"""An observed site frequency spectrum."""
+"""An observed site frequency spectrum, and the record of the file that it came from.
+
+The arithmetic on its arrays is in `_counts.py` and `_statistics.py`, and the file formats are in `io/`.
+"""
 
 import math
 import os
-from collections.abc import Iterable, Sequence, Sized
-from dataclasses import dataclass, fields, replace
-from itertools import repeat
-from numbers import Integral, Real
+from collections.abc import Callable, Iterable, Sequence, Sized
+from dataclasses import dataclass, replace
+from numbers import Real
+from operator import methodcaller
 from pathlib import Path
-from typing import Any, ClassVar, Self
+from typing import Any, ClassVar, NamedTuple, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -20,13 +23,14 @@ from ._counts import (
     copies,
     fold_entries,
     is_fractional,
+    is_integer_between,
     listing,
     marginal,
     positions,
     projected,
 )
-from ._origin import Origin
 from .io import _fs as fs
+from .io._choice import Choice
 from .io._files import write_whole
 from .io._hints import Hints
 from .io._load import load_and_warn
@@ -34,24 +38,49 @@ from .io._tally import TOTALS, Tally
 from .io._tree_sequence import count_mutations
 
 
-class _JointLabel(str):
-    """The names of several populations as one text. It carries them through `dataclasses.replace`."""
+class Origin(NamedTuple):
+    """How a spectrum came from a file, so that a fit can find its bootstrap replicates and treat them alike.
 
-    labels: tuple[str | None, ...]
+    Attributes:
+        path: the file. It is absolute, since the working folder may change before the fit.
+        hints: how the file was read.
+        contents: all that was read, with any replicates or blocks.
+        place: the index of the spectrum's class of sites among the file's.
+        changes: the methods that have been called since, such as `project` and `fold`, in their order.
+    """
+
+    path: Path
+    hints: Hints
+    contents: Choice
+    place: int = 0
+    changes: tuple[Callable[[Any], Any], ...] = ()
+
+    def after(self, method: str, *arguments: Any) -> "Origin":
+        """The origin of the spectrum that this method of `Spectrum` returns."""
+        return self._replace(changes=(*self.changes, methodcaller(method, *arguments)))
 
 
 @dataclass(frozen=True, init=False, eq=False)
 class Spectrum:
     """Numbers of sites by derived-allele count, 0 to n, or by minor-allele count if `folded`.
 
-    `counts` is an array with an axis of n + 1 entries for each population, where n counts chromosomes, or a dadi or
-    moments spectrum. They may be fractional. `mask` is True where an entry is left out of fits. It always covers the
-    first and last entries, whose sites do not segregate, and the upper half of a folded spectrum. `labels` names the
-    populations, and `label` a lone one. Where they are known, `length` is the number of sites surveyed, and
-    `divergence` the number of fixed differences from an outgroup in `divergence_length` sites.
-    `length_source` says in words where the length came from. `projected` is whether the sample was projected over
-    chromosomes, which parts the two of an individual; fractional counts imply it. `kept_share` is the share of the
-    surveyed sites' SNPs that the spectrum holds, where `jaxsfs vcf` dropped some. `length` already allows for it.
+    Args:
+        counts: an array with an axis of n + 1 entries for each population, where n counts chromosomes, or a dadi or
+            moments spectrum. The counts may be fractional.
+        mask: True where an entry is left out of fits. It always covers the first and last entries, whose sites do not
+            segregate, and the upper half of a folded spectrum.
+        folded: whether the counts are of minor alleles.
+        label: the name of a lone population. It takes the place of `labels`.
+        labels: a name, or None, for each population.
+        length: the number of sites surveyed.
+        divergence: the number of fixed differences from an outgroup.
+        divergence_length: the number of sites in which `divergence` was counted.
+        length_source: where the length came from, in words.
+        projected: whether the sample was projected over chromosomes, which parts the two of an individual. Fractional
+            counts imply it.
+        kept_share: the share of the surveyed sites' SNPs that the spectrum holds, where `jaxsfs vcf` dropped some.
+            `length` already allows for it.
+        ascertainment: how the counts arose from the true spectrum, if not by perfect genotyping. A fit models it.
 
     Returns:
         An immutable spectrum. Its methods give new ones.
@@ -67,14 +96,15 @@ class Spectrum:
     counts: np.ndarray
     mask: np.ndarray
     folded: bool
-    label: str | None
+    labels: tuple[str | None, ...]
     length: float | None
     divergence: float | None
     divergence_length: float | None
     length_source: str | None
     projected: bool
     kept_share: float | None
-    # No field, so that `dataclasses.replace`, which may change the counts, makes a spectrum without replicates.
+    ascertainment: Any = None
+    # Not a field, so that `dataclasses.replace`, which may change the counts, makes a spectrum without replicates.
     _origin: ClassVar[Origin | None] = None
     # The sample sizes at which `divergence` was counted, where the spectrum has been projected since.
     _counted_sizes: ClassVar[tuple[int, ...] | None] = None
@@ -93,37 +123,34 @@ class Spectrum:
         length_source: str | None = None,
         projected: bool = False,
         kept_share: float | None = None,
+        ascertainment: Any = None,
     ) -> None:
-        values, left_out, folded, names = _unpack(counts, folded)
-        if values.size < 3 or min(values.shape) < 2:
-            raise ValueError(
-                "A spectrum has n + 1 counts along the axis of each population, with n of 2 or more for a lone one, "
-                f"but these have shape {values.shape}."
-            )
-        if mask is not None:
-            if np.shape(mask) != values.shape:
-                raise ValueError(f"The mask has shape {np.shape(mask)} but the counts have shape {values.shape}.")
-            left_out = left_out | np.asarray(mask, dtype=bool)
-        values, left_out = checked(values, left_out, folded)
-        # `labels` comes first, since dataclasses.replace passes the old label beside new labels.
-        if labels is None and isinstance(label, _JointLabel) and values.ndim > 1:
-            labels = label.labels
+        values = _as_counts(counts)
+        # dadi's and moments' spectra know their folding and their populations.
+        folded = bool(folded or getattr(counts, "folded", False))
+        if label is not None:
+            labels = [label]
         elif labels is None:
-            labels = names if label is None else [label]
-        values.flags.writeable = left_out.flags.writeable = False
-        vars(self).update(counts=values, mask=left_out, folded=folded, label=_joined(_as_labels(labels, values.ndim)))
-        for name, total in zip(TOTALS, (length, divergence, divergence_length), strict=True):
-            vars(self)[name] = _as_total(name, total)
-        if length_source is not None and not (isinstance(length_source, str) and length_source.isprintable()):
-            raise ValueError(f"The length_source {length_source!r} must be printable text on one line.")
-        vars(self)["length_source"] = length_source if length_source and self.length else None
-        vars(self)["projected"] = bool(projected) or is_fractional(values, left_out, folded)
-        vars(self)["kept_share"] = _as_share(kept_share)
+            labels = _population_ids(counts, values.ndim)
 
-    def __setstate__(self, state: dict[str, Any]) -> None:
-        # An older pickle lacks the newer fields.
-        Spectrum.__init__(self, **{field.name: state[field.name] for field in fields(Spectrum) if field.name in state})
-        vars(self).update(state | vars(self))
+        values, full_mask = checked(values, _as_mask(mask, counts, values.shape), folded)
+        values.flags.writeable = False
+        full_mask.flags.writeable = False
+
+        # A frozen dataclass refuses plain assignment.
+        vars(self).update(
+            counts=values,
+            mask=full_mask,
+            folded=folded,
+            labels=_as_labels(labels, values.ndim),
+            length=_as_total("length", length),
+            divergence=_as_total("divergence", divergence),
+            divergence_length=_as_total("divergence_length", divergence_length),
+            length_source=_as_length_source(length_source, length),
+            projected=bool(projected) or is_fractional(values, full_mask, folded),
+            kept_share=_as_share(kept_share),
+            ascertainment=ascertainment,
+        )
 
     @classmethod
     def read(cls, path: str | os.PathLike[str], **hints: Any) -> "Spectrum":
@@ -142,9 +169,11 @@ class Spectrum:
             >>> Spectrum.read("pop.fs").segregating_sites
             69.0
         """
-        contents = load_and_warn(path, hints)
-        origin = Origin(Path(path).absolute(), Hints(**hints), contents)
-        return as_spectrum(next(iter(contents.whole.values())), origin)
+        checked_hints = Hints(**hints)
+        contents = load_and_warn(Path(path), checked_hints)
+        origin = Origin(Path(path).absolute(), checked_hints, contents)
+        neutral = next(iter(contents.whole.values()))
+        return as_spectrum(neutral, origin)
 
     @classmethod
     def from_joint(cls, joint: ArrayLike, population: Populations, *, folded: bool = False) -> Self:
@@ -216,9 +245,11 @@ class Spectrum:
         return len(self.counts) - 1
 
     @property
-    def labels(self) -> tuple[str | None, ...]:
-        """Each population's name, or None. For a joint spectrum, `label` is all the names with commas between."""
-        return self.label.labels if isinstance(self.label, _JointLabel) else (self.label,) * self.counts.ndim
+    def label(self) -> str | None:
+        """A lone population's name. For a joint spectrum, it is all the `labels` with commas between."""
+        if len(self.labels) == 1:
+            return self.labels[0]
+        return ", ".join(filter(None, self.labels)) or None
 
     @property
     def segregating_sites(self) -> float:
@@ -241,7 +272,7 @@ class Spectrum:
         # Folding again changes nothing, but for the entries at half, which realSFS leaves unaveraged.
         gaps = self._gaps()
         folded = replace(self, counts=fold_entries(self.counts), mask=gaps | np.flip(gaps), folded=True)
-        return self._made(folded, "fold")
+        return self._derived(folded, "fold")
 
     def project(self, n: int | Sequence[int]) -> Self:
         """The expected spectrum of `n` of the chromosomes: a number for each population, or one for all.
@@ -254,18 +285,15 @@ class Spectrum:
             >>> Spectrum([0, 12, 6, 4, 0]).project(3).counts.round(6).tolist()
             [3.0, 12.0, 6.0, 1.0]
         """
-        own, least = self.sample_sizes, 1 if self.counts.ndim > 1 else 2
-        sizes: list[Any] = list(n) if isinstance(n, Iterable) and not isinstance(n, str) else [n]
-        sizes *= len(own) if len(sizes) == 1 else 1
-        if len(sizes) != len(own) or not all(map(_is_whole, sizes, [least] * len(own), own)):
-            raise ValueError(
-                f"A spectrum of {' and '.join(map(str, own))} chromosomes cannot be projected to {n!r}. Give a whole "
-                f"number {' and one '.join(f'from {least} to {most}' for most in own)}."
-            )
+        self._require_perfect_genotypes()
+        sizes = _projection_sizes(n, self.sample_sizes)
         # Drawing chromosomes treats both alleles alike, so minor alleles can stand in for derived ones.
-        counts, mask = projected(self.counts, self._gaps(), [int(size) for size in sizes])
-        smaller = replace(self, counts=counts, mask=mask, folded=False, projected=self.projected or tuple(sizes) != own)
-        return self._made(smaller.fold() if self.folded else smaller, "project", tuple(sizes))
+        counts, mask = projected(self.counts, self._gaps(), sizes)
+        is_smaller = sizes != self.sample_sizes
+        smaller = replace(self, counts=counts, mask=mask, folded=False, projected=self.projected or is_smaller)
+        if self.folded:
+            smaller = smaller.fold()
+        return self._derived(smaller, "project", sizes)
 
     def masked(self, *entries: int | tuple[int, ...]) -> Self:
         """The spectrum with these entries left out too.
@@ -282,20 +310,23 @@ class Spectrum:
             >>> joint.masked(1).segregating_sites, joint.masked((0, 1)).segregating_sites
             (32.0, 57.0)
         """
-        sizes, totals = self.sample_sizes, []
-        named = np.zeros_like(self.mask)
+        sizes = self.sample_sizes
+        total_copies = []
+        chosen = np.zeros_like(self.mask)
         for entry in entries:
-            if _is_whole(entry, 0, sum(sizes)):
-                totals.append(entry)
-            elif isinstance(entry, tuple) and len(entry) == len(sizes) and all(map(_is_whole, entry, repeat(0), sizes)):
-                named[entry] = True
+            if is_integer_between(entry, 0, sum(sizes)):
+                total_copies.append(entry)
+            elif isinstance(entry, tuple) and _fits_within(entry, 0, sizes):
+                chosen[entry] = True
             else:
-                joint = f", or a count for each population, up to {sizes}" * (len(sizes) > 1)
-                raise ValueError(
-                    f"There is no entry {entry!r} to mask. Give whole numbers from 0 to {sum(sizes)}{joint}."
-                )
-        named |= np.isin(copies(named.shape), totals)
-        return self._made(replace(self, mask=self.mask | named | (np.flip(named) & self.folded)), "masked", *entries)
+                advice = f"Give whole numbers from 0 to {sum(sizes)}"
+                if len(sizes) > 1:
+                    advice += f", or a count for each population, up to {sizes}"
+                raise ValueError(f"There is no entry {entry!r} to mask. {advice}.")
+        chosen |= np.isin(copies(chosen.shape), total_copies)
+        if self.folded:
+            chosen = chosen | np.flip(chosen)
+        return self._derived(replace(self, mask=self.mask | chosen), "masked", *entries)
 
     def marginal(self, *populations: str | int) -> Self:
         """The spectrum of these populations, summed over the others. An int is an axis, and text is a name first.
@@ -309,10 +340,11 @@ class Spectrum:
             >>> joint.marginal("CEU").counts.tolist()
             [33.0, 41.0, 20.0, 5.0]
         """
+        self._require_perfect_genotypes()
         axes = positions(populations, self.labels)
         counts, mask = marginal(self.counts, self.mask, self.folded, axes)
-        label = _joined(tuple(self.labels[axis] for axis in axes))
-        return self._made(replace(self, counts=counts, mask=mask, label=label), "marginal", *axes)
+        labels = tuple(self.labels[axis] for axis in axes)
+        return self._derived(replace(self, counts=counts, mask=mask, labels=labels), "marginal", *axes)
 
     def reorder(self, *populations: str | int) -> Self:
         """The same spectrum with its populations, by name or by axis, in this order.
@@ -357,7 +389,7 @@ class Spectrum:
             12.0
         """
         self._require_one_population("Watterson's theta")
-        return statistics.theta(self.counts, self.mask, self.folded, np.ones_like)
+        return statistics.theta(self.counts, self.mask, self.folded, weight=np.ones_like)
 
     def pi(self) -> float:
         """The mean number of differences between two chromosomes of one population. It allows for masked entries.
@@ -371,7 +403,7 @@ class Spectrum:
             12.0
         """
         self._require_one_population("pi")
-        return statistics.theta(self.counts, self.mask, self.folded, lambda i: i * (self.n - i))
+        return statistics.theta(self.counts, self.mask, self.folded, weight=lambda i: i * (self.n - i))
 
     def tajima_d(self) -> float:
         """Tajima's D of one population, which is negative when rare alleles are in excess.
@@ -406,15 +438,19 @@ class Spectrum:
         self._require_one_population("Fay and Wu's H")
         if self.folded:
             raise ValueError("Fay and Wu's H needs an unfolded spectrum.")
-        return self.pi() - statistics.theta(self.counts, self.mask, False, np.square)
+        theta_h = statistics.theta(self.counts, self.mask, folded=False, weight=np.square)
+        return self.pi() - theta_h
 
-    def _made(self, changed: Self, method: str, *arguments: Any) -> Self:
-        """A spectrum that a method has just made of this one. Its replicates are this one's, changed likewise."""
+    def _derived(self, changed: Self, method: str, *arguments: Any) -> Self:
+        """Pass on to a spectrum that `method` has just made what is not in the fields, and return it."""
         if changed.divergence and changed.counts.ndim == self.counts.ndim:
             vars(changed)["_counted_sizes"] = self._counted_sizes or self.sample_sizes
-        return with_origin(changed, self._origin.after(method, *arguments) if self._origin else None)
+        if self._origin is None:
+            return changed
+        return with_origin(changed, self._origin.after(method, *arguments))
 
     def _gaps(self) -> np.ndarray:
+        """The masked entries that could have been used."""
         return self.mask & ~always_masked(self.counts.shape, self.folded)
 
     def _require_one_population(self, what: str, advice: str = "Take") -> None:
@@ -424,72 +460,134 @@ class Spectrum:
                 f"one with marginal(NAME) or --population NAME, from {listing(self.labels)}."
             )
 
+    def _require_perfect_genotypes(self) -> None:
+        if self.ascertainment is not None:
+            raise ValueError(
+                "This spectrum was counted in a way that holds only for its own sample, so it cannot be projected or "
+                "summed over populations. Make it again at the size you want."
+            )
+
 
 def with_origin(spectrum: Any, origin: Origin | None) -> Any:
-    """Tell a spectrum that has just been made where it came from."""
+    """Tell a spectrum that has just been made where it came from, and return it."""
     if origin:
         vars(spectrum)["_origin"] = origin
     return spectrum
 
 
 def as_spectrum(tally: Tally, origin: Origin | None = None) -> Spectrum:
-    # A file gives a length of 0 where it knows none.
-    totals = {name: total for name, total in tally.totals.items() if total or name == "divergence"}
-    made: dict[str, Any] = {"length_source": tally.length_source, "projected": tally.projected, **totals}
-    made["kept_share"] = tally.kept_share
-    return with_origin(Spectrum(tally.counts, tally.mask, tally.folded, labels=tally.labels, **made), origin)
+    """The spectrum that a file's reader has given."""
+    spectrum = Spectrum(
+        tally.counts,
+        tally.mask,
+        tally.folded,
+        labels=tally.labels,
+        # A file gives a length of 0 where it knows none.
+        length=tally.totals.get("length") or None,
+        divergence=tally.totals.get("divergence"),
+        divergence_length=tally.totals.get("divergence_length") or None,
+        length_source=tally.length_source,
+        projected=tally.projected,
+        kept_share=tally.kept_share,
+    )
+    return with_origin(spectrum, origin)
 
 
 def as_bytes(spectrum: Spectrum) -> bytes:
-    """The content of its `.fs` file."""
-    totals = {name: total for name in TOTALS if (total := getattr(spectrum, name)) is not None}
-    made = spectrum.length_source, spectrum.projected, spectrum.kept_share
-    return fs.encode(Tally(spectrum.counts, spectrum.mask, spectrum.folded, spectrum.labels, totals, *made))
+    """The content of a spectrum's `.fs` file."""
+    totals = {}
+    for name in TOTALS:
+        total = getattr(spectrum, name)
+        if total is not None:
+            totals[name] = total
+    tally = Tally(
+        counts=spectrum.counts,
+        mask=spectrum.mask,
+        folded=spectrum.folded,
+        labels=spectrum.labels,
+        totals=totals,
+        length_source=spectrum.length_source,
+        projected=spectrum.projected,
+        kept_share=spectrum.kept_share,
+    )
+    return fs.encode(tally)
 
 
-def _is_whole(value: Any, least: int, most: int) -> bool:
-    return isinstance(value, Integral) and not isinstance(value, bool) and least <= int(value) <= most
+def _projection_sizes(n: Any, sample_sizes: tuple[int, ...]) -> tuple[int, ...]:
+    """The argument of `project` as a checked number of chromosomes for each population."""
+    sizes = [n]
+    if isinstance(n, Iterable) and not isinstance(n, str):
+        sizes = list(n)
+    if len(sizes) == 1:
+        sizes *= len(sample_sizes)
+
+    # One chromosome cannot segregate alone, but can beside another population.
+    least = 1 if len(sample_sizes) > 1 else 2
+    if not _fits_within(sizes, least, sample_sizes):
+        ranges = " and one ".join(f"from {least} to {most}" for most in sample_sizes)
+        raise ValueError(
+            f"A spectrum of {' and '.join(map(str, sample_sizes))} chromosomes cannot be projected to {n!r}. "
+            f"Give a whole number {ranges}."
+        )
+    return tuple(map(int, sizes))
+
+
+def _fits_within(numbers: Sequence[Any], least: int, sample_sizes: Sequence[int]) -> bool:
+    """Whether there is an integer for each population, from `least` to its sample size."""
+    if len(numbers) != len(sample_sizes):
+        return False
+    return all(is_integer_between(number, least, n) for number, n in zip(numbers, sample_sizes, strict=True))
+
+
+def _as_counts(counts: ArrayLike) -> np.ndarray:
+    try:
+        values = np.array(counts, dtype=float, order="C")
+    except (TypeError, ValueError, OverflowError):
+        raise ValueError("The counts must be a list of numbers. For a file, use Spectrum.read.") from None
+    if values.size < 3 or min(values.shape) < 2:
+        raise ValueError(
+            "A spectrum has n + 1 counts along the axis of each population, with n of 2 or more for a lone one, "
+            f"but these have shape {values.shape}."
+        )
+    return values
+
+
+def _as_mask(mask: ArrayLike | None, counts: ArrayLike, shape: tuple[int, ...]) -> np.ndarray:
+    """The entries that `mask` leaves out, and those that `counts` does if it is a masked array, as dadi's are."""
+    if type(counts) is np.ndarray:
+        # A batch makes thousands of spectra, and numpy.ma is slow.
+        left_out = np.zeros(shape, bool)
+    else:
+        left_out = np.ma.getmaskarray(np.ma.asarray(counts))
+    if mask is None:
+        return left_out
+    if np.shape(mask) != shape:
+        raise ValueError(f"The mask has shape {np.shape(mask)} but the counts have shape {shape}.")
+    return left_out | np.asarray(mask, dtype=bool)
+
+
+def _population_ids(counts: ArrayLike, populations: int) -> Sequence[str | None]:
+    """The names that a dadi or moments spectrum carries, or None for each population."""
+    names = getattr(counts, "pop_ids", None)
+    if names is None or len(names) != populations:
+        return [None] * populations
+    return [str(name) for name in names]
 
 
 def _as_labels(labels: Sequence[str | None], populations: int) -> tuple[str | None, ...]:
     if isinstance(labels, str) or not isinstance(labels, Sized) or len(labels) != populations:
         raise ValueError(f"The labels are {labels!r}. Give labels= a list of {populations}: one for each population.")
     for label in labels:
-        if label is not None and not (isinstance(label, str) and label.isprintable()):
+        if label is not None and not _is_printable_text(label):
             raise ValueError(f"The label {label!r} must be printable text on one line.")
+    if populations > 1 and not any(labels):
+        return (None,) * populations
+    # str() turns NumPy's strings into Python's.
     return tuple(label and str(label) for label in labels)
 
 
-def _joined(labels: tuple[str | None, ...]) -> str | None:
-    if len(labels) == 1:
-        return labels[0]
-    label = _JointLabel(", ".join(filter(None, labels)))
-    label.labels = labels
-    return label or None
-
-
-def _unpack(counts: ArrayLike, folded: bool) -> tuple[np.ndarray, np.ndarray, bool, list[str | None]]:
-    """dadi's and moments' spectra are masked arrays that know their folding and their populations."""
-    try:
-        values = np.array(counts, dtype=float, order="C")
-    except (TypeError, ValueError, OverflowError):
-        raise ValueError("The counts must be a list of numbers. For a file, use Spectrum.read.") from None
-    names = getattr(counts, "pop_ids", None)
-    return (
-        values,
-        np.zeros(values.shape, bool) if type(counts) is np.ndarray else np.ma.getmaskarray(np.ma.asarray(counts)),
-        bool(folded or getattr(counts, "folded", False)),
-        [None] * values.ndim if names is None or len(names) != values.ndim else [str(name) for name in names],
-    )
-
-
-def _as_share(share: float | None) -> float | None:
-    if share is not None and not (isinstance(share, Real) and 0 < share <= 1):
-        raise ValueError(f"The kept_share is {share!r}. Give a share above 0 and at most 1, or None.")
-    return None if share is None else float(share)
-
-
 def _as_total(name: str, total: float | None) -> float | None:
+    """A checked number of sites. Only a divergence may be 0."""
     if total is None:
         return None
     try:
@@ -499,3 +597,23 @@ def _as_total(name: str, total: float | None) -> float | None:
     if not 0 <= value < math.inf or (value == 0 and name != "divergence"):
         raise ValueError(f"The {name} is {total!r}. Give a positive number of sites, or None.")
     return value
+
+
+def _as_length_source(source: str | None, length: float | None) -> str | None:
+    if source is not None and not _is_printable_text(source):
+        raise ValueError(f"The length_source {source!r} must be printable text on one line.")
+    if length is None:
+        return None
+    return source or None
+
+
+def _as_share(share: float | None) -> float | None:
+    if share is None:
+        return None
+    if not (isinstance(share, Real) and 0 < share <= 1):
+        raise ValueError(f"The kept_share is {share!r}. Give a share above 0 and at most 1, or None.")
+    return float(share)
+
+
+def _is_printable_text(value: object) -> bool:
+    return isinstance(value, str) and value.isprintable()

@@ -215,23 +215,23 @@ def test_ages_that_cannot_each_have_an_axis_are_refused():
     assert Spectrum.from_tree_sequence(trees, samples=by_age).sample_sizes == (4, 4)
 
 
-def test_the_label_is_a_field_that_replace_can_change_or_clear():
+def test_replace_keeps_changes_or_clears_the_labels():
     spectrum = Spectrum([0, 40, 17, 12, 0], label="YRI")
-    assert dataclasses.replace(spectrum, label=None).labels == (None,)
+    assert dataclasses.replace(spectrum, labels=[None]).label is None
     assert dataclasses.replace(spectrum, label="CEU").labels == ("CEU",)
-    assert dataclasses.replace(spectrum, length=100).label == dataclasses.asdict(spectrum)["label"] == "YRI"
+    assert dataclasses.replace(spectrum, length=100).label == "YRI"
     joint = Spectrum(np.ones((3, 3, 3)), labels=["a, b", None, "c"])
     for copy in (dataclasses.replace(joint), Spectrum(**dataclasses.asdict(joint)), pickle.loads(pickle.dumps(joint))):
         assert copy.labels == ("a, b", None, "c")
 
 
-def test_a_pickle_without_the_newer_fields_works():
-    old = object.__new__(Spectrum)
-    vars(old).update(counts=np.array([0, 4.5, 2, 0]), mask=np.array([1, 0, 0, 1], bool), folded=False, label="YRI")
-    vars(old).update(length=90.0, divergence=None, divergence_length=None)
-    spectrum = pickle.loads(pickle.dumps(old))
-    assert (spectrum.labels, spectrum.projected, spectrum.length_source) == (("YRI",), True, None)
-    assert (spectrum.fold().counts[1], spectrum.fold().length) == (6.5, 90)
+def test_an_ascertainment_is_kept_only_by_what_keeps_the_sample():
+    joint = Spectrum(np.ones((4, 4)), ascertainment="read depths")
+    assert joint.fold().masked(1).ascertainment == "read depths"
+    with pytest.raises(ValueError, match="only for its own sample"):
+        joint.project(2)
+    with pytest.raises(ValueError, match="only for its own sample"):
+        joint.marginal(0)
 
 
 def test_a_projection_is_remembered_even_where_its_counts_are_whole(tmp_path):

@@ -1,9 +1,7 @@
 """From a file and the user's hints to the spectra that are the data."""
 
-import os
 import warnings
 from pathlib import Path
-from typing import Any
 
 from ._choice import Choice, choose
 from ._formats import read_contents
@@ -28,9 +26,9 @@ def load(path: Path, hints: Hints) -> tuple[Choice, list[str]]:
     return narrowed, [printable(f"{path}: {note}") for note in contents.notes + choice.notes(hints)]
 
 
-def load_and_warn(path: str | os.PathLike[str], hints: dict[str, Any]) -> Choice:
+def load_and_warn(path: Path, hints: Hints) -> Choice:
     """For a public `read`, whose caller the warnings name."""
-    choice, notes = load(Path(path), Hints(**hints))
+    choice, notes = load(path, hints)
     for note in notes:
         warnings.warn(note, stacklevel=3)
     return choice
