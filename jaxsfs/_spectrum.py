@@ -554,10 +554,9 @@ def _as_counts(counts: ArrayLike) -> np.ndarray:
 
 def _as_mask(mask: ArrayLike | None, counts: ArrayLike, shape: tuple[int, ...]) -> np.ndarray:
     """The entries that `mask` leaves out, and those that `counts` does if it is a masked array, as dadi's are."""
-    if type(counts) is np.ndarray:
-        # A batch makes thousands of spectra, and numpy.ma is slow.
-        left_out = np.zeros(shape, bool)
-    else:
+    left_out = np.zeros(shape, bool)
+    # A batch makes thousands of spectra from plain arrays, and numpy.ma is slow.
+    if type(counts) is not np.ndarray:
         left_out = np.ma.getmaskarray(np.ma.asarray(counts))
     if mask is None:
         return left_out
