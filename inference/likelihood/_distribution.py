@@ -1,14 +1,19 @@
-"""The likelihood of a spectrum, as one term of a user's own numpyro model."""
+"""The likelihood of a spectrum, as one term of a user's own numpyro model.
+
+The means come from an `Observation` and the score from `log_probability`, as in a fit. Most of this module guards
+against two silent mistakes that bare arrays allow: folded counts taken for unfolded ones, and a joint spectrum taken
+for a batch.
+"""
 
 import math
 import warnings
-from typing import Any
+from collections.abc import Mapping
+from typing import Any, Self
 
 import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
-from jax.scipy.special import gammaln, xlogy
 from jax.typing import ArrayLike
 from numpyro.distributions import Distribution, constraints
 
@@ -16,18 +21,20 @@ from jaxsfs._counts import always_masked, frequencies
 from jaxsfs._spectrum import Spectrum
 from jaxsfs._values import known, require, require_x64, whole_number
 
-from ._observation import Observation, switched_on
-from ._poisson import coefficients, misfit
+from ._observation import Observation, steps_for
+from ._poisson import StepValues, log_probability, require_spectrum, require_true_shape, step_values, warn_of_doubts
 
+_MOST_POPULATIONS = 5
 # JAX draws Poisson counts in 32 bits, which distorts them at large means.
 _LARGEST_MEAN_FOR_JAX = 2000.0
-# An unfolded spectrum with this many sites just below one half has some above it.
-_TELLING_SITES, _NEAR_THE_MIDDLE = 15, 0.35
+# An unfolded spectrum with this many sites between this frequency and one half has some above one half.
+_TELLING_SITES = 15
+_NEAR_THE_MIDDLE = 0.35
 _SEEMS_FOLDED = "The counts end at n / 2, as those of a folded spectrum do. Say folded=True, or else folded=False."
 
 
-class _Counts(constraints.Constraint):
-    """Discrete, so that NUTS never moves an unobserved spectrum, yet fractional, as projected counts are."""
+class _SpectrumSupport(constraints.Constraint):
+    """Counts that are discrete, so that NUTS never moves an unobserved spectrum, but may be fractional."""
 
     is_discrete = True
 
@@ -49,6 +56,7 @@ class SpectrumDistribution(Distribution):
 
     A value is an array of n + 1 counts, such as `data.counts`, which may be fractional. Its `log_prob` is that of
     `log_likelihood`. Entries that are left out add nothing to it, and are 0 in `sample` and `mean`.
+    `SpectrumDistribution.like` takes the folding, the mask and the populations from a `Spectrum`.
 
     Args:
         expected: unfolded spectra from `expected_sfs`, along the last axis. Any axes before it are the batch.
@@ -88,42 +96,95 @@ class SpectrumDistribution(Distribution):
         F: ArrayLike | None = None,
     ) -> None:
         require_x64()
-        axes = 1 if populations is None else whole_number("populations", populations, 1, 5)
-        expected = _entries("expected", expected, axes)
-        require("misid", misid, lambda v: (v >= 0) & (v <= 1), "a share from 0 to 1")
-        shape, misid = expected.shape[-axes:], jnp.asarray(misid, float)
-        each = jnp.zeros(0) if F is None else coefficients(F, axes)
-        mask = np.zeros(shape) if mask is None else mask
-        left_out = _entries("mask", mask, axes, shape) != 0
-        if populations is None and _looks_joint(known(expected)):
+        axes = 1
+        if populations is not None:
+            axes = whole_number("populations", populations, 1, _MOST_POPULATIONS)
+        expected = _as_spectra("expected", expected, axes)
+        shape = expected.shape[-axes:]
+        given = step_values(misid, F, axes)
+        if mask is None:
+            mask = np.zeros(shape)
+        left_out = _as_spectra("mask", mask, axes, shape) != 0
+
+        if populations is None and _looks_joint(expected):
             raise ValueError("expected looks like a joint spectrum. Say populations=2 or more, or else populations=1.")
-        if folded is None and _looks_folded(mask, shape):
+        if folded is None and _masks_the_upper_half(mask, shape):
             raise ValueError("The mask leaves out every entry above n / 2. Say folded=True, or else folded=False.")
-        try:
-            batch = jnp.broadcast_shapes(expected.shape[:-axes], misid.shape, left_out.shape[:-axes], each.shape[:-1])
-        except ValueError:
-            raise ValueError(
-                f"The batch shapes of expected, {expected.shape[:-axes]}, misid, {misid.shape}, "
-                f"{'' if F is None else f'F, {each.shape[:-1]}, '}and mask, "
-                f"{left_out.shape[:-axes]}, do not broadcast. Give one of each, or one for each spectrum."
-            ) from None
+        # None means that the user has not said, so `log_prob` must look at the counts.
+        self._folded = None if folded is None else bool(folded)
+        observation = Observation(shape, bool(folded)).with_steps(given.by_name)
+        self._observe(observation, expected, left_out, given, other_values={})
+
+    @classmethod
+    def like(
+        cls, data: Spectrum, expected: ArrayLike, misid: ArrayLike = 0.0, *, F: ArrayLike | None = None, **others: Any
+    ) -> Self:
+        """The distribution of spectra that are counted, folded and masked as `data` is, and as a fit of it would be.
+
+        `expected`, `misid` and `F` are those of the class. Any other keyword is a further parameter of the counting,
+        under the name that it has in a fit.
+
+        Returns:
+            A distribution whose event has the shape of `data.counts`, in numbers of sites.
+
+        Example:
+            >>> from jaxsfs import History, Spectrum, expected_sfs
+            >>> data = Spectrum([0, 6, 3, 2, 0]).fold()
+            >>> spectra = SpectrumDistribution.like(data, expected_sfs(History([]), 4, theta=6.0))
+            >>> spectra.mean.round(6).tolist()
+            [0.0, 8.0, 3.0, 0.0, 0.0]
+        """
+        require_x64()
+        require_spectrum(data)
+        axes = data.counts.ndim
+        observation = Observation.of(data)
+        expected = _as_spectra("expected", expected, axes)
+        require_true_shape(expected.shape[-axes:], observation)
+        given = step_values(misid, F, axes)
+        other_values = _checked_other_values(others, axes)
+        observation = observation.with_steps([*given.by_name, *other_values])
+        warn_of_doubts(observation, data)
+
+        distribution = cls.__new__(cls)
+        distribution._folded = data.folded
+        distribution._observe(observation, expected, data.mask, given, other_values)
+        return distribution
+
+    def _observe(
+        self,
+        observation: Observation,
+        expected: Array,
+        left_out: Any,
+        given: StepValues,
+        other_values: dict[str, Array],
+    ) -> None:
+        """Find the means of the counts, which is all that both constructors have left to do."""
+        axes = len(observation.shape)
+        batch_shapes = {"expected": expected.shape[:-axes], "misid": given.by_name["misid"].shape}
+        if len(given.by_name) > 1:
+            batch_shapes["F"] = given.F_batch_shape
+        for name, value in other_values.items():
+            batch_shapes[name] = value.shape
+        batch_shapes["mask"] = left_out.shape[:-axes]
+        batch_shape = _broadcast(batch_shapes)
+
         # NaN passes: it is how a vmapped `expected_sfs` turns down a point, and numpyro then tries another.
         if known(jnp.any(expected < 0)):
             raise ValueError("expected has a negative entry. Give the mean counts, as expected_sfs returns them.")
-        self._folded = folded if folded is None else bool(folded)
-        self._used = _flat(~(left_out | always_masked(shape, bool(folded))), axes)
-        self._means = _means(_flat(expected, axes), misid, each, self._used, shape, bool(folded))
-        super().__init__(batch, shape)
+        left_out = left_out | always_masked(observation.shape, observation.folded)
+        self._used = _flat(~left_out, axes)
+        self._means = _observed_means(observation, _flat(expected, axes), self._used, given, other_values)
+        super().__init__(batch_shape, observation.shape)
 
     @constraints.dependent_property(is_discrete=True)
     def support(self) -> constraints.Constraint:
         """Counts of 0 or more."""
-        return _Counts(self.event_dim)
+        return _SpectrumSupport(self.event_dim)
 
     @property
     def mean(self) -> Array:
         """The mean of each entry as it is recorded: inbred, misidentified, folded and masked."""
-        return self._means.reshape(*self._means.shape[:-1], *self.event_shape)
+        return self._means.reshape(self._means.shape[:-1] + self.event_shape)
 
     @property
     def variance(self) -> Array:
@@ -133,108 +194,163 @@ class SpectrumDistribution(Distribution):
     def log_prob(self, value: ArrayLike) -> Array:
         """The log-probability of each spectrum of counts in `value`."""
         shape = self.event_shape
-        counts = _flat(_entries("The observed spectrum", value, len(shape), shape), len(shape))
-        # Under NUTS all of JAX is traced, but the counts are still plain numbers.
-        is_plain = self._folded is None and all(known(leaf) is not None for leaf in jax.tree.leaves(value))
-        plain = _flat(np.asarray(value, float) if is_plain else np.zeros(shape), len(shape))
-        if _sites_before_an_empty_half(plain, shape, _NEAR_THE_MIDDLE) >= _TELLING_SITES:
+        axes = len(shape)
+        counts = _flat(_as_spectra("The observed spectrum", value, axes, shape), axes)
+
+        # Under NUTS all of JAX is traced, but the counts are still plain numbers, which NumPy can look at.
+        plain_counts = None
+        if self._folded is None and _is_known(value):
+            plain_counts = _flat(np.asarray(value, float), axes)
+        if plain_counts is not None and _ends_at_the_middle(plain_counts, shape, _NEAR_THE_MIDDLE):
             raise ValueError(_SEEMS_FOLDED)
-        log_prob, is_counts, fits_folding = _log_prob(self._means, counts, self._used, shape, self._folded)
-        if known(is_counts) == np.False_:
+
+        log_prob, are_counts, fits_folding = _checked_log_prob(self._means, counts, self._used, shape, self._folded)
+        if known(are_counts) == np.False_:
             raise ValueError("An observed count is negative or not finite. Correct it, or mask the entry.")
         if known(fits_folding) == np.False_:
-            wrong = "folded=True, but there are counts above n / 2. Observe data.fold().counts."
-            raise ValueError(wrong if self._folded else _SEEMS_FOLDED)
-        # A few sites, or strong selection, can leave the upper half empty by chance.
-        if _sites_before_an_empty_half(plain, shape, 0.0) >= _TELLING_SITES:
+            if self._folded:
+                raise ValueError("folded=True, but there are counts above n / 2. Observe data.fold().counts.")
+            raise ValueError(_SEEMS_FOLDED)
+        # With only rare alleles this is no proof: a few sites, or strong selection, can leave the upper half empty.
+        if plain_counts is not None and _ends_at_the_middle(plain_counts, shape, least_frequency=0.0):
             warnings.warn(_SEEMS_FOLDED, stacklevel=2)
         return log_prob
 
     def sample(self, key: Array, sample_shape: tuple[int, ...] = ()) -> Array:
         """Spectra of whole counts. They are floats, so that a mean of NaN gives NaN."""
-        return _poisson(key, jnp.broadcast_to(self.mean, self.shape(sample_shape)))
+        return _draw_poisson(key, jnp.broadcast_to(self.mean, self.shape(sample_shape)))
 
 
-def _entries(name: str, value: ArrayLike, axes: int, shape: tuple[int, ...] | None = None) -> Array:
+@jax.jit
+def _observed_means(
+    observation: Observation, expected: Array, used: Array, given: StepValues, other_values: dict[str, Array]
+) -> Array:
+    """Return the flat means of each spectrum of the batch: 0 where an entry is left out, and NaN for bad input."""
+    values = given.by_name | other_values
+
+    def observe_one(spectrum: Array, *numbers: Array) -> Array:
+        by_name = dict(zip(values, numbers, strict=True))
+        return observation.means(spectrum.reshape(observation.true_shape), by_name)
+
+    signature = "(true)" + ",()" * len(values) + "->(counted)"
+    means = jnp.vectorize(observe_one, signature=signature)(expected, *values.values())
+    validity = given.validity() * jnp.where(jnp.all(expected >= 0, axis=-1), 1.0, jnp.nan)
+    return jnp.where(used, means, 0.0) * validity[..., None]
+
+
+@jax.jit(static_argnames=("shape", "folded"))
+def _checked_log_prob(
+    means: Array, counts: Array, used: Array, shape: tuple[int, ...], folded: bool | None
+) -> tuple[Array, Array, Array]:
+    """Return the log-probabilities, whether all counts are possible ones, and whether all are folded as was stated.
+
+    A spectrum that fails either check gets NaN, since under `jit` no error can be raised.
+    """
+    fits_folding = jnp.array(True)
+    if folded is None:
+        fits_folding = ~_ends_at_the_middle(counts, shape, _NEAR_THE_MIDDLE)
+    elif folded:
+        fits_folding = ~jnp.any(counts[..., _upper_half(shape)] > 0, axis=-1)
+    counts = jnp.where(used, counts, 0.0)
+    are_counts = jnp.all((counts >= 0) & jnp.isfinite(counts), axis=-1)
+    validity = jnp.where(are_counts & fits_folding, 1.0, jnp.nan)
+    return log_probability(means, counts, used) * validity, are_counts.all(), fits_folding.all()
+
+
+@jax.jit
+def _draw_poisson(key: Array, means: Array) -> Array:
+    small_key, large_key = jax.random.split(key)
+    is_small = means <= _LARGEST_MEAN_FOR_JAX
+    small = jax.random.poisson(small_key, jnp.where(is_small, means, 0.0))
+
+    # The Cornish–Fisher expansion, whose distribution function is right to 1e-7 at these means.
+    z = jax.random.normal(large_key, means.shape)
+    deviations = jnp.sqrt(means)
+    large = jnp.round(means + deviations * z + (z**2 - 1) / 6 - (z**3 + 2 * z) / (72 * deviations))
+    return jnp.where(is_small, small, large)
+
+
+def _as_spectra(name: str, value: ArrayLike, axes: int, shape: tuple[int, ...] | None = None) -> Array:
+    """Return the value as an array whose last `axes` axes are a spectrum, of this `shape` if one is given."""
     if isinstance(value, Spectrum):
         raise ValueError(f"{name} must be an array, not a Spectrum. Pass its .counts or its .mask.")
     try:
         array = jnp.asarray(value, float)
     except (TypeError, ValueError):
         raise ValueError(f"{name} must be an array of numbers, not {value!r}.") from None
-    own = array.shape[-axes:]
-    if len(own) < axes or math.prod(own) < 3 or shape not in (None, own):
-        wanted = "for n of 2 or more" if shape is None else f"which is {' × '.join(map(str, shape))} in expected"
-        last = "its last axis" if axes == 1 else f"each of its last {axes} axes"
-        raise ValueError(f"{name} has shape {array.shape}, but {last} must hold n + 1 entries, {wanted}.")
-    return array
+
+    last_axes = array.shape[-axes:]
+    is_a_spectrum = len(last_axes) == axes and math.prod(last_axes) >= 3
+    if is_a_spectrum and shape in (None, last_axes):
+        return array
+    wanted = "for n of 2 or more"
+    if shape is not None:
+        wanted = f"which is {' × '.join(map(str, shape))} in expected"
+    where = "its last axis" if axes == 1 else f"each of its last {axes} axes"
+    raise ValueError(f"{name} has shape {array.shape}, but {where} must hold n + 1 entries, {wanted}.")
+
+
+def _checked_other_values(others: Mapping[str, Any], populations: int) -> dict[str, Array]:
+    """Check the values of steps that have no argument of their own, and return them as arrays."""
+    kinds = {step.name: step.kind for step in steps_for(populations)}
+    values = {}
+    for name, value in others.items():
+        if name not in kinds:
+            raise ValueError(f"The counting has no parameter {name}. It may have: {', '.join(kinds)}.")
+        require(name, value, np.vectorize(kinds[name].allows, otypes=[bool]), kinds[name].meaning)
+        values[name] = jnp.asarray(value, float)
+    return values
+
+
+def _broadcast(batch_shapes: dict[str, tuple[int, ...]]) -> tuple[int, ...]:
+    """Return the shape of the whole batch, given that of each argument by its name."""
+    try:
+        return jnp.broadcast_shapes(*batch_shapes.values())
+    except ValueError:
+        described = [f"{name}, {shape}" for name, shape in batch_shapes.items()]
+        raise ValueError(
+            f"The batch shapes of {', '.join(described[:-1])}, and {described[-1]}, do not broadcast. "
+            "Give one of each, or one for each spectrum."
+        ) from None
 
 
 def _flat(array: Any, axes: int) -> Any:
-    return array.reshape(*array.shape[:-axes], math.prod(array.shape[-axes:]))
+    """Merge the last `axes` axes, which hold a spectrum, into one."""
+    entries = math.prod(array.shape[-axes:])
+    return array.reshape((*array.shape[:-axes], entries))
+
+
+def _is_known(value: Any) -> bool:
+    """Whether no part of the value is hidden by `jit` or `vmap`."""
+    return all(known(leaf) is not None for leaf in jax.tree.leaves(value))
 
 
 def _upper_half(shape: tuple[int, ...]) -> np.ndarray:
+    """Return the flat mask of the segregating entries that folding empties."""
     return (always_masked(shape, True) & ~always_masked(shape, False)).ravel()
 
 
-def _looks_joint(expected: np.ndarray | None) -> bool:
-    """Of a batch of one population's spectra, every one has 0 at both ends. A joint spectrum has only two such."""
-    if expected is None or expected.ndim < 2 or not expected.size:
+def _looks_joint(expected: Array) -> bool:
+    """Whether only the two corners are 0. In a batch of one population's spectra, every row is 0 at both ends."""
+    entries = known(expected)
+    if entries is None or entries.ndim < 2 or not entries.size:
         return False
-    return expected.flat[0] == expected.flat[-1] == 0 and bool((expected[..., [0, -1]] > 0).any())
+    has_empty_corners = entries.flat[0] == entries.flat[-1] == 0
+    return bool(has_empty_corners and (entries[..., [0, -1]] > 0).any())
 
 
-def _looks_folded(mask: ArrayLike, shape: tuple[int, ...]) -> bool:
-    if any(known(leaf) is None for leaf in jax.tree.leaves(mask)):
+def _masks_the_upper_half(mask: ArrayLike, shape: tuple[int, ...]) -> bool:
+    """Whether any mask of the batch is that of a folded spectrum."""
+    if not _is_known(mask):
         return False
     upper = _flat(np.asarray(mask, bool), len(shape))[..., _upper_half(shape)]
     return bool(upper.size and upper.all(axis=-1).any())
 
 
-def _sites_before_an_empty_half(counts: Any, shape: tuple[int, ...], least_frequency: float) -> Any:
-    """In all the spectra together, those from that frequency up, if none lies above one half."""
-    frequency, upper = frequencies(shape).ravel(), _upper_half(shape)
+def _ends_at_the_middle(counts: Any, shape: tuple[int, ...], least_frequency: float) -> Any:
+    """Whether the flat spectra, taken together, have many sites from `least_frequency` to one half, and none above."""
+    frequency = frequencies(shape).ravel()
+    upper = _upper_half(shape)
     middle = (frequency > 0) & (frequency >= least_frequency) & (frequency <= 0.5)
-    return counts[..., middle].sum() * (upper.any() & ~(counts[..., upper] > 0).any())
-
-
-@jax.jit(static_argnums=(4, 5))
-def _means(expected: Array, misid: Array, F: Array, used: Array, shape: tuple[int, ...], folded: bool) -> Array:
-    """The last axis of `F` is empty for an outbred sample."""
-    names = switched_on(len(shape), inbreeding=bool(F.shape[-1]))
-    observation = Observation.of(shape, folded, [*names, "misid"])
-
-    def observe(row: Array, share: Array, each: Array) -> Array:
-        return observation.means(row.reshape(shape), {"misid": share, **dict(zip(names, each, strict=True))})
-
-    means = jnp.vectorize(observe, signature="(i),(),(k)->(i)")(expected, misid, F)
-    is_valid = (misid >= 0) & (misid <= 1) & jnp.all(expected >= 0, axis=-1) & jnp.all((F >= 0) & (F <= 1), axis=-1)
-    # A product, unlike a choice, makes the derivatives NaN too.
-    return jnp.where(used, means, 0.0) * jnp.where(is_valid, 1.0, jnp.nan)[..., None]
-
-
-@jax.jit(static_argnums=(3, 4))
-def _log_prob(
-    means: Array, counts: Array, used: Array, shape: tuple[int, ...], folded: bool | None
-) -> tuple[Array, Array, Array]:
-    """Also whether the counts are possible ones, and whether they are folded if they should be."""
-    fits_folding = ~(bool(folded) & jnp.any(counts[..., _upper_half(shape)] > 0, axis=-1))
-    if folded is None:
-        fits_folding &= _sites_before_an_empty_half(counts, shape, _NEAR_THE_MIDDLE) < _TELLING_SITES
-    counts = jnp.where(used, counts, 0.0)
-    is_counts = jnp.all((counts >= 0) & jnp.isfinite(counts), axis=-1)
-    saturated = jnp.sum(xlogy(counts, counts) - counts - gammaln(counts + 1), axis=-1)
-    value = saturated - jnp.vectorize(misfit, signature="(i),(i),(i)->()")(means, counts, used)
-    value = jnp.where(jnp.any((means == 0) & (counts > 0), axis=-1), -jnp.inf, value)
-    return value * jnp.where(is_counts & fits_folding, 1.0, jnp.nan), is_counts.all(), fits_folding.all()
-
-
-@jax.jit
-def _poisson(key: Array, means: Array) -> Array:
-    small_key, large_key = jax.random.split(key)
-    is_small = means <= _LARGEST_MEAN_FOR_JAX
-    # The Cornish–Fisher expansion, whose distribution function is right to 1e-7 at these means.
-    z, sd = jax.random.normal(large_key, means.shape), jnp.sqrt(means)
-    large = jnp.round(means + sd * z + (z**2 - 1) / 6 - (z**3 + 2 * z) / (72 * sd))
-    return jnp.where(is_small, jax.random.poisson(small_key, jnp.where(is_small, means, 0.0)), large)
+    is_upper_empty = upper.any() & ~(counts[..., upper] > 0).any()
+    return is_upper_empty & (counts[..., middle].sum() >= _TELLING_SITES)

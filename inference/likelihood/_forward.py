@@ -1,93 +1,85 @@
-"""From parameters to the means of one class of sites. Fitting, sampling and simulation all go through it."""
+"""From parameters to the means of one class of sites. Fitting, sampling and simulation all go through `Forward.means`.
 
-from collections.abc import Collection, Iterable, Mapping, Sequence
-from dataclasses import dataclass, replace
+The model gives a history, and the class's selection gives S and h. An engine solves for the true spectrum at θ = 1,
+which is scaled by the class's θ. The class's `Observation` then turns it into the mean of each count.
+"""
+
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from functools import cached_property, partial
 from typing import Any, Self
 
-from jax import Array
+import jax
+import jax.numpy as jnp
+from jax import Array, lax
 
 from jaxsfs._demography import Demography
 from jaxsfs._expected import expected_sfs
 from jaxsfs._history import History
 from jaxsfs._spectrum import Spectrum
-from jaxsfs._steps import census
+from jaxsfs._steps import Wait, census
 
-from ..models._model import Kinds, Model
-from ..models._selection import constant_dominance, find_dominance, find_selection
-from ._mixtures import blended
-from ._observation import Observation
+from ..models._kinds import Kind
+from ..models._model import Kinds, Model, Part
+from ._observation import STATIC, Observation
 
+# The name of the class of sites that is not under selection.
 NEUTRAL = "neutral"
 
 
+@jax.tree_util.register_dataclass
 @dataclass(frozen=True)
 class Forward:
-    """Neutral sites have no `selection`, and additive selection has no `dominance`.
+    """The forward model of one class of sites. It is a pytree, whose only arrays are those of its observation.
 
-    If the history is a `Demography`, `populations` names the one that is sampled on each axis.
+    Attributes:
+        name: that of the class.
+        observation: how its sites were counted.
+        selection: gives its S, or its distribution of S. Neutral sites have none.
+        dominance: gives its h. Additive selection has none.
+        populations: if the history is a `Demography`, the population that is sampled on each axis.
     """
 
-    name: str
+    name: str = field(metadata=STATIC)
     observation: Observation
-    selection: Model | None = None
-    dominance: Model | None = None
-    populations: tuple[str, ...] = ()
+    selection: Model | None = field(default=None, metadata=STATIC)
+    dominance: Model | None = field(default=None, metadata=STATIC)
+    populations: tuple[str, ...] = field(default=(), metadata=STATIC)
 
     @property
     def prefix(self) -> str:
+        """What begins the names of the class's parameters, such as "missense."."""
         return self.observation.prefix
 
     @cached_property
     def kinds(self) -> Kinds:
-        """Of the parameters that are this class's alone, but for its θ ratio."""
-        models = [model for model in (self.selection, self.dominance) if model]
-        return {self.prefix + k: kind for model in models for k, kind in model.kinds.items()} | self.observation.kinds
+        """The kinds of the parameters that belong to this class alone, but for its θ ratio, by their full names."""
+        kinds: dict[str, Kind | None] = {}
+        for model in (self.selection, self.dominance):
+            if model is not None:
+                for name, kind in model.kinds.items():
+                    kinds[self.prefix + name] = kind
+        return kinds | self.observation.kinds
 
     @cached_property
     def names(self) -> tuple[str, ...]:
-        return (*self.kinds, *([f"{self.prefix}theta_ratio"] if self.selection else []))
-
-    def h(self, values: Mapping[str, Any]) -> Any:
-        """A number, or a function of S."""
-        if self.dominance is None:
-            return 0.5
-        is_constant = self.dominance.make is constant_dominance
-        return values[f"{self.prefix}h"] if is_constant else partial(self.dominance, values)
+        """The full names of the parameters that belong to this class alone, with its θ ratio."""
+        if self.selection is None:
+            return tuple(self.kinds)
+        return (*self.kinds, f"{self.prefix}theta_ratio")
 
     @property
     def samples(self) -> dict[str, int]:
+        """The number of chromosomes that the true spectrum has of each population of a `Demography`."""
         return dict(zip(self.populations, self.observation.sample_sizes, strict=True))
 
-    def of(self, history: Any, labels: Sequence[str | None], model: Model) -> Self:
-        """Matched to the kind of history that a model gives. Without labels, those that last are taken in order."""
-        count = len(self.observation.shape)
-        if not isinstance(history, Demography):
-            if not isinstance(history, History):
-                raise ValueError(
-                    f"The model {model.name} must return a History or a Demography, not a {type(history).__name__}."
-                )
-            if count > 1:
-                raise ValueError(
-                    f"The model {model.name} returns a History, but the spectrum has {count} populations. "
-                    "Return a Demography."
-                )
-            return self
-        from jaxsfs.engines.joint import require_within_limits
-
-        names = list(model.populations) or [
-            name for name, lasts in census(history._root, history._steps).items() if lasts
-        ]
-        if all(labels):
-            names = list(map(str, labels))
-        elif len(names) != count:
-            raise ValueError(
-                f"The model {model.name} ends with {len(names)} populations ({', '.join(names)}), but the spectrum has "
-                f"{count} and does not name them. Name them with --names, or as in Spectrum(counts, labels=[...])."
-            )
-        matched = replace(self, populations=tuple(names))
-        require_within_limits(history, matched.samples)
-        return matched
+    def h(self, values: Mapping[str, Any]) -> Any:
+        """Return the dominance, as a number or as a function of S."""
+        if self.dominance is None:
+            return 0.5
+        if self.dominance.is_constant_dominance:
+            return values[f"{self.prefix}h"]
+        return partial(self.dominance, values)
 
     def means(
         self,
@@ -98,57 +90,136 @@ class Forward:
         is_reversible: bool,
         is_kept: bool = False,
     ) -> Array:
-        """A solve that has a choice of resolution takes that of `level`, or without one checks its own error."""
-        S, n = self.selection and self.selection(values), self.observation.sample_sizes[0]
-        if self.selection and S is None:
-            raise ValueError(f"The dfe of {self.name} must return a distribution or an S.")
+        """Return the flat means of the class's counts.
 
-        # The engines are loaded only here, so that a neutral fit of one population never waits for them.
-        def spectrum_of(history: Any, scale: Any) -> Array:
+        Args:
+            model: gives the history.
+            values: every parameter by its full name, whether free or fixed.
+            level: the resolution, for a solve that has a choice of them. With None, each solve checks its own error.
+            tables: the spectra over a grid of S that are already solved. Any that are solved here are added to it.
+            is_reversible: whether reverse-mode derivatives will be taken.
+            is_kept: whether the tables will serve the whole fit.
+        """
+        S = None
+        theta_ratio = 1.0
+        if self.selection is not None:
+            S = self.selection(values)
+            if S is None:
+                raise ValueError(f"The dfe of {self.name} must return a distribution or an S.")
+            theta_ratio = values.get(f"{self.prefix}theta_ratio", 1.0)
+
+        # The engines are imported only here, so that a neutral fit of one population never waits for them.
+        def spectrum_of(history: Any, relative_N0: Any) -> Array:
             if self.populations:
                 from ._joint_spectra import joint_spectrum
 
-                own = None if S is None else S * scale if model.mixture else S
-                return joint_spectrum(history, self.samples, own, self.h(values), level, is_reversible)
-            if self.selection:
-                from ._selected_spectra import selected_spectrum
+                # S is 2·N0·s, so it is smaller in a part of the genome whose N0 is.
+                local_S = S * relative_N0 if S is not None and model.mixture else S
+                return joint_spectrum(history, self.samples, local_S, self.h(values), level, is_reversible)
 
-                return selected_spectrum(
-                    history, n, S, self.h(values), level, tables, self.prefix * bool(self.dominance), is_kept
+            (n,) = self.observation.sample_sizes
+            if self.selection is None:
+                return expected_sfs(history, n)
+
+            from ._selected_spectra import selected_spectrum
+
+            # All the additive classes share their tables. A class with a dominance of its own cannot.
+            owner = self.prefix if self.dominance else ""
+            return selected_spectrum(history, n, S, self.h(values), level, tables, owner, is_kept)
+
+        theta = values["theta"]
+        if model.theta:
+            theta = theta * model.theta(values)
+        spectrum = theta * theta_ratio * _over_the_genome(model, values, spectrum_of)
+        return self.observation.means(spectrum, values)
+
+    def matched_to(self, history: Any, labels: Sequence[str | None], model: Model) -> Self:
+        """Check that the `history` which the model returned can give this spectrum, and find each axis's population.
+
+        If the spectrum has no `labels`, its axes are the model's populations, or else those that last, in order.
+        """
+        axes = len(self.observation.shape)
+        if isinstance(history, History):
+            if axes > 1:
+                raise ValueError(
+                    f"The model {model.name} returns a History, but the spectrum has {axes} populations. "
+                    "Return a Demography."
                 )
-            return expected_sfs(history, n)
+            return self
+        if not isinstance(history, Demography):
+            raise ValueError(
+                f"The model {model.name} must return a History or a Demography, not a {type(history).__name__}."
+            )
 
-        theta = values["theta"] * (model.theta(values) if model.theta else 1.0)
-        ratio = values.get(f"{self.prefix}theta_ratio", 1.0) if self.selection else 1.0
-        return self.observation.means(theta * ratio * blended(model, values, spectrum_of), values)
+        from jaxsfs.engines.joint import require_within_limits
+
+        names = list(model.populations) or _present_populations(history)
+        if all(labels):
+            names = population_names(labels)
+        elif len(names) != axes:
+            raise ValueError(
+                f"The model {model.name} ends with {len(names)} populations ({', '.join(names)}), but the spectrum has "
+                f"{axes} and does not name them. Name them with --names, or as in Spectrum(counts, labels=[...])."
+            )
+        matched = replace(self, populations=tuple(names))
+        require_within_limits(history, matched.samples)
+        return matched
+
+
+def _present_populations(demography: Demography) -> list[str]:
+    lasts_by_name = census(demography._root, demography._steps)
+    return [name for name, lasts in lasts_by_name.items() if lasts]
+
+
+def _over_the_genome(model: Model, values: Mapping[str, Any], spectrum_of: Callable[[Any, Any], Array]) -> Array:
+    """Return the spectrum at θ = 1 of a model that may be more than one demography.
+
+    `spectrum_of` takes one history, and that history's N0 relative to the model's.
+    """
+    if model.orders:
+        # Events that can pass one another make a demography for each order, and the values choose among them.
+        order, histories = model.orders(values)
+        return lax.switch(order, [partial(spectrum_of, history, 1.0) for history in histories])
+
+    history = model(values)
+    if not model.mixture:
+        return spectrum_of(history, 1.0)
+
+    def spectrum_of_part(part: Part) -> Array:
+        # θ is 4·N0·μ, so it shrinks with the part's N0.
+        return part.share * part.size * spectrum_of(_in_units_of(part, history), part.size)
+
+    parts = jax.tree.map(lambda *numbers: jnp.array(numbers, float), *model.mixture(values))
+    return lax.map(spectrum_of_part, parts).sum(axis=0)
+
+
+def _in_units_of(part: Part, demography: Demography) -> Demography:
+    """Return the demography of a part of the genome in which every size, the ancestor's too, is scaled.
+
+    In the units of that part's N0 the sizes are unchanged, and only the durations and the migration rates differ.
+    """
+    steps = []
+    for step in demography._steps:
+        if isinstance(step, Wait):
+            duration = step.duration / part.size
+            rates = tuple(part.migration * rate for rate in step.rates)
+            steps.append(replace(step, duration=duration, rates=rates))
+        else:
+            steps.append(step)
+    return Demography._of(demography._root, steps)
 
 
 def population_names(labels: Sequence[str | None]) -> list[str]:
-    """What a named model calls them."""
-    return list(map(str, labels)) if all(labels) else [f"pop{k + 1}" for k in range(len(labels))]
+    """Return the names that a named model gives a spectrum's populations: their labels, or else pop1, pop2, …."""
+    if all(labels):
+        return [str(label) for label in labels]
+    return [f"pop{axis + 1}" for axis in range(len(labels))]
 
 
 def sample_of(spectra: Iterable[Spectrum]) -> dict[str, int]:
-    """The most chromosomes that any class has of each population."""
-    first, *others = spectra
-    sizes = map(max, zip(first.sample_sizes, *(own.sample_sizes for own in others), strict=True))
-    return dict(zip(population_names(first.labels), sizes, strict=True))
-
-
-def selected_forward(
-    name: str, observation: Observation, dfe: Any, dominance: Any, mentioned: Collection[str]
-) -> tuple[Forward, dict[str, Any]]:
-    """Also the `h` to hold, if the dominance is a number. `mentioned` has the class's own names, without prefix."""
-    selection, prefix = find_selection(dfe, mentioned), observation.prefix
-    found, held = find_dominance(dominance, set(mentioned) - set(selection.kinds)), {}
-    if found:
-        if shared := sorted(set(selection.kinds) & set(found.kinds)):
-            raise ValueError(f"{name}: its dfe and its dominance both have a parameter {shared[0]}. Rename one.")
-        if found.make is not constant_dominance:
-            if dfe == "changing":
-                raise ValueError(f"{name}: h cannot be a function of an S that changes. Give a number for it.")
-        elif dominance not in ("free", 0.5):
-            if "h" in mentioned:
-                raise ValueError(f"{prefix}h is already fixed, by the dominance of {dominance}. Keep one.")
-            held[f"{prefix}h"] = dominance
-    return Forward(name, observation, selection.prefixed(prefix), found and found.prefixed(prefix)), held
+    """Return, for each population by name, the most chromosomes that any of the spectra has of it."""
+    spectra = list(spectra)
+    sample = {}
+    for axis, name in enumerate(population_names(spectra[0].labels)):
+        sample[name] = max(spectrum.sample_sizes[axis] for spectrum in spectra)
+    return sample

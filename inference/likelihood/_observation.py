@@ -1,37 +1,92 @@
-"""From a population's true spectrum to the mean of what was counted.
+"""From a sample's true spectrum to the mean of what was counted.
 
-Above this module the code sees one flat vector of means and one of counts, and never an axis or an n.
+An `Observation` does this in four stages:
+
+1. The steps that are traits of the sampled individuals, such as inbreeding, act on the true spectrum.
+2. The data's `Ascertainment`, if they have one, turns that into the spectrum that is counted. It may hold arrays, such
+   as read depths, and may change n.
+3. The other steps, such as ancestral misidentification, act on the counted spectrum.
+4. The spectrum is folded, if the data are.
+
+Every stage is linear in the spectrum. The search relies on that, since it takes θ to scale the means.
+
+Each verb, `log_likelihood` and `SpectrumDistribution` all use this class, and none of them knows what is in it. A new
+step is declared in `STEPS`, and an ascertainment comes with the `Spectrum`. Code in later layers sees one flat vector
+of means and one of counts, so whatever needs their axes, such as pooling neighbouring entries, is here too.
 """
 
 from bisect import bisect_left
 from collections.abc import Callable, Collection, Iterator, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property, lru_cache
-from typing import Any, NamedTuple, Self
+from typing import Any, NamedTuple, Protocol, Self
 
+import jax
 import numpy as np
 
-from jaxsfs._counts import fold_entries
+from jaxsfs._counts import always_masked, fold_entries
 from jaxsfs._spectrum import Spectrum
 
 from ..models._kinds import INBREEDING, MISID, Kind
 from . import _inbreeding as inbreeding
 
-_FEWEST_SITES, _MOST_CELLS = 5.0, 200
+# Marks a field of a pytree that is compiled into a program. The other fields are that program's arguments.
+STATIC = {"static": True}
+
+# Pearson's statistic is close to chi-square if each cell expects 5 sites or more.
+_FEWEST_SITES_IN_A_CELL = 5.0
+# The test of fit forms the covariance of its cells, so their number is limited.
+_MOST_CELLS = 200
+
+# Up to this n, a figure has a point for every entry.
 LARGEST_UNPOOLED_N = 300
-# A point expects at least these sites, and spans at least this share of its distance from 0 or n.
-_FEWEST_IN_A_POINT, _LEAST_WIDTH = 10.0, 0.04
+# Beyond it, a point expects at least these sites, and spans at least this share of its distance from 0 or n.
+_FEWEST_SITES_IN_A_POINT = 10.0
+_LEAST_RELATIVE_WIDTH = 0.04
+
+
+class Ascertainment(Protocol):
+    """How the counts of one data set arose from its true spectrum, where that was not by perfect genotyping.
+
+    A `Spectrum` carries it. It must be a JAX pytree. Its arrays are arguments of the compiled programs, so data sets
+    whose arrays differ only in their values share those programs, and the rows of a batch can be fitted together.
+    """
+
+    @property
+    def sample_sizes(self) -> tuple[int, ...]:
+        """The n of the true spectrum in each population. It is static, and need not be the n of the counts."""
+
+    @property
+    def includes(self) -> tuple[str, ...]:
+        """The names of the steps that `apply` allows for itself, and which therefore do not act on their own.
+
+        For example, how reads are called depends on the genotypes and not only on the allele count, and so on "F".
+        """
+
+    def apply(self, spectrum: Any, values: Mapping[str, Any]) -> Any:
+        """Return the mean of each count, unfolded, as a linear function of the true `spectrum`.
+
+        `values` has the parameter of each included step that is in use.
+        """
 
 
 class Step(NamedTuple):
-    """One way in which counting distorts a spectrum, by `apply(spectrum, value)` for a parameter called `name`.
+    """One distortion of a spectrum, whose strength is a parameter.
 
-    It is fitted if its `flag` is given or, if it has none, once its parameter has a value, bounds or a prior.
+    A step is in use if its `flag` is given or its parameter has a value. One without a flag is also in use once its
+    parameter has bounds or a prior.
 
     Attributes:
-        meaning: what it allows for. `row` says what its parameter is, and `source` is the paper to cite.
-        axis: given as 0 for a step that acts on each population alone, by `apply(spectrum, value, axis)`. It is then
-            a trait of the individuals: it has a parameter for each population, which all classes of sites share.
+        name: that of its parameter.
+        kind: the parameter's range, starts and prior.
+        apply: takes the spectrum and the parameter's value, and returns the distorted spectrum.
+        meaning: what the step allows for, in words.
+        survives_folding: whether it leaves a trace in a folded spectrum.
+        flag: the option of the command line that turns it on.
+        row: what its parameter is, for the report.
+        source: the paper to cite.
+        axis: declared as 0 for a trait of the individuals. Such a step has a parameter for each population, which all
+            classes of sites share, and `apply` takes that population's axis as a third argument.
         refusal: why it cannot act on a population of n chromosomes, if so.
         doubt: why these data may mislead it, if so.
         explains: the kinds of concern about a spectrum that it accounts for.
@@ -52,36 +107,41 @@ class Step(NamedTuple):
 
     @property
     def is_shared(self) -> bool:
+        """Whether the step is a trait of the individuals, so that all classes of sites share its parameter."""
         return self.axis is not None
 
     def each(self, populations: int) -> list["Step"]:
-        """One for each of its parameters."""
+        """Return a step for each of the parameters, such as F1 and F2 for the inbreeding of two populations."""
         if not self.is_shared or populations == 1:
             return [self]
-        return [self._replace(name=f"{self.name}{k + 1}", axis=k) for k in range(populations)]
+        return [self._replace(name=f"{self.name}{axis + 1}", axis=axis) for axis in range(populations)]
 
     def key(self, prefix: str) -> str:
-        """The name of its parameter in a class whose own begin with `prefix`."""
-        return self.name if self.is_shared else prefix + self.name
-
-    def act(self, spectrum: Any, value: Any) -> Any:
-        return self.apply(spectrum, value, self.axis) if self.is_shared else self.apply(spectrum, value)
+        """Return the full name of the parameter, for a class of sites whose names begin with `prefix`."""
+        if self.is_shared:
+            return self.name
+        return prefix + self.name
 
     def fault(self, shape: tuple[int, ...]) -> str | None:
-        return None if self.axis is None else self.refusal(shape[self.axis] - 1)
+        """Say why the step cannot act on a spectrum of this shape, if so."""
+        if self.axis is None:
+            return None
+        return self.refusal(shape[self.axis] - 1)
 
 
 def _misidentify(spectrum: Any, share: Any) -> Any:
-    return spectrum + share * (spectrum[(slice(None, None, -1),) * spectrum.ndim] - spectrum)
+    """Move a share of the sites with i derived copies to n − i."""
+    mirrored = spectrum[(slice(None, None, -1),) * spectrum.ndim]
+    return spectrum + share * (mirrored - spectrum)
 
 
-# In the order in which they act. Folding comes last.
+# In the order in which they act, within the stages that the module's docstring lists.
 STEPS = [
     Step(
-        "F",
-        INBREEDING,
-        inbreeding.inbreed,
-        "inbreeding",
+        name="F",
+        kind=INBREEDING,
+        apply=inbreeding.inbreed,
+        meaning="inbreeding",
         flag="--inbreeding",
         row="inbreeding coefficient: the share of heterozygotes that the sampled individuals lack",
         source="Blischak et al. 2020",
@@ -91,10 +151,10 @@ STEPS = [
         explains=("homozygous", "singletons", "filtered"),
     ),
     Step(
-        "misid",
-        MISID,
-        _misidentify,
-        "ancestral misidentification",
+        name="misid",
+        kind=MISID,
+        apply=_misidentify,
+        meaning="ancestral misidentification",
         survives_folding=False,
         flag="--misid",
         row="share of sites whose ancestral allele was taken for the derived one",
@@ -104,17 +164,33 @@ STEPS = [
 
 
 def steps_for(populations: int, folded: bool = False) -> list[Step]:
-    """One for each parameter that leaves a trace in such a spectrum."""
-    return [own for step in STEPS if step.survives_folding or not folded for own in step.each(populations)]
+    """Return a step for each parameter that leaves a trace in such a spectrum."""
+    steps = []
+    for step in STEPS:
+        if step.survives_folding or not folded:
+            steps += step.each(populations)
+    return steps
 
 
-def switched_on(populations: int, **switches: bool) -> list[str]:
-    """The names of the steps whose flags are given."""
-    return [step.name for step in steps_for(populations) if step.flag and switches.get(step.flag.lstrip("-"))]
+def switched_on(populations: int, **flags: bool) -> list[str]:
+    """Return the names of the parameters that these flags turn on, such as F1 and F2 for `inbreeding=True`."""
+    names = []
+    for step in steps_for(populations):
+        if step.flag and flags.get(step.flag.lstrip("-")):
+            names.append(step.name)
+    return names
 
 
 class Suspect(NamedTuple):
-    """A fault of the counts, its `remedy`, and the `change` that it makes to the means."""
+    """A fault of the counts that might explain a poor fit.
+
+    Attributes:
+        fault: what is wrong, in words.
+        remedy: the option that allows for it.
+        change: the direction in which it moves the flat means.
+        mimics_growth: whether recent growth would do much the same.
+        step: the step that models it, if one does.
+    """
 
     fault: str
     remedy: str
@@ -123,90 +199,174 @@ class Suspect(NamedTuple):
     step: Step | None = None
 
 
+@jax.tree_util.register_dataclass
 @dataclass(frozen=True)
 class Observation:
-    """`shape` has n + 1 for each population. The names of its parameters begin with `prefix`."""
+    """How one class of sites was counted. It is a pytree, whose only arrays are those of its `ascertainment`.
 
-    shape: tuple[int, ...]
-    folded: bool
-    steps: tuple[Step, ...] = ()
-    prefix: str = ""
+    Attributes:
+        shape: that of the counts, with n + 1 entries for each population.
+        folded: whether minor alleles were counted.
+        steps: those that are in use.
+        prefix: begins the names of the parameters of this class, as "missense." does.
+        ascertainment: the data's, or None for perfect genotyping.
+    """
+
+    shape: tuple[int, ...] = field(metadata=STATIC)
+    folded: bool = field(metadata=STATIC)
+    steps: tuple[Step, ...] = field(default=(), metadata=STATIC)
+    prefix: str = field(default="", metadata=STATIC)
+    ascertainment: Ascertainment | None = None
 
     @classmethod
-    def of(
-        cls, shape: tuple[int, ...], folded: bool, wanted: Collection[str], prefix: str = "", place: str = ""
-    ) -> Self:
-        """With those of the `wanted` steps that leave a trace in such a spectrum. `place` names it in a refusal."""
-        steps = tuple(step for step in steps_for(len(shape), folded) if step.name in wanted)
-        for step in steps:
-            if fault := step.fault(shape):
-                raise ValueError(f"{place or 'The spectrum'} cannot have an {step.name}: {fault}")
-        return cls(shape, folded, steps, prefix)
+    def of(cls, data: Spectrum, prefix: str = "") -> Self:
+        """Return the observation that made these data, as yet with no steps."""
+        return cls(data.counts.shape, data.folded, prefix=prefix, ascertainment=data.ascertainment)
 
-    @cached_property
-    def kinds(self) -> dict[str, Kind]:
-        """Of the parameters that are its class's alone."""
-        return {self.prefix + step.name: step.kind for step in self.steps if not step.is_shared}
-
-    @property
-    def shared_kinds(self) -> dict[str, Kind]:
-        return {step.name: step.kind for step in self.steps if step.is_shared}
+    def with_steps(self, names: Collection[str], place: str = "The spectrum") -> "Observation":
+        """Return it with those of the named steps that leave a trace. `place` is what a refusal calls the data."""
+        steps = []
+        for step in steps_for(len(self.shape), self.folded):
+            if step.name not in names:
+                continue
+            if fault := step.fault(self.true_shape):
+                raise ValueError(f"{place} cannot have an {step.name}: {fault}")
+            steps.append(step)
+        return Observation(self.shape, self.folded, tuple(steps), self.prefix, self.ascertainment)
 
     @property
     def sample_sizes(self) -> tuple[int, ...]:
+        """The n of the true spectrum in each population, which is what the engines must solve for."""
+        if self.ascertainment is not None:
+            return self.ascertainment.sample_sizes
         return tuple(length - 1 for length in self.shape)
 
+    @property
+    def true_shape(self) -> tuple[int, ...]:
+        return tuple(n + 1 for n in self.sample_sizes)
+
+    @cached_property
+    def kinds(self) -> dict[str, Kind]:
+        """The kinds of the parameters that belong to this class of sites alone, by their full names."""
+        return {step.key(self.prefix): step.kind for step in self.steps if not step.is_shared}
+
+    @property
+    def shared_kinds(self) -> dict[str, Kind]:
+        """The kinds of the parameters that all classes of sites share."""
+        return {step.name: step.kind for step in self.steps if step.is_shared}
+
     def means(self, spectrum: Any, values: Mapping[str, Any]) -> Any:
+        """Return the flat means of the counts, given the true spectrum and the parameters by their full names."""
+        included = {}
+        traits = []
+        miscounts = []
         for step in self.steps:
-            spectrum = step.act(spectrum, values[step.key(self.prefix)])
-        return (fold_entries(spectrum) if self.folded else spectrum).ravel()
+            if self.ascertainment is not None and step.name in self.ascertainment.includes:
+                included[step.name] = values[step.key(self.prefix)]
+            elif step.is_shared:
+                traits.append(step)
+            else:
+                miscounts.append(step)
 
-    def cells(self, means: np.ndarray, used: np.ndarray) -> tuple[np.ndarray, list[int]]:
-        """The entries in use, with neighbours together, and where among them each cell of enough sites starts."""
-        order = _neighbourly_order(self.shape)
-        order = order[used[order]]
-        least = _FEWEST_SITES if len(order) <= _MOST_CELLS else max(_FEWEST_SITES, means[order].sum() / _MOST_CELLS)
-        return order, list(_cell_starts(means[order], least))
-
-    def points(self, means: np.ndarray, used: np.ndarray) -> tuple[np.ndarray, list[int]]:
-        """As `cells`, for the points of a figure. Most entries of a large sample hold one site or none."""
-        order, (n, *others) = np.flatnonzero(used), self.sample_sizes
-        if others or n <= LARGEST_UNPOOLED_N:
-            return order, list(range(len(order)))
-        widths = np.maximum(_LEAST_WIDTH * np.minimum(order, n - order), 1).astype(int)
-        return order, list(_cell_starts(means[order], _FEWEST_IN_A_POINT, widths.item))
+        for step in traits:
+            spectrum = step.apply(spectrum, values[step.name], step.axis)
+        if self.ascertainment is not None:
+            spectrum = self.ascertainment.apply(spectrum, included)
+            # Sites that no longer seem to segregate are not counted.
+            spectrum = spectrum * ~always_masked(self.shape, False)
+        for step in miscounts:
+            spectrum = step.apply(spectrum, values[step.key(self.prefix)])
+        if self.folded:
+            spectrum = fold_entries(spectrum)
+        return spectrum.ravel()
 
     def suspects(self, means: np.ndarray) -> Iterator[Suspect]:
-        """The faults of the counts that a user can allow for."""
-        singletons = means * (np.indices(self.shape).sum(axis=0) == 1).ravel()
+        """Yield the faults of the counts that a user could allow for, given the flat means of a fit."""
+        is_singleton = np.indices(self.shape).sum(axis=0) == 1
+        singletons = means * is_singleton.ravel()
         yield Suspect("too few singletons, as at low coverage", "--mask-singletons", -singletons)
         yield Suspect("too many singletons", "--mask-singletons if they may be errors", singletons, mimics_growth=True)
+
         for step in STEPS:
-            parts = step.each(len(self.shape))
-            is_open = not any(part in self.steps or part.fault(self.shape) for part in parts)
-            if step.flag and is_open and (step.survives_folding or not self.folded):
-                for some in [parts, *([part] for part in parts if len(parts) > 1)]:
-                    values = {part.name: float(np.mean(step.kind.typical)) for part in some}
-                    changed = Observation(self.shape, self.folded, tuple(some)).means(means.reshape(self.shape), values)
-                    yield Suspect(step.meaning, step.flag, changed - means, step=step)
+            if not step.flag or not self._could_add(step):
+                continue
+            by_population = step.each(len(self.shape))
+            yield Suspect(step.meaning, step.flag, self._change_by(by_population, means), step=step)
+            if len(by_population) > 1:
+                # The fault may lie in one population alone.
+                for alone in by_population:
+                    yield Suspect(step.meaning, step.flag, self._change_by([alone], means), step=step)
+
+    def _could_add(self, step: Step) -> bool:
+        """Whether the step is not in use yet, would be accepted, and would leave a trace."""
+        if self.folded and not step.survives_folding:
+            return False
+        return not any(part in self.steps or part.fault(self.true_shape) for part in step.each(len(self.shape)))
+
+    def _change_by(self, steps: list[Step], means: np.ndarray) -> np.ndarray:
+        """Return what these steps would add to the means, at typical values of their parameters."""
+        values = {step.name: float(np.mean(step.kind.typical)) for step in steps}
+        distorted = Observation(self.shape, self.folded, tuple(steps))
+        return distorted.means(means.reshape(self.shape), values) - means
+
+    def cells(self, means: np.ndarray, used: np.ndarray) -> tuple[np.ndarray, list[int]]:
+        """Pool neighbouring entries into cells that expect enough sites for a test of fit.
+
+        Returns the flat indices of the entries in use, with neighbours together, and where among them each cell starts.
+        """
+        entries = _morton_order(self.shape)
+        entries = entries[used[entries]]
+        fewest_sites = _FEWEST_SITES_IN_A_CELL
+        if len(entries) > _MOST_CELLS:
+            fewest_sites = max(fewest_sites, means[entries].sum() / _MOST_CELLS)
+        return entries, _pool(means[entries], fewest_sites, least_widths=np.ones(len(entries), int))
+
+    def points(self, means: np.ndarray, used: np.ndarray) -> tuple[np.ndarray, list[int]]:
+        """Pool entries into the points of a figure, and return them as `cells` does.
+
+        Only a large sample of one population is pooled, since most of its entries hold one site or none.
+        """
+        entries = np.flatnonzero(used)
+        n = self.shape[0] - 1
+        if len(self.shape) > 1 or n <= LARGEST_UNPOOLED_N:
+            return entries, list(range(len(entries)))
+        distances = np.minimum(entries, n - entries)
+        least_widths = np.maximum(_LEAST_RELATIVE_WIDTH * distances, 1).astype(int)
+        return entries, _pool(means[entries], _FEWEST_SITES_IN_A_POINT, least_widths)
 
 
 def pools_nothing(means: np.ndarray, used: np.ndarray) -> np.ndarray:
-    """For each row, whether every entry in use is a cell by itself."""
-    return (used.sum(axis=1) <= _MOST_CELLS) & np.all(means > _FEWEST_SITES, axis=1, where=used)
+    """For each row of means, say whether `Observation.cells` would leave every entry in use as a cell by itself."""
+    are_few = used.sum(axis=1) <= _MOST_CELLS
+    return are_few & np.all(means > _FEWEST_SITES_IN_A_CELL, axis=1, where=used)
 
 
 @lru_cache(maxsize=64)
-def _neighbourly_order(shape: tuple[int, ...]) -> np.ndarray:
-    """Morton's order, in which any run of entries lies close together. For one axis it is the plain one."""
+def _morton_order(shape: tuple[int, ...]) -> np.ndarray:
+    """Return the flat indices in Morton's order, in which any run of entries lies close together on every axis.
+
+    It sorts the entries by the interleaved bits of their indices. For one axis it is the plain order.
+    """
     indices = np.indices(shape).reshape(len(shape), -1)
-    return np.lexsort([(index >> bit) & 1 for bit in range(max(shape).bit_length()) for index in indices])
+    keys = []
+    for bit in range(max(shape).bit_length()):
+        for along_axis in indices:
+            keys.append((along_axis >> bit) & 1)
+    return np.lexsort(keys)
 
 
-def _cell_starts(means: np.ndarray, least: float, width: Callable[[int], int] = lambda start: 1) -> Iterator[int]:
-    totals, start = [0.0, *np.cumsum(means).tolist()], 0
-    while True:
-        yield start
-        start = max(start + width(start), bisect_left(totals, totals[start] + least))
-        if start >= len(means) or totals[-1] - totals[start] < least:
-            return
+def _pool(means: np.ndarray, fewest_sites: float, least_widths: np.ndarray) -> list[int]:
+    """Cut the entries into runs that each expect `fewest_sites`, and return where the runs start.
+
+    A run that starts at entry k has at least `least_widths[k]` entries. A remainder that is too small joins the last.
+    """
+    sites_before = [0.0, *np.cumsum(means).tolist()]
+    starts = [0]
+    while starts[-1] < len(means):
+        start = starts[-1]
+        end = bisect_left(sites_before, sites_before[start] + fewest_sites)
+        end = max(end, start + int(least_widths[start]))
+        if end >= len(means) or sites_before[-1] - sites_before[end] < fewest_sites:
+            break
+        starts.append(end)
+    return starts

@@ -1,8 +1,16 @@
-"""The Poisson random field: each entry of a spectrum is an independent Poisson count."""
+"""The Poisson random field (Sawyer and Hartl 1992): each entry of a spectrum is an independent Poisson count.
+
+For counts k with means m, the log-likelihood Σ k·log m − m − log k! is computed in two parts:
+
+    log_probability = Σ (k·log k − k − log k!)  −  Σ k·(m/k − 1 − log(m/k))
+
+The first belongs to a model that matches every count, and does not depend on the parameters. The second is the
+`misfit`, half the deviance, which is all that a search or a sampler needs. Both take NumPy or JAX arrays.
+"""
 
 import warnings
 from collections.abc import Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
 import jax.numpy as jnp
 import numpy as np
@@ -13,9 +21,69 @@ from jaxsfs._spectrum import Spectrum
 from jaxsfs._values import Scalar, require, require_x64
 
 from ._observation import Observation, switched_on
-from ._probabilities import poisson_log_probability
 
+# A fit raises smaller means to this, so that a count where none is expected costs much, but not infinitely much.
 SMALLEST_MEAN = 1e-100
+
+
+def misfit(means: Any, counts: Any, used: Any) -> Any:
+    """Return half the deviance of the entries in use, summed along the last axis.
+
+    Its terms are of order one near a fit, so it keeps its last digits however large the counts are.
+    """
+    xp = _array_module(means, counts, used)
+    counts = xp.asarray(counts)
+    is_seen = used & (counts > 0)
+    # The other entries get a ratio of 1, since a NaN that `where` discards would still spoil the gradient.
+    ratios = xp.where(is_seen, xp.maximum(means, SMALLEST_MEAN), 1.0) / xp.where(is_seen, counts, 1.0)
+    terms = xp.where(is_seen, counts * (ratios - 1 - xp.log(ratios)), means)
+    return xp.where(used, terms, 0.0).sum(axis=-1)
+
+
+def log_probability(means: Any, counts: Any, used: Any) -> Any:
+    """Return the Poisson log-probability of the entries in use, summed along the last axis.
+
+    Counts need not be whole, since log k! is log Γ(k + 1). A count whose mean is 0 gives −∞.
+    """
+    xp = _array_module(means, counts, used)
+    is_impossible = xp.any(used & (means == 0) & (counts > 0), axis=-1)
+    value = _saturated_log_probability(counts, used) - misfit(means, counts, used)
+    return xp.where(is_impossible, -np.inf, value)
+
+
+def _saturated_log_probability(counts: Any, used: Any) -> Any:
+    """Return the log-probability of the counts if each were its own mean."""
+    xp = _array_module(counts, used)
+    # Imported only now, so that a command starts without them.
+    special: Any
+    if xp is np:
+        import scipy.special as special
+    else:
+        import jax.scipy.special as special
+
+    counts = xp.where(used, counts, 0.0)
+    return xp.sum(special.xlogy(counts, counts) - counts - special.gammaln(counts + 1), axis=-1)
+
+
+def _array_module(*arrays: Any) -> Any:
+    """Return NumPy unless one of the arrays is JAX's. NumPy needs no compiling, and no call to a device."""
+    if any(isinstance(array, Array) for array in arrays):
+        return jnp
+    return np
+
+
+def log_likelihood_of(means: np.ndarray, counts: np.ndarray, used: np.ndarray) -> Any:
+    """Return the log-likelihood that a fit reports, which is never −∞: a float, or a list for rows of means."""
+    raised_means = np.maximum(np.asarray(means), SMALLEST_MEAN)
+    return log_probability(raised_means, counts, used).tolist()
+
+
+def chi_square_tail(statistic: float, freedom: float) -> float:
+    """Return the chance that a chi-square variable with these degrees of freedom exceeds the statistic."""
+    from scipy.special import chdtrc  # Only now, so that a command starts without it.
+
+    # Rounding can leave a likelihood-ratio statistic just below 0. NaN stays NaN.
+    return float(chdtrc(freedom, np.maximum(statistic, 0.0)))
 
 
 def log_likelihood(
@@ -40,42 +108,67 @@ def log_likelihood(
     """
     require_x64()
     require_spectrum(data)
+    observation = Observation.of(data)
     expected = jnp.asarray(expected)
-    if expected.shape != data.counts.shape:
-        raise ValueError(
-            f"expected has shape {expected.shape}, but the data have {' × '.join(map(str, data.counts.shape))} "
-            f"entries. Call expected_sfs with n = {' and '.join(str(length - 1) for length in data.counts.shape)}."
-        )
+    require_true_shape(expected.shape, observation)
     require("expected", expected, lambda v: v >= 0, "finite and 0 or more in every entry")
+    given = step_values(misid, F, populations=expected.ndim)
+    if given.F_batch_shape:
+        F_shape = np.shape(F)  # type: ignore[arg-type]
+        raise ValueError(f"F has shape {F_shape}. Give one number, or one for each population.")
+
+    observation = observation.with_steps(given.by_name)
+    warn_of_doubts(observation, data)
+    means = observation.means(expected, given.by_name)
+    value = log_probability(means, data.counts.ravel(), ~data.mask.ravel())
+    return value * given.validity()
+
+
+class StepValues(NamedTuple):
+    """The `misid` and the `F` that a user gave, as the values of an observation's steps.
+
+    Attributes:
+        by_name: an array for misid, and one for F or for each of F1, F2, …. Any axes that they have are batch axes.
+    """
+
+    by_name: dict[str, Array]
+
+    @property
+    def F_batch_shape(self) -> tuple[int, ...]:
+        for name, value in self.by_name.items():
+            if name != "misid":
+                return value.shape
+        return ()
+
+    def validity(self) -> Array:
+        """Return 1 where every value lies from 0 to 1, and NaN elsewhere, for values that `jit` hid from the checks.
+
+        As a factor, unlike a choice, it makes the derivatives NaN too.
+        """
+        is_valid: Any = True
+        for value in self.by_name.values():
+            is_valid = is_valid & (value >= 0) & (value <= 1)
+        return jnp.where(is_valid, 1.0, jnp.nan)
+
+
+def step_values(misid: Any, F: Any, populations: int) -> StepValues:
+    """Check a user's `misid` and `F`, and name their values as the steps do."""
     require("misid", misid, lambda v: (v >= 0) & (v <= 1), "a share from 0 to 1")
-    values: dict[str, Any] = {"misid": misid}
-    if F is not None:
-        if (each := coefficients(F, expected.ndim)).ndim > 1:
-            raise ValueError(f"F has shape {np.shape(F)}. Give one number, or one for each population.")  # type: ignore[arg-type]
-        values |= zip(switched_on(expected.ndim, inbreeding=True), each, strict=True)
-    observation = Observation.of(expected.shape, data.folded, values)
-    for note in {step.doubt(data) for step in observation.steps} - {None}:
-        warnings.warn(str(note), stacklevel=2)
-    means = observation.means(expected, values)
-    counts, used = data.counts.ravel(), ~data.mask.ravel()
-    value = poisson_log_probability(counts[used], counts[used]) - misfit(means, counts, used)
-    value = jnp.where(jnp.any((means == 0) & (counts > 0) & used), -jnp.inf, value)
-    shares = jnp.array(list(values.values()), float)
-    return value * jnp.where(jnp.all((shares >= 0) & (shares <= 1)), 1.0, jnp.nan)
+    by_name = {"misid": jnp.asarray(misid, float)}
+    if F is None:
+        return StepValues(by_name)
 
-
-def coefficients(F: Any, populations: int) -> Array:
-    """F, checked, with a last axis that has one for each population."""
     try:
-        each = jnp.asarray(F, float)
+        F = jnp.asarray(F, float)
     except (TypeError, ValueError):
         raise ValueError(f"F must be a number from 0 to 1, or one for each population, not {F!r:.60}.") from None
-    require("F", each, lambda v: (v >= 0) & (v <= 1), "from 0 to 1")
-    if populations == 1 or not each.ndim:
-        return jnp.repeat(each[..., None], populations, axis=-1)
-    if each.shape[-1] != populations:
-        raise ValueError(f"F has shape {each.shape}, for {populations} populations. Give one number, or one for each.")
-    return each
+    require("F", F, lambda v: (v >= 0) & (v <= 1), "from 0 to 1")
+    is_one_for_all = populations == 1 or F.ndim == 0
+    if not is_one_for_all and F.shape[-1] != populations:
+        raise ValueError(f"F has shape {F.shape}, for {populations} populations. Give one number, or one for each.")
+    for axis, name in enumerate(switched_on(populations, inbreeding=True)):
+        by_name[name] = F if is_one_for_all else F[..., axis]
+    return StepValues(by_name)
 
 
 def require_spectrum(data: object) -> None:
@@ -85,18 +178,21 @@ def require_spectrum(data: object) -> None:
         )
 
 
-def log_likelihood_of(means: np.ndarray, counts: np.ndarray, used: np.ndarray) -> Any:
-    """Of one fit, or a list for rows of them. On the host, where it needs no compiling and no call to a device."""
-    return poisson_log_probability(used * counts, np.where(used, np.maximum(np.asarray(means), SMALLEST_MEAN), 0.0))
+def require_true_shape(shape: tuple[int, ...], observation: Observation) -> None:
+    """Refuse an expected spectrum that is not of the sample behind the data."""
+    if shape == observation.true_shape:
+        return
+    entries = " × ".join(map(str, observation.true_shape))
+    sizes = " and ".join(map(str, observation.sample_sizes))
+    verb = "have" if observation.ascertainment is None else "come from a spectrum of"
+    raise ValueError(
+        f"expected has shape {shape}, but the data {verb} {entries} entries. Call expected_sfs with n = {sizes}."
+    )
 
 
-def misfit(means: Array, counts: ArrayLike, used: ArrayLike) -> Array:
-    """How far the log-likelihood lies below that of a model that matches every count: half the deviance.
-
-    Its terms are of order one near a fit, so it keeps its last digits however large the counts are.
-    """
-    counts = jnp.asarray(counts)
-    observed = used & (counts > 0)
-    ratio = jnp.where(observed, jnp.maximum(means, SMALLEST_MEAN), 1.0) / jnp.where(observed, counts, 1.0)
-    terms = jnp.where(observed, counts * (ratio - 1 - jnp.log(ratio)), means)
-    return jnp.where(used, terms, 0.0).sum()
+def warn_of_doubts(observation: Observation, data: Spectrum) -> None:
+    """Warn the caller of a public function, once for each reason why these data may mislead a step."""
+    doubts = {step.doubt(data) for step in observation.steps}
+    for doubt in doubts:
+        if doubt is not None:
+            warnings.warn(doubt, stacklevel=3)

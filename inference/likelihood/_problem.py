@@ -1,4 +1,10 @@
-"""What the compiled code of a fit sees. New counts, masks and fixed values reuse that code."""
+"""A fit as a function of its free parameters: the counts, the way to their means, and any penalties.
+
+What a search minimises is the Poisson misfit of the means, plus half the sum of the squares of the penalties.
+
+A `Problem` is a pytree, and is the argument of every compiled program of a fit. Its counts, masks, fixed values and
+tables are arrays, so new ones reuse the program. Its models and its free parameters are static.
+"""
 
 from collections.abc import Hashable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
@@ -14,74 +20,72 @@ from ..models._model import Model, Penalty
 from ..models._parameters import Parameter, Space
 from ..runtime._devices import shape_of
 from ._forward import Forward
-from ._ratios import Belief
-from ._wiring import wired
+from ._observation import STATIC
+from ._ratios import NormalPrior
 
-_STATIC = {"static": True}
-# The entries that take as long as a solve with selection or migration, or as a sum over a table already solved.
-_COST_OF_A_SOLVE, _COST_OF_A_TABLE = 2**12, 2**8
-# What each exponential epoch adds to the work of a neutral entry.
+# Costs are in entries of a neutral spectrum. A solve with selection or migration takes as long as this many,
+_COST_OF_A_SOLVE = 2**12
+# a sum over a table that is already solved as this many,
+_COST_OF_A_TABLE = 2**8
+# and each exponential epoch adds this many to every neutral entry.
 _COST_OF_GROWTH = 4
 
-# A constraint is a steep penalty, which begins a little way inside it so that the optimum never breaks it.
-MARGIN, _STIFFNESS = 1e-3, 3e3
+# A constraint is a steep penalty. It begins at this slack, inside the limit, so that the optimum never breaks it.
+MARGIN = 1e-3
+_STIFFNESS = 3e3
 # Halfway to the limit it grows far steeper, to hold against the pull of tens of millions of sites.
 _LAST_STIFFNESS = 3e5
 
-_space = lru_cache(maxsize=256)(Space)
+# The rows of a batch have the same parameters, so they share one Space.
+_space_of = lru_cache(maxsize=256)(Space)
 
 
 @jax.tree_util.register_dataclass
 @dataclass(frozen=True)
 class Sites:
-    """One class: its flat counts, which of them are used, and the way to their means."""
+    """One class of sites: its flat counts, which of them are used, and the forward model that gives their means."""
 
     counts: np.ndarray
     used: np.ndarray
-    forward: Forward = field(metadata=_STATIC)
+    forward: Forward
 
 
 @jax.tree_util.register_dataclass
 @dataclass(frozen=True)
 class Problem:
-    """`level` is the resolution of joint spectra and of distributions of S. `tables` keeps the latter's solutions."""
+    """The data and the models of one fit. Counts and means are flat, with each class of sites in turn.
+
+    Attributes:
+        classes: the classes of sites, with the neutral one first if there is one.
+        fixed: the value of each parameter that is not fitted.
+        free: the parameters that are fitted, in the order of a point's coordinates.
+        model: gives the history, which all the classes share.
+        level: the resolution of joint spectra and of distributions of S, from 0 to `levels` − 1.
+        tables: the spectra over a grid of S, if no free parameter changes them.
+        normal_priors: those on θ ratios.
+    """
 
     classes: tuple[Sites, ...]
     fixed: dict[str, float]
-    free: tuple[Parameter, ...] = field(metadata=_STATIC)
-    model: Model = field(metadata=_STATIC)
-    level: int = field(default=0, metadata=_STATIC)
+    free: tuple[Parameter, ...] = field(metadata=STATIC)
+    model: Model = field(metadata=STATIC)
+    level: int = field(default=0, metadata=STATIC)
     tables: dict[str, Array] = field(default_factory=dict)
-    beliefs: tuple[Belief, ...] = field(default=(), metadata=_STATIC)
+    normal_priors: tuple[NormalPrior, ...] = field(default=(), metadata=STATIC)
+
+    @property
+    def beliefs(self) -> tuple[NormalPrior, ...]:
+        return self.normal_priors
+
+    # The data.
 
     @property
     def counts(self) -> Any:
-        return _joined([sites.counts for sites in self.classes])
+        return _concatenated([sites.counts for sites in self.classes])
 
     @property
     def used(self) -> Any:
-        return _joined([sites.used for sites in self.classes])
-
-    @cached_property
-    def space(self) -> Space:
-        return _space(self.free)
-
-    @property
-    def names(self) -> list[str]:
-        return self.space.names
-
-    @cached_property
-    def shape(self) -> Hashable:
-        """Equal for problems that can share a program."""
-        return shape_of(self.shared)
-
-    @cached_property
-    def shared(self) -> Self:
-        """The same function of the coordinates, in a form that other models may have too."""
-        if not self.model.template or self.has_selection:
-            return self
-        model, free, fixed = wired(self.model, self.free, self.fixed)
-        return replace(self, model=model, free=free, fixed=fixed)
+        return _concatenated([sites.used for sites in self.classes])
 
     @property
     def has_selection(self) -> bool:
@@ -89,16 +93,99 @@ class Problem:
 
     @property
     def is_joint(self) -> bool:
+        """Whether the history is a `Demography`."""
         return bool(self.classes[0].forward.populations)
 
+    def by_class(self, entries: np.ndarray) -> list[np.ndarray]:
+        """Split an array whose last axis is laid out as `counts` is."""
+        if len(self.classes) == 1:
+            return [entries]
+        ends = np.cumsum([len(sites.counts) for sites in self.classes])
+        return np.split(entries, ends[:-1], axis=-1)
+
+    # The parameters.
+
+    @cached_property
+    def space(self) -> Space:
+        return _space_of(self.free)
+
     @property
-    def cost(self) -> int:
-        """The work of finding the means, in entries of a neutral spectrum."""
-        entries = sum(len(sites.counts) for sites in self.classes)
-        if self.has_selection or self.is_joint:
-            return entries + (_COST_OF_A_TABLE if self.tables else _COST_OF_A_SOLVE)
-        epochs = _history.eval_shape(self, dict.fromkeys(self.names, 1.0)).epochs
-        return entries * (1 + _COST_OF_GROWTH * sum(epoch.end_size is not None for epoch in epochs))
+    def names(self) -> list[str]:
+        """The names of the free parameters."""
+        return self.space.names
+
+    @property
+    def any_values(self) -> dict[str, float]:
+        """A value for each free parameter, for tracing the models where the values do not matter."""
+        return dict.fromkeys(self.names, 1.0)
+
+    @property
+    def penalty(self) -> Penalty | None:
+        """The model's penalty, if it acts on any free parameter."""
+        penalty = self.model.penalty
+        if penalty and set(penalty.names) & set(self.names):
+            return penalty
+        return None
+
+    # The functions of the free parameters' values.
+
+    def history(self, values: Mapping[str, Any]) -> Any:
+        """Return the `History` or the `Demography`."""
+        return self.model({**self.fixed, **values})
+
+    def means(self, values: Mapping[str, Any], is_reversible: bool = False) -> Array:
+        """Return the mean of each count. Reverse-mode derivatives need `is_reversible`."""
+        return self._solve(values, dict(self.tables), is_reversible)
+
+    def _solve(self, values: Mapping[str, Any], tables: dict[str, Array], is_reversible: bool = False) -> Array:
+        """Return the means, and add to `tables` those that had to be solved."""
+        values = {**self.fixed, **values}
+        is_kept = self._keeps_tables
+        means = []
+        for sites in self.classes:
+            means.append(sites.forward.means(self.model, values, self.level, tables, is_reversible, is_kept))
+        return jnp.concatenate(means)
+
+    def penalties(self, values: Mapping[str, Any]) -> Array:
+        """Return the residuals of the model's penalty, its constraints and the normal priors, in that order."""
+        values = {**self.fixed, **values}
+        residuals = []
+        for constraint in self.model.constraints:
+            residuals.append(_constraint_residual(constraint.slack(values)))
+        for prior in self.normal_priors:
+            residuals.append(prior.residual(values[prior.name]))
+        of_the_model = self.penalty.residuals(values) if self.penalty else jnp.zeros(0)
+        return jnp.concatenate([of_the_model, jnp.array(residuals, float)])
+
+    # Related problems.
+
+    def with_counts(self, counts: np.ndarray) -> Self:
+        """Return the same problem for other counts, such as a bootstrap replicate's."""
+        classes = []
+        for sites, class_counts in zip(self.classes, self.by_class(counts), strict=True):
+            classes.append(replace(sites, counts=class_counts))
+        return replace(self, classes=tuple(classes))
+
+    def part(self, classes: Sequence[Sites], held: Mapping[str, float]) -> Self:
+        """Return the problem of some of the classes alone, with the `held` parameters fixed too."""
+        dropped = parameters_of(self.classes) - parameters_of(classes)
+        fixed = {name: value for name, value in {**self.fixed, **held}.items() if name not in dropped}
+        free_names = set(self.names) - set(held) - dropped
+        part = replace(
+            self,
+            classes=tuple(classes),
+            fixed=fixed,
+            free=tuple(parameter for parameter in self.free if parameter.name in free_names),
+            normal_priors=tuple(prior for prior in self.normal_priors if prior.name in free_names),
+        )
+        return part.at_level(self.level)
+
+    def at_level(self, level: int) -> Self:
+        """Return the problem at this resolution, with its tables solved if the whole fit can use them."""
+        problem = replace(self, level=level, tables={})
+        if not self._keeps_tables:
+            return problem
+        return replace(problem, tables=jax.device_get(_solved_tables(problem, self.any_values)))
 
     @cached_property
     def levels(self) -> int:
@@ -106,87 +193,77 @@ class Problem:
         if self.is_joint:
             from jaxsfs.engines.joint import require_within_limits
 
-            demography = jax.eval_shape(self.history, dict.fromkeys(self.names, 1.0))
+            demography = jax.eval_shape(self.history, self.any_values)
             return min(require_within_limits(demography, sites.forward.samples) for sites in self.classes)
-        if not self.has_selection or not (self.tables or _tables.eval_shape(self, dict.fromkeys(self.names, 1.0))):
-            return 1
-        from jaxsfs.engines._spread import ON_GRIDS
+        if self.has_selection and (self.tables or _solved_tables.eval_shape(self, self.any_values)):
+            from jaxsfs.engines._spread import ON_GRIDS
 
-        return len(ON_GRIDS)
-
-    @property
-    def penalty(self) -> Penalty | None:
-        """The model's, if it holds any free parameter."""
-        penalty = self.model.penalty
-        return penalty if penalty and set(penalty.names) & set(self.names) else None
-
-    def history(self, values: Mapping[str, Any]) -> Any:
-        return self.model({**self.fixed, **values})
-
-    def means(self, values: Mapping[str, Any], is_reversible: bool = False) -> Array:
-        """The mean of each recorded entry of each class in turn. Reverse derivatives need `is_reversible`."""
-        return self._solve(values, dict(self.tables), is_reversible)
-
-    def _solve(self, values: Mapping[str, Any], tables: dict[str, Array], is_reversible: bool = False) -> Array:
-        values = {**self.fixed, **values}
-        how = self.level, tables, is_reversible, self._keeps_tables
-        return jnp.concatenate([own.forward.means(self.model, values, *how) for own in self.classes])
+            return len(ON_GRIDS)
+        return 1
 
     @property
     def _keeps_tables(self) -> bool:
         """Whether no free parameter changes the spectrum of any one S, so that those are solved only once."""
-        shaping = [self.model, *(sites.forward.dominance for sites in self.classes)]
-        is_shaped = set(self.names) & {name for model in shaping if model for name in model.names}
-        return self.has_selection and not (self.is_joint or is_shaped)
+        if self.is_joint or not self.has_selection:
+            return False
+        shaping = set(self.model.names)
+        for sites in self.classes:
+            if sites.forward.dominance:
+                shaping.update(sites.forward.dominance.names)
+        return shaping.isdisjoint(self.names)
 
-    def penalties(self, values: Mapping[str, Any]) -> Array:
-        """Half the sum of their squares adds to the misfit."""
-        values = {**self.fixed, **values}
-        broken = [_residual_of(constraint.slack(values)) for constraint in self.model.constraints]
-        believed = [own.residual(values[own.name]) for own in self.beliefs]
-        return jnp.concatenate(
-            [self.penalty.residuals(values) if self.penalty else jnp.zeros(0), jnp.array(broken + believed, float)]
-        )
+    # Compiling and scheduling.
 
-    def part(self, classes: Sequence[Sites], held: Mapping[str, float]) -> Self:
-        """The problem of some classes alone, with more parameters fixed."""
-        ours = {name for sites in classes for name in sites.forward.names}
-        others = {name for sites in self.classes for name in sites.forward.names} - ours
-        free = tuple(p for p in self.free if p.name not in held and p.name not in others)
-        fixed = {name: value for name, value in {**self.fixed, **held}.items() if name not in others}
-        beliefs = tuple(own for own in self.beliefs if own.name in (p.name for p in free))
-        return replace(self, classes=tuple(classes), fixed=fixed, free=free, beliefs=beliefs).at_level(self.level)
+    @property
+    def shared(self) -> Self:
+        return self
 
-    def with_counts(self, counts: np.ndarray) -> Self:
-        pairs = zip(self.classes, self.by_class(counts), strict=True)
-        return replace(self, classes=tuple(replace(sites, counts=own) for sites, own in pairs))
+    @cached_property
+    def shape(self) -> Hashable:
+        """A key that is equal for problems that can share a compiled program."""
+        return shape_of(self)
 
-    def by_class(self, entries: np.ndarray) -> list[np.ndarray]:
-        """Split along the last axis what is laid out as `counts` is."""
-        if len(self.classes) == 1:
-            return [entries]
-        return np.split(entries, np.cumsum([len(sites.counts) for sites in self.classes])[:-1], axis=-1)
-
-    def at_level(self, level: int) -> Self:
-        problem = replace(self, level=level, tables={})
-        if not self._keeps_tables:
-            return problem
-        return replace(problem, tables=jax.device_get(_tables(problem, dict.fromkeys(self.names, 1.0))))
+    @property
+    def cost(self) -> int:
+        """The work of finding the means, in entries of a neutral spectrum."""
+        entries = sum(len(sites.counts) for sites in self.classes)
+        if self.tables:
+            return entries + _COST_OF_A_TABLE
+        if self.has_selection or self.is_joint:
+            return entries + _COST_OF_A_SOLVE
+        history = _traced_history.eval_shape(self, self.any_values)
+        growing_epochs = sum(epoch.end_size is not None for epoch in history.epochs)
+        return entries * (1 + _COST_OF_GROWTH * growing_epochs)
 
 
-def _residual_of(slack: Any) -> Array:
+def parameters_of(classes: Sequence[Sites]) -> set[str]:
+    """Return the names of the parameters that belong to any of these classes, and not to the history."""
+    names: set[str] = set()
+    for sites in classes:
+        names.update(sites.forward.names)
+    return names
+
+
+def _constraint_residual(slack: Any) -> Array:
+    """Return a residual that is 0 while the slack is above `MARGIN`, and rises ever more steeply below it."""
     return _STIFFNESS * jnp.maximum(MARGIN - slack, 0) + _LAST_STIFFNESS * jnp.maximum(MARGIN / 2 - slack, 0)
 
 
-def _joined(parts: list[Any]) -> Any:
-    return parts[0] if len(parts) == 1 else (jnp if isinstance(parts[0], Array) else np).concatenate(parts)
+def _concatenated(arrays: list[Any]) -> Any:
+    """Join the arrays in the library that they come from."""
+    if len(arrays) == 1:
+        return arrays[0]
+    if isinstance(arrays[0], Array):
+        return jnp.concatenate(arrays)
+    return np.concatenate(arrays)
 
 
-_history = jax.jit(Problem.history)
+# Under `jit`, so that problems of one shape are traced only once.
+_traced_history = jax.jit(Problem.history)
 
 
 @jax.jit
-def _tables(problem: Problem, values: dict[str, float]) -> dict[str, Array]:
+def _solved_tables(problem: Problem, values: dict[str, float]) -> dict[str, Array]:
     tables: dict[str, Array] = {}
     problem._solve(values, tables)
     return tables

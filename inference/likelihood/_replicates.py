@@ -1,39 +1,47 @@
-"""Bootstrap replicates of the data, which measure the noise that linkage adds: reading them, and checking them."""
+"""The one reader of bootstrap replicates, from a folder, from a list, or from the data's own file.
 
-import itertools
+A replicate must be in the form of the data that are fitted. There are two ways to bring it there:
+
+- A spectrum that was read from a file has an `Origin`: the hints with which it was read, and the methods that have
+  been called on it since. A replicate that was made with that file is read and changed in just the same way.
+- The files that are given to `bootstraps=` need have no such kinship. Each is read without hints, and is then summed
+  over populations, projected and folded as far as it needs to be.
+
+`jaxsfs vcf` marks each replicate with a digest of the spectrum that it resamples, which shows when a folder is stale.
+"""
+
 import os
 import re
-from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
-from contextlib import suppress
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from jaxsfs._counts import fold_entries
 from jaxsfs._dataset import Dataset
-from jaxsfs._spectrum import Spectrum
+from jaxsfs._origin import Origin
+from jaxsfs._spectrum import Spectrum, as_spectrum
+from jaxsfs.io._load import load
+from jaxsfs.io._replicate_marks import digest, marked_digest
+from jaxsfs.io._tally import Classes
 
 from ..models._selection import Bootstraps, Selected
-from ._poisson import require_spectrum
+from ._resampling import are_centred_on, mismatch
+from ._resampling import checked_replicates as checked_replicates
+from ._resampling import simulate_counts as simulate_counts
 
-FEWEST_REPLICATES = 10
-# In the replicates' variances. Another sample of the same population lies at 1 or more from their mean.
-_OFF_CENTRE = 0.4
-# As a share. Replicates whose divergence is further than this from the data's have counted something else.
-_SAME_DIVERGENCE = 0.2
-_ONE_SET_OF_BLOCKS = "Make them together, from the same blocks, as `jaxsfs vcf` does."
+# A file's own replicates or blocks are used unasked, so there must be enough for a fair covariance.
+_FEWEST_IN_A_FILE = 20
+_REPLICATES_FROM_BLOCKS = 200
+# The comment in which `jaxsfs vcf` says what it resampled, and the bytes at the start of a file that hold it.
+_BLOCKS_COMMENT = re.compile(rb"^# Resampled from ([\d,]+ [ -~]+)\.\r?$", re.MULTILINE)
+_BYTES_OF_COMMENTS = 400
+_MAKE_AGAIN = "`jaxsfs vcf` makes new ones with the spectrum."
 
 
-def replicate_files(folder: Path) -> list[Path]:
-    """With 9.fs before 10.fs."""
-    try:
-        paths = [path for path in folder.iterdir() if path.is_file() and not path.name.startswith(".")]
-    except OSError as error:
-        raise ValueError(f"{folder}: --bootstraps takes a folder of spectra ({error.strerror}).") from None
-    if not paths:
-        raise ValueError(f"{folder}: this folder holds no replicates. `jaxsfs vcf` makes them.")
-    return sorted(paths, key=lambda path: (len(path.name), path.name))
+class UnusableReplicates(ValueError):
+    """There are replicates where the spectrum's should be, but they cannot serve."""
 
 
 class Replicates(list[Spectrum]):
@@ -56,198 +64,246 @@ class Replicates(list[Spectrum]):
         fault: str | None = None,
     ) -> None:
         super().__init__(spectra)
-        self.blocks, self.found_in, self.files, self.fault = blocks, found_in, files, fault
+        self.blocks = blocks
+        self.found_in = found_in
+        self.files = files
+        self.fault = fault
 
 
-def blocks_of(given: Any) -> str | None:
-    """Such as "40 blocks of 500,000 bases". `jaxsfs vcf` notes them in each replicate."""
-    if isinstance(given, str | os.PathLike):
-        with suppress(OSError, ValueError), replicate_files(Path(given))[0].open("rb") as file:
-            found = re.search(rb"^# Resampled from ([\d,]+ [ -~]+)\.\r?$", file.read(400), re.MULTILINE)
-            return found[1].decode() if found else None
-    return getattr(given, "blocks", None)
+# Where replicates are kept.
 
 
-def beside(folder: Path, name: str) -> Path:
-    """Where `jaxsfs vcf` writes the replicates of another class."""
-    return folder.parent / f"bootstrap-{name}"
+def replicate_files(folder: Path) -> list[Path]:
+    """Return the files of a folder of replicates in the order of their numbers, with 9.fs before 10.fs."""
+    try:
+        paths = [path for path in folder.iterdir() if path.is_file() and not path.name.startswith(".")]
+    except OSError as error:
+        raise ValueError(f"{folder}: --bootstraps takes a folder of spectra ({error.strerror}).") from None
+    if not paths:
+        raise ValueError(f"{folder}: this folder holds no replicates. `jaxsfs vcf` makes them.")
+    return sorted(paths, key=lambda path: (len(path.name), path.name))
+
+
+def beside(path: Path, name: str) -> Path:
+    """Return the folder beside `path` in which `jaxsfs vcf` writes the replicates of the class called `name`."""
+    return path.parent / f"bootstrap-{name}"
+
+
+def folders_named_for(path: Path) -> list[Path]:
+    """Return the folders bootstrap-NAME that exist for the file NAME.fs.
+
+    A workflow manager stages a file as a link, so they may lie beside the file that it is a link to.
+    """
+    files = [path]
+    if path.is_symlink():
+        files.append(path.resolve())
+    folders = []
+    for file in files:
+        folder = beside(file, Path(file.name.removesuffix(".gz")).stem)
+        if os.path.isdir(folder):  # noqa: PTH112, since Path.is_dir raises if the name is too long to exist.
+            folders.append(folder)
+    return folders
 
 
 def replicates_of(choice: Selected, neutral: Any) -> Bootstraps | None:
-    """Its own, or else the folder that lies beside that of the `neutral` ones."""
-    if choice.bootstraps is None and isinstance(neutral, str | os.PathLike):
-        return folder if (folder := beside(Path(neutral), choice.name)).is_dir() else None
+    """Return what was given for a selected class, or else its folder beside the one given for the `neutral` sites."""
+    if choice.bootstraps is None and _is_path(neutral):
+        folder = beside(Path(neutral), choice.name)
+        if folder.is_dir():
+            return folder
     return choice.bootstraps
 
 
+def blocks_of(given: Any) -> str | None:
+    """Return what a folder or some `Replicates` were resampled from, such as "40 blocks of 500,000 bases"."""
+    if not _is_path(given):
+        return getattr(given, "blocks", None)
+    try:
+        with replicate_files(Path(given))[0].open("rb") as file:
+            comment = _BLOCKS_COMMENT.search(file.read(_BYTES_OF_COMMENTS))
+    except (OSError, ValueError):
+        return None
+    return comment[1].decode() if comment else None
+
+
+def _is_path(given: Any) -> bool:
+    return isinstance(given, str | os.PathLike)
+
+
+# Reading them.
+
+
 def as_spectra(given: Any, data: Spectrum) -> list[Spectrum]:
-    """From spectra, paths, or a folder. What is read from a file is projected and folded as the data are."""
+    """Return the replicates that `bootstraps=` gives: a folder, a file that holds some, or spectra or their files."""
     if isinstance(given, Replicates):
         return given
     blocks = blocks_of(given)
-    if isinstance(given, str | os.PathLike):
-        if Path(given).is_file() and (own := Dataset.read(given).replicates):
-            return [_like(replicate.neutral, data) for replicate in own]
-        given = replicate_files(Path(given))
+    if _is_path(given):
+        path = Path(given)
+        if path.is_file() and (datasets := Dataset.read(path).replicates):
+            return [_conformed(dataset.neutral, data) for dataset in datasets]
+        given = replicate_files(path)
     if not isinstance(given, Iterable):
         raise ValueError(f"bootstraps takes a folder, or a list of spectra, not a {type(given).__name__}.")
-    spectra = (_like(Spectrum.read(item), data) if isinstance(item, str | os.PathLike) else item for item in given)
-    return Replicates(spectra, blocks)
+
+    replicates = Replicates([], blocks)
+    for item in given:
+        if _is_path(item):
+            replicates.append(_conformed(Spectrum.read(item), data))
+        else:
+            replicates.append(item)
+    return replicates
 
 
-def _like(replicate: Spectrum, data: Spectrum) -> Spectrum:
-    if replicate.labels != data.labels and all(data.labels) and set(data.labels) <= set(replicate.labels):
-        replicate = replicate.marginal(*map(str, data.labels))
-    sizes = replicate.sample_sizes
-    if (
-        len(sizes) == data.counts.ndim
-        and sizes != data.sample_sizes
-        and all(np.greater_equal(sizes, data.sample_sizes))
-    ):
-        replicate = replicate.project(data.sample_sizes)
-    return replicate.fold() if data.folded else replicate
+def read_named_folder(folder: Path, data: Spectrum, warn: Callable[[str], None]) -> Replicates:
+    """Return the replicates in a folder that the command line names, for `data` that were read from a file.
 
-
-def mismatch(replicate: Spectrum, data: Spectrum) -> str | None:
-    """Why the replicate cannot be one of these data, if so."""
-    if replicate.sample_sizes != data.sample_sizes:
-        ours, theirs = (" and ".join(map(str, own.sample_sizes)) for own in (replicate, data))
-        return f"has n = {ours}, but the data have n = {theirs}. Make both with the same projection."
-    if data.counts.ndim > 1 and replicate.labels != data.labels and all(replicate.labels + data.labels):
-        return f"is of {replicate.label}, but the data are of {data.label}. Give both the same axes, with --population."
-    if replicate.folded != data.folded:
-        return "is not folded as the data are. Fold both (--fold), or neither."
-    if len(missing := np.argwhere(replicate.mask & ~data.mask)):
-        entry = ":".join(map(str, missing[0]))
-        return f"masks entry {entry}, which the data use. Mask it in both (--mask {entry})."
-    return None
-
-
-def checked_replicates(
-    classes: Mapping[str, tuple[Spectrum, Sequence[Spectrum]]], parameters: int, warn: Callable[[str], None]
-) -> dict[str, np.ndarray]:
-    """A row of flat counts for each replicate of each class, given its data and replicates by name."""
-    found = {name: _counts(_called(name), *own, parameters) for name, own in classes.items()}
-    if len(numbers := {len(rows) for rows in found.values()}) > 1:
-        raise ValueError(
-            f"The classes have different numbers of bootstrap replicates, {min(numbers)} and {max(numbers)}. "
-            + _ONE_SET_OF_BLOCKS
-        )
-    data = {name: own[0] for name, own in classes.items()}
-    for name, other in itertools.permutations(found, 2):
-        if data[name].counts.shape == data[other].counts.shape:
-            own, theirs = (_distance(found[name], data[key], ~data[name].mask.ravel()) for key in (name, other))
-            if own > max(10 / len(found[name]), 4 * theirs):
-                raise ValueError(
-                    f"The bootstrap replicates given for {_called(name)} are those of {_called(other)}. Give the "
-                    "neutral sites' first, and then each selected class's in the order of --selected."
-                )
-    found = {name: _of_the_right_size(_called(name), data[name], rows, warn) for name, rows in found.items()}
-    for note in _unpaired({name: rows @ ~data[name].mask.ravel() for name, rows in found.items()}):
-        warn(note)
-    rng = np.random.default_rng(0)
-    return {name: _with_a_random_total(data[name], rows, rng) for name, rows in found.items()}
-
-
-def _with_a_random_total(data: Spectrum, rows: np.ndarray, rng: np.random.Generator) -> np.ndarray:
-    """The rows, each scaled a little if their numbers of sites vary less than a Poisson count does.
-
-    They do when only loci that hold a SNP are resampled, since how many of those there are is itself left to chance.
+    `warn` takes each doubt about a file.
     """
-    totals = rows @ ~data.mask.ravel()
-    lacking = data.segregating_sites - totals.var(ddof=1)
-    if lacking <= 0 or not totals.all():
-        return rows
-    # Noise that is exactly uncorrelated with the totals, so that the variances add exactly.
-    basis, _ = np.linalg.qr(np.column_stack([np.ones(len(rows)), totals, rng.standard_normal(len(rows))]))
-    added = basis[:, 2] * np.sqrt(lacking * (len(rows) - 1))
-    return rows * np.maximum(1 + added / totals, 0.0)[:, None]
-
-
-def _called(name: str) -> str:
-    return f"the {name} sites"
-
-
-def _counts(name: str, data: Spectrum, replicates: Sequence[Spectrum], parameters: int) -> np.ndarray:
-    if len(replicates) < (fewest := max(FEWEST_REPLICATES, parameters + 2)):
-        raise ValueError(
-            f"There are {len(replicates)} bootstrap replicates of {name}, and this model needs at least {fewest}. "
-            "100 is usual, and each class needs its own."
-        )
-    for number, replicate in enumerate(replicates):
-        require_spectrum(replicate)
+    files = replicate_files(folder)
+    refuse_if_stale(folder, data)
+    replicates = Replicates([], blocks_of(folder), files=files)
+    for path in files:
+        replicate, doubts = _read_as_the_data(path, data, may_be_one_class=True)
+        for doubt in doubts:
+            warn(doubt)
         if fault := mismatch(replicate, data):
-            raise ValueError(f"Bootstrap replicate {number} of {name} {fault}")
-    counts = np.array([(fold_entries(own.counts) if own.folded else own.counts).ravel() for own in replicates])
-    if not np.ptp(counts[:, ~data.mask.ravel()], axis=0).any():
-        raise ValueError(f"The bootstrap replicates of {name} are all the same. Resample the blocks for each.")
-    return counts
+            raise ValueError(f"{path}: this replicate {fault}")
+        replicates.append(replicate)
+    return replicates
 
 
-def _distance(rows: np.ndarray, data: Spectrum, used: np.ndarray) -> float:
-    """From the replicates' mean to the data, in their variances. It is about 1 over their number if they are its."""
-    gaps, variances = (rows.mean(axis=0) - data.counts.ravel())[used], rows.var(axis=0, ddof=1)[used]
-    return float(np.sum(gaps**2 / (variances + 1)) / max(np.sum(variances / (variances + 1)), 1))
+def read_found_folder(folder: Path, data: Spectrum) -> Replicates:
+    """Return the replicates in a folder that lies beside the data's file, if they are sure to be the data's."""
+    origin = _origin_of(data)
+    is_marked = _is_marked_for(origin, folder)
+    try:
+        files = replicate_files(folder)
+        replicates = Replicates([], blocks_of(folder), found_in=folder.name, files=files)
+        for path in files:
+            replicate, _ = _read_as_the_data(path, data, may_be_one_class=False)
+            if fault := mismatch(replicate, data):
+                raise ValueError(f"{path.name} {fault}")
+            replicates.append(replicate)
+    except ValueError as error:
+        reason = str(error).replace(f"{folder.parent}{os.sep}", "")
+        raise UnusableReplicates(f"The bootstraps in {folder.name} cannot be used: {reason}") from None
 
-
-def are_centred_on(replicates: Sequence[Spectrum], data: Spectrum) -> bool:
-    """Whether their mean is these data, as that of their own bootstraps is, and not just a spectrum like them."""
-    if len(replicates) < 2:
-        return True  # Too few to tell, and too few to be used.
-    rows = np.array([replicate.counts.ravel() for replicate in replicates])
-    return _distance(rows, data, ~data.mask.ravel()) < _OFF_CENTRE + 10 / len(rows)
-
-
-def divergences_of(replicates: Sequence[Spectrum], data: Spectrum) -> np.ndarray | None:
-    """The fixed differences of each replicate, scaled to the data's, if the replicates hold those that the data do."""
-    if not data.divergence:
-        return None
-    # An unfolded replicate that does not state them has them in its last entry.
-    counts = np.array([one.counts.flat[-1] if one.divergence is None else one.divergence for one in replicates])
-    if abs(counts.mean() / data.divergence - 1) > _SAME_DIVERGENCE or not np.ptp(counts):
-        return None
-    return counts * data.divergence / counts.mean()
-
-
-def _of_the_right_size(name: str, data: Spectrum, rows: np.ndarray, warn: Callable[[str], None]) -> np.ndarray:
-    used = ~data.mask.ravel()
-    sizes = rows @ used / data.segregating_sites
-    size, spread = sizes.mean(), sizes.std(ddof=1)
-    if not 0.5 < size < 2:
-        raise ValueError(
-            f"The bootstrap replicates of {name} hold {size:.2g} times as many sites as the data. Each must resample "
-            "the whole of these data, and not be one block or another class."
+    if not is_marked and not are_centred_on(replicates, data):
+        raise UnusableReplicates(
+            f"The bootstraps in {folder.name} are stale: on average they are not {origin.path.name}. {_MAKE_AGAIN}"
         )
-    if abs(size - 1) > min(max(0.02, 4 * spread), max(0.1, 5 * spread / np.sqrt(len(rows)))):
-        warn(
-            f"The bootstrap replicates of {name} hold {size:.2f} times as many sites as the data, so their variance "
-            "was rescaled to match. Each should resample as many blocks as the data have."
+    return replicates
+
+
+def read_from_the_data_file(data: Spectrum, seed: int) -> Replicates:
+    """Return the replicates that the data's own file holds, or new ones from the blocks that it holds."""
+    origin = _origin_of(data)
+    parts = origin.contents.replicates or origin.contents.blocks
+    if len(parts) < _FEWEST_IN_A_FILE:
+        raise UnusableReplicates(
+            f"The {len(parts)} replicates or blocks in {origin.path.name} are not used. That takes "
+            f"{_FEWEST_IN_A_FILE} or more."
         )
-        # A sum's variance grows as the number of blocks in it.
-        rows = np.maximum(rows.mean(axis=0) / size + (rows - rows.mean(axis=0)) / np.sqrt(size), 0)
-    # A spectrum drawn apart from the data lies at a distance of about 1.
-    if _distance(rows, data, used) > 3 + 20 / used.sum():
-        raise ValueError(
-            f"The bootstrap replicates of {name} have another shape than the data, so they resample other data. "
-            "Make them from these data, with the same filters."
+    spectra = [_changed_as_the_data(_class_at(origin.place, classes), origin) for classes in parts]
+    if origin.contents.replicates:
+        return Replicates(spectra, found_in=origin.path.name)
+    return Replicates(_resampled(spectra, data, seed), f"{len(parts):,} blocks", found_in=origin.path.name)
+
+
+def _resampled(blocks: list[Spectrum], data: Spectrum, seed: int) -> Iterator[Spectrum]:
+    """Yield sums of as many blocks, drawn with replacement. Every class has the same seed, so draws the same ones."""
+    rng = np.random.default_rng(abs(seed))
+    equal_chances = np.full(len(blocks), 1 / len(blocks))
+    counts = np.array([block.counts for block in blocks])
+    divergences = [block.divergence for block in blocks]
+    for times_drawn in rng.multinomial(len(blocks), equal_chances, _REPLICATES_FROM_BLOCKS):
+        divergence = None
+        if None not in divergences:
+            divergence = times_drawn @ np.array(divergences)
+        yield Spectrum(np.tensordot(times_drawn, counts, 1), data.mask, data.folded, divergence=divergence)
+
+
+# Bringing one replicate to the data's form.
+
+
+def _origin_of(data: Spectrum) -> Origin:
+    assert data._origin is not None, "Only data that were read from a file have replicates that are read likewise."
+    return data._origin
+
+
+def _read_as_the_data(path: Path, data: Spectrum, may_be_one_class: bool) -> tuple[Spectrum, list[str]]:
+    """Read a replicate with the data's hints, and change it as they were. Return it with any doubts about the file.
+
+    If the data's file has several classes of sites, so has the replicate's. But if the user has named a folder for
+    the class, its files `may_be_one_class`.
+    """
+    origin = _origin_of(data)
+    contents, doubts = load(path, origin.hints)
+    place = origin.place
+    if may_be_one_class and place >= len(contents.whole):
+        place = 0
+    replicate = _class_at(place, contents.whole)
+    try:
+        return _changed_as_the_data(replicate, origin), doubts
+    except ValueError as error:
+        raise ValueError(f"{path}: {error}") from None
+
+
+def _class_at(place: int, classes: Classes) -> Spectrum:
+    if place >= len(classes):
+        raise ValueError("they lack one of its classes of sites.")
+    return as_spectrum(list(classes.values())[place])
+
+
+def _changed_as_the_data(replicate: Spectrum, origin: Origin) -> Spectrum:
+    for change in origin.changes:
+        replicate = change(replicate)
+    return replicate
+
+
+def _conformed(replicate: Spectrum, data: Spectrum) -> Spectrum:
+    """Return the replicate with the data's populations, n and folding, as far as it can be given them."""
+    has_their_populations = all(data.labels) and set(data.labels) <= set(replicate.labels)
+    if has_their_populations and replicate.labels != data.labels:
+        replicate = replicate.marginal(*map(str, data.labels))
+    if replicate.counts.ndim == data.counts.ndim and replicate.sample_sizes != data.sample_sizes:
+        is_large_enough = np.all(np.greater_equal(replicate.sample_sizes, data.sample_sizes))
+        if is_large_enough:
+            replicate = replicate.project(data.sample_sizes)
+    if data.folded:
+        replicate = replicate.fold()
+    return replicate
+
+
+# Telling whether a folder is stale.
+
+
+def refuse_if_stale(given: Any, data: Spectrum) -> None:
+    """Refuse a folder that the user names, if it is the spectrum's own and says that it resamples another."""
+    if data._origin is None or not _is_path(given):
+        return
+    folder = Path(given)
+    if any(named.resolve() == folder.resolve() for named in folders_named_for(data._origin.path)):
+        _is_marked_for(data._origin, folder)
+
+
+def _is_marked_for(origin: Origin, folder: Path) -> bool:
+    """Whether the replicates say that they resample the data's file. If they name another, they are refused."""
+    try:
+        marks = {marked_digest(path) for path in replicate_files(folder)}
+        if marks == {None}:
+            return False
+        contents = origin.contents
+        if origin.hints.population is not None:
+            # The mark is that of the whole file, with all its populations.
+            contents, _ = load(origin.path, replace(origin.hints, population=None, names=None))
+    except (OSError, ValueError):
+        return False  # Reading the replicates will tell what is wrong.
+
+    first_class = next(iter(contents.whole.values()))
+    if marks != {digest(first_class.counts)}:
+        raise UnusableReplicates(
+            f"The bootstraps in {folder.name} are stale: they were made with another {origin.path.name}. {_MAKE_AGAIN}"
         )
-    return rows
-
-
-def _unpaired(totals: Mapping[str, np.ndarray]) -> Iterator[str]:
-    """Blocks that differ far more than by chance do so in every class, so paired totals rise and fall together."""
-    varied = {name: own for name, own in totals.items() if own.var(ddof=1) > 4 * own.mean()}
-    for (name, ours), (other, theirs) in itertools.combinations(varied.items(), 2):
-        if np.corrcoef(ours, theirs)[0, 1] < min(0.5, 2.5 / np.sqrt(len(ours))):
-            yield (
-                f"The bootstrap replicates of {_called(name)} and of {_called(other)} do not rise and fall together. "
-                f"If they are not paired, the intervals for selection are too wide. {_ONE_SET_OF_BLOCKS}"
-            )
-
-
-def simulate_counts(means: np.ndarray, replicates: np.ndarray | None, rng: np.random.Generator) -> np.ndarray:
-    """Counts around each row of `means`: Poisson, or with the covariance of the replicates."""
-    if replicates is None:
-        return rng.poisson(means).astype(float)
-    deviations = (replicates - replicates.mean(axis=0)) / np.sqrt(len(replicates) - 1)
-    return np.maximum(means + rng.standard_normal((*means.shape[:-1], len(replicates))) @ deviations, 0)
+    return True

@@ -1,7 +1,15 @@
-"""A request to fit, checked once: the data, the models, and which parameters are free."""
+"""The arguments of a verb, checked and made into a `Request`, which is all that the later layers see of them.
 
-import re
-from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
+`make_request` takes these steps:
+
+1. It checks the options and the spectra, and finds any bootstrap replicates that were not named.
+2. It finds the model of the history, and masks the entries that a filter has emptied.
+3. It binds the parameters: which there are, and which of them are free.
+4. It makes the `Problem`, and traces the models once to check them.
+5. It checks the replicates, and records what was asked.
+"""
+
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from numbers import Real
 from typing import Any
@@ -15,31 +23,47 @@ from jaxsfs._values import needing_jax_numpy, require_choice, whole_number
 from jaxsfs.io._replicate_marks import digest
 
 from ..models._histories import Choice, find_model
-from ..models._kinds import THETA, Kind
-from ..models._limits import fixed_value, free_parameter
-from ..models._model import Given, Kinds
+from ..models._model import Given, Kinds, Model
 from ..models._selection import Bootstraps, Selected
+from ._binding import Binding, Mentions, bind_parameters, names_by_class
+from ._binding import UnknownParameters as UnknownParameters
 from ._bins import USUAL, Bins, Masses, checked_bins
-from ._finding import with_found_replicates
-from ._forward import NEUTRAL, Forward, sample_of, selected_forward
-from ._observation import Observation, steps_for, switched_on
-from ._poisson import require_spectrum
-from ._problem import Problem, Sites
-from ._ratios import Ratio, ratio_of
-from ._resampling import resampling_of
-from ._screening import has_faults, screened
+from ._finding import resampling_of, with_found_replicates
+from ._forward import NEUTRAL, Forward, sample_of
+from ._observation import switched_on
+from ._problem import Problem, Sites, parameters_of
+from ._resampling import Resampling
+from ._screening import evenly_folded, has_faults, screened, selected_by_name, spectra_by_class
 from ._units import Units, for_the_data
+
+_by_owner = names_by_class
 
 INTERVALS = ("curvature", "profile", "refit")
 MOST_STARTS = 10**6
 
 
+class TooManyParameters(ValueError):
+    """A spectrum has fewer entries in use than there are parameters that it must determine."""
+
+
 @dataclass(frozen=True, kw_only=True)
 class Request:
-    """`spectra` and `replicates` are by class, and `kinds` names every parameter that is reported.
+    """A checked request to fit or to sample. Fields that are not listed here are the arguments of `fit`.
 
-    `notes` are warnings about the input, and `options` is the record of what was asked. `hints` are further starts.
-    `units` are the `given_units`, unless the model has its own. `arguments` are those that made it.
+    Attributes:
+        spectra: by class of sites, with any emptied entries masked.
+        replicates: by class, a row of flat counts for each bootstrap replicate. It is empty if there are none.
+        replicate_divergences: by class, the fixed differences of each replicate, where those are known.
+        problem: the function of the parameters.
+        kinds: every parameter that is reported, in order.
+        notes: warnings about the input.
+        options: the record of what was asked, which is stored with the result.
+        hints: further starting points, by name.
+        bins: those in which a distribution of S is summarised.
+        given_units: the user's, with the length that the counts stand for.
+        units: the `given_units`, or None if the model has real units of its own.
+        length_source: where that length came from, in words.
+        arguments: those of `make_request` that would make it again.
     """
 
     spectra: dict[str, Spectrum]
@@ -54,6 +78,7 @@ class Request:
     seed: int
     notes: tuple[str, ...]
     options: dict[str, Any]
+    optimizer: Any = None
     hints: tuple[dict[str, float], ...] = ()
     bins: tuple[Bins, ...] = USUAL
     given_units: Units | None = None
@@ -63,6 +88,7 @@ class Request:
 
     @property
     def sample(self) -> dict[str, int]:
+        """The number of chromosomes of each population, by name."""
         return sample_of(self.spectra.values())
 
     @property
@@ -72,51 +98,46 @@ class Request:
 
     @property
     def steps(self) -> list[tuple[Sites, ...]]:
-        """Each is fitted with the earlier ones held."""
-        return [(sites,) for sites in self.problem.classes] if self.two_step else [self.problem.classes]
-
-    def replicates_of(self, problem: Problem) -> np.ndarray | None:
-        """A row for each bootstrap replicate, laid out as the problem's counts are."""
-        if not self.replicates:
-            return None
-        return np.hstack([self.replicates[sites.forward.name] for sites in problem.classes])
+        """The groups of classes that are fitted in turn, each with the estimates of the earlier ones held."""
+        if self.two_step:
+            return [(sites,) for sites in self.problem.classes]
+        return [self.problem.classes]
 
     @property
     def may_have_misid(self) -> bool:
         """Whether it is left to the neutral sites to tell if ancestral alleles are misidentified."""
-        neutral = self.spectra.get(NEUTRAL)
-        is_open = self.arguments["misid"] is None and "misid" not in self.kinds
-        return is_open and neutral is not None and not neutral.folded
+        if self.arguments["misid"] is not None or "misid" in self.kinds:
+            return False
+        return NEUTRAL in self.spectra and not self.spectra[NEUTRAL].folded
+
+    def replicates_of(self, problem: Problem) -> np.ndarray | None:
+        """Return a row for each bootstrap replicate, laid out as the problem's counts are."""
+        if not self.replicates:
+            return None
+        return np.hstack([self.replicates[sites.forward.name] for sites in problem.classes])
 
     def with_misid(self, reason: str) -> "Request":
-        """The same request with a misid for each unfolded class."""
+        """Return the same request with a misid for each unfolded class. The result will give the `reason`."""
         changes: dict[str, Any] = {"misid": True, "mends": [*self.arguments["mends"], reason]}
         return replace(make_request(**self.arguments | changes), hints=self.hints)
 
     def with_data(self, data: Spectrum) -> "Request":
-        """The same request, of one class and no replicates, for another spectrum of the same shape.
+        """Return the same request, of one class and no replicates, for another spectrum of the same shape.
 
-        It spares most of the checks of `make_request`, unless there is something to say of either spectrum.
+        It spares most of the work of `make_request`, unless either spectrum needs something done about it.
         """
         arguments: dict[str, Any] = self.arguments | {"data": data}
-        data = _evenly_folded(data)
+        earlier = self.spectra[NEUTRAL]
+        data = evenly_folded(data)
         _, length_source = for_the_data(arguments["units"], data)
-        is_like_it = length_source == self.length_source and data.kept_share == self.spectra[NEUTRAL].kept_share
-        if not is_like_it or self.options["auto_masked"] or has_faults(data):
+        has_the_same_length = length_source == self.length_source and data.kept_share == earlier.kept_share
+        is_counted_alike = data.ascertainment is earlier.ascertainment
+        if not (has_the_same_length and is_counted_alike) or self.options["auto_masked"] or has_faults(data):
             return make_request(**arguments)
+
         problem = replace(self.problem, classes=(_sites(data, self.problem.classes[0].forward),))
-        _check_data_suffice(problem)
+        _check_that_data_suffice(problem)
         return replace(self, spectra={NEUTRAL: data}, problem=problem, arguments=arguments)
-
-
-class UnknownParameters(ValueError):
-    def __init__(self, message: str, names: Collection[str] = ()) -> None:
-        super().__init__(message)
-        self.names = names
-
-
-class TooManyParameters(ValueError):
-    pass
 
 
 def make_request(
@@ -138,285 +159,286 @@ def make_request(
     priors: Mapping[str, Any] | None = None,
     starts: int | None = None,
     seed: int = 0,
+    optimizer: Any = None,
     masses: Masses | None = None,
     is_one_of_many: bool = False,
     mends: Sequence[str] = (),
     warnings: Sequence[str] = (),
 ) -> Request:
-    """The arguments are those of `fit`. A model that is one of many runs a little slower, to share its program.
+    """Check the arguments of a verb, and return its request. Those not listed here are the arguments of `fit`.
 
-    `mends` and `warnings` say what the caller has already done about the data.
+    Args:
+        mends: a line for each thing that the caller has already done about the data.
+        warnings: any that the caller has about them.
     """
     arguments = dict(locals())
+
+    # 1. The options, the spectra, and where their replicates are.
     require_choice("intervals", intervals, INTERVALS)
     seed = whole_number("seed", seed, 0)
-    starts = None if starts is None else whole_number("starts", starts, 1, MOST_STARTS)
-    if not isinstance(units, Units | None):
-        raise ValueError(f"units must be a Units, such as Units(1.3e-8, 1e7, generation_time=29), not {units!r}.")
-    chosen = _by_name(selected)
-    spectra = _checked_spectra(data, chosen, two_step, bool(misid))
-    arguments = with_found_replicates(arguments | {"selected": list(chosen.values())})
-    chosen, bootstraps = _by_name(arguments["selected"]), arguments["bootstraps"]
-    fixed, bounds, priors = dict(fixed or {}), dict(bounds or {}), dict(priors or {})
-    mentioned = {*fixed, *bounds, *priors}
-    owned = _by_owner(mentioned, chosen)
+    if starts is not None:
+        starts = whole_number("starts", starts, 1, MOST_STARTS)
+    _check_types(units, optimizer)
+    classes = selected_by_name(selected)
+    spectra = spectra_by_class(data, classes)
+    _check_that_options_suit_the_data(spectra, two_step, misid)
+    arguments = with_found_replicates(arguments | {"selected": list(classes.values())})
+    classes = selected_by_name(arguments["selected"])
+    first = next(iter(spectra.values()))
+
+    # 2. The history, and the entries to leave out.
+    mentions = Mentions(fixed=dict(fixed or {}), bounds=dict(bounds or {}), priors=dict(priors or {}))
+    if misid is None:
+        misid = _has_a_range_for_misid(spectra, mentions)
+    mentions = replace(mentions, switched=switched_on(first.counts.ndim, misid=misid, inbreeding=inbreeding))
     generation_time = units.generation_time if units else None
     units, length_source = for_the_data(units, data)
-    is_labelled, uL = all(next(iter(spectra.values())).labels), units._summed_rate if units else None
-    populations = next(iter(spectra.values())).counts.ndim
-    if misid is None and _wants_misid(spectra, {*bounds, *priors}):
-        misid = True
-    switched = switched_on(populations, misid=bool(misid), inbreeding=inbreeding)
-    given = Given(uL, generation_time, fixed, bounds, priors)
-    found = find_model(model, owned[NEUTRAL] - set(switched), sample_of(spectra.values()), is_labelled, given)
-    if generation_time and not (units or found.graph):
-        raise ValueError("Years need a mutation rate and a sequence length too. Add --mutation-rate and --length.")
-    fixed, bounds = found.converted(fixed, bounds)
-    found = found if is_one_of_many or not found.template else replace(found, template=None)
-    if clash := [name for name in switched if name in found.kinds]:
-        raise ValueError(f"The model {found.name} has a parameter {clash[0]}, which jaxsfs would add too. Rename it.")
-    notes = list(found.notes)
-    is_inbred = inbreeding or bool(set(switched_on(populations, inbreeding=True)) & set(fixed) - set(found.kinds))
-    spectra, masks = screened(spectra, auto_mask, is_inbred)
-    notes += warnings
-    for name, (_, default) in found.settings.items():
-        if name in mentioned - set(fixed):
-            raise ValueError(f"{name} is the prior's, and is not fitted. Fix it, as in --fix {name}={default:g}.")
-        fixed.setdefault(name, default)
+    uL = units._summed_rate if units else None
+    history, mentions = _find_history(model, spectra, mentions, uL, generation_time)
+    spectra, masks = screened(spectra, auto_mask, is_inbred=inbreeding or _has_a_fixed_F(first, history, mentions))
 
-    kinds: dict[str, Kind | None] = {**found.kinds, **{name: kind for name, (kind, _) in found.settings.items()}}
-    classes, held, ratios = [], dict[str, Any](), dict[str, Ratio]()
-    for name, spectrum in spectra.items():
-        prefix = "" if name == NEUTRAL else f"{name}."
-        # A name that the model has is the model's.
-        named = (s for s in steps_for(populations) if s.key(prefix) not in found.kinds)
-        wanted = switched + [s.name for s in named if s.key(prefix) in (fixed if s.flag else mentioned)]
-        place = f"The spectrum of {name}" if prefix else ""
-        forward = Forward(name, Observation.of(spectrum.counts.shape, spectrum.folded, wanted, prefix, place))
-        kinds |= forward.observation.shared_kinds
-        if choice := chosen.get(name):
-            kinds["theta"] = THETA
-            forward, own = selected_forward(name, forward.observation, choice.dfe, choice.dominance, owned[name])
-            held |= own
-        kinds |= forward.kinds
-        if choice:
-            key = f"{prefix}theta_ratio"
-            ratio = ratios[key] = ratio_of(choice, data)
-            _check_ratio(name, ratio, kinds, fixed, mentioned, intervals)
-            if ratio.value is None:
-                kinds[key] = ratio.kind
-            else:
-                held[key] = ratio.value
-        classes.append(_sites(spectrum, forward))
-    kinds["theta"] = THETA
-    if found.theta:
-        held["theta"] = 1.0
-        del kinds["theta"]
-    held |= {name: value for name, value in found.held.items() if name not in mentioned}
-    _check_names(found.name, kinds, fixed, mentioned - set(fixed), {*bounds, *priors})
-    if priors:
-        from ..models._priors import as_prior  # Only now, so that a plain fit never waits for numpyro to load.
+    # 3 and 4. The parameters, and the problem.
+    notes = [*history.notes, *warnings]
+    binding = bind_parameters(history, spectra, classes, mentions)
+    if intervals == "refit":
+        _check_that_ratios_are_certain(binding)
+    problem = _make_problem(history, spectra, binding)
+    _check_that_data_suffice(problem)
+    problem = _traced_once(problem, first.labels, warn=notes.append)
 
-        priors = {name: as_prior(name, given) for name, given in priors.items()}
-
-    fixed = {name: fixed_value(name, value, kinds.get(name)) for name, value in (fixed | held).items()}
-    ranges = {**found.bounds, **bounds, **{key: own.bounds for key, own in ratios.items() if own.bounds}}
-    free = tuple(free_parameter(k, kind, ranges.get(k), priors.get(k)) for k, kind in kinds.items() if k not in fixed)
-    problem = Problem(tuple(classes), fixed, free, found, beliefs=tuple(r.belief for r in ratios.values() if r.belief))
-    _check_data_suffice(problem)
-    problem = _matched(problem, spectra, notes.append)
-    resampled = resampling_of(spectra, bootstraps, chosen, len(free), notes.append)
-    if intervals == "refit" and not resampled.counts:
+    # 5. The replicates, and the record.
+    resampling = resampling_of(spectra, arguments["bootstraps"], classes, len(problem.free), warn=notes.append)
+    if intervals == "refit" and not resampling.counts:
         raise ValueError("Intervals by refitting need replicates to refit. Give --bootstraps (bootstraps=).")
     options = {
         "misid": bool(misid),
         "inbreeding": bool(inbreeding),
         "unlinked": bool(unlinked),
         "auto_masked": bool(masks),
-        "mends": [*masks, *mends, *found.mends],
-        "shared_steps": list(classes[0].forward.observation.shared_kinds),
-        "fixed": {name: value for name, value in fixed.items() if name in mentioned},
-        "bounds": {name: [repr(float(end)) for end in ends] for name, ends in bounds.items()},
-        "priors": {name: prior.text for name, prior in priors.items()},
+        "mends": [*masks, *mends, *history.mends],
+        **_record_of_parameters(binding, mentions),
         "starts": starts,
-        "selected": {
-            name: {
-                "dfe": _label(choice.dfe),
-                "theta_ratio": ratios[f"{name}.theta_ratio"].text or _label(choice.theta_ratio),
-                "dominance": _label(choice.dominance),
-            }
-            for name, choice in chosen.items()
-        },
+        "selected": _record_of_classes(classes, binding),
+        **_record_of_rare_options(history, resampling, raw_divergence, optimizer),
     }
-    if raw_divergence:
-        options["correct_divergence"] = False
-    if found.time_units:
-        options["time_units"] = found.time_units
-    if resampled.blocks:
-        options["blocks"] = resampled.blocks
-    if resampled.found_in:
-        options["bootstraps_found_in"] = resampled.found_in
-        options["bootstraps_digest"] = digest(np.hstack(list(resampled.counts.values())))
     return Request(
         spectra=spectra,
-        replicates=resampled.counts,
-        replicate_divergences=resampled.divergences,
+        replicates=resampling.counts,
+        replicate_divergences=resampling.divergences,
         problem=problem,
-        kinds=kinds,
-        priors=priors,
+        kinds=binding.kinds,
+        priors=binding.priors,
         two_step=bool(two_step),
         intervals=intervals,
-        # A model with units of its own needs no others.
-        units=None if found.graph else units,
+        units=None if history.graph else units,
+        given_units=units,
+        length_source=length_source,
         starts=starts,
         seed=seed,
+        optimizer=optimizer,
         notes=tuple(notes),
         options=options,
         bins=checked_bins(masses, problem, uL),
-        given_units=units,
-        length_source=length_source,
         arguments=arguments,
     )
 
 
-def _sites(spectrum: Spectrum, forward: Forward) -> Sites:
-    return Sites(spectrum.counts.ravel(), ~spectrum.mask.ravel(), forward)
+def _check_types(units: Any, optimizer: Any) -> None:
+    if not isinstance(units, Units | None):
+        raise ValueError(f"units must be a Units, such as Units(1.3e-8, 1e7, generation_time=29), not {units!r}.")
+    if optimizer is None:
+        return
+    import optax  # Only now, so that a plain fit never waits for it to load.
+
+    if not isinstance(optimizer, optax.GradientTransformation):
+        raise ValueError(
+            f"optimizer must be an optax transformation, such as optax.adam(0.05) or optax.lbfgs(), not {optimizer!r}."
+        )
 
 
-def _label(choice: Any) -> str | float | None:
-    if callable(choice):
-        return getattr(choice, "__name__", "custom")
-    return choice if isinstance(choice, str | None) else float(choice)
-
-
-def _by_owner(names: Collection[str], classes: Collection[str]) -> dict[str, set[str]]:
-    """A name is that of the class whose own name begins it, and else the history's. It loses that beginning."""
-    owned: dict[str, set[str]] = {name: set() for name in (NEUTRAL, *classes)}
-    for name in names:
-        owner = max((own for own in classes if str(name).startswith(f"{own}.")), key=len, default=None)
-        owned[owner or NEUTRAL].add(name.removeprefix(f"{owner}.") if owner else name)
-    return owned
-
-
-def _wants_misid(spectra: dict[str, Spectrum], ranged: set[str]) -> bool:
-    """Bounds or a prior for the misid of an unfolded class ask for it to be fitted."""
-    unfolded = (name for name, spectrum in spectra.items() if not spectrum.folded)
-    return any(("misid" if name == NEUTRAL else f"{name}.misid") in ranged for name in unfolded)
-
-
-def _by_name(selected: Iterable[Selected]) -> dict[str, Selected]:
-    chosen: dict[str, Selected] = {}
-    for choice in selected if isinstance(selected, Iterable) else [selected]:
-        if not isinstance(choice, Selected) or not isinstance(choice.name, str):
-            raise ValueError('selected takes a list such as [Selected("missense", spectrum, theta_ratio=2.31)].')
-        if not choice.name or not choice.name.isprintable():
-            raise ValueError(f"The name of a selected class, {choice.name!r}, must be printable text on one line.")
-        if choice.name == NEUTRAL:
-            raise ValueError(f"A selected class cannot be named {NEUTRAL}. Rename it (on the command line, its file).")
-        if choice.name in chosen:
-            raise ValueError(
-                f"Two selected classes are named {choice.name}, so their parameters would be too. Rename one "
-                "(on the command line, its file)."
-            )
-        chosen[choice.name] = choice
-    return chosen
-
-
-def _checked_spectra(data: Any, chosen: dict[str, Selected], two_step: bool, misid: bool) -> dict[str, Spectrum]:
-    spectra = {} if data is None and chosen else {NEUTRAL: data}
-    spectra |= {name: choice.data for name, choice in chosen.items()}
-    for spectrum in spectra.values():
-        require_spectrum(spectrum)
-    first = next(iter(spectra.values()))
-    for name, own in spectra.items():
-        is_named = own.counts.ndim > 1 and all(own.labels) and all(first.labels)
-        if own.counts.ndim != first.counts.ndim or (is_named and own.labels != first.labels):
-            raise ValueError(
-                f"The {name} sites are of other populations than the first class, or in another order. Give every "
-                "class the same axes, with --population."
-            )
-    if two_step and (data is None or not chosen):
+def _check_that_options_suit_the_data(spectra: Mapping[str, Spectrum], two_step: bool, misid: bool | None) -> None:
+    if two_step and (NEUTRAL not in spectra or len(spectra) == 1):
         raise ValueError("--two-step (two_step=True) needs both neutral data and a selected class. Add or drop it.")
     if misid and all(spectrum.folded for spectrum in spectra.values()):
         raise ValueError("A folded spectrum says nothing about misidentification. Leave out --misid (misid=True).")
-    return {name: _evenly_folded(spectrum) for name, spectrum in spectra.items()}
 
 
-def _evenly_folded(spectrum: Spectrum) -> Spectrum:
-    """Some programs do not average a joint spectrum's entries at exactly half, as the model's are averaged."""
-    return spectrum.fold() if spectrum.folded and spectrum.counts.ndim > 1 else spectrum
+def _has_a_range_for_misid(spectra: Mapping[str, Spectrum], mentions: Mentions) -> bool:
+    """Whether the misid of an unfolded class has bounds or a prior, which ask for it to be fitted."""
+    for name, spectrum in spectra.items():
+        misid = "misid" if name == NEUTRAL else f"{name}.misid"
+        if misid in mentions.ranged and not spectrum.folded:
+            return True
+    return False
 
 
-def _check_ratio(
-    name: str, ratio: Ratio, kinds: Kinds, fixed: Collection[str], mentioned: Collection[str], intervals: str
-) -> None:
-    key, lethal = f"{name}.theta_ratio", f"{name}.p_lethal"
-    if ratio.text and key in mentioned:
-        raise ValueError(f"{key} is already given as {ratio.text}, so it takes no value, bounds or prior. Keep one.")
-    if ratio.text and intervals == "refit":
-        raise ValueError(
-            f"Refits vary only the data, so they would leave out the uncertainty of {key}. Use --intervals curvature "
-            "or profile."
-        )
-    if ratio.value is None and not ratio.text and lethal in kinds and not {lethal, key, "theta"} & set(fixed):
-        raise ValueError(f"{name}: no data can tell a lethal share from a lower θ ratio. Give the ratio.")
+def _has_a_fixed_F(spectrum: Spectrum, history: Model, mentions: Mentions) -> bool:
+    """Whether an inbreeding coefficient has a value. A parameter of the history that is called F is not one."""
+    names = switched_on(spectrum.counts.ndim, inbreeding=True)
+    return any(name in mentions.fixed and name not in history.kinds for name in names)
 
 
-def _check_names(model: str, kinds: Kinds, fixed: Collection[str], others: set[str], ranged: set[str]) -> None:
-    if unknown := sorted({*fixed, *others} - set(kinds)):
-        hint = f"It has: {', '.join(kinds)}."
-        if any(name.endswith("misid") for name in unknown):
-            hint = f"An unfolded spectrum has a misid with --misid (misid=True). {hint}"
-        elif any(re.fullmatch("F[0-9]?", name) for name in unknown):
-            hint = f"With --inbreeding (inbreeding=True) there is an F, or for several populations F1, F2, …. {hint}"
-        raise UnknownParameters(f"The model {model} has no parameter {', '.join(unknown)}. {hint}", unknown)
-    if both := sorted(ranged & set(fixed)):
-        raise ValueError(f"{both[0]} is fixed, so it can have no bounds or prior. Give one or the other.")
+def _find_history(
+    model: Choice, spectra: Mapping[str, Spectrum], mentions: Mentions, uL: float | None, generation_time: float | None
+) -> tuple[Model, Mentions]:
+    """Return the model of the history, and the mentions with their values and bounds in that model's units."""
+    selected = [name for name in spectra if name != NEUTRAL]
+    mentioned = names_by_class(mentions.names, selected)[NEUTRAL] - set(mentions.switched)
+    is_labelled = all(next(iter(spectra.values())).labels)
+    given = Given(uL, generation_time, fixed=mentions.fixed, bounds=mentions.bounds, priors=mentions.priors)
+    history = find_model(model, mentioned, sample_of(spectra.values()), is_labelled, given)
+
+    if generation_time and not (uL or history.graph):
+        raise ValueError("Years need a mutation rate and a sequence length too. Add --mutation-rate and --length.")
+    fixed, bounds = history.converted(mentions.fixed, mentions.bounds)
+    for name in mentions.switched:
+        if name in history.kinds:
+            raise ValueError(f"The model {history.name} has a parameter {name}, which jaxsfs would add too. Rename it.")
+    return history, replace(mentions, fixed=fixed, bounds=bounds)
 
 
-def _check_data_suffice(problem: Problem) -> None:
+def _check_that_ratios_are_certain(binding: Binding) -> None:
+    for name, ratio in binding.ratios.items():
+        if ratio.text:
+            raise ValueError(
+                f"Refits vary only the data, so they would leave out the uncertainty of {name}.theta_ratio. Use "
+                "--intervals curvature or profile."
+            )
+
+
+def _make_problem(history: Model, spectra: Mapping[str, Spectrum], binding: Binding) -> Problem:
+    return Problem(
+        classes=tuple(_sites(spectrum, binding.forwards[name]) for name, spectrum in spectra.items()),
+        fixed=binding.fixed,
+        free=binding.free,
+        model=history,
+        normal_priors=tuple(ratio.prior for ratio in binding.ratios.values() if ratio.prior),
+    )
+
+
+def _sites(spectrum: Spectrum, forward: Forward) -> Sites:
+    return Sites(counts=spectrum.counts.ravel(), used=~spectrum.mask.ravel(), forward=forward)
+
+
+def _check_that_data_suffice(problem: Problem) -> None:
     for sites in problem.classes:
-        spectrum = f"the spectrum of {sites.forward.name}" if sites.forward.selection else "the spectrum"
-        if not sites.counts @ sites.used:
+        spectrum = "the spectrum"
+        if sites.forward.selection:
+            spectrum += f" of {sites.forward.name}"
+        if sites.counts @ sites.used == 0:
             raise ValueError(
                 f"There are no segregating sites: every unmasked entry of {spectrum} is 0. "
                 "Check the counts and the mask."
             )
+
         entries = np.count_nonzero(sites.used)
-        if len(problem.free) > entries and len(names := _to_be_told(problem, sites)) > entries:
+        if len(problem.free) <= entries:
+            continue
+        names = _determined_only_by(sites, problem)
+        if len(names) > entries:
             raise TooManyParameters(
                 f"There are more parameters than entries: {len(names)} to fit ({', '.join(names)}) and {entries} "
                 f"unmasked in {spectrum}. Choose a simpler model, or fix some parameters."
             )
 
 
-def _to_be_told(problem: Problem, sites: Sites) -> list[str]:
-    """The parameters that only this class can tell. The first alone must be able to tell the history."""
-    elsewhere = {name for own in problem.classes for name in own.forward.names}
-    elsewhere.update(problem.penalty.names if problem.penalty else ())
-    is_first = sites is problem.classes[0]
-    names = [name for name in problem.names if name in sites.forward.names or (is_first and name not in elsewhere)]
-    return [name for name in names if name not in (own.name for own in problem.beliefs)]
+def _determined_only_by(sites: Sites, problem: Problem) -> list[str]:
+    """Return the free parameters that this class must determine by itself.
+
+    The first class must determine the history too. A parameter that a penalty or a prior holds needs no entry.
+    """
+    names = set(sites.forward.names)
+    if sites is problem.classes[0]:
+        of_the_history = set(problem.names) - parameters_of(problem.classes)
+        if problem.penalty:
+            of_the_history -= set(problem.penalty.names)
+        names |= of_the_history
+    names -= {prior.name for prior in problem.normal_priors}
+    return [name for name in problem.names if name in names]
 
 
-def _matched(problem: Problem, spectra: dict[str, Spectrum], warn: Callable[[str], None]) -> Problem:
-    """Trace the models once, which checks a user's functions, and match the history's populations to the data's."""
-    classes, labels = [], next(iter(spectra.values())).labels
+def _traced_once(problem: Problem, labels: Sequence[str | None], warn: Callable[[str], None]) -> Problem:
+    """Trace the models, which checks a user's functions, and match the history's populations to the data's axes."""
+    classes = []
 
-    def build(values: dict[str, Array]) -> None:
+    def trace(values: dict[str, Array]) -> None:
         with needing_jax_numpy(f"The model {problem.model.name}"):
             history = problem.history(values)
         for sites in problem.classes:
-            classes.append(replace(sites, forward=(forward := sites.forward.of(history, labels, problem.model))))
-            if forward.selection:
-                with needing_jax_numpy(name := f"The dfe of {forward.name}"):
-                    S = forward.selection({**problem.fixed, **values})
-                if S is None:
-                    raise ValueError(f"{name} must return a distribution or an S.")
-                if forward.populations and not isinstance(S, Array | Real):
-                    raise ValueError(f"{name} must be one constant S, with several populations. Give --dfe single.")
+            forward = sites.forward.matched_to(history, labels, problem.model)
+            _check_selection(forward, {**problem.fixed, **values})
+            classes.append(replace(sites, forward=forward))
 
-    jax.eval_shape(build, dict.fromkeys(problem.names, 1.0))
-    if len(taken := classes[0].forward.populations) > 1 and not all(labels) and None in problem.model.kinds.values():
-        warn(f"The spectrum does not name its populations, so its axes were taken as {', '.join(taken)}.")
+    jax.eval_shape(trace, problem.any_values)
+
+    populations = classes[0].forward.populations
+    # A named model takes its populations from the data, but a user's has names of its own.
+    is_users_model = None in problem.model.kinds.values()
+    if len(populations) > 1 and is_users_model and not all(labels):
+        warn(f"The spectrum does not name its populations, so its axes were taken as {', '.join(populations)}.")
     return replace(problem, classes=tuple(classes))
+
+
+def _check_selection(forward: Forward, values: Mapping[str, Any]) -> None:
+    if forward.selection is None:
+        return
+    subject = f"The dfe of {forward.name}"
+    with needing_jax_numpy(subject):
+        S = forward.selection(values)
+    if S is None:
+        raise ValueError(f"{subject} must return a distribution or an S.")
+    if forward.populations and not isinstance(S, Array | Real):
+        raise ValueError(f"{subject} must be one constant S, with several populations. Give --dfe single.")
+
+
+def _record_of_parameters(binding: Binding, mentions: Mentions) -> dict[str, Any]:
+    """Return what was asked of the parameters, as JSON can hold it. Bounds are text, since they may be infinite."""
+    bounds = {}
+    for name, ends in mentions.bounds.items():
+        bounds[name] = [repr(float(end)) for end in ends]
+    first = next(iter(binding.forwards.values()))
+    return {
+        "shared_steps": list(first.observation.shared_kinds),
+        "fixed": {name: binding.fixed[name] for name in mentions.fixed},
+        "bounds": bounds,
+        "priors": {name: prior.text for name, prior in binding.priors.items()},
+    }
+
+
+def _record_of_classes(classes: Mapping[str, Selected], binding: Binding) -> dict[str, Any]:
+    record = {}
+    for name, choice in classes.items():
+        record[name] = {
+            "dfe": _label(choice.dfe),
+            "theta_ratio": binding.ratios[name].text or _label(choice.theta_ratio),
+            "dominance": _label(choice.dominance),
+        }
+    return record
+
+
+def _label(choice: Any) -> str | float | None:
+    """Return a function's name, a number as a float, and anything else as it is."""
+    if callable(choice):
+        return getattr(choice, "__name__", "custom")
+    if isinstance(choice, str | None):
+        return choice
+    return float(choice)
+
+
+def _record_of_rare_options(
+    history: Model, resampling: Resampling, raw_divergence: bool, optimizer: Any
+) -> dict[str, Any]:
+    """Return the keys of the record that are there only where they apply."""
+    record: dict[str, Any] = {}
+    if raw_divergence:
+        record["correct_divergence"] = False
+    if history.time_units:
+        record["time_units"] = history.time_units
+    if resampling.blocks:
+        record["blocks"] = resampling.blocks
+    if resampling.found_in:
+        record["bootstraps_found_in"] = resampling.found_in
+        record["bootstraps_digest"] = digest(np.hstack(list(resampling.counts.values())))
+    if optimizer is not None:
+        record["optimizer"] = "optax"
+    return record

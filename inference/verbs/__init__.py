@@ -1,1 +1,1 @@
-"""What users call: fit, sample, compare and simulate."""
+"""What users call for one data set or one model: `fit`, `sample`, `simulate` and `expected_spectra`."""

@@ -1,7 +1,7 @@
 """Maximum likelihood."""
 
 from collections.abc import Iterable, Mapping
-from typing import Any, Literal, NamedTuple
+from typing import TYPE_CHECKING, Any, Literal, NamedTuple
 
 import numpy as np
 
@@ -22,6 +22,9 @@ from ..uncertainty._findings import Findings, find
 from ..uncertainty._misidentification import settle_misid
 from ..uncertainty._rows import Estimate
 from ._assembly import Outcome, fields_of, outcome_of
+
+if TYPE_CHECKING:
+    import optax
 
 
 def fit(
@@ -44,6 +47,7 @@ def fit(
     priors: Mapping[str, Any] | None = None,
     starts: int | None = None,
     seed: int = 0,
+    optimizer: "optax.GradientTransformation | None" = None,
     device: str = "auto",
     progress: bool = False,
 ) -> Fit:
@@ -79,6 +83,8 @@ def fit(
         priors: as for `sample`. Here a prior gives only a range to search: it is no part of the likelihood.
         starts: the number of starting points. By default they go on until several agree.
         seed: chooses the starting points.
+        optimizer: an optax transformation, such as `optax.adam(0.05)` or `optax.lbfgs()`, to use in place of Fisher
+            scoring in the search for the optimum. It is held to the same test of convergence.
         device: "cpu", "gpu" or "tpu", or some of them, as in "gpu:0,1". Only refits use more than the first.
         progress: show progress on standard error.
 
@@ -114,6 +120,7 @@ def fit(
             priors=priors,
             starts=starts,
             seed=seed,
+            optimizer=optimizer,
         )
         return fit_request(request, progress)._warn()
 
@@ -141,7 +148,7 @@ def fitting(
     _, hits, starts = min((step.optima.starts == 1, step.optima.hits, step.optima.starts) for step in found.steps)
     log_likelihood, complexity = sum(outcome.log_likelihoods), sum(step.curvature.complexity for step in found.steps)
     # A prior on a θ ratio counts as one more observation, so a model gains nothing by straying from it.
-    strain = sum(float(own.residual(found.values[own.name])) ** 2 for own in request.problem.beliefs)
+    strain = sum(float(own.residual(found.values[own.name])) ** 2 for own in request.problem.normal_priors)
     totals = {"log_likelihood": log_likelihood, "aic": 2 * (complexity - log_likelihood) + strain}
     return Fitting(request, outcome, found, totals | {"starts": starts, "starts_at_best": hits})
 

@@ -1,4 +1,8 @@
-"""Expected spectra for many values of a model's parameters."""
+"""Expected spectra for many values of a model's parameters.
+
+The points of the grid are flattened, and cut into chunks of one size, so that a single compiled program serves them
+all. Each device takes an equal part of a chunk, and solves its points together under `vmap`.
+"""
 
 import math
 import warnings
@@ -15,10 +19,13 @@ from jaxsfs._values import Scalar, needing_jax_numpy
 from ..models._histories import Choice
 from ..results._results import InferenceWarning
 from ..runtime import _devices as devices
-from ._simulate import Chromosomes, Simulation, sizes_and_labels
+from ._simulate import Chromosomes, Simulator, sample_design
 
-# Spectra times entries that a device takes at a time. A solve with selection or migration counts as so many more.
-_CPU_WIDTH, _ACCELERATOR_WIDTH, _ENTRIES_OF_A_SOLVE = 2**15, 2**21, 2**12
+# The entries, over all its spectra, that one device takes at a time.
+_ENTRIES_ON_A_CPU = 2**15
+_ENTRIES_ON_AN_ACCELERATOR = 2**21
+# A solve with selection or migration counts as this many more.
+_ENTRIES_OF_A_SOLVE = 2**12
 
 
 def expected_spectra(
@@ -48,35 +55,24 @@ def expected_spectra(
         >>> expected_spectra("constant", 4, {"theta": [6.0, 12.0]}).round().tolist()
         [[0.0, 6.0, 3.0, 2.0, 0.0], [0.0, 12.0, 6.0, 4.0, 0.0]]
     """
-    _, labels = sizes_and_labels(n)
+    design = sample_design(n, folded)
     if not isinstance(parameters, Mapping):
         raise ValueError('parameters takes arrays by name, as in {"nu": [1.0, 2.0], "tau": 0.1, "theta": 1000.0}.')
-    simulation = Simulation.of(model, n, set(parameters), dfe, dominance, folded, inbreeding)
-    shape, columns = _broadcast(parameters)
-    for end in (np.min, np.max):
-        values = simulation.checked({name: float(end(column)) for name, column in columns.items()})
+    simulator = Simulator.of(model, design, parameters, dfe, dominance, inbreeding, are_numbers=False)
+    grid_shape, columns = _broadcast(parameters)
+    # Each parameter's values form an interval, so if the least and the greatest are allowed then all are.
+    simulator.checked({name: float(column.min()) for name, column in columns.items()})
+    greatest = simulator.checked({name: float(column.max()) for name, column in columns.items()})
 
-    chosen, count = devices.find(device), math.prod(shape)
-    width = _CPU_WIDTH if devices.is_cpu(chosen) else _ACCELERATOR_WIDTH
-    with devices.using(chosen), needing_jax_numpy("The model"):
-        forward = (simulation := simulation.matched(values, labels)).forward
-        entries = math.prod(forward.observation.shape)
-        lanes = max(1, width // (entries + _ENTRIES_OF_A_SOLVE * bool(forward.selection or forward.populations)))
-        spectra = np.empty((count, entries))
-        for first in range(0, count, length := lanes * len(chosen)):
-            # The last chunk is filled with copies of a point, so that one program serves them all.
-            numbers = np.minimum(first + np.arange(length), count - 1).reshape(-1, lanes)
-            found = devices.run_on_each(_spectra, devices.take(columns, numbers), simulation=simulation)
-            spectra[first : first + length] = np.reshape(jax.device_get(found), (length, -1))[: count - first]
-    if len(refused := np.flatnonzero(np.isnan(spectra).any(axis=1))):
-        point = ", ".join(f"{name} = {column[refused[0]]:g}" for name, column in columns.items())
-        note = f"{len(refused):,} of the {count:,} spectra are NaN, being out of range. The first has {point}."
-        warnings.warn(f"{note} Give that point to simulate for the reason.", InferenceWarning, stacklevel=2)
-    return spectra.reshape(*shape, *forward.observation.shape)
+    with devices.using(devices.find(device)), needing_jax_numpy("The model"):
+        simulator = simulator.matched(greatest, design.labels)
+        spectra = _solve_in_chunks(simulator, columns, count=math.prod(grid_shape))
+    _warn_of_refused_points(spectra, columns)
+    return spectra.reshape(grid_shape + design.observation.shape)
 
 
 def _broadcast(parameters: Mapping[str, ArrayLike]) -> tuple[tuple[int, ...], dict[str, np.ndarray]]:
-    """The grid's shape, and each parameter at every point."""
+    """Return the shape of the grid, and each parameter's value at every point as a flat column."""
     arrays = {}
     for name, values in parameters.items():
         try:
@@ -86,18 +82,53 @@ def _broadcast(parameters: Mapping[str, ArrayLike]) -> tuple[tuple[int, ...], di
         if not arrays[name].size:
             raise ValueError(f"{name} is an empty array. Give at least one value.")
     try:
-        shape = np.broadcast_shapes(*(values.shape for values in arrays.values()))
+        shape = np.broadcast_shapes(*(array.shape for array in arrays.values()))
     except ValueError:
-        shapes = ", ".join(f"{name} {values.shape}" for name, values in arrays.items())
+        shapes = ", ".join(f"{name} {array.shape}" for name, array in arrays.items())
         raise ValueError(
             f"The parameters' shapes do not broadcast together: {shapes}. For every combination of two, give one "
             "a second axis, as in nu[:, None]."
         ) from None
-    return shape, {name: np.broadcast_to(values, shape).ravel() for name, values in arrays.items()}
+    return shape, {name: np.broadcast_to(array, shape).ravel() for name, array in arrays.items()}
 
 
-def _spectra(points: dict[str, Array], simulation: Simulation) -> Array:
-    def means(values: dict[str, Any]) -> Array:
-        return simulation.means(simulation.filled(values))
+def _solve_in_chunks(simulator: Simulator, columns: dict[str, np.ndarray], count: int) -> np.ndarray:
+    """Return a row of flat means for each of the `count` points, found on the devices in use."""
+    in_use = devices.in_use()
+    forward = simulator.forward
+    cost = math.prod(forward.observation.true_shape)
+    if forward.selection or forward.populations:
+        cost += _ENTRIES_OF_A_SOLVE
+    capacity = _ENTRIES_ON_A_CPU if devices.is_cpu(in_use) else _ENTRIES_ON_AN_ACCELERATOR
+    points_on_a_device = max(1, capacity // cost)
+    chunk_size = points_on_a_device * len(in_use)
 
-    return jax.vmap(means)(points)
+    simulators = devices.stack([simulator] * len(in_use))
+    spectra = np.empty((count, math.prod(forward.observation.shape)))
+    for first in range(0, count, chunk_size):
+        # The last chunk is filled up with copies of the last point.
+        indices = np.minimum(first + np.arange(chunk_size), count - 1)
+        points = devices.take(columns, indices.reshape(len(in_use), points_on_a_device))
+        solved = jax.device_get(devices.run_on_each(_solve_points, simulators, points))
+        spectra[first : first + chunk_size] = solved.reshape(chunk_size, -1)[: count - first]
+    return spectra
+
+
+def _solve_points(simulator: Simulator, points: dict[str, Array]) -> Array:
+    def solve(values: dict[str, Any]) -> Array:
+        return simulator.means(simulator.with_defaults(values))
+
+    return jax.vmap(solve)(points)
+
+
+def _warn_of_refused_points(spectra: np.ndarray, columns: dict[str, np.ndarray]) -> None:
+    refused = np.flatnonzero(np.isnan(spectra).any(axis=1))
+    if not len(refused):
+        return
+    first = ", ".join(f"{name} = {column[refused[0]]:g}" for name, column in columns.items())
+    warnings.warn(
+        f"{len(refused):,} of the {len(spectra):,} spectra are NaN, being out of range. The first has {first}. "
+        "Give that point to simulate for the reason.",
+        InferenceWarning,
+        stacklevel=3,
+    )

@@ -1,9 +1,12 @@
-"""The spectrum that a model gives: its expectation, or Poisson draws from that."""
+"""The spectrum that a model gives: its expectation, or Poisson draws from that.
+
+A simulation binds its parameters with `bind_class` and finds its means with `Forward.means`, just as a fit does. It
+differs in that every parameter has a value, and that each solve checks its own error.
+"""
 
 import math
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import replace
-from functools import partial
+from dataclasses import dataclass, field, replace
 from typing import Any, Literal, NamedTuple, Self, overload
 
 import jax
@@ -15,15 +18,18 @@ from jaxsfs._expected import sample_size
 from jaxsfs._spectrum import Spectrum
 from jaxsfs._values import Scalar, whole_number
 
-from ..likelihood._forward import NEUTRAL, Forward, population_names, selected_forward
-from ..likelihood._observation import Observation, steps_for, switched_on
+from ..likelihood._binding import Mentions, SelectionChoice, bind_class
+from ..likelihood._forward import NEUTRAL, Forward, population_names
+from ..likelihood._observation import STATIC, Observation, steps_for, switched_on
 from ..models._histories import Choice, find_model
-from ..models._kinds import THETA
-from ..models._limits import fixed_value
+from ..models._kinds import THETA, Kind, fixed_value
 from ..models._model import Given, Model
+from ..models._selection import NAMED_DOMINANCE
 
-Chromosomes = int | Sequence[int] | Mapping[str, int]
+Chromosomes = int | Sequence[int] | Mapping[str, int] | Spectrum
 
+_MOST_CHROMOSOMES_ON_AN_AXIS = 10**6
+# These two keep all the draws of one call within about a gigabyte.
 _MOST_REPLICATES = 100_000
 _MOST_ENTRIES = 100_000_000
 # Above this a float no longer holds every whole number.
@@ -54,7 +60,8 @@ def simulate(  # type: ignore[misc]
     Args:
         model: a history's name or function, as for `fit`.
         n: the number of sampled chromosomes. For several populations, a list, or a dict by name, which
-            for a `DemesModel` chooses the demes.
+            for a `DemesModel` chooses the demes. Or a `Spectrum`, to simulate data that are sampled, counted and
+            folded as it is.
         parameters: a value for `theta`, which is that of the sites simulated, and for each parameter of the
             model, the `dfe` and the `dominance`. `misid` may be given too. A `DemesModel` has its graph's
             values by default, and with `uL` its own `theta`. Its values are always in the graph's units.
@@ -77,116 +84,184 @@ def simulate(  # type: ignore[misc]
         >>> simulate("constant", 4, {"theta": 600}, expected=True).counts.round().tolist()
         [0.0, 600.0, 300.0, 200.0, 0.0]
     """
-    (sizes, labels), seed = sizes_and_labels(n), whole_number("seed", seed, 0)
+    design = sample_design(n, folded)
+    seed = whole_number("seed", seed, 0)
     if expected and replicates is not None:
         raise ValueError("An expected spectrum has no replicates. Drop --expected (expected=True) or --replicates.")
-    most = min(_MOST_REPLICATES, max(_MOST_ENTRIES // math.prod(sizes), 1))
-    count = 1 if replicates is None else whole_number("replicates", replicates, 1, most)
+    count = 1
+    if replicates is not None:
+        most = min(_MOST_REPLICATES, _MOST_ENTRIES // math.prod(design.sizes))
+        count = whole_number("replicates", replicates, 1, max(most, 1))
     if not isinstance(parameters, Mapping):
         raise ValueError('parameters takes values by name, as in {"nu": 2.0, "tau": 0.1, "theta": 1000.0}.')
-    simulation = Simulation.of(model, n, set(parameters), dfe, dominance, folded, inbreeding, parameters)
-    values = simulation.checked(parameters)
+
+    simulator = Simulator.of(model, design, parameters, dfe, dominance, inbreeding, are_numbers=True)
+    values = simulator.checked(parameters)
     with jax.enable_x64(True):
-        simulation = simulation.matched(values, labels)
-        means = np.asarray(simulation.means(values | {"theta": 1.0}))
-    if not means.max() * values["theta"] <= _LARGEST_MEAN:
+        simulator = simulator.matched(values, design.labels)
+        # θ multiplies the means only afterwards, so that a huge one gets the error below and cannot overflow.
+        means_per_theta = np.asarray(simulator.means(values | {"theta": 1.0}))
+    if not means_per_theta.max() * values["theta"] <= _LARGEST_MEAN:
         raise ValueError(f"An entry would hold over {_LARGEST_MEAN:g} sites. Lower theta, which is 4·N0·μ.")
-    means = means * values["theta"]
-    make = partial(Spectrum, folded=folded, labels=simulation.forward.populations or labels)
+    means = means_per_theta * values["theta"]
+
+    observation = design.observation
+    labels = simulator.forward.populations or design.labels
+
+    def as_spectrum(counts: np.ndarray) -> Spectrum:
+        return Spectrum(counts, folded=observation.folded, labels=labels, ascertainment=observation.ascertainment)
+
     if expected:
-        return make(means)
-    # Each site is counted once, so a folded joint spectrum has halves in the entries that it averages.
-    rows = np.random.default_rng(seed).poisson(means, (count, *means.shape))
-    draws = [make(fold_entries(row) if folded else row) for row in rows]
+        return as_spectrum(means)
+    draws = []
+    for counts in np.random.default_rng(seed).poisson(means, (count, *means.shape)):
+        # Each site is counted once, so a folded joint spectrum has halves in the entries that folding averages.
+        draws.append(as_spectrum(fold_entries(counts) if observation.folded else counts))
     return draws[0] if replicates is None else draws
 
 
-def sizes_and_labels(n: Chromosomes) -> tuple[tuple[int, ...], tuple[str | None, ...]]:
-    given = list(n.values()) if isinstance(n, Mapping) else list(n) if isinstance(n, list | tuple) else [n]
-    sizes = (
-        [whole_number("Each n", size, 1, 10**6) for size in given] if len(given) > 1 else [sample_size(*given or [0])]
-    )
-    return tuple(sizes), tuple(n) if isinstance(n, Mapping) else (None,) * len(sizes)
+class SampleDesign(NamedTuple):
+    """How the simulated data are counted, and the name of the population on each axis, or None."""
+
+    observation: Observation
+    labels: tuple[str | None, ...]
+
+    @property
+    def sizes(self) -> tuple[int, ...]:
+        """The n of the counts on each axis."""
+        return tuple(length - 1 for length in self.observation.shape)
 
 
-class Simulation(NamedTuple):
-    """The forward model of a fit, with no data. `held` has the dominance, if that is a number."""
+def sample_design(n: Chromosomes, folded: bool) -> SampleDesign:
+    """Check the `n` and the `folded` of a simulation."""
+    if isinstance(n, Spectrum):
+        observation = replace(Observation.of(n), folded=bool(n.folded or folded))
+        return SampleDesign(observation, n.labels)
 
-    history: Model
+    given: list[Any] = [n]
+    if isinstance(n, Mapping):
+        given = list(n.values())
+    elif isinstance(n, list | tuple):
+        given = list(n)
+    if len(given) > 1:
+        sizes = [whole_number("Each n", size, 1, _MOST_CHROMOSOMES_ON_AN_AXIS) for size in given]
+    else:
+        # An empty list is refused as a sample of none.
+        sizes = [sample_size(given[0] if given else 0)]
+    labels = tuple(n) if isinstance(n, Mapping) else (None,) * len(sizes)
+    shape = tuple(size + 1 for size in sizes)
+    return SampleDesign(Observation(shape, bool(folded)), labels)
+
+
+@jax.tree_util.register_dataclass
+@dataclass(frozen=True)
+class Simulator:
+    """The models of one class of sites, with no counts. It is a pytree, whose only arrays are its observation's.
+
+    Attributes:
+        history: the model of the history.
+        forward: the selection on the sites, and how they are counted.
+        held: the name and the value of h, if the dominance is a number.
+    """
+
+    history: Model = field(metadata=STATIC)
     forward: Forward
-    held: tuple[tuple[str, float], ...]
+    held: tuple[tuple[str, float], ...] = field(metadata=STATIC)
 
     @classmethod
     def of(
         cls,
-        model: Any,
-        n: Chromosomes,
-        given: set[str],
+        model: Choice,
+        design: SampleDesign,
+        parameters: Mapping[str, Any],
         dfe: Any,
         dominance: Any,
-        folded: bool,
         inbreeding: bool,
-        values: Mapping[str, float] | None = None,
+        *,
+        are_numbers: bool,
     ) -> Self:
-        """`given` names the parameters. If their `values` are known, a demes graph is checked at them."""
-        sizes, labels = sizes_and_labels(n)
-        switched = switched_on(len(sizes), inbreeding=inbreeding)
-        given = given - set(switched)
-        sample = dict(zip(population_names(labels), sizes, strict=True))
-        history = find_model(model, given, sample, all(labels), Given(fixed=values or {}, is_fit=False))
-        observation = Observation(tuple(size + 1 for size in sizes), bool(folded))
-        if dfe is None:
-            if dominance != 0.5:
-                raise ValueError("Neutral sites have no dominance. Add --dfe NAME (dfe=), or drop the dominance.")
-            return cls(history, Forward(NEUTRAL, observation), ())._observing(given, switched)
-        if not (callable(dominance) or dominance == "inverse"):
-            if isinstance(dominance, str):
-                raise ValueError(f"The dominance {dominance!r} is not understood. Give a number or 'inverse'.")
-            dominance = fixed_value("h", dominance, None)
-        own = given - {"theta", *history.kinds, *([] if callable(dominance) else ["h"])}
-        forward, held = selected_forward("The class", observation, dfe, dominance, own)
-        return cls(history, forward, tuple(held.items()))._observing(given, switched)
+        """Find the models that have these parameters. If those `are_numbers`, a demes graph is checked at them."""
+        switched = switched_on(len(design.sizes), inbreeding=inbreeding)
+        names = set(parameters) - set(switched)
+        sample = dict(zip(population_names(design.labels), design.sizes, strict=True))
+        given = Given(fixed=parameters if are_numbers else {}, is_fit=False)
+        history = find_model(model, names, sample, all(design.labels), given)
 
-    def _observing(self, given: set[str], switched: list[str]) -> Self:
-        """With the steps that are `switched` on, and those whose names are given and are no model's."""
-        shape, folded = self.forward.observation.shape, self.forward.observation.folded
-        wanted = given - {*self.history.kinds, *self.forward.kinds} | set(switched)
-        observation = Observation.of(shape, folded, wanted, place="The sample")
-        return self._replace(forward=replace(self.forward, observation=observation))
+        selection = _selection_choice(dfe, dominance, names - {"theta", *history.kinds})
+        name = NEUTRAL if selection is None else "The class"
+        mentions = Mentions(fixed=parameters, bounds={}, priors={}, switched=switched)
+        forward, held = bind_class(name, design.observation, selection, history, mentions, place="The sample")
+        return cls(history, forward, tuple(held.items()))
 
-    def filled(self, parameters: Mapping[str, Any]) -> dict[str, Any]:
-        """With the values that the model has of its own."""
+    def with_defaults(self, parameters: Mapping[str, Any]) -> dict[str, Any]:
+        """Add the values that the model has of its own, as a demes graph does."""
         values = {**self.history.guess, **parameters}
-        return ({"theta": self.history.theta(values)} if self.history.theta else {}) | values
+        if self.history.theta:
+            return {"theta": self.history.theta(values)} | values
+        return values
 
     def checked(self, parameters: Mapping[str, float]) -> dict[str, float]:
-        parameters = self.filled(parameters)
-        parts = [
-            part
-            for part in (self.history, self.forward.selection, None if self.held else self.forward.dominance)
-            if part
-        ]
-        needed = [*(name for part in parts for name in part.kinds), *self.forward.observation.shared_kinds, "theta"]
-        if shared := [name for name in needed if needed.count(name) > 1]:
+        """Return a float for every parameter, or say which are missing, unknown or out of range."""
+        values = self.with_defaults(parameters)
+        models = [self.history]
+        if self.forward.selection:
+            models.append(self.forward.selection)
+        if self.forward.dominance and not self.held:
+            models.append(self.forward.dominance)
+
+        observation = self.forward.observation
+        optional = {step.name: step.kind for step in steps_for(len(observation.shape))}
+        kinds: dict[str, Kind | None] = dict(optional)
+        needed: list[str] = []
+        for model in models:
+            kinds |= model.kinds
+            needed += model.kinds
+        kinds["theta"] = THETA
+        needed += [*observation.shared_kinds, "theta"]
+        for name in needed:
+            if needed.count(name) > 1:
+                raise ValueError(
+                    f"Two of the model, the dfe, the dominance and inbreeding have a parameter {name}. Rename one."
+                )
+
+        faults = ""
+        if unknown := [str(name) for name in values if name not in kinds]:
+            faults += f"There is no parameter {', '.join(unknown)}. "
+        if missing := [name for name in needed if name not in values]:
+            faults += f"There is no value for {', '.join(missing)}. "
+        if faults:
+            subject = " with ".join(model.name for model in models)
+            others = [name for name in optional if name not in needed]
             raise ValueError(
-                f"Two of the model, the dfe, the dominance and inbreeding have a parameter {shared[0]}. Rename one."
+                f"{faults}The model {subject} needs: {', '.join(needed)}. It may also have: {', '.join(others)}."
             )
-        optional = {step.name: step.kind for step in steps_for(len(self.forward.observation.shape))}
-        kinds = optional | {name: kind for part in parts for name, kind in part.kinds.items()} | {"theta": THETA}
-        faults = {
-            "There is no parameter": [str(name) for name in parameters if name not in kinds],
-            "There is no value for": [name for name in needed if name not in parameters],
-        }
-        if found := [f"{fault} {', '.join(names)}. " for fault, names in faults.items() if names]:
-            raise ValueError(
-                f"{''.join(found)}The model {' with '.join(part.name for part in parts)} needs: {', '.join(needed)}. "
-                f"It may also have: {', '.join(name for name in optional if name not in needed)}."
-            )
-        return {name: fixed_value(name, value, kinds[name]) for name, value in parameters.items()}
+        return {name: fixed_value(name, value, kinds[name]) for name, value in values.items()}
 
     def matched(self, values: Mapping[str, float], labels: Sequence[str | None]) -> Self:
-        return self._replace(forward=self.forward.of(self.history(values), labels, self.history))
+        """Check the history at these values, and find the population on each axis."""
+        return replace(self, forward=self.forward.matched_to(self.history(values), labels, self.history))
 
     def means(self, values: Mapping[str, Any]) -> Array:
-        flat = self.forward.means(replace(self.history, theta=None), {**values, **dict(self.held)}, None, {}, False)
-        return flat.reshape(self.forward.observation.shape)
+        """Return the mean of each count, with an axis for each population."""
+        # If the model has a θ of its own, `with_defaults` has put it among the values already.
+        history = replace(self.history, theta=None)
+        values = {**values, **dict(self.held)}
+        means = self.forward.means(history, values, level=None, tables={}, is_reversible=False)
+        return means.reshape(self.forward.observation.shape)
+
+
+def _selection_choice(dfe: Any, dominance: Any, names: set[str]) -> SelectionChoice | None:
+    """Check the `dfe` and the `dominance`. `names` are those of the parameters that are not the history's or θ."""
+    if dfe is None:
+        if dominance != 0.5:
+            raise ValueError("Neutral sites have no dominance. Add --dfe NAME (dfe=), or drop the dominance.")
+        return None
+    if callable(dominance):
+        return SelectionChoice(dfe, dominance, names)
+
+    if not isinstance(dominance, str):
+        dominance = fixed_value("h", dominance, None)
+    elif dominance not in NAMED_DOMINANCE:
+        raise ValueError(f"The dominance {dominance!r} is not understood. Give a number or 'inverse'.")
+    # h is given as the dominance, so one among the parameters is refused as unknown.
+    return SelectionChoice(dfe, dominance, names - {"h"})

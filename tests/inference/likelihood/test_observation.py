@@ -6,7 +6,7 @@ from commands import run
 from fits import EQUILIBRIUM, estimates
 
 from jaxsfs import Spectrum
-from jaxsfs.inference import fit, simulate
+from jaxsfs.inference import SpectrumDistribution, fit, simulate
 from jaxsfs.inference.likelihood import _observation
 from jaxsfs.inference.models._kinds import SHARE
 
@@ -42,3 +42,12 @@ def test_it_is_simulated():
     np.testing.assert_allclose(
         simulate("constant", 20, {"theta": 1000, "lost": 0.3}, expected=True).counts, THINNED.counts
     )
+
+
+def test_the_distribution_takes_it_by_name():
+    spectra = SpectrumDistribution.like(THINNED, EQUILIBRIUM, lost=np.array([0.3, 0.0]))
+    np.testing.assert_allclose(spectra.mean, [THINNED.counts, EQUILIBRIUM])
+    with pytest.raises(ValueError, match="a share from 0 to 1"):
+        SpectrumDistribution.like(THINNED, EQUILIBRIUM, lost=2.0)
+    with pytest.raises(ValueError, match="no parameter found"):
+        SpectrumDistribution.like(THINNED, EQUILIBRIUM, found=0.3)
