@@ -1,13 +1,20 @@
-"""What turns θ into N0."""
+"""The mutation rate and the length, which turn θ into N0 = θ / (4 · rate · length).
+
+If `jaxsfs vcf` dropped some SNPs, the counts stand for only that share of the sites surveyed. A length that the user
+gives is then scaled by the share that was kept, or N0 would come out too small.
+"""
 
 import math
 from dataclasses import KW_ONLY, dataclass, replace
 from numbers import Real
+from typing import Any
 
 from jaxsfs._spectrum import Spectrum
 
 # The words by which the source of a length says that it was scaled.
 SCALED = "of SNPs that were kept"
+# Lengths this close are the same, since one that was copied from the printed length has been rounded.
+_ROUNDING = 0.5
 
 
 @dataclass(frozen=True)
@@ -38,11 +45,11 @@ class Units:
 
     def __post_init__(self) -> None:
         is_time_alone = self.mutation_rate is None and self.length is None and self.generation_time is not None
-        for name in ("generation_time",) if is_time_alone else ("mutation_rate", "length", "generation_time"):
-            value = getattr(self, name)
-            is_absent = value is None and name == "generation_time"
-            if not is_absent and not (isinstance(value, Real) and 0 < float(value) < math.inf):
-                raise ValueError(f"The {name.replace('_', ' ')} must be a finite number above 0, not {value}.")
+        if not is_time_alone:
+            _require_positive("mutation rate", self.mutation_rate)
+            _require_positive("length", self.length)
+        if self.generation_time is not None:
+            _require_positive("generation time", self.generation_time)
 
     @property
     def _summed_rate(self) -> float:
@@ -52,8 +59,13 @@ class Units:
         return self.mutation_rate * self.length
 
 
+def _require_positive(name: str, value: Any) -> None:
+    if not isinstance(value, Real) or not 0 < float(value) < math.inf:
+        raise ValueError(f"The {name} must be a finite number above 0, not {value}.")
+
+
 def for_the_data(units: Units | None, neutral: Spectrum | None) -> tuple[Units | None, str | None]:
-    """The units with the length that these counts stand for, and where that came from, as words that follow it.
+    """Return the units with the length that these counts stand for, and words that say where that came from.
 
     A generation time alone gives no units.
     """
@@ -61,20 +73,22 @@ def for_the_data(units: Units | None, neutral: Spectrum | None) -> tuple[Units |
         return None, None
     if neutral is None:
         return units, "as given"
-    # A length that was copied from a printed one has been rounded.
-    if neutral.length and abs(units.length - neutral.length) <= 0.5:
+    length = units.length
+    if neutral.length and abs(length - neutral.length) <= _ROUNDING:
         return units, f"from {neutral.length_source or 'the data file'}"
-    # A length of 1 goes with a rate that is summed over the sites.
-    if 1 != units.length < neutral.segregating_sites:
+    # A length of 1 goes with a rate that is summed over the sites already.
+    if length != 1 and length < neutral.segregating_sites:
         raise ValueError(
-            f"The length is {units.length:,.10g}, but the neutral spectrum has {neutral.segregating_sites:,.0f} "
+            f"The length is {length:,.10g}, but the neutral spectrum has {neutral.segregating_sites:,.0f} "
             "segregating sites. Give --length (Units' length) as all the sites surveyed, whether they vary or not."
         )
+
     source = "as given"
     if units.scale_length and neutral.kept_share and neutral.kept_share < 1:
-        source = f"from the {units.length:,.10g} given, times the {neutral.kept_share:.1%} {SCALED}"
-        # Marked as scaled, so that a result's units can be given to another fit.
-        units = replace(units, length=units.length * neutral.kept_share, scale_length=False)
-    if neutral.length and abs((units.length or 0) - neutral.length) > 0.5:
+        source = f"from the {length:,.10g} given, times the {neutral.kept_share:.1%} {SCALED}"
+        length = length * neutral.kept_share
+        # It must not be scaled again, if a result's units are given to another fit.
+        units = replace(units, length=length, scale_length=False)
+    if neutral.length and abs(length - neutral.length) > _ROUNDING:
         source += f", in place of the data's own {neutral.length:,.0f}"
     return units, source

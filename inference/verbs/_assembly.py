@@ -1,6 +1,10 @@
-"""What a fit, a posterior and a row of a batch gather in the same way."""
+"""What a fit, a posterior and a row of a batch put together in the same way.
 
-from collections.abc import Callable, Mapping
+`outcome_of` sorts the estimates into the tables of the report, which is all that a row of a batch keeps. `fields_of`
+adds the data, the history and the record of the options, to make the fields that a `Fit` and a `Posterior` share.
+"""
+
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, Generic
 
@@ -19,7 +23,19 @@ from ..uncertainty._ratios import shows_ratios
 
 @dataclass
 class Outcome(Generic[Row]):
-    """`means` and `log_likelihoods` have an item for each class. `mends` say all that was done unasked."""
+    """The numbers and the warnings of one result. A row is an `Estimate` for a fit, and a `Marginal` for a posterior.
+
+    Attributes:
+        parameters: every parameter that is reported, fixed or free.
+        derived: the dates of events, and any ratios that stand in for an undetermined N0.
+        summaries: for each selected class, those of its distribution of S.
+        real_units: N0, and the estimates in individuals, generations and years.
+        means: the flat means of each class of sites.
+        log_likelihoods: that of each class.
+        converged: whether the search or the chains passed their tests.
+        warnings: the reasons why they did not come first.
+        mends: a line for each thing that was done unasked.
+    """
 
     parameters: dict[str, Row]
     derived: dict[str, Row]
@@ -34,112 +50,156 @@ class Outcome(Generic[Row]):
 
 def outcome_of(
     request: Request,
-    found: Findings,
+    findings: Findings,
     rows: Mapping[Quantity, Row],
     held: Callable[[float], Row],
     means: list[np.ndarray],
     faults: list[str],
     doubts: list[str],
 ) -> Outcome[Row]:
-    """`faults` are reasons to call the result not converged, and `doubts` are other warnings."""
-    tables: dict[str, dict[str, Row]] = {name: {} for name in (PARAMETERS, DATES, RATIOS, REAL_UNITS, *request.spectra)}
-    for key, row in rows.items():
-        tables[key.table][key.name] = row
-    classes = request.problem.classes
-    tables.pop(NEUTRAL, None)
-    ratios = tables.pop(RATIOS)
-    mends = _mends(request, found)
+    """Sort the rows of a result into its tables.
+
+    Args:
+        rows: the estimate of each quantity.
+        held: makes the row of a fixed parameter from its value.
+        means: the flat means of each class of sites.
+        faults: the reasons to call the result not converged.
+        doubts: the other warnings.
+    """
+    selected = [name for name in request.spectra if name != NEUTRAL]
+    tables: dict[str, dict[str, Row]] = {name: {} for name in (PARAMETERS, DATES, RATIOS, REAL_UNITS, *selected)}
+    for quantity, row in rows.items():
+        tables[quantity.table][quantity.name] = row
+    derived = tables[DATES]
+    if shows_ratios(request, rows):
+        derived = derived | tables[RATIOS]
+
+    log_likelihoods = []
+    for sites, class_means in zip(request.problem.classes, means, strict=True):
+        log_likelihoods.append(log_likelihood_of(class_means, sites.counts, sites.used))
+    mends = _mends(request, findings)
     if place := request.options.get("bootstraps_found_in"):
         mends.append(f"The intervals allow for linkage, from the bootstraps in {place}. --unlinked declines.")
+    distinct_warnings = dict.fromkeys([*faults, *doubts])
+
     return Outcome(
-        parameters=with_held(request, tables.pop(PARAMETERS), request.problem.fixed, held),
-        derived=tables.pop(DATES) | (ratios if shows_ratios(request, rows) else {}),
-        real_units=tables.pop(REAL_UNITS),
-        summaries=tables,
+        parameters=with_held(request, tables[PARAMETERS], request.problem.fixed, held),
+        derived=derived,
+        real_units=tables[REAL_UNITS],
+        summaries={name: tables[name] for name in selected},
         means=means,
-        log_likelihoods=[log_likelihood_of(own, s.counts, s.used) for own, s in zip(means, classes, strict=True)],
+        log_likelihoods=log_likelihoods,
         converged=not faults,
-        warnings=tuple(dict.fromkeys([*faults, *doubts])),
+        warnings=tuple(distinct_warnings),
         mends=mends,
     )
-
-
-def _mends(request: Request, found: Findings) -> list[str]:
-    return [*request.options["mends"], *widened_bounds(request, found.steps)]
 
 
 def with_held(
     request: Request, free: dict[str, Row], fixed: Mapping[str, Any], held: Callable[[Any], Row]
 ) -> dict[str, Row]:
-    """Every parameter that is reported, in its order."""
-    return {name: free[name] if name in free else held(fixed[name]) for name in request.kinds} | free
-
-
-def _graph(request: Request, values: Mapping[str, float]) -> str | None:
-    if not (graph := request.problem.model.graph):
-        return None
-    import demes
-
-    try:
-        return demes.dumps(graph(values))
-    except ValueError:  # The fit is still worth having. It warns of the constraint that it could not keep.
-        return None
+    """Return a row for every parameter that is reported, in order. `held` makes that of a fixed one from its value."""
+    rows = {}
+    for name in request.kinds:
+        rows[name] = free[name] if name in free else held(fixed[name])
+    return rows | free
 
 
 def fields_of(
-    request: Request, outcome: Outcome, found: Findings, values: Mapping[str, float], method: str, **options: Any
+    request: Request, outcome: Outcome, findings: Findings, values: Mapping[str, float], method: str, **options: Any
 ) -> dict[str, Any]:
-    """Those of a `Fit` or a `Posterior` whose history is that of `values`."""
+    """Return the fields that a `Fit` and a `Posterior` share.
 
-    def shaped(arrays: list[np.ndarray]) -> dict[str, np.ndarray]:
-        return {
-            name: own.reshape(data.counts.shape)
-            for (name, data), own in zip(request.spectra.items(), arrays, strict=False)
-        }
-
-    means = shaped(outcome.means)
-    options["mends"] = _mends(request, found)
-    if request.two_step:
-        # Results of earlier releases lack this, and without bootstraps they took the history as exact.
-        options["carries_first_step"] = True
-    looks_fixed: dict[str, float] = {}
-    for divergence in found.quantities.divergences.values():
-        looks_fixed |= divergence.looks_fixed
-    if any(looks_fixed.values()):
-        options |= {"looks_fixed": looks_fixed}
-    selected = {
-        forward.name: FittedClass(
-            data=request.spectra[forward.name],
-            expected=means[forward.name],
-            dfe=forward.selection.name,
-            theta_ratio=values[f"{forward.prefix}theta_ratio"],
-            log_likelihood=log_likelihood,
-            summaries=outcome.summaries[forward.name],
-            names=tuple(name for name in outcome.parameters if name in forward.names),
-        )
-        for sites, log_likelihood in zip(request.problem.classes, outcome.log_likelihoods, strict=True)
-        if (forward := sites.forward).selection
-    }
+    Args:
+        values: every parameter, at the point whose history is shown.
+        method: the name of the method of the intervals.
+        options: the verb's own, to be recorded with the request's.
+    """
+    expected = _shaped_as_the_data(request, outcome.means)
+    scatter = []
+    for residuals in findings.residuals:
+        scatter += residuals.scatter() or []
+    first_replicates = next(iter(request.replicates.values()), ())
     return {
         "model": request.problem.model.name,
         "parameters": outcome.parameters,
         "derived": outcome.derived,
-        "selected": selected,
+        "selected": _fitted_classes(request, outcome, expected, values),
         "data": request.spectra.get(NEUTRAL),
         "history": jax.tree.map(float, request.problem.history(values)),
-        "graph": _graph(request, values),
-        "expected": means.get(NEUTRAL),
-        "goodness": found.goodness,
-        "scatter": shaped([own for residuals in found.residuals for own in residuals.scatter() or ()]),
+        "graph": _demes_text(request, values),
+        "expected": expected.get(NEUTRAL),
+        "goodness": findings.goodness,
+        "scatter": _shaped_as_the_data(request, scatter),
         "units": request.units,
         "length_source": request.length_source,
         "real_units": outcome.real_units,
         "interval_method": method,
         "checked": True,
         "two_step": request.two_step,
-        "bootstraps": len(next(iter(request.replicates.values()), ())),
+        "bootstraps": len(first_replicates),
         "converged": outcome.converged,
         "warnings": outcome.warnings,
         "seed": request.seed,
-        "options": request.options | options | {"device": devices.describe(devices.in_use())},
+        "options": request.options | options | _record_of_the_run(request, findings),
     }
+
+
+def _shaped_as_the_data(request: Request, flat_arrays: Sequence[np.ndarray]) -> dict[str, np.ndarray]:
+    """Return an array for each class of sites, by name and with the axes of its spectrum. There may be none."""
+    shaped = {}
+    for (name, spectrum), array in zip(request.spectra.items(), flat_arrays, strict=False):
+        shaped[name] = array.reshape(spectrum.counts.shape)
+    return shaped
+
+
+def _fitted_classes(
+    request: Request, outcome: Outcome, expected: Mapping[str, np.ndarray], values: Mapping[str, float]
+) -> dict[str, FittedClass]:
+    fitted = {}
+    for sites, log_likelihood in zip(request.problem.classes, outcome.log_likelihoods, strict=True):
+        forward = sites.forward
+        if forward.selection is None:
+            continue
+        fitted[forward.name] = FittedClass(
+            data=request.spectra[forward.name],
+            expected=expected[forward.name],
+            dfe=forward.selection.name,
+            theta_ratio=values[f"{forward.prefix}theta_ratio"],
+            log_likelihood=log_likelihood,
+            summaries=outcome.summaries[forward.name],
+            names=tuple(name for name in outcome.parameters if name in forward.names),
+        )
+    return fitted
+
+
+def _demes_text(request: Request, values: Mapping[str, float]) -> str | None:
+    """Return the fitted graph as YAML, if the model was a demes graph."""
+    graph = request.problem.model.graph
+    if graph is None:
+        return None
+    import demes  # Only now, so that other fits never wait for it to load.
+
+    try:
+        return demes.dumps(graph(values))
+    except ValueError:
+        return None  # The fit is still worth having. It warns of the constraint that it could not keep.
+
+
+def _mends(request: Request, findings: Findings) -> list[str]:
+    return [*request.options["mends"], *widened_bounds(request, findings.steps)]
+
+
+def _record_of_the_run(request: Request, findings: Findings) -> dict[str, Any]:
+    """Return what the stored options say of the run itself, beside what was asked."""
+    record: dict[str, Any] = {"mends": _mends(request, findings)}
+    if request.two_step:
+        # A stored result that lacks this key took the history as exact, unless it had bootstraps.
+        record["carries_first_step"] = True
+    looks_fixed: dict[str, float] = {}
+    for divergence in findings.quantities.divergences.values():
+        looks_fixed |= divergence.looks_fixed
+    if any(looks_fixed.values()):
+        record["looks_fixed"] = looks_fixed
+    record["device"] = devices.describe(devices.in_use())
+    return record

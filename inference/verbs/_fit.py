@@ -1,4 +1,9 @@
-"""Maximum likelihood."""
+"""Maximum likelihood, with intervals.
+
+`fit` checks its arguments, and `fitting` does the work. It first settles two things that change the problem: whether
+the data call for a misid, and the order of a demes graph's events. Then it finds the optimum and the intervals, and
+gathers the warnings. It is written as `Work`, so that a batch can run many of them together.
+"""
 
 from collections.abc import Iterable, Mapping
 from typing import TYPE_CHECKING, Any, Literal, NamedTuple
@@ -100,7 +105,10 @@ def fit(
         >>> round(result.parameters["theta"].estimate)
         600
     """
-    with devices.using(devices.find(device)[: None if intervals == "refit" else 1]):
+    chosen = devices.find(device)
+    if intervals != "refit":
+        chosen = chosen[:1]  # Only refits are many enough to share out.
+    with devices.using(chosen):
         request = make_request(
             data,
             model,
@@ -126,7 +134,14 @@ def fit(
 
 
 class Fitting(NamedTuple):
-    """`request` is the one that was fitted, which has a misid if the data called for one."""
+    """All of a fit that a row of a batch holds too.
+
+    Attributes:
+        request: the one that was fitted, which has a misid if the data called for one.
+        outcome: the estimates and the warnings.
+        findings: the optimum and the intervals of each step.
+        totals: `log_likelihood`, `aic`, `starts` and `starts_at_best`.
+    """
 
     request: Request
     outcome: Outcome[Estimate]
@@ -137,43 +152,87 @@ class Fitting(NamedTuple):
 def fitting(
     request: Request, with_band: bool = False, progress: bool = False, searched: Optima | None = None
 ) -> Work[Fitting]:
-    """All of a fit that a row of a batch holds too."""
+    """Fit the request.
+
+    Args:
+        with_band: also find the interval of the population's size through time.
+        progress: show progress on standard error.
+        searched: the optima of the request's first step, if they are known already.
+    """
     request, searched = yield from settle_misid(request, progress, searched)
     request, searched = yield from settle_order(request, progress, searched)
-    found = yield from find(request, with_band, progress, searched)
-    means = [own for step in found.steps for own in step.problem.by_class(step.curvature.linear.means)]
-    faults = [fault for step in found.steps for fault in step.optima.faults]
-    doubts = [*advice.of_the_data_and_the_fit(request, found), *advice.of_the_estimates(request, found)]
-    outcome = outcome_of(request, found, found.rows, Estimate.held, means, faults, doubts)
-    _, hits, starts = min((step.optima.starts == 1, step.optima.hits, step.optima.starts) for step in found.steps)
-    log_likelihood, complexity = sum(outcome.log_likelihoods), sum(step.curvature.complexity for step in found.steps)
-    # A prior on a θ ratio counts as one more observation, so a model gains nothing by straying from it.
-    strain = sum(float(own.residual(found.values[own.name])) ** 2 for own in request.problem.normal_priors)
-    totals = {"log_likelihood": log_likelihood, "aic": 2 * (complexity - log_likelihood) + strain}
-    return Fitting(request, outcome, found, totals | {"starts": starts, "starts_at_best": hits})
+    findings = yield from find(request, with_band, progress, searched)
+
+    means: list[np.ndarray] = []
+    faults: list[str] = []
+    for step in findings.steps:
+        means += step.problem.by_class(step.curvature.linear.means)
+        faults += step.optima.faults
+    doubts = [*advice.of_the_data_and_the_fit(request, findings), *advice.of_the_estimates(request, findings)]
+    outcome = outcome_of(request, findings, findings.rows, Estimate.held, means, faults, doubts)
+
+    log_likelihood = sum(outcome.log_likelihoods)
+    least_sure = _least_sure_search(findings)
+    totals = {
+        "log_likelihood": log_likelihood,
+        "aic": _aic(request, findings, log_likelihood),
+        "starts": least_sure.starts,
+        "starts_at_best": least_sure.hits,
+    }
+    return Fitting(request, outcome, findings, totals)
 
 
 def fit_request(request: Request, progress: bool) -> Fit:
-    request, outcome, found, totals = run(fitting(request, True, progress))
-    method = {"curvature": "godambe" if request.replicates else "fisher"}.get(request.intervals, request.intervals)
+    """Fit a request that has been checked, on the devices in use."""
+    request, outcome, findings, totals = run(fitting(request, with_band=True, progress=progress))
+    method = request.intervals
+    if method == "curvature":
+        method = "godambe" if request.replicates else "fisher"
     return Fit(
-        **fields_of(request, outcome, found, found.values, method, intervals=request.intervals),
+        **fields_of(request, outcome, findings, findings.values, method, intervals=request.intervals),
         **totals,
-        sizes=found.sizes,
-        covariance=_covariance(request.problem.names, found),
+        sizes=findings.sizes,
+        covariance=_covariance(request.problem.names, findings),
     )
 
 
-def _covariance(names: list[str], found: Findings) -> np.ndarray:
-    """In the parameters' own units."""
+def _least_sure_search(findings: Findings) -> Optima:
+    """Return the search of the step whose best optimum the fewest starts reached.
+
+    A step with a single start needed no search, so it is chosen only if there is no other.
+    """
+    searches = [step.optima for step in findings.steps]
+    return min(searches, key=lambda optima: (optima.starts == 1, optima.hits, optima.starts))
+
+
+def _aic(request: Request, findings: Findings, log_likelihood: float) -> float:
+    """Return Akaike's criterion. With bootstraps, the effective number of parameters makes it the composite one."""
+    effective_parameters = sum(step.curvature.complexity for step in findings.steps)
+    # A prior on a θ ratio counts as one more observation, so a model gains nothing by straying from it.
+    deviance_of_priors = 0.0
+    for prior in request.problem.normal_priors:
+        deviance_of_priors += float(prior.residual(findings.values[prior.name])) ** 2
+    return 2 * (effective_parameters - log_likelihood) + deviance_of_priors
+
+
+def _covariance(names: list[str], findings: Findings) -> np.ndarray:
+    """Return the covariance of the free parameters, in the order of `names` and in the parameters' own units."""
+    places = []
+    for step in findings.steps:
+        places.append(np.array([names.index(name) for name in step.problem.names], int))
+
+    # In the coordinates of the search, there is a block for each pair of steps.
     covariance = np.zeros((len(names), len(names)))
-    slopes = np.zeros(len(names))
-    places = [np.array([names.index(name) for name in step.problem.names], int) for step in found.steps]
-    for step, rows in zip(found.steps, places, strict=True):
-        slopes[rows] = step.problem.space.slopes(step.problem.space.values(step.curvature.point))
-        for other, columns in zip(found.steps, places, strict=True):
+    for step, rows in zip(findings.steps, places, strict=True):
+        for other, columns in zip(findings.steps, places, strict=True):
             if other is step:
                 covariance[np.ix_(rows, columns)] = step.curvature.covariance
             elif step.moves is not None and other.moves is not None:
                 covariance[np.ix_(rows, columns)] = step.moves.T @ other.moves
+
+    # The delta method takes it from those coordinates to the values.
+    slopes = np.zeros(len(names))
+    for step, rows in zip(findings.steps, places, strict=True):
+        space = step.problem.space
+        slopes[rows] = space.slopes(space.values(step.curvature.point))
     return covariance * np.outer(slopes, slopes)

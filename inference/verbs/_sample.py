@@ -1,9 +1,16 @@
-"""The posterior, by NUTS."""
+"""The posterior, by NUTS.
+
+A posterior begins as a fit does. The optima tell the chains where to start and what shape to expect, and the fit's
+intervals tell which quantities the data determine without the priors. Then the chains run, and every quantity of the
+report is computed at every draw.
+
+With `two_step`, each selected class is sampled with the history held at the peak of the neutral sites' posterior.
+"""
 
 from collections.abc import Iterable, Iterator, Mapping
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
-from dataclasses import replace
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -11,15 +18,16 @@ import numpy as np
 from jaxsfs._spectrum import Spectrum
 
 from ..likelihood._bins import Masses
-from ..likelihood._poisson import log_likelihood_of
-from ..likelihood._probabilities import chi_square_tail
-from ..likelihood._replicates import simulate_counts
+from ..likelihood._poisson import chi_square_tail, log_likelihood_of
 from ..likelihood._request import Request, make_request
+from ..likelihood._resampling import simulate_counts
 from ..likelihood._units import Units
-from ..mcmc._diagnostics import faults, marginal
+from ..mcmc._diagnostics import faults as convergence_faults
+from ..mcmc._diagnostics import marginal
 from ..mcmc._draws import density_of, draw, prior_of, prior_text
 from ..mcmc._nuts import Lengths, compile_ahead
 from ..models._histories import Choice
+from ..models._priors import Prior
 from ..models._selection import Bootstraps, Selected
 from ..runtime import _devices as devices
 from ..runtime._work import Work, run
@@ -36,6 +44,9 @@ from ..uncertainty._quantities import BAND, PARAMETERS, Quantities, Quantity
 from ..uncertainty._rows import Marginal
 from ..uncertainty._steps import Step
 from ._assembly import Outcome, fields_of, outcome_of
+
+# A quantity with a draw beyond this has no row, since its variance would overflow.
+_LARGEST_SUMMARISED = 1e150
 
 
 def sample(
@@ -110,116 +121,191 @@ def sample(
         )
         request, searched = run(settle_misid(request, progress))
         with _compiling_ahead(request, lengths):
-            return run(_sampling(request, lengths, progress, searched))[1]._warn()
+            _, posterior = run(_sampling(request, lengths, progress, searched))
+            return posterior._warn()
+
+
+def sampling(request: Request, lengths: Lengths) -> Work[tuple[Outcome[Marginal], Posterior]]:
+    """Sample the posterior of one row of a batch."""
+    request, searched = yield from settle_misid(request, False)
+    return (yield from _sampling(request, lengths, progress=False, searched=searched))
 
 
 @contextmanager
 def _compiling_ahead(request: Request, lengths: Lengths) -> Iterator[None]:
-    """The search compiles its own programs one after another, so another core can meanwhile compile the chains'."""
-    problem, chosen = request.problem, devices.in_use()
+    """Compile the chains' program in another thread, while the search compiles its own programs one after another."""
+    problem = request.problem
+    chosen = devices.in_use()
 
-    def prepare() -> None:
+    def compile_the_chains() -> None:
         with devices.using(chosen):
-            compile_ahead(density_of(problem, {p.name: prior_of(p, request) for p in problem.free}), lengths.warmup)
+            compile_ahead(density_of(problem, _priors_of(request)), lengths.warmup)
 
     pool = ThreadPoolExecutor(1)
-    if problem.has_selection and len(request.steps) == len(chosen) == 1:
+    # Only with selection is the compiling slow, and only with one step and one device is the program known already.
+    if problem.has_selection and len(request.steps) == 1 and len(chosen) == 1:
         # If it fails, the sampling fails in the same way, and says why.
-        pool.submit(prepare)
+        pool.submit(compile_the_chains)
     try:
         yield
     finally:
         pool.shutdown(wait=False)
 
 
-def sampling(request: Request, lengths: Lengths) -> Work[tuple[Outcome[Marginal], Posterior]]:
-    """The posterior of one row of a batch."""
-    request, searched = yield from settle_misid(request, False)
-    return (yield from _sampling(request, lengths, False, searched))
+def _priors_of(request: Request) -> dict[str, Prior]:
+    return {parameter.name: prior_of(parameter, request) for parameter in request.problem.free}
+
+
+@dataclass
+class _SampledSteps:
+    """What the chains of all the steps gave.
+
+    Attributes:
+        peak: every parameter, fixed or free, at the draw of highest density.
+        draws: those of each free parameter, by chain and draw.
+        means: the flat means of each class of sites at the peak.
+        predictive: by class, spectra that were simulated at some of the draws.
+        divergences: the number of transitions that diverged.
+        faults: the reasons to call the result not converged.
+        doubts: the other warnings.
+    """
+
+    peak: dict[str, float]
+    draws: dict[str, np.ndarray] = field(default_factory=dict)
+    means: list[np.ndarray] = field(default_factory=list)
+    predictive: dict[str, np.ndarray] = field(default_factory=dict)
+    divergences: int = 0
+    faults: list[str] = field(default_factory=list)
+    doubts: list[str] = field(default_factory=list)
 
 
 def _sampling(
     request: Request, lengths: Lengths, progress: bool, searched: Optima | None
 ) -> Work[tuple[Outcome[Marginal], Posterior]]:
+    """Sample the posterior of a request whose misid is settled. `searched` has its first optima, if they are known."""
     request, searched = yield from settle_order(request, progress, searched)
-    whole = request.problem
-    if not whole.free:
+    if not request.problem.free:
         raise ValueError("Every parameter is fixed, so there is nothing to sample. Free at least one.")
-    priors = {p.name: prior_of(p, request) for p in whole.free}
-    found = yield from find(request, False, progress, searched)
-    peak, draws, predictive = dict(whole.fixed), dict[str, np.ndarray](), dict[str, np.ndarray]()
-    means, notes, divergences = list[np.ndarray](), list[str](), 0
-    doubts = [*advice.of_the_data_and_the_fit(request, found), *advice.of_the_means(found)]
-    for step in found.steps:
-        optima = step.optima
-        if draws:
-            at_the_peak = whole.at_level(step.problem.level).part(step.problem.classes, peak)
-            optima = yield from carry_to(replace(at_the_peak, free=step.problem.free), optima)
-        if not step.problem.free:
-            means += step.problem.by_class((yield from linearised_at(optima.problem, step.curvature.point)).means)
-            continue
-        own = yield from draw(optima, step.noise, priors, lengths, request.seed, progress)
-        predicted = simulate_counts(own.means[1:], step.replicates, np.random.default_rng(request.seed))
-        predictive |= zip(
-            (sites.forward.name for sites in step.problem.classes), step.problem.by_class(predicted), strict=True
-        )
-        doubts += own.doubts
-        doubts += [] if draws else _conflict(step, own.means[0])
-        peak, draws, divergences = peak | own.peak, draws | own.values, divergences + own.divergences
-        means, notes = means + step.problem.by_class(own.means[0]), notes + own.faults
+    priors = _priors_of(request)
+    findings = yield from find(request, False, progress, searched)
+    doubts = [*advice.of_the_data_and_the_fit(request, findings), *advice.of_the_means(findings)]
+    sampled = yield from _sample_each_step(request, findings, priors, lengths, progress)
+    doubts += sampled.doubts
 
-    # The band's unit is the median of N0.
-    centre = peak | {"theta": float(np.median(draws.get("theta", peak["theta"])))}
-    quantities = Quantities(request, centre, with_band=True, reference=found.quantities.reference)
-    table = _at_each_draw(quantities, draws, request.seed)
-    rows = dict(_marginals(quantities, table, found))
-    # A step's bounds may be wider than those asked for.
-    free = [parameter for step in found.steps for parameter in step.problem.free]
-    by_name = {p.name: (p, key) for p in free for key in rows if key[:2] == (PARAMETERS, p.name)}
-    rows |= {key: replace(rows[key], prior=prior_text(p, priors[name], whole)) for name, (p, key) in by_name.items()}
-    notes = faults({name: rows[key] for name, (_, key) in by_name.items()}, divergences) + notes
-    if loose := [name for name, (_, key) in by_name.items() if not rows[key].determined]:
-        doubts.append(f"The data do not pin down {', '.join(loose)}, so the prior shapes the result.")
-    outcome = outcome_of(request, found, rows, Marginal.held, means, notes, doubts)
-    ends = np.quantile(table, [0.025, 0.5, 0.975], axis=(1, 2))
+    # The band of sizes through time is in units of the median N0.
+    thetas = sampled.draws.get("theta", sampled.peak["theta"])
+    centre = sampled.peak | {"theta": float(np.median(thetas))}
+    quantities = Quantities(request, centre, with_band=True, reference=findings.quantities.reference)
+    table = _at_each_draw(quantities, sampled.draws, request.seed)
+    rows = _marginals(quantities, table, findings)
+    parameters = _note_the_priors(rows, request, findings, priors)
+
+    faults = convergence_faults(parameters, sampled.divergences) + sampled.faults
+    if undetermined := [name for name, row in parameters.items() if not row.determined]:
+        doubts.append(f"The data do not pin down {', '.join(undetermined)}, so the prior shapes the result.")
+    outcome = outcome_of(request, findings, rows, Marginal.held, sampled.means, faults, doubts)
+
+    lows, medians, highs = np.quantile(table, [0.025, 0.5, 0.975], axis=(1, 2))
     method = "widened posterior" if request.replicates else "posterior"
-    return outcome, Posterior(
-        **fields_of(request, outcome, found, peak, method, **lengths._asdict()),
-        sizes=quantities.sizes(ends[1], ends[::2]),
-        draws={name: draws[name] for name in priors},
-        predictive={name: own.reshape(-1, *request.spectra[name].counts.shape) for name, own in predictive.items()},
-        divergences=divergences,
+    posterior = Posterior(
+        **fields_of(request, outcome, findings, sampled.peak, method, **lengths._asdict()),
+        sizes=quantities.sizes(medians, np.array([lows, highs])),
+        draws={name: sampled.draws[name] for name in priors},
+        predictive=sampled.predictive,
+        divergences=sampled.divergences,
     )
+    return outcome, posterior
+
+
+def _sample_each_step(
+    request: Request, findings: Findings, priors: dict[str, Prior], lengths: Lengths, progress: bool
+) -> Work[_SampledSteps]:
+    sampled = _SampledSteps(peak=dict(request.problem.fixed))
+    for step in findings.steps:
+        problem = step.problem
+        optima = step.optima
+        is_first_to_draw = not sampled.draws
+        if not is_first_to_draw:
+            # The fit held the history at its maximum likelihood, but the chains hold it at the posterior's peak.
+            at_the_peak = request.problem.at_level(problem.level).part(problem.classes, sampled.peak)
+            optima = yield from carry_to(replace(at_the_peak, free=problem.free), optima)
+        if not problem.free:
+            linear = yield from linearised_at(optima.problem, step.curvature.point)
+            sampled.means += problem.by_class(linear.means)
+            continue
+
+        drawn = yield from draw(optima, step.noise, priors, lengths, request.seed, progress)
+        means_at_the_peak = drawn.means[0]
+        means_at_some_draws = drawn.means[1:]
+        sampled.peak |= drawn.peak
+        sampled.draws |= drawn.values
+        sampled.means += problem.by_class(means_at_the_peak)
+        sampled.divergences += drawn.divergences
+        sampled.faults += drawn.faults
+        sampled.doubts += drawn.doubts
+        if is_first_to_draw:
+            sampled.doubts += _conflict_with_the_data(step, means_at_the_peak)
+
+        predicted = simulate_counts(means_at_some_draws, step.replicates, np.random.default_rng(request.seed))
+        for sites, counts in zip(problem.classes, problem.by_class(predicted), strict=True):
+            sampled.predictive[sites.forward.name] = counts.reshape(-1, *sites.forward.observation.shape)
+    return sampled
+
+
+def _conflict_with_the_data(step: Step, means_at_the_peak: np.ndarray) -> list[str]:
+    """Warn if the priors hold the posterior far from the best fit, which is what the goodness of fit is about.
+
+    It is a likelihood-ratio test, whose statistic is divided by the factor by which linkage inflates it.
+    """
+    problem = step.problem
+    at_the_best_fit = log_likelihood_of(step.curvature.linear.means, problem.counts, problem.used)
+    at_the_peak = log_likelihood_of(means_at_the_peak, problem.counts, problem.used)
+    loss = at_the_best_fit - at_the_peak
+    inflation = max(step.curvature.complexity / len(problem.free), 1.0)
+    if chi_square_tail(2 * loss / inflation, len(problem.free)) >= VERY_POOR:
+        return []
+    return [
+        f"The priors hold the posterior {loss:,.1f} below the best fit in log-likelihood, so they conflict with "
+        "the data. The goodness of fit is that of the best fit. Widen them, with --prior."
+    ]
 
 
 def _at_each_draw(quantities: Quantities, draws: Mapping[str, np.ndarray], seed: int) -> np.ndarray:
-    """By quantity, chain and draw. The rates behind counts of divergence are drawn too."""
-    first = next(iter(draws.values()))
-    varied = {name: values.ravel() for name, values in draws.items()}
-    varied |= draws_of_divergence(quantities, first.size, seed)
-    return quantities(varied).T.reshape(-1, *first.shape)
+    """Return every quantity, by quantity, chain and draw. The rates behind counts of divergence are drawn too."""
+    chains, length = next(iter(draws.values())).shape
+    columns = {name: values.ravel() for name, values in draws.items()}
+    columns |= draws_of_divergence(quantities, chains * length, seed)
+    return quantities(columns).T.reshape(-1, chains, length)
 
 
-def _marginals(quantities: Quantities, table: np.ndarray, found: Findings) -> Iterator[tuple[Quantity, Marginal]]:
-    """Each is marked as the likelihood alone would leave it."""
-    for key, values in zip(quantities.all, table, strict=True):
-        alone = found.rows.get(key)
-        if key in found.quantities.meaningless:
-            yield key, Marginal(float(np.median(values)), None, None, None, None, None, determined=False)
-        elif alone and alone.fixed:
-            yield key, Marginal.held(float(values.flat[0]))
-        elif key.table != BAND and np.abs(values).max() < 1e150:
-            yield key, marginal(values, determined=bool(alone and alone.determined))
+def _marginals(quantities: Quantities, table: np.ndarray, findings: Findings) -> dict[Quantity, Marginal]:
+    """Summarise the draws of each quantity. Each is called determined only if the likelihood alone determines it."""
+    rows = {}
+    for quantity, values in zip(quantities.all, table, strict=True):
+        of_the_fit = findings.rows.get(quantity)
+        if quantity in findings.quantities.meaningless:
+            # Only the median is given: an interval would be the prior's.
+            rows[quantity] = Marginal(float(np.median(values)), None, None, None, None, None, determined=False)
+        elif of_the_fit and of_the_fit.fixed:
+            rows[quantity] = Marginal.held(float(values.flat[0]))
+        elif quantity.table != BAND and np.abs(values).max() < _LARGEST_SUMMARISED:
+            rows[quantity] = marginal(values, determined=bool(of_the_fit and of_the_fit.determined))
+    return rows
 
 
-def _conflict(step: Step, means: np.ndarray) -> list[str]:
-    """The goodness of fit is that of the best fit, so a posterior that lies far from it must say so."""
-    problem, curvature = step.problem, step.curvature
-    best, ours = (log_likelihood_of(own, problem.counts, problem.used) for own in (curvature.linear.means, means))
-    inflation = max(curvature.complexity / len(problem.free), 1.0)
-    if chi_square_tail(2 * (best - ours) / inflation, len(problem.free)) >= VERY_POOR:
-        return []
-    return [
-        f"The priors hold the posterior {best - ours:,.1f} below the best fit in log-likelihood, so they conflict with "
-        "the data. The goodness of fit is that of the best fit. Widen them, with --prior."
-    ]
+def _note_the_priors(
+    rows: dict[Quantity, Marginal], request: Request, findings: Findings, priors: Mapping[str, Prior]
+) -> dict[str, Marginal]:
+    """Put its prior, in words, into the row of each free parameter. Return those rows by name."""
+    by_name = {quantity.name: quantity for quantity in rows if quantity.table == PARAMETERS}
+    parameters = {}
+    for step in findings.steps:
+        # A prior is truncated to the step's bounds, which may be wider than those of the request.
+        for parameter in step.problem.free:
+            if parameter.name not in by_name:
+                continue
+            quantity = by_name[parameter.name]
+            text = prior_text(parameter, priors[parameter.name], request.problem)
+            rows[quantity] = replace(rows[quantity], prior=text)
+            parameters[parameter.name] = rows[quantity]
+    return parameters
