@@ -50,6 +50,7 @@ def test_a_fit_allows_for_the_sites_that_were_missed():
     assert result.parameters["theta"].se == pytest.approx(np.sqrt(780) / sites_per_theta, rel=1e-4)
 
 
+@pytest.mark.filterwarnings("ignore:.*fits the neutral spectrum poorly")
 def test_the_rows_of_a_batch_share_a_program_and_each_has_its_own_data():
     complete = subsampled(DATA.counts, np.ones(6))
     assert make_request(DATA, "constant").problem.shape == make_request(complete, "constant").problem.shape

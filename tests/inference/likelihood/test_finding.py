@@ -1,5 +1,6 @@
 """Replicates that nobody names: those in the data's file, or in a folder beside it."""
 
+import csv
 import dataclasses
 import shutil
 
@@ -63,8 +64,8 @@ def test_every_other_verb_uses_them_too(path, tmp_path):
     assert batch([path, data], "constant")["theta_se"] == pytest.approx([LINKED_ERROR] * 2, rel=1e-3)
     assert batch([path], "constant", unlinked=True)["theta_se"] == pytest.approx([POISSON_ERROR], rel=1e-3)
     assert run("batch", path, "--model", "constant", "-o", tmp_path / "rows").exit_code == 0
-    rows = np.genfromtxt(tmp_path / "rows" / "results.csv", delimiter=",", names=True)
-    assert rows["theta_se"] == pytest.approx(LINKED_ERROR, rel=1e-3)
+    (row,) = csv.DictReader((tmp_path / "rows" / "results.csv").read_text(encoding="utf-8").splitlines())
+    assert float(row["theta_se"]) == pytest.approx(LINKED_ERROR, rel=1e-3)
 
 
 def test_with_none_the_heading_says_that_the_intervals_are_too_narrow(tmp_path):
