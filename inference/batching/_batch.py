@@ -2,9 +2,12 @@
 
 import os
 import warnings
-from collections.abc import Iterable, Mapping, Sized
+from collections.abc import Iterable, Iterator, Mapping, Sized
+from functools import partial
 from pathlib import Path
 from typing import Any, Literal
+
+import numpy as np
 
 from jaxsfs._spectrum import Spectrum
 from jaxsfs._values import require_choice, whole_number
@@ -17,14 +20,18 @@ from ..models._selection import Selected
 from ..results._provenance import Location, as_path
 from ..results._results import InferenceWarning
 from ._chunks import Chunk
-from ._cluster import checked_device
 from ._folder import Folder
 from ._listing import files_in
 from ._requests import Arguments, listed, recorded, with_its_replicates
-from ._run import Input, Plan, run_batch
+from ._run import BatchPlan, Input, run_batch
+from ._runners import checked_device
 from ._table import Batch
 
 Item = Spectrum | Location | Mapping[str, Any]
+
+# The defaults of `chains`, `warmup` and `draws`.
+_USUAL_LENGTHS = (4, 500, 1000)
+_LARGEST_CHUNK = 10**6
 
 
 def batch(
@@ -81,34 +88,63 @@ def batch(
         >>> batch([Spectrum([0, 60, 30, 20, 0]), Spectrum([0, 600, 300, 200, 0])], "constant")["theta"].round().tolist()
         [60.0, 600.0]
     """
-    shared: Arguments = {"model": model, "selected": selected, "two_step": two_step, "misid": misid, "units": units}
-    shared |= {"intervals": intervals, "fixed": fixed, "bounds": bounds, "priors": priors}
-    shared |= {"starts": starts, "seed": seed, "inbreeding": bool(inbreeding), "masses": masses}
-    shared |= {"auto_mask": bool(auto_mask), "raw_divergence": bool(raw_divergence), "unlinked": bool(unlinked)}
-    if not posterior and (chains, warmup, draws) != (4, 500, 1000):
+    shared: Arguments = {
+        "model": model,
+        "selected": selected,
+        "two_step": two_step,
+        "misid": misid,
+        "inbreeding": bool(inbreeding),
+        "auto_mask": bool(auto_mask),
+        "raw_divergence": bool(raw_divergence),
+        "unlinked": bool(unlinked),
+        "intervals": intervals,
+        "units": units,
+        "masses": masses,
+        "fixed": fixed,
+        "bounds": bounds,
+        "priors": priors,
+        "starts": starts,
+        "seed": seed,
+    }
+    lengths = (chains, warmup, draws)
+    if not posterior and lengths != _USUAL_LENGTHS:
         raise ValueError("chains, warmup and draws are for posteriors. Add posterior=True, or leave them out.")
-    plan = make_plan(shared, (chains, warmup, draws) if posterior else None, device, workers, scheduler, chunk_size)
-    path = None if output is None else as_path("output", output)
-    folder = None if path is None else Folder(path, options_of(plan))
-    if isinstance(inputs, str | os.PathLike):
-        inputs = files_in(Path(inputs), path) if Path(inputs).is_dir() else [inputs]
-    if not isinstance(inputs, Iterable):
-        raise ValueError(f"inputs takes a folder, or a list of spectra or paths, not a {type(inputs).__name__}.")
+    plan = make_plan(shared, lengths if posterior else None, device, workers, scheduler, chunk_size)
 
-    def as_input(name: Any, item: Item) -> Input:
-        data = item.get("data") if isinstance(item, Mapping) else item
-        if isinstance(data, str | os.PathLike):
-            name = name if isinstance(inputs, Mapping) else data
-            if folder:
-                folder.protect([Path(data)])
-        return Input(str(name), lambda: with_its_replicates(item, plan.chunk.shared))
+    folder = None
+    if output is not None:
+        folder = Folder(as_path("output", output), options_of(plan))
 
-    pairs = inputs.items() if isinstance(inputs, Mapping) else enumerate(inputs)
-    total = len(inputs) if isinstance(inputs, Sized) else None
-    result = run_batch((as_input(*pair) for pair in pairs), total, plan, folder, progress)
+    items = _items_of(inputs, folder)
+    total = len(items) if isinstance(items, Sized) else None
+    result = run_batch(_as_inputs(items, plan, folder), total, plan, folder, progress)
     for note in concerns(result):
         warnings.warn(note, InferenceWarning, stacklevel=2)
     return result
+
+
+def _items_of(inputs: Any, folder: Folder | None) -> Iterable[Item] | Mapping[str, Item]:
+    """The `inputs` of `batch`, with a path replaced by the files that it names."""
+    if isinstance(inputs, str | os.PathLike):
+        if not Path(inputs).is_dir():
+            return [inputs]
+        return files_in(Path(inputs), output=folder.path if folder else None)
+    if not isinstance(inputs, Iterable):
+        raise ValueError(f"inputs takes a folder, or a list of spectra or paths, not a {type(inputs).__name__}.")
+    return inputs
+
+
+def _as_inputs(items: Iterable[Item] | Mapping[str, Item], plan: BatchPlan, folder: Folder | None) -> Iterator[Input]:
+    """Name each item: by its key if they are in a dict, or else by its path, or else by its number."""
+    pairs: Iterable[tuple[Any, Any]] = items.items() if isinstance(items, Mapping) else enumerate(items)
+    for name, item in pairs:
+        data = item.get("data") if isinstance(item, Mapping) else item
+        if isinstance(data, str | os.PathLike):
+            if not isinstance(items, Mapping):
+                name = data
+            if folder:
+                folder.protect([Path(data)])
+        yield Input(str(name), load=partial(with_its_replicates, item, plan.chunk.shared))
 
 
 def make_plan(
@@ -118,7 +154,12 @@ def make_plan(
     workers: int | None,
     scheduler: str | None,
     chunk_size: int | None,
-) -> Plan:
+) -> BatchPlan:
+    """Check what can be checked of a batch's options without data.
+
+    `shared` has the arguments of `fit` that hold for every input. `lengths` has the numbers of chains, of warm-up steps
+    and of draws, if posteriors are wanted. The rest are those of `batch`.
+    """
     require_choice("intervals", shared["intervals"], INTERVALS)
     require_known(shared["model"])
     if shared["starts"] is not None:
@@ -130,39 +171,51 @@ def make_plan(
         if shared["intervals"] != "curvature":
             raise ValueError("A posterior has its own intervals. Leave out --intervals (intervals=).")
     device, is_cpu = checked_device(device, workers, scheduler)
-    chunk_size = None if chunk_size is None else whole_number("The chunk size", chunk_size, 1, 10**6)
-    chunk = Chunk(listed(shared) | {"bootstraps": None}, lengths, device, [])
-    return Plan(chunk, workers, scheduler, chunk_size, is_cpu)
+    if chunk_size is not None:
+        chunk_size = whole_number("The chunk size", chunk_size, 1, _LARGEST_CHUNK)
+
+    # Only an input can have bootstraps.
+    empty_chunk = Chunk(listed(shared) | {"bootstraps": None}, lengths, device, inputs=[])
+    return BatchPlan(empty_chunk, workers, scheduler, chunk_size, is_cpu)
 
 
-def options_of(plan: Plan) -> dict[str, Any]:
-    """Those that can change a result."""
-    given = {name: value for name, value in plan.chunk.shared.items() if not isinstance(value, Sized) or len(value)}
-    lengths = dict(zip(("chains", "warmup", "draws"), plan.chunk.lengths or (), strict=False))
-    return recorded(given) | lengths
+def options_of(plan: BatchPlan) -> dict[str, Any]:
+    """The options that can change a result, as the batch's folder records them."""
+    given = {}
+    for name, value in plan.chunk.shared.items():
+        is_empty = isinstance(value, Sized) and not len(value)
+        if not is_empty:
+            given[name] = value
+    options = recorded(given)
+    if plan.chunk.lengths:
+        options["chains"], options["warmup"], options["draws"] = plan.chunk.lengths
+    return options
 
 
 def concerns(result: Batch) -> list[str]:
-    """A line for each sort of row that needs a look."""
-    files, errors, notes = result["file"], result["error"], result["warnings"]
-    has_error, converged = errors != "", result["converged"]
-    sorts = {
-        "failed": (has_error, errors),
-        "did not converge": (~has_error & ~converged, notes),
-        "converged with warnings": (converged & (notes != ""), notes),
-    }
-    earlier = [
-        f"{count:,} of the rows were made by jaxsfs {version}, and are kept as they were. To fit them with this "
-        "version, name another folder."
-        for version, count in result._versions.items()
-    ]
-    return (
-        earlier
-        + result._notes
-        + [
-            f"{rows.sum():,} of the {len(result):,} rows {sort}. The first is {files[rows][0]}: "
-            + texts[rows][0].removeprefix(f"{files[rows][0]}: ")
-            for sort, (rows, texts) in sorts.items()
-            if rows.any()
-        ]
-    )
+    """The warnings about a whole batch: a line for each sort of row that needs a look."""
+    lines = []
+    for version, count in result._earlier_versions.items():
+        lines.append(
+            f"{count:,} of the rows were made by jaxsfs {version}, and are kept as they were. To fit them with this "
+            "version, name another folder."
+        )
+    lines += result._notes
+
+    files = result["file"]
+    errors = result["error"]
+    notes = result["warnings"]
+    has_failed = errors != ""
+    has_converged = result["converged"]
+
+    def mention(outcome: str, is_such: np.ndarray, explanations: np.ndarray) -> None:
+        if not is_such.any():
+            return
+        file = files[is_such][0]
+        explanation = explanations[is_such][0].removeprefix(f"{file}: ")
+        lines.append(f"{is_such.sum():,} of the {len(result):,} rows {outcome}. The first is {file}: {explanation}")
+
+    mention("failed", has_failed, errors)
+    mention("did not converge", ~has_failed & ~has_converged, notes)
+    mention("converged with warnings", has_converged & (notes != ""), notes)
+    return lines

@@ -1,26 +1,45 @@
-"""A chunk of a batch: how many inputs it takes, and how it is run, here or on a worker."""
+"""A chunk of a batch: how many inputs it takes, and how it is run, here or on a worker.
+
+Each input of a chunk is one piece of `Work`. They advance together, so that their descents share the devices' queues.
+"""
 
 import threading
 from typing import NamedTuple
 
+from ..likelihood._request import Request
 from ..runtime import _devices as devices
 from ..runtime._work import Work, run, together
 from ._fitted import fitted_row
-from ._requests import Arguments, Requests, merged, spectra_of
-from ._row import Row
+from ._requests import Arguments, RequestMaker, merged, spectra_of
+from ._table import Row
 
-# The host's memory for one chunk, and what an entry takes of it, with its derivatives and the answers kept.
-_CHUNK_BYTES, _BYTES_PER_ENTRY = 2**26, 512
-# A chunk is also what an interruption loses, so slower rows come fewer at a time.
-_MOST_ROWS = {"fit": 512, "fit, costly": 4, "sample": 16, "sample, costly": 1}
-_WIDER_ON_AN_ACCELERATOR = 16
+# The host's memory for one chunk.
+_CHUNK_BYTES = 2**26
+# What an entry of a spectrum takes of that, with its derivatives and the answers kept; and what each replicate adds.
+_BYTES_PER_ENTRY = 512
+_BYTES_PER_REPLICATED_ENTRY = 24
+
+# A chunk is also what an interruption loses, so slower rows come fewer at a time. These limits are for a CPU. A row is
+# costly if it has selection or several populations, and slow if it is sampled, profiled or refitted.
+_MOST_ROWS = 512
+_MOST_SLOW_ROWS = 16
+_MOST_COSTLY_ROWS = 4
+_MOST_SLOW_COSTLY_ROWS = 1
+_MORE_ON_AN_ACCELERATOR = 16
 
 # Threads that each make many small NumPy calls lose more in handing Python back and forth than by taking turns.
-_turn = threading.Lock()
+_reasoning_lock = threading.Lock()
 
 
 class Chunk(NamedTuple):
-    """`lengths` holds the numbers of chains, of warm-up steps and of draws, if posteriors are wanted."""
+    """Some inputs, with all that a worker needs to run them.
+
+    Attributes:
+        shared: the arguments of `fit` that hold for the whole batch.
+        lengths: the numbers of chains, of warm-up steps and of draws, if posteriors are wanted.
+        device: the argument of `fit`.
+        inputs: the arguments that each input adds.
+    """
 
     shared: Arguments
     lengths: tuple[int, int, int] | None
@@ -28,45 +47,61 @@ class Chunk(NamedTuple):
     inputs: list[Arguments]
 
 
-class Finished(NamedTuple):
+class FinishedChunk(NamedTuple):
+    """The row of each input of a chunk, and the name of the devices that ran them."""
+
     device: str
     rows: list[Row]
 
 
 def rows_per_chunk(arguments: Arguments, is_sampled: bool, is_cpu: bool) -> int:
-    """For inputs of the kind that has these arguments."""
+    """The most inputs for one chunk, if they are of the kind that has these arguments."""
     is_slow = is_sampled or arguments["intervals"] != "curvature"
-    most = _MOST_ROWS[("sample" if is_slow else "fit") + (", costly" if _is_costly(arguments) else "")]
+    if _is_costly(arguments):
+        most = _MOST_SLOW_COSTLY_ROWS if is_slow else _MOST_COSTLY_ROWS
+    else:
+        most = _MOST_SLOW_ROWS if is_slow else _MOST_ROWS
+    if not is_cpu:
+        most *= _MORE_ON_AN_ACCELERATOR
+
     entries = sum(spectrum.counts.size for spectrum in spectra_of(arguments))
-    size = 1 + entries * (_BYTES_PER_ENTRY + 24 * len(arguments["bootstraps"] or ()))
-    return max(1, min(most * (1 if is_cpu else _WIDER_ON_AN_ACCELERATOR), _CHUNK_BYTES // size))
+    replicates = len(arguments["bootstraps"] or ())
+    bytes_per_row = 1 + entries * (_BYTES_PER_ENTRY + _BYTES_PER_REPLICATED_ENTRY * replicates)
+    return max(1, min(most, _CHUNK_BYTES // bytes_per_row))
 
 
 def _is_costly(arguments: Arguments) -> bool:
-    return bool(arguments["selected"]) or any(spectrum.counts.ndim > 1 for spectrum in spectra_of(arguments))
+    is_joint = any(spectrum.counts.ndim > 1 for spectrum in spectra_of(arguments))
+    return is_joint or bool(arguments["selected"])
 
 
-def run_chunk(chunk: Chunk) -> Finished:
-    """Only a device that is missing raises. Any other failure is that of a row."""
+def run_chunk(chunk: Chunk) -> FinishedChunk:
+    """Fit or sample every input. Only a device that is missing raises: any other failure is that of a row."""
     chosen = devices.find(chunk.device)
-    requests = Requests(chunk.shared)
-    is_quick = not (chunk.lengths or any(_is_costly(merged(chunk.shared, own)) for own in chunk.inputs[:1]))
+    maker = RequestMaker(chunk.shared)
+    # The inputs of a chunk are of one kind, so the first speaks for all.
+    is_quick = not chunk.lengths and not _is_costly(merged(chunk.shared, chunk.inputs[0]))
     with devices.using(chosen):
-        works = (_row(requests, own, chunk.lengths) for own in chunk.inputs)
-        return Finished(devices.describe(chosen), run(together(works), True, _turn if is_quick else None))
+        work = together(_row(maker, arguments, chunk.lengths) for arguments in chunk.inputs)
+        rows = run(work, in_batch=True, lock=_reasoning_lock if is_quick else None)
+    return FinishedChunk(devices.describe(chosen), rows)
 
 
-def _row(requests: Requests, own: Arguments, lengths: tuple[int, int, int] | None) -> Work[Row]:
+def _row(maker: RequestMaker, arguments: Arguments, lengths: tuple[int, int, int] | None) -> Work[Row]:
     try:
-        request = requests.make(own)
+        request = maker.make(arguments)
         if lengths is None:
             return (yield from fitted_row(request))
-        # Only now, so that plain fits never wait for numpyro to load.
-        from ..mcmc._nuts import Lengths
-        from ..verbs._sample import sampling
-
-        outcome, posterior = yield from sampling(request, Lengths(*lengths))
-        whole = {"log_likelihood": sum(outcome.log_likelihoods), "n": request.n}
-        return Row.of(outcome, whole | {"divergences": posterior.divergences})
+        return (yield from _sampled_row(request, lengths))
     except Exception as error:
         return Row.failed(error)
+
+
+def _sampled_row(request: Request, lengths: tuple[int, int, int]) -> Work[Row]:
+    # Only now, so that plain fits never wait for numpyro to load.
+    from ..mcmc._nuts import Lengths
+    from ..verbs._sample import sampling
+
+    outcome, posterior = yield from sampling(request, Lengths(*lengths))
+    totals = {"log_likelihood": sum(outcome.log_likelihoods), "n": request.n, "divergences": posterior.divergences}
+    return Row.of(outcome, totals)

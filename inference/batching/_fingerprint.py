@@ -1,4 +1,10 @@
-"""A name for each input that changes whenever its row could."""
+"""A name for each input, and for a batch's options, that changes whenever a result could.
+
+A value is first `described` as plain data, which is the same in every process, and its fingerprint is the hash of that.
+
+Stored folders hold these descriptions and fingerprints, so neither may change for a value that an earlier release
+could be given. A new field of a spectrum, say, is described only when it is set.
+"""
 
 import hashlib
 import inspect
@@ -18,82 +24,121 @@ from jaxsfs._spectrum import Spectrum
 
 from ..likelihood._units import Units
 
+# Anything nested more deeply is described by its type alone.
 _DEEPEST = 30
-# Stored batches know their inputs by these, in this order.
-_OF_A_SPECTRUM = ("counts", "mask", "folded", "length", "divergence", "divergence_length")
+# A function is described by its name and so many hexadecimal digits of the fingerprint of its code.
+_DIGITS_OF_CODE = 12
 
 
 def fingerprint(value: Any) -> str:
-    return hashlib.blake2b(repr(described(value)).encode(), digest_size=16).hexdigest()
+    """The hash of the value's description, in 32 hexadecimal digits."""
+    return _digest(repr(described(value)).encode())
 
 
-def described(value: Any, within: tuple[int, ...] = ()) -> Any:
-    """As plain JSON, and the same in every process. `within` identifies the values that led here."""
+def _digest(data: bytes) -> str:
+    return hashlib.blake2b(data, digest_size=16).hexdigest()
 
-    def inner(part: Any) -> Any:
-        return described(part, (*within, id(value)))
 
+def described(value: Any, ancestors: tuple[int, ...] = ()) -> Any:
+    """The value as data that JSON can hold. `ancestors` has the `id` of each value that it lies within."""
     if isinstance(value, str | bool | int | None):
         return value
     if isinstance(value, Real):
-        return int(number) if (number := float(value)).is_integer() else repr(number)
+        # 2.0 is the same option as 2. Other numbers go as text, since JSON has no NaN or infinity.
+        number = float(value)
+        return int(number) if number.is_integer() else repr(number)
     if isinstance(value, np.ndarray | jax.Array):
-        return hashlib.blake2b(np.asarray(value).tobytes(), digest_size=16).hexdigest()
+        return _digest(np.asarray(value).tobytes())
     if isinstance(value, bytes | complex | os.PathLike):
         return repr(value)
-    if id(value) in within or len(within) > _DEEPEST:
+    if id(value) in ancestors or len(ancestors) > _DEEPEST:
         return type(value).__name__
+    return _described_by_its_parts(value, (*ancestors, id(value)))
+
+
+def _described_by_its_parts(value: Any, ancestors: tuple[int, ...]) -> Any:
     if isinstance(value, set | frozenset):
-        return sorted(repr(inner(part)) for part in value)
+        return sorted(repr(described(part, ancestors)) for part in value)
     if isinstance(value, Mapping):
-        return {str(key): inner(value[key]) for key in sorted(value, key=str)}
+        return {str(key): described(value[key], ancestors) for key in sorted(value, key=str)}
     if isinstance(value, list | tuple):
-        return [inner(part) for part in value]
+        return [described(part, ancestors) for part in value]
+
     if isinstance(value, Spectrum):
-        # realSFS's total is among the counts, and stored batches know such a file as one with no length.
-        unknown = {"length": None} if (value.length_source or "").startswith("realSFS's total") else {}
-        parts = [inner(unknown.get(name, getattr(value, name))) for name in _OF_A_SPECTRUM]
-        if value.counts.ndim > 1:
-            parts += inner([value.counts.shape, value.labels])
-        if value.kept_share is not None:
-            parts.append(inner(value.kept_share))
-        return parts
+        return [described(part, ancestors) for part in _parts_of_a_spectrum(value)]
     if isinstance(value, Units):
-        # Stored folders know units by their three numbers alone.
-        named = {name: part for name, part in vars(value).items() if (name, part) != ("scale_length", True)}
-        return ["Units", inner(named)]
+        return ["Units", described(_fields_of_units(value), ancestors)]
+
     if isinstance(value, partial):
-        return inner([value.func, value.args, value.keywords])
+        return described([value.func, value.args, value.keywords], ancestors)
     if inspect.ismethod(value):
-        return inner([value.__func__, value.__self__])
-    if isinstance(function := inspect.unwrap(value), FunctionType):
-        # The folders of jaxsfs 0.2 and before know a function by its code. For later ones, see `_behaviour.py`.
-        return f"{function.__qualname__} {fingerprint(inner(_parts_of(function)))[:12]}"
+        return described([value.__func__, value.__self__], ancestors)
+    function = inspect.unwrap(value)
+    if isinstance(function, FunctionType):
+        # The folders of jaxsfs 0.2 and before know a model's function in this way. For later ones, see `_behaviour`.
+        code = fingerprint(described(_parts_of_a_function(function), ancestors))
+        return f"{function.__qualname__} {code[:_DIGITS_OF_CODE]}"
     if isinstance(value, CodeType):
-        return [value.co_code.hex(), value.co_names, value.co_varnames, inner(value.co_consts)]
+        return [value.co_code.hex(), value.co_names, value.co_varnames, described(value.co_consts, ancestors)]
     if isinstance(value, type | ModuleType):
         return value.__name__
+
     if is_dataclass(value) or jax.tree_util.all_leaves([value]):
-        return [type(value).__name__, inner(getattr(value, "__dict__", {}))]
-    return [type(value).__name__, inner(jax.tree.leaves(value))]
+        parts = getattr(value, "__dict__", {})
+    else:
+        parts = jax.tree.leaves(value)
+    return [type(value).__name__, described(parts, ancestors)]
 
 
-def without_code(text: str) -> str:
-    """The JSON of what was `described`, with each function known by its name alone."""
-    return re.sub(r' [0-9a-f]{12}"', '"', text)
+def _parts_of_a_spectrum(spectrum: Spectrum) -> list[Any]:
+    length = spectrum.length
+    if (spectrum.length_source or "").startswith("realSFS's total"):
+        # That total is among the counts, and stored batches know such a file as one with no length.
+        length = None
+
+    parts = [spectrum.counts, spectrum.mask, spectrum.folded, length, spectrum.divergence, spectrum.divergence_length]
+    if spectrum.counts.ndim > 1:
+        parts += [spectrum.counts.shape, spectrum.labels]
+    if spectrum.kept_share is not None:
+        parts.append(spectrum.kept_share)
+    if getattr(spectrum, "ascertainment", None) is not None:
+        parts.append(spectrum.ascertainment)
+    return parts
 
 
-def _parts_of(function: FunctionType) -> list[Any]:
+def _fields_of_units(units: Units) -> dict[str, Any]:
+    fields = dict(vars(units))
+    # Stored folders know the usual units by their three numbers alone.
+    if units.scale_length:
+        del fields["scale_length"]
+    return fields
+
+
+def _parts_of_a_function(function: FunctionType) -> list[Any]:
+    """A function's code and defaults, and the values that it reads from its closure and its module."""
     names = _names_in(function.__code__)
-    read = {
-        name: value
-        for name, value in function.__globals__.items()
+    read_globals = {}
+    for name, value in function.__globals__.items():
+        if name not in names:
+            continue
         # Another module's functions would lead through whole libraries.
-        if name in names and (not callable(value) or getattr(value, "__module__", None) == function.__module__)
-    }
-    cells = [cell.cell_contents for cell in function.__closure__ or ()]
-    return [function.__code__, function.__defaults__, function.__kwdefaults__, cells, read]
+        is_imported = callable(value) and getattr(value, "__module__", None) != function.__module__
+        if not is_imported:
+            read_globals[name] = value
+
+    closure = [cell.cell_contents for cell in function.__closure__ or ()]
+    return [function.__code__, function.__defaults__, function.__kwdefaults__, closure, read_globals]
 
 
 def _names_in(code: CodeType) -> set[str]:
-    return set(code.co_names).union(*(_names_in(part) for part in code.co_consts if isinstance(part, CodeType)))
+    """The global names and attributes that some code uses, with those of the functions that are defined in it."""
+    names = set(code.co_names)
+    for constant in code.co_consts:
+        if isinstance(constant, CodeType):
+            names |= _names_in(constant)
+    return names
+
+
+def without_code(text: str) -> str:
+    """The JSON of a description, with each function known by its name alone."""
+    return re.sub(rf' [0-9a-f]{{{_DIGITS_OF_CODE}}}"', '"', text)

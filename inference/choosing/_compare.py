@@ -1,23 +1,35 @@
-"""`compare`: several models on one data set."""
+"""`compare`: several models on one data set.
+
+A comparison has four stages.
+
+1. Whether to fit a misid is settled once, for all the models.
+2. The models are fitted. If none were named, a standard set is, and then a forward stepwise search: the neighbours of
+   the best model are fitted, until the data cannot tell the new best from the last.
+3. The fits are ranked by AIC, and stored.
+4. Pairs of nested models are tested by their likelihood ratio, whose null distribution is simulated.
+"""
 
 import warnings
-from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
 from contextlib import ExitStack
 from dataclasses import replace
 from functools import cache
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from jaxsfs._spectrum import Spectrum
 from jaxsfs._values import whole_number
 
-from ..batching._cluster import checked_device, runner_for
+from ..batching._behaviour import name_of
 from ..batching._requests import listed, recorded, spectra_of
+from ..batching._runners import checked_device, runner_for
 from ..likelihood._bins import Masses
 from ..likelihood._finding import with_found_replicates
 from ..likelihood._poisson import require_spectrum
 from ..likelihood._replicates import as_spectra
-from ..likelihood._request import Request, TooManyParameters, UnknownParameters, make_request
+from ..likelihood._request import Request
 from ..likelihood._units import Units
 from ..models._demes_model import DemesModel
 from ..models._histories import Choice
@@ -30,10 +42,13 @@ from ..runtime._work import run
 from ..storage._stored import Fit
 from ..uncertainty._misidentification import settle_misid
 from ..uncertainty._nesting import RatioTest, can_match, simulated_p_value
-from ._contest import Contest
-from ._folder import Folder
+from ._candidates import Candidate, CandidateFits, dfe_of, make_candidates
+from ._folder import ComparisonFolder
 from ._ranking import Comparison, means_of, rank
 from ._sets import DECIDING_MISID, neighbours, standard_set
+
+# The labels of a null model and of its alternative.
+Pair = tuple[str, str]
 
 
 def compare(
@@ -88,9 +103,11 @@ def compare(
         >>> list(compare(data, ["two-epoch", "constant"], fixed={"tau": 0.1}, simulations=0).fits)
         ['constant', 'two-epoch']
     """
-    arguments, notes = dict(locals()), list[str]()
+    arguments = dict(locals())
+    notes: list[str] = []
     comparison = compare_and_show(**arguments, ranked=lambda ranking: None, tell=notes.append, inputs=[])
-    notes += [f"{label} could not be fitted: {error}" for label, error in comparison.failures.items()]
+    for label, error in comparison.failures.items():
+        notes.append(f"{label} could not be fitted: {error}")
     for note in notes:
         warnings.warn(note, InferenceWarning, stacklevel=2)
     return comparison
@@ -99,7 +116,7 @@ def compare(
 def compare_and_show(
     *,
     models: Sequence[Choice] | None,
-    tests: Iterable[tuple[str, str]] | None,
+    tests: Iterable[Pair] | None,
     simulations: int,
     progress: bool,
     output: Location | None,
@@ -111,187 +128,258 @@ def compare_and_show(
     inputs: list[Path],
     **options: Any,
 ) -> Comparison:
-    """`ranked` is called as soon as the ranking is known and stored, before the slow tests.
+    """`compare`, for a caller that shows each result as it comes. Arguments not listed here are those of `compare`.
 
-    `tell` is given a line for whatever the folder has kept, fitted again or left unwritten.
+    Args:
+        ranked: called as soon as the ranking is known and stored, before the slow tests.
+        tell: called with a line for whatever the folder has kept, fitted again or left unwritten.
+        inputs: the files that the data were read from.
+        options: the arguments of `fit` that all the models share.
     """
-    simulations, options = whole_number("simulations", simulations, 0), listed(options)
+    simulations = whole_number("simulations", simulations, 0)
+    options = listed(options)
     if tests and not simulations:
         raise ValueError("A test needs simulations. Leave out --test (tests=), or give more than 0.")
-    if options["data"] is not None or not options["selected"]:
-        require_spectrum(options["data"])
-        given = options["bootstraps"]
-        options["bootstraps"] = None if given is None else as_spectra(given, options["data"])
-    populations, (device, _) = spectra_of(options)[0].counts.ndim, checked_device(device, workers, scheduler)
+    options = _with_checked_data(options)
+    populations = spectra_of(options)[0].counts.ndim
+    device, _ = checked_device(device, workers, scheduler)
+    is_search = models is None
     by_label = _by_label(standard_set(populations) if models is None else models)
-    given = recorded({name: value for name, value in _as_asked(options).items() if value not in ([], {})})
-    folder = None if output is None else Folder(as_path("output", output), given | {"models": models}, inputs)
+
+    folder = None
+    if output is not None:
+        folder = ComparisonFolder(as_path("output", output), _as_recorded(options) | {"models": models}, inputs)
     options = with_found_replicates(options)
 
     with ExitStack() as stack:
+        # A scheduler's devices need not be on this machine, which runs the tests.
         stack.enter_context(devices.using(devices.find("auto" if scheduler else device)[:1]))
         runner = cache(lambda: stack.enter_context(runner_for(workers, scheduler)))
-        failures: dict[str, str] = {}
-        first = list(_entries(by_label, options, failures if models is None else None))
-        requests = {label: request for label, _, request in first}
-        mentioned = {*(options["fixed"] or ()), *(options["bounds"] or ())}
-        if unused := sorted(mentioned - {name for request in requests.values() for name in request.kinds}):
-            raise ValueError(f"None of the models has a parameter {', '.join(unused)}. Check its name.")
-        if first[0][2].problem.beliefs:
+
+        # A search passes over the models that are too rich for the data. One that the user named is an error.
+        too_rich: dict[str, str] = {}
+        candidates = make_candidates(by_label, options, too_rich if is_search else None)
+        _check_limits_are_used(options, candidates)
+        if _has_prior_on_a_ratio(candidates):
             # Simulations would not vary what the prior stands for.
             if tests:
                 raise ValueError(
                     "A test cannot allow for a prior on a θ ratio. Give a number or a range, or no --test."
                 )
             simulations = 0
-        named = {label: request for label, request in requests.items() if isinstance(by_label[label], str)}
-        pairs = None if tests is None else [_checked_pair(pair, list(requests), named) for pair in tests]
+
+        # Only of named models is it known beforehand which contain which.
+        named = {label: candidates[label].request for label in candidates if isinstance(by_label[label], str)}
+        asked_pairs = None
+        if tests is not None:
+            asked_pairs = [_checked_pair(pair, candidates, named) for pair in tests]
+
         if options["misid"] is None:
-            options |= _misid_for_all(requests, models is None, progress)
-            first = list(_entries(by_label, options, failures if models is None else None))
-        replicates = first[0][2].replicates_of(first[0][2].problem)
+            options |= _misid_for_all(candidates, is_search, progress)
+            candidates = make_candidates(by_label, options, too_rich if is_search else None)
+        request = _any_request(candidates)
+        replicates = request.replicates_of(request.problem)
 
         with track("Fitting", progress, is_counted_here=True, is_announced=False) as meter:
-            contest = Contest(runner, device, folder, meter)
-            contest.add(first)
-            if not contest.fits:
-                raise ValueError(next(iter(contest.failures.values())))
-            best = None
-            # The search goes on until the last best is as good as the new one.
-            while models is None and best not in (
-                leaders := rank(contest.fits, {}, replicates, may_be_linked=False).leaders
-            ):
-                best = leaders[0]
-                untried = [name for name in neighbours(best, populations) if name not in contest.requests]
-                contest.add(_entries(dict(zip(untried, untried, strict=True)), options, failures))
-        comparison, source = (
-            rank(contest.fits, failures | contest.failures, replicates, may_be_linked=not options["unlinked"]),
-            inputs[0].name if inputs else "",
-        )
+            fitted = CandidateFits(runner, device, folder, meter)
+            fitted.add(candidates)
+            if not fitted.fits:
+                raise ValueError(next(iter(fitted.failures.values())))
+            if is_search:
+                _search_stepwise(fitted, populations, options, replicates, too_rich)
+
+        comparison = rank(fitted.fits, too_rich | fitted.failures, replicates, may_be_linked=not options["unlinked"])
         if folder:
-            folder.finish(comparison, source)
+            folder.finish(comparison)
         ranked(comparison)
         _tell_news(folder, tell)
 
-        is_usual = pairs is None and models is not None and populations == 1 and simulations
-        named = {label: request for label, request in named.items() if label in contest.fits}
-        pairs = _usual_pairs(contest.fits, named) if is_usual else pairs or []
-        if found := tuple(_tests(contest, pairs, bool(is_usual), simulations, progress)):
-            comparison = replace(comparison, tests=found)
+        pairs = asked_pairs or []
+        if asked_pairs is None and not is_search and populations == 1 and simulations:
+            pairs = _usual_pairs(fitted.fits, named)
+        ratio_tests = _ratio_tests(fitted, pairs, simulations, progress, must_nest=asked_pairs is not None)
+        if ratio_tests:
+            comparison = replace(comparison, tests=ratio_tests)
             if folder:
-                folder.finish(comparison, source)
+                folder.finish(comparison)
             _tell_news(folder, tell)
     return comparison
 
 
-def _tell_news(folder: Folder | None, tell: Callable[[str], None]) -> None:
-    for line in folder.news() if folder else ():
-        tell(line)
+def _tell_news(folder: ComparisonFolder | None, tell: Callable[[str], None]) -> None:
+    if folder:
+        for line in folder.news():
+            tell(line)
 
 
-def _as_asked(options: dict[str, Any]) -> dict[str, Any]:
-    """Without the replicates that were found in folders. They are no option, and each fit records its own."""
-
-    def asked(bootstraps: Any) -> Any:
-        return None if getattr(bootstraps, "found_in", None) and bootstraps.files else bootstraps
-
-    selected = [replace(choice, bootstraps=asked(choice.bootstraps)) for choice in options["selected"]]
-    return options | {"bootstraps": asked(options["bootstraps"]), "selected": selected}
+# The input
 
 
-def _misid_for_all(requests: Mapping[str, Request], is_search: bool, shown: bool) -> dict[str, Any]:
+def _with_checked_data(options: dict[str, Any]) -> dict[str, Any]:
+    """The options with the neutral data checked, and their replicates read once for all the models."""
+    data = options["data"]
+    if data is None and options["selected"]:
+        return options
+    require_spectrum(data)
+    if options["bootstraps"] is None:
+        return options
+    return options | {"bootstraps": as_spectra(options["bootstraps"], data)}
+
+
+def _by_label(models: Sequence[Choice]) -> dict[str, Choice]:
+    """The models by their labels, of which there must be two or more."""
+    is_list = isinstance(models, Iterable) and not isinstance(models, str)
+    given = list(models) if is_list else []
+    by_label = {_label_of(model): model for model in given}
+    if len(given) < 2 or len(by_label) < len(given):
+        raise ValueError(
+            "A comparison needs two or more models with different names. Repeat --model for each, or give none."
+        )
+    return by_label
+
+
+def _label_of(model: Choice) -> str:
+    if isinstance(model, str):
+        return model
+    if isinstance(model, DemesModel):
+        return model.name
+    return name_of(model)
+
+
+def _as_recorded(options: dict[str, Any]) -> dict[str, Any]:
+    """The options for the folder's record. Replicates that were found unasked are no option: each fit records those."""
+
+    def if_asked_for(bootstraps: Any) -> Any:
+        were_found = getattr(bootstraps, "found_in", None) and bootstraps.files
+        return None if were_found else bootstraps
+
+    selected = [replace(choice, bootstraps=if_asked_for(choice.bootstraps)) for choice in options["selected"]]
+    asked = options | {"bootstraps": if_asked_for(options["bootstraps"]), "selected": selected}
+    return recorded({name: value for name, value in asked.items() if value not in ([], {})})
+
+
+def _check_limits_are_used(options: dict[str, Any], candidates: Mapping[str, Candidate]) -> None:
+    """Refuse a fixed value or bounds for a parameter that no model has."""
+    unused = set(options["fixed"] or ()) | set(options["bounds"] or ())
+    for candidate in candidates.values():
+        unused -= set(candidate.request.kinds)
+    if unused:
+        raise ValueError(f"None of the models has a parameter {', '.join(sorted(unused))}. Check its name.")
+
+
+def _any_request(candidates: Mapping[str, Candidate]) -> Request:
+    """A request from which to read what all the models share: the data, their replicates and the θ ratios."""
+    return next(iter(candidates.values())).request
+
+
+def _has_prior_on_a_ratio(candidates: Mapping[str, Candidate]) -> bool:
+    return bool(_any_request(candidates).problem.beliefs)
+
+
+# The fits
+
+
+def _misid_for_all(candidates: Mapping[str, Candidate], is_search: bool, shown: bool) -> dict[str, Any]:
     """The options that settle the misid once, since models with and without one could not be ranked fairly.
 
     The richest model decides, being the least likely to need a misid in place of something that it lacks. A search
     leaves that to a middling one, which costs far less.
     """
-    candidates = [label for label in requests if is_search and label in DECIDING_MISID] or list(requests)
-    request = requests[max(candidates, key=lambda label: len(requests[label].problem.free))]
-    settled, _ = run(settle_misid(request, shown))
+    labels = list(candidates)
+    middling = [label for label in labels if label in DECIDING_MISID]
+    if is_search and middling:
+        labels = middling
+    requests = [candidates[label].request for label in labels]
+    richest = max(requests, key=lambda request: len(request.problem.free))
+    settled, _ = run(settle_misid(richest, shown))
     return {"misid": settled.options["misid"], "mends": settled.arguments["mends"]}
 
 
-def _by_label(models: Sequence[Choice]) -> dict[str, Choice]:
-    def label(model: Choice) -> str:
-        return (
-            model
-            if isinstance(model, str)
-            else model.name
-            if isinstance(model, DemesModel)
-            else getattr(model, "__name__", "custom")
-        )
-
-    given = [] if isinstance(models, str) or not isinstance(models, Iterable) else list(models)
-    if len(found := {label(model): model for model in given}) < max(len(given), 2):
-        raise ValueError(
-            "A comparison needs two or more models with different names. Repeat --model for each, or give none."
-        )
-    return found
-
-
-def _entries(
-    models: Mapping[str, Choice], options: dict[str, Any], failures: dict[str, str] | None
-) -> Iterator[tuple[str, dict[str, Any], Request]]:
-    """Each model's arguments, and its request. With `failures`, one that is too rich for the data goes there."""
-    for label, model in models.items():
-        history, _, dfe = model.partition("/") if isinstance(model, str) else (model, "", "")
-        if dfe and not options["selected"]:
-            raise ValueError(f"The model {model} names a distribution of S, but no class is selected. Add --selected.")
-        classes = [replace(choice, dfe=dfe) if dfe else choice for choice in options["selected"]]
-        arguments: dict[str, Any] = options | {"model": history, "selected": classes, "is_one_of_many": True}
-        try:
-            try:
-                request = make_request(**arguments)
-            except UnknownParameters as error:
-                for key in ("fixed", "bounds"):
-                    arguments[key] = {k: v for k, v in (arguments[key] or {}).items() if k not in error.names}
-                request = make_request(**arguments)
-        except TooManyParameters as error:
-            if failures is None:
-                raise
-            failures[label] = str(error)
-        else:
-            yield label, arguments, request
+def _search_stepwise(
+    fitted: CandidateFits,
+    populations: int,
+    options: dict[str, Any],
+    replicates: np.ndarray | None,
+    too_rich: dict[str, str],
+) -> None:
+    """Add the neighbours of the best model, until the model whose neighbours were last added is tied with the best."""
+    last_best = None
+    while True:
+        leaders = rank(fitted.fits, {}, replicates, may_be_linked=False).leaders
+        if last_best in leaders:
+            return
+        last_best = leaders[0]
+        untried = {name: name for name in neighbours(last_best, populations) if name not in fitted.candidates}
+        fitted.add(make_candidates(untried, options, too_rich))
 
 
-def _tests(
-    contest: Contest, pairs: list[tuple[str, str]], is_usual: bool, most: int, shown: bool
-) -> Iterator[RatioTest]:
-    for null, alternative in (pair for pair in pairs if set(pair) <= set(contest.fits)):
-        simpler, richer, means = contest.requests[null], contest.requests[alternative], means_of(contest.fits[null])
-        with track(f"Checking that {alternative} contains {null}", shown, is_counted_here=True, is_announced=False):
-            is_contained = can_match(richer, simpler, means)
-        if is_contained:
-            statistic = max(2 * (contest.fits[alternative].log_likelihood - contest.fits[null].log_likelihood), 0.0)
-            with track(f"Simulating {null} against {alternative}", shown, is_counted_here=True) as meter:
-                outcome = simulated_p_value(statistic, simpler, richer, means, most, meter.update)
-            yield RatioTest(null, alternative, statistic, *outcome)
-        elif not is_usual:
-            raise ValueError(_not_nested(null, alternative))
+# The likelihood-ratio tests
 
 
-def _not_nested(null: str, alternative: str) -> str:
-    return (
+def _checked_pair(pair: Any, labels: Collection[str], named: Mapping[str, Request]) -> Pair:
+    if isinstance(pair, str) or len(pair) != 2 or not set(pair) <= set(labels):
+        raise ValueError(f"The test {pair!r} must name two of the models: {', '.join(labels)}.")
+    null, alternative = pair
+    if null in named and alternative in named and not _is_nested(null, alternative, named):
+        raise _not_nested(null, alternative)
+    return null, alternative
+
+
+def _usual_pairs(fits: Mapping[str, Fit], named: Mapping[str, Request]) -> list[Pair]:
+    """Each named model that was fitted, against the best of those that are nested in it."""
+    labels = [label for label in named if label in fits]
+    pairs = []
+    for alternative in labels:
+        nulls = [null for null in labels if _is_nested(null, alternative, named)]
+        if nulls:
+            best_null = max(nulls, key=lambda null: fits[null].log_likelihood)
+            pairs.append((best_null, alternative))
+    return pairs
+
+
+def _is_nested(null: str, alternative: str, named: Mapping[str, Request]) -> bool:
+    """Whether one named model is a special case of another, in both its history and its distribution of S."""
+    if null == alternative:
+        return False
+    simpler = named[null].problem.model
+    richer = named[alternative].problem.model
+    is_history_nested = simpler == richer or richer.contains(simpler)
+    return is_history_nested and is_nested(dfe_of(null), dfe_of(alternative))
+
+
+def _not_nested(null: str, alternative: str) -> ValueError:
+    return ValueError(
         f"{null} is not nested in {alternative}, so a likelihood-ratio test of them means nothing. Name the simpler "
         "model first, or compare them by AIC."
     )
 
 
-def _is_nested(null: str, alternative: str, named: Mapping[str, Request]) -> bool:
-    """For labels of the form history or history/dfe."""
-    simpler, richer = (named[label].problem.model for label in (null, alternative))
-    dfes = (label.partition("/")[2] for label in (null, alternative))
-    return null != alternative and (simpler == richer or richer.contains(simpler)) and is_nested(*dfes)
+def _ratio_tests(
+    fitted: CandidateFits, pairs: list[Pair], most_simulations: int, shown: bool, must_nest: bool
+) -> tuple[RatioTest, ...]:
+    """Test each pair of which both were fitted, by the parametric bootstrap.
 
+    Bounds, or a user's function, may keep an alternative from matching its null's best fit. That pair is an error if
+    the pairs `must_nest`, and is otherwise passed over.
+    """
+    tests = []
+    for null, alternative in pairs:
+        if null not in fitted.fits or alternative not in fitted.fits:
+            continue
+        simpler = fitted.candidates[null].request
+        richer = fitted.candidates[alternative].request
+        null_means = means_of(fitted.fits[null])
 
-def _checked_pair(pair: Any, labels: list[str], named: Mapping[str, Request]) -> tuple[str, str]:
-    if isinstance(pair, str) or len(pair) != 2 or not set(pair) <= set(labels):
-        raise ValueError(f"The test {pair!r} must name two of the models: {', '.join(labels)}.")
-    if set(pair) <= set(named) and not _is_nested(pair[0], pair[1], named):
-        raise ValueError(_not_nested(*pair))
-    return pair[0], pair[1]
+        with track(f"Checking that {alternative} contains {null}", shown, is_counted_here=True, is_announced=False):
+            is_contained = can_match(richer, simpler, null_means)
+        if not is_contained:
+            if must_nest:
+                raise _not_nested(null, alternative)
+            continue
 
-
-def _usual_pairs(fits: dict[str, Fit], named: Mapping[str, Request]) -> list[tuple[str, str]]:
-    nulls = {label: [k for k in named if _is_nested(k, label, named)] for label in named}
-    return [(max(own, key=lambda k: fits[k].log_likelihood), label) for label, own in nulls.items() if own]
+        gain = fitted.fits[alternative].log_likelihood - fitted.fits[null].log_likelihood
+        statistic = max(2 * gain, 0.0)
+        with track(f"Simulating {null} against {alternative}", shown, is_counted_here=True) as meter:
+            outcome = simulated_p_value(statistic, simpler, richer, null_means, most_simulations, meter.update)
+        tests.append(RatioTest(null, alternative, statistic, *outcome))
+    return tuple(tests)

@@ -1,4 +1,10 @@
-"""The ranking of fitted models, and which of them the data cannot tell from the best."""
+"""The ranking of fitted models by AIC, and which of them the data cannot tell from the best.
+
+Two models are tied if the gap between their criteria is small beside its standard deviation. For unlinked sites the
+difference in log-likelihood is Σ k·(log m − log m′) plus a constant, over Poisson counts k, so its variance is
+Σ k·(log m − log m′)². With bootstraps that deviation is measured instead: each replicate scores the fits as they stand,
+without refitting, which is the RELL bootstrap of Kishino, Miyata and Hasegawa (1990).
+"""
 
 import json
 from collections.abc import Mapping
@@ -16,8 +22,12 @@ from ..uncertainty._goodness import VERY_POOR
 from ..uncertainty._nesting import RatioTest
 from ..uncertainty._noise import is_tied
 
-# Without replicates, linkage is taken to add as much as Poisson's variance for each so many sites, up to a limit.
-_SITES_PER_FOLD, _MOST_LINKAGE = 200, 100.0
+# Without replicates, linkage is taken to add as much as Poisson's variance for each so many segregating sites, up to
+# so many times that variance in all.
+_SITES_PER_FOLD = 200
+_MOST_LINKAGE = 100.0
+# A warning names the models that are tied with the best if there are no more than this, and otherwise counts them.
+_MOST_NAMED = 3
 
 
 @dataclass(frozen=True, eq=False)
@@ -59,16 +69,16 @@ class Comparison:
 
     def to_json(self) -> str:
         """The object that `--json` prints."""
-        least = min((fit.aic for fit in self.fits.values()), default=0.0)
+        gaps = aic_gaps(self.fits)
+        models = {}
+        for label, fit in self.fits.items():
+            models[label] = {"delta_aic": gaps[label], "wins": self.wins.get(label)} | json.loads(fit.to_json())
         record = {
             "format_version": FORMAT_VERSION,
             "converged": self.converged,
             "criterion": self.criterion,
             "leaders": self.leaders,
-            "models": {
-                label: {"delta_aic": fit.aic - least, "wins": self.wins.get(label)} | json.loads(fit.to_json())
-                for label, fit in self.fits.items()
-            },
+            "models": models,
             "tests": [asdict(test) for test in self.tests],
             "failures": self.failures,
             "warnings": self.warnings,
@@ -76,11 +86,19 @@ class Comparison:
         return json.dumps(record, indent=2, allow_nan=False)
 
 
+def aic_gaps(fits: Mapping[str, Fit]) -> dict[str, float]:
+    """How far each model's AIC lies above the least."""
+    least = min((fit.aic for fit in fits.values()), default=0.0)
+    return {label: fit.aic - least for label, fit in fits.items()}
+
+
 def means_of(fit: Fit) -> np.ndarray:
-    return np.concatenate([own.expected.ravel() for own in classes_of(fit).values()])
+    """The fitted mean of every entry, of each class in turn."""
+    return np.concatenate([observed.expected.ravel() for observed in classes_of(fit).values()])
 
 
 def simplest(fits: Mapping[str, Fit], labels: tuple[str, ...]) -> str:
+    """The first of these models that has the fewest free parameters."""
     return min(labels, key=lambda label: len(fits[label].covariance))
 
 
@@ -93,46 +111,69 @@ def possible_linkage(fit: Fit) -> float:
 def rank(
     fits: Mapping[str, Fit], failures: Mapping[str, str], replicates: np.ndarray | None, may_be_linked: bool = False
 ) -> Comparison:
-    """Each replicate scores the fits as they stand, which is the RELL bootstrap of Kishino, Miyata and Hasegawa.
+    """Rank fits of the same data, and find those that are tied with the best.
 
-    With none, and sites that `may_be_linked`, a model is tied with the best if linkage could have put it behind.
+    Args:
+        fits: by their labels.
+        failures: the error of each model that has no fit.
+        replicates: a row of counts for each bootstrap, laid out as `means_of` is.
+        may_be_linked: without replicates, whether a model is tied with the best if linkage could have put it behind.
     """
-    ordered = dict(sorted(fits.items(), key=lambda item: (round(item[1].aic, 6), item[0])))
-    labels, best = list(ordered), next(iter(ordered.values()))
-    spectra = [own.data for own in classes_of(best).values()]
-    used, counts = (
-        ~np.concatenate([own.mask.ravel() for own in spectra]),
-        np.concatenate([own.counts.ravel() for own in spectra]),
-    )
-    logs = np.log(np.maximum([means_of(fit)[used] for fit in ordered.values()], SMALLEST_MEAN))
-    gaps, wins = np.array([fit.aic - best.aic for fit in ordered.values()]), {}
-    spreads = unlinked = 2 * np.sqrt((logs - logs[0]) ** 2 @ counts[used])
+    # Rounded, so that the labels order the models whose fits are the same but for their last digits.
+    labels = sorted(fits, key=lambda label: (round(fits[label].aic, 6), label))
+    ordered = {label: fits[label] for label in labels}
+    best = ordered[labels[0]]
+    gaps = np.array([fit.aic - best.aic for fit in ordered.values()])
+
+    spectra = [observed.data for observed in classes_of(best).values()]
+    is_used = ~np.concatenate([spectrum.mask.ravel() for spectrum in spectra])
+    counts = np.concatenate([spectrum.counts.ravel() for spectrum in spectra])
+    means = np.array([means_of(fit)[is_used] for fit in ordered.values()])
+    log_means = np.log(np.maximum(means, SMALLEST_MEAN))
+    log_ratios = log_means - log_means[0]
+
+    # The standard deviation of each gap. Like the criteria, these are in twice the log-likelihood.
+    unlinked_deviations = 2 * np.sqrt(log_ratios**2 @ counts[is_used])
+    wins = {}
     if replicates is not None:
-        criteria = gaps - 2 * (replicates - replicates.mean(axis=0))[:, used] @ (logs - logs[0]).T
-        spreads, winners = criteria.std(axis=0, ddof=1), criteria.argmin(axis=1)
+        departures = replicates - replicates.mean(axis=0)
+        replicated_gaps = gaps - 2 * departures[:, is_used] @ log_ratios.T
+        deviations = replicated_gaps.std(axis=0, ddof=1)
+        winners = replicated_gaps.argmin(axis=1)
         wins = {label: float(np.mean(winners == k)) for k, label in enumerate(labels)}
     elif may_be_linked:
-        spreads = unlinked * np.sqrt(possible_linkage(best))
-    # Criteria are in twice the log-likelihood.
-    ties = is_tied(gaps / 2, spreads / 2, unlinked / 2)
-    leaders = tuple(label for label, tied in zip(labels, ties, strict=True) if tied)
+        deviations = unlinked_deviations * np.sqrt(possible_linkage(best))
+    else:
+        deviations = unlinked_deviations
 
-    notes = [f"{label} could not be fitted: {error}" for label, error in failures.items()]
+    are_tied = is_tied(gaps / 2, deviations / 2, unlinked_deviations / 2)
+    leaders = tuple(labels[k] for k in np.flatnonzero(are_tied))
+
+    warnings = [f"{label} could not be fitted: {error}" for label, error in failures.items()]
     if len(leaders) > 1:
-        plainest = simplest(ordered, leaders)
-        which = "It is also the simplest" if plainest == leaders[0] else f"The simplest of these is {plainest}"
-        others = listed(leaders[1:]) if len(leaders) <= 4 else f"{len(leaders) - 1} other models"
-        subject = "Without bootstraps, the data" if replicates is None and may_be_linked else "The data"
-        notes.append(f"{subject} cannot tell {leaders[0]} from {others}. {which}.")
+        warnings.append(_of_the_ties(ordered, leaders, is_linkage_assumed=replicates is None and may_be_linked))
     if any(test.p_value < VERY_POOR for test in best.goodness.values()):
-        notes.append(
+        warnings.append(
             f"Even the best model, {labels[0]}, fits poorly, so the ranking is among models that are all wrong."
         )
-    return Comparison(ordered, (), leaders, wins, dict(failures), tuple(notes))
+    return Comparison(ordered, tests=(), leaders=leaders, wins=wins, failures=dict(failures), warnings=tuple(warnings))
+
+
+def _of_the_ties(fits: Mapping[str, Fit], leaders: tuple[str, ...], is_linkage_assumed: bool) -> str:
+    """The warning that some models are tied with the best."""
+    best, tied = leaders[0], leaders[1:]
+    subject = "Without bootstraps, the data" if is_linkage_assumed else "The data"
+    others = listed(tied) if len(tied) <= _MOST_NAMED else f"{len(tied)} other models"
+    sentence = f"{subject} cannot tell {best} from {others}."
+
+    simplest_leader = simplest(fits, leaders)
+    if simplest_leader == best:
+        return f"{sentence} It is also the simplest."
+    return f"{sentence} The simplest of these is {simplest_leader}."
 
 
 def assumption(comparison: Comparison) -> str:
-    """What was mended in the data, and how the ranking treats linkage."""
+    """The lines under a ranking: what was mended in the data, and how the ranking treats linkage."""
     best = next(iter(comparison.fits.values()))
     if best.bootstraps:
         linkage = f"The criterion, the ties and any test allow for linkage, from {bootstraps_text(best)}."

@@ -127,7 +127,7 @@ class ProblemStack:
         # Many jobs may be of one problem, which is stacked only once.
         distinct = {id(problem): problem for problem in problems}
         places = {identity: k for k, identity in enumerate(distinct)}
-        self._stacked = devices.stack([problem.shared for problem in distinct.values()])
+        self._stacked = devices.stack(list(distinct.values()))
         self._places = np.array([places[id(problem)] for problem in problems])
 
     def descend(self, owners: np.ndarray, starts: np.ndarray, **task: Any) -> Ends:

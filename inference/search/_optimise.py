@@ -293,7 +293,7 @@ def resolves(problem: Problem, points: np.ndarray, tolerance: float) -> Work[boo
 
 def means_at(problem: Problem, point: np.ndarray) -> np.ndarray:
     """The means alone at a point, which compile far faster than a descent."""
-    return np.asarray(_means(problem.shared, point))
+    return np.asarray(_means(problem, point))
 
 
 @jax.jit

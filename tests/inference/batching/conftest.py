@@ -4,7 +4,7 @@ import pytest
 from batches import draw
 
 from jaxsfs.inference import batch
-from jaxsfs.inference.batching import _threads
+from jaxsfs.inference.batching import _runners
 
 
 @pytest.fixture(scope="session")
@@ -27,13 +27,13 @@ def inputs(spectra, tmp_path):
 @pytest.fixture
 def fitted(monkeypatch):
     """The spectra that are handed over to be fitted in this process."""
-    seen, run_chunk = [], _threads.run_chunk
+    seen, run_chunk = [], _runners.run_chunk
 
     def watch(chunk):
         seen.extend(own["data"] for own in chunk.inputs)
         return run_chunk(chunk)
 
-    monkeypatch.setattr(_threads, "run_chunk", watch)
+    monkeypatch.setattr(_runners, "run_chunk", watch)
     return seen
 
 

@@ -127,7 +127,7 @@ def reading(settings):
 
 
 def test_a_comparison_notices_a_value_that_changed_in_another_module(settings, reading, tmp_path, monkeypatch):
-    monkeypatch.setattr("jaxsfs.inference.choosing._folder.Folder.finish", lambda *arguments: None)
+    monkeypatch.setattr("jaxsfs.inference.choosing._folder.ComparisonFolder.finish", lambda *arguments: None)
     run = partial(compare, EXPANSION, ["constant", reading], bounds={"nu": (0.1, 10)}, misid=False, output=tmp_path)
     settings.duration = 0.2
     first = run()

@@ -12,7 +12,7 @@ from batches import TWO_EPOCHS, run
 from scipy.stats import gamma
 
 from jaxsfs.inference import batch
-from jaxsfs.inference.batching import _cluster
+from jaxsfs.inference.batching import _runners
 
 pytestmark = pytest.mark.filterwarnings("ignore::jaxsfs.inference.InferenceWarning")
 
@@ -26,14 +26,14 @@ def test_dask_is_needed_only_for_a_cluster(inputs, tmp_path, monkeypatch):
 
 def test_a_local_cluster_listens_on_loopback_only(spectra, undisturbed, cache, monkeypatch):
     monkeypatch.setenv(*next(iter(cache.items())))
-    addresses, submit = set(), _cluster.Cluster.submit
+    addresses, submit = set(), _runners.Cluster.submit
 
     def look_and_submit(cluster, chunk):
         for process in (psutil.Process(), *psutil.Process().children(recursive=True)):
             addresses.update(own.laddr for own in process.net_connections() if own.status == psutil.CONN_LISTEN)
         return submit(cluster, chunk)
 
-    monkeypatch.setattr(_cluster.Cluster, "submit", look_and_submit)
+    monkeypatch.setattr(_runners.Cluster, "submit", look_and_submit)
     assert list(batch(spectra, "two-epoch", misid=True, workers=1)) == undisturbed
     assert len(addresses) >= 3
     assert {address.ip for address in addresses} == {"127.0.0.1"}

@@ -10,7 +10,7 @@ from fits import in_the_browser, linked, refusal, two_populations
 
 from jaxsfs import Demography
 from jaxsfs.inference import InferenceWarning, compare, load
-from jaxsfs.inference.choosing import _contest
+from jaxsfs.inference.choosing import _candidates
 
 MODELS = ["panmixia", "isolation", "migration+symmetric", "migration"]
 WORDS = [word for name in MODELS for word in ("--model", name)]
@@ -47,10 +47,14 @@ def test_the_truth_leads_and_no_model_scores_below_one_that_it_contains(stored):
 
 def test_only_missing_and_damaged_fits_are_redone(stored, tmp_path, monkeypatch):
     words, out, first = stored
-    again, fitted, fit_entry = shutil.copytree(out, tmp_path / "out"), [], _contest.fit_entry
-    monkeypatch.setattr(
-        _contest, "fit_entry", lambda entry: fitted.append(entry.arguments["model"]) or fit_entry(entry)
-    )
+    again = shutil.copytree(out, tmp_path / "out")
+    fitted, fit_model = [], _candidates.fit_model
+
+    def watch(order):
+        fitted.append(order.arguments["model"])
+        return fit_model(order)
+
+    monkeypatch.setattr(_candidates, "fit_model", watch)
     shutil.rmtree(again / "fits/migration")
     (again / "fits/panmixia/result.json").write_text("{")
     assert run(*words, "-o", again).stdout == first.stdout

@@ -1,0 +1,236 @@
+"""The candidate models of a comparison, and the fitting of them all to one data set.
+
+Models are fitted side by side, but each waits for the simpler ones that it contains, and takes their optima as starts.
+So a richer model seldom scores below a special case of itself, and one that does is fitted again. The result does not
+depend on which fit happens to end first.
+"""
+
+import itertools
+from collections.abc import Callable, Iterable, Mapping
+from concurrent.futures import FIRST_COMPLETED, Future, wait
+from dataclasses import replace
+from typing import Any, NamedTuple
+
+from ..batching._runners import ClusterError, Runner
+from ..batching._table import in_one_line
+from ..likelihood._problem import Problem
+from ..likelihood._request import Request, TooManyParameters, UnknownParameters, make_request
+from ..models._histories import Choice
+from ..runtime import _devices as devices
+from ..runtime._progress import Meter
+from ..search._starts import SAME_OPTIMUM
+from ..storage._stored import Fit
+from ..verbs._fit import fit_request
+from ._folder import ComparisonFolder
+
+# The optima of so many simpler models are starts. A richer model may be a simpler one in several ways, such as with
+# either of two epochs of no length, and so many of those are tried.
+_MOST_SIMPLER_MODELS = 2
+_MOST_EMBEDDINGS = 2
+# A simpler model lies on an edge of the richer one, where the likelihood has no slope. So a second start is moved to
+# within this factor of each parameter's typical range.
+_NEAR_TYPICAL = 0.5
+# In log-likelihood. A model that scores this far below one that it contains has missed its optimum.
+_SHORTFALL = 10 * SAME_OPTIMUM
+
+
+class Candidate(NamedTuple):
+    """One model of a comparison: the `arguments` of `make_request`, which can be sent to a worker, and its result."""
+
+    arguments: dict[str, Any]
+    request: Request
+
+
+def dfe_of(label: str) -> str:
+    """The distribution of S that a label such as "two-epoch/lognormal" names. It is empty if there is none."""
+    _, _, dfe = label.partition("/")
+    return dfe
+
+
+def make_candidates(
+    models: Mapping[str, Choice], options: dict[str, Any], failures: dict[str, str] | None
+) -> dict[str, Candidate]:
+    """The candidate of each model, by its label. `options` has the other arguments of `fit`.
+
+    A model that has more parameters than the data can tell raises, unless there are `failures` to note it in.
+    """
+    candidates = {}
+    for label, model in models.items():
+        try:
+            candidates[label] = _candidate(model, options)
+        except TooManyParameters as error:
+            if failures is None:
+                raise
+            failures[label] = str(error)
+    return candidates
+
+
+def _candidate(model: Choice, options: dict[str, Any]) -> Candidate:
+    selected = options["selected"]
+    if isinstance(model, str):
+        history, _, dfe = model.partition("/")
+        if dfe and not selected:
+            raise ValueError(f"The model {model} names a distribution of S, but no class is selected. Add --selected.")
+        if dfe:
+            selected = [replace(choice, dfe=dfe) for choice in selected]
+        model = history
+
+    arguments: dict[str, Any] = options | {"model": model, "selected": selected}
+    try:
+        return Candidate(arguments, make_request(**arguments))
+    except UnknownParameters as error:
+        # Each fixed value and each pair of bounds is for the models that have that parameter.
+        for kind in ("fixed", "bounds"):
+            limits = arguments[kind] or {}
+            arguments[kind] = {name: limit for name, limit in limits.items() if name not in error.names}
+        return Candidate(arguments, make_request(**arguments))
+
+
+class FitOrder(NamedTuple):
+    """All that a worker needs to fit one model. `hints` are further starts."""
+
+    arguments: dict[str, Any]
+    hints: tuple[dict[str, float], ...]
+    device: str
+
+
+def fit_model(order: FitOrder) -> Fit:
+    """Fit one model, in a thread or on a worker."""
+    with devices.using(devices.find(order.device)[:1]):
+        request = replace(make_request(**order.arguments), hints=order.hints)
+        return fit_request(request, progress=False)
+
+
+class CandidateFits:
+    """The fits of a comparison so far, to which more models can be added.
+
+    Attributes:
+        candidates: every model that has been added, by its label.
+        fits: the best fit of each that has one.
+        failures: the error of each that has none.
+    """
+
+    def __init__(
+        self, runner: Callable[[], Runner], device: str, folder: ComparisonFolder | None, meter: Meter
+    ) -> None:
+        """`runner` is called only when there is something to fit, so that a finished comparison starts no cluster."""
+        self.candidates: dict[str, Candidate] = {}
+        self.fits: dict[str, Fit] = {}
+        self.failures: dict[str, str] = {}
+        self._runner = runner
+        self._device = device
+        self._folder = folder
+        self._resumed = 0
+
+        self._meter = meter
+        meter.unit = "models done"
+        # Richer models come later and take longer, and a search may add more.
+        meter.is_open_ended = True
+
+    def add(self, candidates: Mapping[str, Candidate]) -> None:
+        """Fit these, unless the folder has their fits. Then refit any model that scores below one that it contains."""
+        self.candidates.update(candidates)
+        unfitted = []
+        for label, candidate in candidates.items():
+            stored = self._folder.stored(label, candidate.request) if self._folder else None
+            if stored is None:
+                unfitted.append(label)
+            else:
+                self.fits[label] = stored
+                self._resumed += 1
+        self._fit(unfitted)
+        self._fit([label for label in self.fits if self._has_missed_its_optimum(label)])
+
+    def _problem(self, label: str) -> Problem:
+        return self.candidates[label].request.problem
+
+    def _contained_in(self, label: str, among: Iterable[str]) -> list[str]:
+        """The models whose history is a special case of this one's, and which have the same model of selection."""
+        model = self._problem(label).model
+        contained = []
+        for other in among:
+            if dfe_of(other) == dfe_of(label) and model.contains(self._problem(other).model):
+                contained.append(other)
+        return contained
+
+    def _has_missed_its_optimum(self, label: str) -> bool:
+        beaten_at = self.fits[label].log_likelihood + _SHORTFALL
+        return any(self.fits[other].log_likelihood > beaten_at for other in self._contained_in(label, self.fits))
+
+    def _fit(self, labels: list[str]) -> None:
+        """Fit these models, each once the simpler ones among them are done."""
+        prerequisites = {label: set(self._contained_in(label, labels)) for label in labels}
+        waiting = list(labels)
+        running: dict[Future, str] = {}
+        while waiting or running:
+            unfinished = {*waiting, *running.values()}
+            ready = [label for label in waiting if prerequisites[label].isdisjoint(unfinished)]
+            free_slots = self._runner().slots - len(running)
+            starting = ready[:free_slots]
+            for label in starting:
+                order = FitOrder(self.candidates[label].arguments, tuple(self._hints(label)), self._device)
+                running[self._runner().call(fit_model, order)] = label
+                waiting.remove(label)
+
+            self._report(starting, list(running.values()), waiting)
+            for future in wait(running, return_when=FIRST_COMPLETED).done:
+                self._collect(running.pop(future), future)
+
+    def _report(self, starting: list[str], running: list[str], waiting: list[str]) -> None:
+        """Move the meter. A log gets a line as each model starts."""
+        done = len(self.fits) + len(self.failures)
+        self._meter.update(done, done + len(running) + len(waiting), skipped=self._resumed)
+        for label in starting:
+            self._meter.description = f"Fitting {label}"
+            self._meter.log()
+        self._meter.description = f"Fitting {', '.join(running)}"
+
+    def _collect(self, label: str, future: Future) -> None:
+        """Keep the fit that has ended, unless it is a second one and no better."""
+        earlier = self.fits.get(label)
+        try:
+            fit = self._runner().result(future)
+        except ClusterError:
+            raise
+        except Exception as error:
+            if earlier is None:
+                self.failures[label] = in_one_line(error)
+            return
+
+        if earlier is None or fit.log_likelihood > earlier.log_likelihood:
+            self.fits[label] = fit
+            if self._folder:
+                self._folder.store(label, fit)
+
+    def _hints(self, label: str) -> list[dict[str, float]]:
+        """Starts for a model, from the optima of the best models that it contains."""
+
+        def best_first(other: str) -> tuple[float, str]:
+            # Rounded, so that the last digits of two equal fits do not decide.
+            return -round(self.fits[other].log_likelihood, 2), other
+
+        problem = self._problem(label)
+        hints = []
+        for simpler in sorted(self._contained_in(label, self.fits), key=best_first)[:_MOST_SIMPLER_MODELS]:
+            estimates = {name: row.estimate for name, row in self.fits[simpler].parameters.items()}
+            embeddings = problem.model.embed(self._problem(simpler).model, estimates)
+            for on_the_edge in itertools.islice(embeddings, _MOST_EMBEDDINGS):
+                hints.append(estimates | on_the_edge)
+                inside = _moved_inside(problem, on_the_edge)
+                if inside != on_the_edge:
+                    hints.append(estimates | inside)
+        return hints
+
+
+def _moved_inside(problem: Problem, values: Mapping[str, float]) -> dict[str, float]:
+    """The values of the free parameters, each moved to near its typical range if it is far outside."""
+    inside = {}
+    for parameter in problem.free:
+        if parameter.name not in values:
+            continue
+        low, high = parameter.typical
+        lowest = _NEAR_TYPICAL * low
+        # A range that ends within 1 may be that of a share, which must not pass 1.
+        highest = high / _NEAR_TYPICAL if high > 1 else high
+        inside[parameter.name] = min(max(values[parameter.name], lowest), highest)
+    return inside
