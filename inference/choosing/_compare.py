@@ -158,7 +158,7 @@ def compare_and_show(
 
         # A search passes over the models that are too rich for the data. One that the user named is an error.
         too_rich: dict[str, str] = {}
-        candidates = make_candidates(by_label, options, too_rich if is_search else None)
+        candidates = _first_candidates(by_label, options, too_rich if is_search else None)
         _check_limits_are_used(options, candidates)
         if _has_prior_on_a_ratio(candidates):
             # Simulations would not vary what the prior stands for.
@@ -176,7 +176,7 @@ def compare_and_show(
 
         if options["misid"] is None:
             options |= _misid_for_all(candidates, is_search, progress)
-            candidates = make_candidates(by_label, options, too_rich if is_search else None)
+            candidates = _first_candidates(by_label, options, too_rich if is_search else None)
         request = _any_request(candidates)
         replicates = request.replicates_of(request.problem)
 
@@ -256,6 +256,16 @@ def _as_recorded(options: dict[str, Any]) -> dict[str, Any]:
     selected = [replace(choice, bootstraps=if_asked_for(choice.bootstraps)) for choice in options["selected"]]
     asked = options | {"bootstraps": if_asked_for(options["bootstraps"]), "selected": selected}
     return recorded({name: value for name, value in asked.items() if value not in ([], {})})
+
+
+def _first_candidates(
+    models: Mapping[str, Choice], options: dict[str, Any], too_rich: dict[str, str] | None
+) -> dict[str, Candidate]:
+    """`make_candidates`, but that if every model is too rich for the data, it raises the simplest one's error."""
+    candidates = make_candidates(models, options, too_rich)
+    if too_rich and not candidates:
+        raise ValueError(next(iter(too_rich.values())))
+    return candidates
 
 
 def _check_limits_are_used(options: dict[str, Any], candidates: Mapping[str, Candidate]) -> None:

@@ -43,3 +43,9 @@ def test_without_bootstraps_no_winner_is_named_that_linkage_could_overturn():
     assert all("constant" in leaders for leaders in by_default)
     assert ("two-epoch",) in as_unlinked
     assert compare(EXPANSION, models, simulations=0).leaders == ("two-epoch",)
+
+
+def test_a_search_says_so_if_every_model_is_too_rich_for_the_data():
+    # Two chromosomes have one entry, and even a constant size with a misid has two parameters.
+    with pytest.raises(ValueError, match="more parameters than entries"):
+        compare(Spectrum([0, 100, 0]), misid=True)
