@@ -233,10 +233,10 @@ class Demography:
             >>> demography.populations, N0
             (('A', 'B'), 1000.0)
         """
-        from .io._demes_reading import steps_of
+        from .io._demes_reading import read_demography
 
-        root, steps, N0 = steps_of(graph)
-        return cls._of(root, steps), N0
+        demography, N0 = read_demography(graph)
+        return cls._of(demography._root, demography._steps), N0
 
     def _course(self) -> Course:
         """Each population's epochs, and the migrations, pulses and foundings, in time before the sample."""

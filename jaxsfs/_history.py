@@ -201,10 +201,10 @@ class History:
             >>> history.duration, N0
             (0.1, 1000.0)
         """
-        from .io._demes_reading import spans_of
+        from .io._demes_reading import read_history
 
-        spans, N0 = spans_of(graph, deme)
-        return cls(Epoch(span.duration, span.start_size, span.end_size, linear=span.is_linear) for span in spans), N0
+        history, N0 = read_history(graph, deme)
+        return cls(history.epochs), N0
 
 
 def _filled_in(epochs: Iterable[Epoch]) -> Iterator[tuple[Scalar, Scalar, Scalar]]:

@@ -1,159 +1,235 @@
-"""A demes graph some of whose numbers are parameters.
+"""A demes graph together with its options file: which numbers are parameters, and the graph at any values of them."""
 
-In the resolved graph each parameter has a value that nothing else has, next to its start: its mark. So what the file
-leaves implicit, such as a deme's start at its ancestor's end, shows by its value which parameter it follows.
-"""
-
-import copy
+import itertools
 import math
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator
 from dataclasses import dataclass
-from functools import partial
 from typing import Any, NamedTuple, Self
 
 import demes
 
+from jaxsfs.io._demes_graph import INFINITY, GraphDeme, GraphMigration, Number, SymbolicGraph, resolve
 from jaxsfs.io._demes_reading import require_supported
-from jaxsfs.io._demes_steps import event_times, limits_of
-from jaxsfs.io._demes_text import parsed, resolved
+from jaxsfs.io._demes_text import checked_graph, parse_yaml
 
-from ._demes_options import Choice, Options, at, read_options
-from ._model import Values
+from ._demes_options import NO_OPTIONS, GraphOptions, GraphParameter, read_options
+from ._parameters import Values
 
-# Compiling takes time in proportion to the epochs.
+# Compiling takes time in proportion to the number of epochs.
 MOST_TIMES = 200
-# The k-th mark lies k times this share below its start, or k times the second above a start of 0.
-_MARK_STEP, _MARK_STEP_FROM_ZERO = 2**-36, 2**-60
 
 
-class Number(NamedTuple):
-    """A size, a time or a rate of migration in the resolved graph, with a name for its place."""
+class NamedNumber(NamedTuple):
+    """A size, a time or a rate of migration in a graph, with a name that is made from its place."""
 
     name: str
     unit: str
-    value: float
+    number: Number
+
+
+class Inequality(NamedTuple):
+    """Two numbers of a graph, of which the first must stay the greater. For times, that is the older."""
+
+    greater: Number
+    lesser: Number
+    may_be_equal: bool = False
+    source: str = "the graph"
+    """What demands it. This completes the words "the order set by"."""
 
 
 @dataclass(frozen=True, eq=False)
-class MarkedGraph:
-    """`marks` gives the parameter that each mark stands for. The names are those of the two files."""
+class ParametrisedGraph:
+    """The two files of a demes model, read and checked. Every value is in the graph's own units."""
 
-    graph: demes.Graph
-    marks: Mapping[float, str]
-    options: Options
     name: str
+    """That of the graph's file."""
     options_name: str
+    at_start: demes.Graph
+    """The graph as its file has it."""
+    graph: SymbolicGraph
+    """The graph with its parameters in their places."""
+    options: GraphOptions
+    numbers: dict[str, Number]
+    """The number that stands for each parameter in `graph`."""
 
     @classmethod
     def read(cls, text: str, options_text: str | None, name: str, options_name: str) -> Self:
-        written = parsed(text, name)
-        graph = resolved(written, name)
-        require_supported(graph, name)
-        if (count := len(event_times(graph))) > MOST_TIMES:
+        written = parse_yaml(text, name)
+        at_start = checked_graph(written, name)
+        require_supported(at_start, name)
+        times = len(resolve(written, parameters={}).event_times())
+        if times > MOST_TIMES:
             raise ValueError(
-                f"{name}: it has {count:,} different times, and the limit for a model is {MOST_TIMES}. "
+                f"{name}: it has {times:,} different times, and the limit for a model is {MOST_TIMES}. "
                 "Merge epochs whose sizes are alike."
             )
-        if options_text is None:
-            return cls(graph, {}, Options([], [], None), name, options_name)
-        options = read_options(parsed(options_text, options_name), written, options_name)
-        marks = {}
-        for k, choice in enumerate(options.choices, 1):
-            mark = choice.start * (1 - k * _MARK_STEP) if choice.start else k * _MARK_STEP_FROM_ZERO
-            marks[mark] = choice.name
-        marked = resolved(
-            _with_marks(written, options.choices, list(marks)),
-            f"{name}, once the parameters move",
-            "Add to each parameter's values every place that must equal it.",
-        )
-        return cls(marked, marks, options, name, options_name)
+        options = NO_OPTIONS
+        if options_text is not None:
+            options = read_options(parse_yaml(options_text, options_name), written, options_name)
+
+        numbers = {}
+        by_place = {}
+        for index, parameter in enumerate(options.parameters.values()):
+            number = Number.of_parameter(parameter.name, parameter.start, index)
+            numbers[parameter.name] = number
+            by_place.update(dict.fromkeys(parameter.places, number))
+        graph = resolve(written, by_place)
+        _require_room_to_move(graph, name)
+        return cls(name, options_name, at_start, graph, options, numbers)
 
     @property
-    def choices(self) -> dict[str, Choice]:
-        return {choice.name: choice for choice in self.options.choices}
-
-    @property
-    def root_size(self) -> float:
-        return self.graph.demes[0].epochs[0].start_size
-
-    @property
-    def root(self) -> str | None:
-        """The parameter that is the ancestral size, if that is fitted."""
-        return self.marks.get(self.root_size)
+    def parameters(self) -> dict[str, GraphParameter]:
+        return self.options.parameters
 
     @property
     def starts(self) -> dict[str, float]:
-        return {choice.name: choice.start for choice in self.options.choices}
+        """The value of each parameter in the graph's file."""
+        return {name: parameter.start for name, parameter in self.parameters.items()}
+
+    @property
+    def N0_parameter(self) -> str:
+        """The name of the parameter that is the ancestral size, or "" if that is not fitted."""
+        return self.graph.N0.parameter
 
     @property
     def is_in_years(self) -> bool:
-        return self.graph.time_units.casefold() in ("years", "year")
+        return self.at_start.time_units.casefold() in ("years", "year")
 
-    def value(self, values: Values, number: float) -> Any:
-        """What a number of the resolved graph comes to. `values` are in the graph's units."""
-        return values[self.marks[number]] if number in self.marks else float(number)
+    def unfitted(self) -> list[NamedNumber]:
+        """The sizes, times and rates that are constants, but for those of 0 or infinity, which set no scale."""
+        unfitted = []
+        for named in self._named_numbers():
+            if not named.number.parameter and 0 < named.number.value < math.inf:
+                unfitted.append(named)
+        return unfitted
 
-    def N0(self, values: Values) -> Any:
-        return self.value(values, self.root_size)
-
-    def unfitted(self) -> list[Number]:
-        """The sizes, times and rates that are no parameter, but for those of 0 or infinity, which have no scale."""
-        return [number for number in self._numbers() if number.value not in self.marks and 0 < number.value < math.inf]
-
-    def _numbers(self) -> Iterator[Number]:
-        for deme in self.graph.demes:
-            yield Number(f"{deme.name}_start_time", "time", deme.start_time)
+    def _named_numbers(self) -> Iterator[NamedNumber]:
+        for name, deme in self.graph.demes.items():
+            yield NamedNumber(f"{name}_start_time", "time", deme.start_time)
             for index, epoch in enumerate(deme.epochs):
-                place = f"{deme.name}_epoch{index}" if len(deme.epochs) > 1 else deme.name
-                yield Number(f"{place}_start_size", "size", epoch.start_size)
-                yield Number(f"{place}_end_size", "size", epoch.end_size)
-                yield Number(f"{place}_end_time", "time", epoch.end_time)
+                place = f"{name}_epoch{index}" if len(deme.epochs) > 1 else name
+                yield NamedNumber(f"{place}_start_size", "size", epoch.start_size)
+                yield NamedNumber(f"{place}_end_size", "size", epoch.end_size)
+                yield NamedNumber(f"{place}_end_time", "time", epoch.end_time)
         for migration in self.graph.migrations:
-            place = f"{migration.source}_to_{migration.dest}"
-            yield Number(f"{place}_rate", "rate", migration.rate)
-            yield Number(f"{place}_start_time", "time", migration.start_time)
-            yield Number(f"{place}_end_time", "time", migration.end_time)
+            place = f"{migration.source.name}_to_{migration.destination.name}"
+            yield NamedNumber(f"{place}_rate", "rate", migration.rate)
+            yield NamedNumber(f"{place}_start_time", "time", migration.start_time)
+            yield NamedNumber(f"{place}_end_time", "time", migration.end_time)
         for pulse in self.graph.pulses:
-            yield Number(f"{pulse.dest}_pulse_time", "time", pulse.time)
+            yield NamedNumber(f"{pulse.destination}_pulse_time", "time", pulse.time)
 
     def fitted(self, generation_time: float | None, values: Values) -> demes.Graph:
-        """The graph at these values, which are in its units. With a `generation_time` it is in years."""
-        value = partial(self.value, {name: float(values[name]) for name in self.marks.values()})
-        written = self.graph.asdict()
-        factor = 1.0
+        """The graph at these values of its parameters. Given a `generation_time` in years, the graph is in years."""
+        values = {name: float(values[name]) for name in self.parameters}
+        written = self.at_start.asdict()
+        time_factor = 1.0
         if generation_time and not self.is_in_years:
-            factor = generation_time / self.graph.generation_time
-            written |= {"time_units": "years", "generation_time": generation_time}
+            time_factor = generation_time / self.graph.generation_time
+            written.update(time_units="years", generation_time=generation_time)
 
-        for deme in written["demes"]:
-            deme["start_time"] = factor * value(deme["start_time"])
-            for epoch in deme["epochs"]:
-                epoch["end_time"] = factor * value(epoch["end_time"])
-                epoch["start_size"] = value(epoch["start_size"])
-                epoch["end_size"] = value(epoch["end_size"])
-            if deme["ancestors"]:
-                shares = [value(share) for share in deme["proportions"][:-1]]
-                shares.append(max(1 - sum(shares), 0.0))
-                # demes allows no ancestor with a share of 0.
-                deme["ancestors"] = [name for name, share in zip(deme["ancestors"], shares, strict=True) if share]
-                deme["proportions"] = [share for share in shares if share]
-        for entry, migration in zip(written["migrations"], self.graph.migrations, strict=True):
-            starts, ends = limits_of(self.graph, migration)
-            entry["start_time"] = factor * min(map(value, starts))
-            entry["end_time"] = factor * max(map(value, ends))
-            entry["rate"] = value(entry["rate"])
-        for pulse in written["pulses"]:
-            pulse["time"] = factor * value(pulse["time"])
-            pulse["proportions"] = [value(share) for share in pulse["proportions"]]
-        return resolved(written, f"{self.name}, at the estimates")
+        for entry in written["demes"]:
+            _write_deme(entry, self.graph.demes[entry["name"]], values, time_factor)
+        written["migrations"] = []
+        for migration in self.graph.migrations:
+            written["migrations"].append(
+                {
+                    "source": migration.source.name,
+                    "dest": migration.destination.name,
+                    "start_time": time_factor * min(limit.at(values) for limit in migration.start_limits),
+                    "end_time": time_factor * max(limit.at(values) for limit in migration.end_limits),
+                    "rate": migration.rate.at(values),
+                }
+            )
+        written["pulses"] = []
+        for pulse in self.graph.pulses:
+            written["pulses"].append(
+                {
+                    "sources": pulse.sources,
+                    "dest": pulse.destination,
+                    "time": time_factor * pulse.time.at(values),
+                    "proportions": [share.at(values) for share in pulse.proportions],
+                }
+            )
+        return checked_graph(written, f"{self.name}, at the estimates")
 
 
-def _with_marks(written: dict[str, Any], choices: list[Choice], marks: list[float]) -> dict[str, Any]:
-    written = copy.deepcopy(written)
-    for choice, mark in zip(choices, marks, strict=True):
-        for path in choice.paths:
-            holder = at(written, path[:-1])
-            holder[path[-1]] = mark
-            if path[0] == "demes" and choice.unit == "share":
-                holder[-1] = max(1 - sum(holder[:-1]), 0.0)
-    return written
+def _write_deme(entry: dict[str, Any], deme: GraphDeme, values: Values, time_factor: float) -> None:
+    """Put a deme's numbers, at these values, into its `entry` of a resolved graph's data."""
+    entry["start_time"] = time_factor * deme.start_time.at(values)
+    for epoch_entry, epoch in zip(entry["epochs"], deme.epochs, strict=True):
+        epoch_entry["end_time"] = time_factor * epoch.end_time.at(values)
+        epoch_entry["start_size"] = epoch.start_size.at(values)
+        epoch_entry["end_size"] = epoch.end_size.at(values)
+        epoch_entry["size_function"] = epoch.size_function
+    if deme.ancestors:
+        shares = [share.at(values) for share in deme.proportions[:-1]]
+        shares.append(max(1 - sum(shares), 0.0))
+        # demes allows no ancestor with a share of 0.
+        entry["ancestors"] = [name for name, share in zip(deme.ancestors, shares, strict=True) if share]
+        entry["proportions"] = [share for share in shares if share]
+
+
+def required_order(graph: SymbolicGraph) -> Iterator[Inequality]:
+    """The inequalities between times that the demes specification demands of this graph."""
+    for deme in graph.demes.values():
+        for epoch in deme.epochs:
+            yield Inequality(epoch.start_time, epoch.end_time)
+        # A deme starts within the life of each ancestor.
+        for name in deme.ancestors:
+            ancestor = graph.demes[name]
+            yield Inequality(ancestor.start_time, deme.start_time)
+            yield Inequality(deme.start_time, ancestor.end_time, may_be_equal=True)
+
+    # A pulse lies within the lives of its demes, but not at its destination's end or at a source's start.
+    for pulse in graph.pulses:
+        destination = graph.demes[pulse.destination]
+        yield Inequality(destination.start_time, pulse.time, may_be_equal=True)
+        yield Inequality(pulse.time, destination.end_time)
+        for name in pulse.sources:
+            source = graph.demes[name]
+            yield Inequality(source.start_time, pulse.time)
+            yield Inequality(pulse.time, source.end_time, may_be_equal=True)
+
+    # Two migrations on one route may not overlap.
+    previous_on_route: dict[tuple[str, str], GraphMigration] = {}
+    for migration in sorted(graph.migrations, key=lambda migration: migration.start_time, reverse=True):
+        yield from _order_of_migration(migration)
+        route = (migration.source.name, migration.destination.name)
+        if route in previous_on_route:
+            yield Inequality(previous_on_route[route].end_time, migration.start_time, may_be_equal=True)
+        previous_on_route[route] = migration
+
+
+def _order_of_migration(migration: GraphMigration) -> Iterator[Inequality]:
+    """A migration takes some time, and a time of its own lies within the lives of both its demes."""
+    for start, end in itertools.product(migration.start_limits, migration.end_limits):
+        yield Inequality(start, end)
+    deme_starts = [migration.source.start_time, migration.destination.start_time]
+    if migration.start_time not in deme_starts:
+        for deme_start in deme_starts:
+            yield Inequality(deme_start, migration.start_time, may_be_equal=True)
+    deme_ends = [migration.source.end_time, migration.destination.end_time]
+    if migration.end_time not in deme_ends:
+        for deme_end in deme_ends:
+            yield Inequality(migration.end_time, deme_end, may_be_equal=True)
+
+
+def _require_room_to_move(graph: SymbolicGraph, name: str) -> None:
+    """Refuse a graph that is valid only while a parameter equals a number that the parameter does not set."""
+    for deme in graph.demes.values():
+        for epoch in deme.epochs:
+            must_be_constant = epoch.size_function == "constant" or epoch.start_time == INFINITY
+            if must_be_constant and not epoch.is_constant:
+                fault = f"a constant epoch of {deme.name} goes from {epoch.start_size} to {epoch.end_size}"
+                raise _invalid_once_moved(name, fault)
+    for greater, lesser, _, _ in required_order(graph):
+        if greater < lesser and (greater.parameter or lesser.parameter):
+            raise _invalid_once_moved(name, f"the time {greater} may not fall below {lesser}")
+
+
+def _invalid_once_moved(name: str, fault: str) -> ValueError:
+    return ValueError(
+        f"{name}, once the parameters move: demes cannot read this as a model ({fault}). "
+        "Add to each parameter's values every place that must equal it."
+    )

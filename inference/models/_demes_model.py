@@ -1,4 +1,13 @@
-"""Any history that demes can describe, with some of its numbers as parameters."""
+"""Any history that demes can describe, with some of its numbers as parameters.
+
+This module holds only the public class, so that other models never wait for demes to load. The work is done in:
+
+- `_demes_options`, which reads the declared parameters;
+- `_demes_graph`, which puts them in their places in the graph;
+- `_demes_units`, which gives them their units, bounds and starts;
+- `_demes_orders`, which finds the orders of events and the constraints;
+- `_demes_fitting`, which makes a `Model` of all that, for one sample.
+"""
 
 import os
 from dataclasses import dataclass, field
@@ -11,8 +20,9 @@ from jaxsfs.io._files import read_lines
 from ._model import Given, Model
 
 if TYPE_CHECKING:
-    from ._demes_graph import MarkedGraph
+    from ._demes_graph import ParametrisedGraph
 
+# The limit on each of the two files, whose text a model carries with it.
 _MOST_BYTES = 2**18
 
 
@@ -50,9 +60,12 @@ class DemesModel:
     _options_name: str = field(repr=False)
 
     def __init__(self, graph: str | os.PathLike[str], parameters: str | os.PathLike[str] | None = None) -> None:
-        texts = _text_of(graph), None if parameters is None else _text_of(parameters)
-        options_name = Path(graph if parameters is None else parameters).name
-        vars(self).update(name=Path(graph).name, _texts=texts, _options_name=options_name)
+        graph_text = _text_of(graph)
+        options_text = None if parameters is None else _text_of(parameters)
+        object.__setattr__(self, "name", Path(graph).name)
+        object.__setattr__(self, "_texts", (graph_text, options_text))
+        object.__setattr__(self, "_options_name", Path(parameters or graph).name)
+        # A fault in either file is raised now, before any data are read.
         _read(self)
 
 
@@ -60,12 +73,13 @@ def _text_of(path: str | os.PathLike[str]) -> str:
     return "\n".join(read_lines(Path(path), most_bytes=_MOST_BYTES))
 
 
-# The rest is imported only where it is needed, so that other models never wait for demes to load.
+# Cached so that equal files give one object, and their models share compiled programs.
 @lru_cache(maxsize=64)
-def _read(source: DemesModel) -> "MarkedGraph":
-    from ._demes_graph import MarkedGraph
+def _read(source: DemesModel) -> "ParametrisedGraph":
+    from ._demes_graph import ParametrisedGraph
 
-    return MarkedGraph.read(*source._texts, source.name, source._options_name)
+    graph_text, options_text = source._texts
+    return ParametrisedGraph.read(graph_text, options_text, source.name, source._options_name)
 
 
 def demes_model(source: DemesModel, labels: tuple[str | None, ...], given: Given) -> Model:

@@ -1,68 +1,94 @@
-"""The options file that moments takes beside a demes graph: which of the graph's numbers are parameters."""
+"""The options file that moments takes beside a demes graph, which declares the graph's parameters.
+
+    uL: 0.36
+    parameters:
+    - name: T
+      lower_bound: 1000
+      values:
+      - demes: {ancestor: {epochs: {0: end_time}}}
+    constraints:
+    - {params: [T, T_growth], constraint: greater_than}
+
+Each entry of `values` is a path to a number that the graph's file writes out. In every function here, `written` is the
+data of that file, and `where` names the part of the options file that an error is about.
+"""
 
 import difflib
 import math
 import re
+from collections import Counter
 from collections.abc import Iterator
 from typing import Any, NamedTuple
 
+from jaxsfs.io._demes_graph import Place, look_up
+
 _KEYS_OF_THE_FILE = ("parameters", "constraints", "uL")
 _KEYS_OF_A_PARAMETER = ("name", "values", "lower_bound", "upper_bound")
-_UNITS = {
-    **dict.fromkeys(["start_time", "end_time", "time"], "time"),
-    **dict.fromkeys(["start_size", "end_size"], "size"),
+_NAMES_THAT_JAXSFS_ADDS = ("theta", "misid")
+# The fields of a graph that can be fitted.
+_UNIT_OF_FIELD = {
+    "start_time": "time",
+    "end_time": "time",
+    "time": "time",
+    "start_size": "size",
+    "end_size": "size",
     "rate": "rate",
     "proportions": "share",
 }
+_TWO_LETTERS = re.compile(r"[^\W\d]{2}")
 
-Path = tuple[str | int, ...]
 
-
-class Choice(NamedTuple):
-    """A parameter: the places in the graph that it sets, its value there, and any bounds."""
+class GraphParameter(NamedTuple):
+    """A parameter as the options file declares it. Its numbers are in the graph's units."""
 
     name: str
     unit: str
-    paths: list[Path]
+    """One of "time", "size", "rate" and "share"."""
+    places: list[Place]
     start: float
+    """The value that the graph has at those places."""
     lower: float | None
     upper: float | None
 
 
-class Options(NamedTuple):
-    """`orders` has pairs of a parameter and one that it must exceed."""
+class GraphOptions(NamedTuple):
+    """All that an options file says."""
 
-    choices: list[Choice]
-    orders: list[tuple[str, str]]
+    parameters: dict[str, GraphParameter]
+    constraints: list[tuple[str, str]]
+    """Pairs of names, of which the first parameter must exceed the second."""
     uL: float | None
+    """The mutation rate per generation, summed over the sites."""
 
 
-def read_options(options: dict[str, Any], graph: dict[str, Any], place: str) -> Options:
-    _refuse_unknown_settings(options, _KEYS_OF_THE_FILE, place)
-    entries = _listed(options.get("parameters"), f"{place}: parameters", "name and values")
-    choices = [_choice(entry, graph, place) for entry in entries]
-    names, paths = [own.name for own in choices], [path for own in choices for path in own.paths]
-    for own in choices:
-        if names.count(own.name) > 1 or own.name in ("theta", "misid"):
-            raise ValueError(f"{place}: the name {own.name} is taken, by another parameter or by jaxsfs. Rename it.")
-        if twice := [path for path in own.paths if paths.count(path) > 1]:
-            raise ValueError(f"{place}: {_shown(twice[0], graph)} is set twice, by {own.name} among others. Keep one.")
-    constraints = options.get("constraints")
-    orders = [
-        _order(entry, names, place)
-        for entry in ([] if not constraints else _listed(constraints, f"{place}: constraints", "params and constraint"))
-    ]
-    _check_orders(orders, {own.name: own for own in choices}, place)
-    uL = None if options.get("uL") is None else _number(options["uL"], f"{place}: uL")
+NO_OPTIONS = GraphOptions(parameters={}, constraints=[], uL=None)
+
+
+def read_options(options: dict[str, Any], written: dict[str, Any], where: str) -> GraphOptions:
+    """Check the data of an options file against those of its graph."""
+    _refuse_unknown_settings(options, _KEYS_OF_THE_FILE, where)
+    entries = _entries(options.get("parameters"), f"{where}: parameters", having="name and values")
+    listed = [_parameter(entry, written, where) for entry in entries]
+    _refuse_repeats(listed, written, where)
+    parameters = {parameter.name: parameter for parameter in listed}
+
+    constraints = []
+    if options.get("constraints"):
+        for entry in _entries(options["constraints"], f"{where}: constraints", having="params and constraint"):
+            constraints.append(_constraint(entry, list(parameters), where))
+    _check_constraints(constraints, parameters, where)
+
+    uL = _optional_number(options, "uL", where)
     if uL is not None and not 0 < uL < math.inf:
-        raise ValueError(f"{place}: uL is {uL:g}. Give the mutation rate summed over the sites, which is above 0.")
-    return Options(choices, orders, uL)
+        raise ValueError(f"{where}: uL is {uL:g}. Give the mutation rate summed over the sites, which is above 0.")
+    return GraphOptions(parameters, constraints, uL)
 
 
-def _refuse_unknown_settings(entry: dict[Any, Any], keys: tuple[str, ...], place: str) -> None:
-    """moments passes over every key that it does not know. That is harmless only for a remark, such as a description.
+def _refuse_unknown_settings(entry: dict[Any, Any], keys: tuple[str, ...], where: str) -> None:
+    """Refuse each key that is not among the `keys`, unless it is a remark such as a description.
 
-    A key is no remark if it resembles one that acts, or if it holds a number or a list.
+    moments passes over every key that it does not know, and so loses a misspelt bound. A key is no remark if it
+    resembles one that acts, or if it holds a number or a list.
     """
     by_spelling = {key.casefold(): key for key in (*keys, "description")}
     for key, value in entry.items():
@@ -72,127 +98,204 @@ def _refuse_unknown_settings(entry: dict[Any, Any], keys: tuple[str, ...], place
         if alike == ["description"]:
             continue
         if alike:
-            raise ValueError(f"{place}: the key {key} is not known. Is it {by_spelling[alike[0]]}?")
-        is_words = isinstance(value, str) and re.search(r"[^\W\d]{2}", value)
-        if not (is_words or value is None):
-            raise ValueError(f"{place}: the key {key} is not known. It may have {', '.join(keys)} and a description.")
+            raise ValueError(f"{where}: the key {key} is not known. Is it {by_spelling[alike[0]]}?")
+        holds_words = isinstance(value, str) and _TWO_LETTERS.search(value)
+        if not holds_words and value is not None:
+            raise ValueError(f"{where}: the key {key} is not known. It may have {', '.join(keys)} and a description.")
 
 
-def _listed(entries: Any, place: str, keys: str) -> list[dict[str, Any]]:
-    if not (isinstance(entries, list) and entries and all(isinstance(entry, dict) for entry in entries)):
-        raise ValueError(f"{place} must be a list, each of whose entries has {keys}.")
+def _entries(entries: Any, where: str, having: str) -> list[dict[str, Any]]:
+    """Check that this is a list of one or more mappings."""
+    if not isinstance(entries, list) or not entries or not all(isinstance(entry, dict) for entry in entries):
+        raise ValueError(f"{where} must be a list, each of whose entries has {having}.")
     return entries
 
 
-def _number(value: Any, place: str) -> float:
+def _number(value: Any, where: str) -> float:
     try:
-        if not isinstance(value, bool) and not math.isnan(number := float(value)):
-            return number
+        number = float(value)
     except (TypeError, ValueError, OverflowError):
-        pass
-    raise ValueError(f"{place} is {value!r:.60}. Give a number.")
+        number = math.nan
+    if isinstance(value, bool) or math.isnan(number):
+        raise ValueError(f"{where} is {value!r:.60}. Give a number.")
+    return number
 
 
-def _choice(entry: dict[str, Any], graph: dict[str, Any], place: str) -> Choice:
-    if not (isinstance(name := entry.get("name"), str) and name and name.isprintable()):
-        raise ValueError(f"{place}: a parameter has the name {name!r:.60}. Give each a name, as text on one line.")
-    place = f"{place}, parameter {name}"
-    _refuse_unknown_settings(entry, _KEYS_OF_A_PARAMETER, place)
-    given = _listed(entry.get("values"), f"{place}: values", "a path such as migrations: {0: rate}")
-    paths = [_located(path, graph, place) for own in given for path in _paths(own)]
-    starts = {_number(at(graph, path), f"{place}: {_shown(path, graph)}") for path in paths}
-    units = {_UNITS.get(str(path[-2] if isinstance(path[-1], int) else path[-1])) for path in paths}
+def _optional_number(entry: dict[str, Any], key: str, where: str) -> float | None:
+    if entry.get(key) is None:
+        return None
+    return _number(entry[key], f"{where}: {key}")
+
+
+# The parameters
+
+
+def _parameter(entry: dict[str, Any], written: dict[str, Any], where: str) -> GraphParameter:
+    name = entry.get("name")
+    if not isinstance(name, str) or not name or not name.isprintable():
+        raise ValueError(f"{where}: a parameter has the name {name!r:.60}. Give each a name, as text on one line.")
+    where = f"{where}, parameter {name}"
+    _refuse_unknown_settings(entry, _KEYS_OF_A_PARAMETER, where)
+
+    places = []
+    for tree in _entries(entry.get("values"), f"{where}: values", having="a path such as migrations: {0: rate}"):
+        for path in _paths_in(tree):
+            places.append(_place_of(path, written, where))
+
+    starts = set()
+    for place in places:
+        starts.add(_number(look_up(written, place), f"{where}: {_shown(place, written)}"))
+    units = {_unit_at(place) for place in places}
     if None in units or len(units) != 1:
-        raise ValueError(f"{place}: it must set only times, or only sizes, rates of migration or proportions.")
+        raise ValueError(f"{where}: it must set only times, or only sizes, rates of migration or proportions.")
     if len(starts) > 1:
         raise ValueError(
-            f"{place}: its paths hold different values, {min(starts):g} and {max(starts):g}. Make them equal."
+            f"{where}: its paths hold different values, {min(starts):g} and {max(starts):g}. Make them equal."
         )
-    lower, upper = (
-        None if entry.get(key) is None else _number(entry[key], f"{place}: {key}")
-        for key in ("lower_bound", "upper_bound")
+
+    parameter = GraphParameter(
+        name=name,
+        unit=str(units.pop()),
+        places=places,
+        start=starts.pop(),
+        lower=_optional_number(entry, "lower_bound", where),
+        upper=_optional_number(entry, "upper_bound", where),
     )
-    (start,), (unit,) = starts, units
-    if not (lower or 0) <= start <= (math.inf if upper is None else upper) or (lower is not None and lower == upper):
+    _check_start(parameter, where)
+    return parameter
+
+
+def _check_start(parameter: GraphParameter, where: str) -> None:
+    start = parameter.start
+    lower = parameter.lower or 0
+    upper = math.inf if parameter.upper is None else parameter.upper
+    has_no_room = parameter.lower == upper
+    if not lower <= start <= upper or has_no_room:
         raise ValueError(
-            f"{place}: the graph starts it at {start:g}, outside its bounds of {lower or 0:g} to "
-            f"{math.inf if upper is None else upper:g}. Change one of them."
+            f"{where}: the graph starts it at {start:g}, outside its bounds of {lower:g} to {upper:g}. "
+            "Change one of them."
         )
-    if not math.isfinite(start) or (not start and unit in ("time", "size")):
-        raise ValueError(f"{place}: the graph starts it at {start:g}. Start it at a finite value above 0.")
-    return Choice(name, str(unit), paths, start, lower, upper)
+    # Times and sizes are searched in the logarithm.
+    if not math.isfinite(start) or (start == 0 and parameter.unit in ("time", "size")):
+        raise ValueError(f"{where}: the graph starts it at {start:g}. Start it at a finite value above 0.")
 
 
-def _paths(node: Any) -> Iterator[Path]:
-    if not isinstance(node, dict):
-        yield (node,)
+def _refuse_repeats(parameters: list[GraphParameter], written: dict[str, Any], where: str) -> None:
+    uses_of_name = Counter(_NAMES_THAT_JAXSFS_ADDS)
+    uses_of_place = Counter[Place]()
+    for parameter in parameters:
+        uses_of_name[parameter.name] += 1
+        uses_of_place.update(parameter.places)
+    for parameter in parameters:
+        name = parameter.name
+        if uses_of_name[name] > 1:
+            raise ValueError(f"{where}: the name {name} is taken, by another parameter or by jaxsfs. Rename it.")
+        for place in parameter.places:
+            if uses_of_place[place] > 1:
+                raise ValueError(f"{where}: {_shown(place, written)} is set twice, by {name} among others. Keep one.")
+
+
+# The paths
+
+
+def _paths_in(tree: Any) -> Iterator[tuple[Any, ...]]:
+    """The path to each leaf of nested mappings, with the leaf itself last."""
+    if not isinstance(tree, dict):
+        yield (tree,)
         return
-    yield from ((key, *rest) for key, own in node.items() for rest in _paths(own))
+    for key, branch in tree.items():
+        for rest in _paths_in(branch):
+            yield (key, *rest)
 
 
-def _located(path: Path, graph: dict[str, Any], place: str) -> Path:
-    """With a deme's number in place of its name."""
-    node: Any = graph
-    found: list[str | int] = []
-    for key in path:
-        if found == ["demes"]:
-            key = next((k for k, deme in enumerate(node) if deme["name"] == key), str(key))
-        is_there = (
-            isinstance(key, str) and key in node
-            if isinstance(node, dict)
-            else isinstance(node, list) and isinstance(key, int) and 0 <= key < len(node)
-        )
-        if not is_there:
-            there = (
-                [deme["name"] for deme in node]
-                if found == ["demes"]
-                else range(len(node))
-                if isinstance(node, list)
-                else node
-                if isinstance(node, dict)
-                else []
-            )
+def _place_of(path: tuple[Any, ...], written: dict[str, Any], where: str) -> Place:
+    """Follow a path through the graph's file. A path names a deme, and a place has its index."""
+    node: Any = written
+    place: list[str | int] = []
+    for step in path:
+        branches = _branches(node, is_list_of_demes=place == ["demes"])
+        if not isinstance(step, str | int) or step not in branches:
             raise ValueError(
-                f"{place}: the path {' > '.join(map(str, path))} leads nowhere, since the graph has no {key} there. "
-                f"It has: {', '.join(map(str, there)) or 'nothing'}. A value must be written in the graph to be fitted."
+                f"{where}: the path {' > '.join(map(str, path))} leads nowhere, since the graph has no {step} there. "
+                f"It has: {', '.join(map(str, branches)) or 'nothing'}. "
+                "A value must be written in the graph to be fitted."
             )
-        node = node[key]
-        found.append(key)
-    if found[0] == "demes" and found[-2] == "proportions" and found[-1] == len(at(graph, tuple(found[:-1]))) - 1:
-        raise ValueError(f"{place}: a deme's last proportion is what the others leave. Fit one of those.")
-    return tuple(found)
+        place.append(branches[step])
+        node = node[branches[step]]
+
+    if place[0] == "demes" and place[-2] == "proportions":
+        proportions = look_up(written, tuple(place[:-1]))
+        if place[-1] == len(proportions) - 1:
+            raise ValueError(f"{where}: a deme's last proportion is what the others leave. Fit one of those.")
+    return tuple(place)
 
 
-def at(graph: Any, path: Path) -> Any:
-    return at(graph[path[0]], path[1:]) if path else graph
+def _branches(node: Any, is_list_of_demes: bool) -> dict[Any, Any]:
+    """The steps that a path can take from this node, each with the key or the index that it stands for."""
+    if is_list_of_demes:
+        return {deme["name"]: index for index, deme in enumerate(node)}
+    if isinstance(node, list):
+        return {index: index for index in range(len(node))}
+    if isinstance(node, dict):
+        return {key: key for key in node}
+    return {}
 
 
-def _shown(path: Path, graph: dict[str, Any]) -> str:
-    return " > ".join(map(str, ("demes", at(graph, path[:2])["name"], *path[2:]) if path[0] == "demes" else path))
+def _unit_at(place: Place) -> str | None:
+    # A proportion is an item of a list.
+    field = place[-2] if isinstance(place[-1], int) else place[-1]
+    return _UNIT_OF_FIELD.get(str(field))
 
 
-def _order(entry: dict[str, Any], names: list[str], place: str) -> tuple[str, str]:
-    pair, kind = entry.get("params"), entry.get("constraint")
-    if not (isinstance(pair, list) and len(pair) == 2 and kind in ("greater_than", "less_than")):
+def _shown(place: Place, written: dict[str, Any]) -> str:
+    """A place as the path that a user would write."""
+    path = list(place)
+    if place[0] == "demes":
+        path[1] = look_up(written, place[:2])["name"]
+    return " > ".join(map(str, path))
+
+
+# The constraints
+
+
+def _constraint(entry: dict[str, Any], names: list[str], where: str) -> tuple[str, str]:
+    """The names of the greater and the lesser parameter."""
+    pair = entry.get("params")
+    relation = entry.get("constraint")
+    if not isinstance(pair, list) or len(pair) != 2 or relation not in ("greater_than", "less_than"):
         raise ValueError(
-            f"{place}: write a constraint as in {{params: [A, B], constraint: greater_than}}, or less_than."
+            f"{where}: write a constraint as in {{params: [A, B], constraint: greater_than}}, or less_than."
         )
-    if unknown := [name for name in pair if name not in names]:
-        raise ValueError(
-            f"{place}: a constraint names {unknown[0]}, which is no parameter. There are: {', '.join(names)}."
-        )
-    return (pair[0], pair[1]) if kind == "greater_than" else (pair[1], pair[0])
-
-
-def _check_orders(orders: list[tuple[str, str]], choices: dict[str, Choice], place: str) -> None:
-    below = {name: {lesser for greater, lesser in orders if greater == name} for name in choices}
-    for _ in choices:
-        below = {name: own.union(*(below[other] for other in own)) for name, own in below.items()}
-    if circle := [name for name in choices if name in below[name]]:
-        raise ValueError(f"{place}: the constraints on {', '.join(circle)} contradict each other. Remove one.")
-    for greater, lesser in orders:
-        if not choices[greater].start > choices[lesser].start:
+    for name in pair:
+        if name not in names:
             raise ValueError(
-                f"{place}: {greater} must be greater than {lesser}, but the graph starts them at "
-                f"{choices[greater].start:g} and {choices[lesser].start:g}. Change the graph, or the constraint."
+                f"{where}: a constraint names {name}, which is no parameter. There are: {', '.join(names)}."
+            )
+    first, second = pair
+    if relation == "greater_than":
+        return first, second
+    return second, first
+
+
+def _check_constraints(constraints: list[tuple[str, str]], parameters: dict[str, GraphParameter], where: str) -> None:
+    """Refuse constraints that go round in a circle, or that the graph's own values break."""
+    # All that each parameter must exceed, directly or through others, by Warshall's algorithm.
+    below: dict[str, set[str]] = {name: set() for name in parameters}
+    for greater, lesser in constraints:
+        below[greater].add(lesser)
+    for between in parameters:
+        for name in parameters:
+            if between in below[name]:
+                below[name] |= below[between]
+    circle = [name for name in parameters if name in below[name]]
+    if circle:
+        raise ValueError(f"{where}: the constraints on {', '.join(circle)} contradict each other. Remove one.")
+
+    for greater, lesser in constraints:
+        greater_start = parameters[greater].start
+        lesser_start = parameters[lesser].start
+        if greater_start <= lesser_start:
+            raise ValueError(
+                f"{where}: {greater} must be greater than {lesser}, but the graph starts them at "
+                f"{greater_start:g} and {lesser_start:g}. Change the graph, or the constraint."
             )
