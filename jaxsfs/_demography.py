@@ -1,4 +1,8 @@
-"""Several populations through time."""
+"""Several populations through time.
+
+A `Demography` is a root and a list of the steps in `_steps`. Each of its methods checks its arguments against the
+populations that are alive at that point, and returns a new demography with one more step.
+"""
 
 import os
 from collections.abc import Collection, Iterable, Mapping
@@ -7,9 +11,8 @@ from typing import TYPE_CHECKING, Any, Self
 
 import jax
 
-from ._course import Course, course_of
 from ._history import Epoch, History
-from ._steps import Admix, End, Mix, Pulse, Split, Step, Stretch, Wait, census, moves_of, renamed
+from ._steps import Admix, Course, End, Mix, Pulse, Split, Step, Stretch, Wait, census, course_of, moves_of, renamed
 from ._values import Scalar, known, plain_float, positive_float, require_scalar, whole_number
 
 if TYPE_CHECKING:
@@ -18,6 +21,7 @@ if TYPE_CHECKING:
 Samples = tuple[tuple[str, int], ...]
 """Each sampled population and its number of chromosomes, in the order of the axes."""
 LARGEST_SAMPLE = 2_000_000
+"""The most chromosomes that can be sampled from one population."""
 SHARES_TOLERANCE = 1e-6
 """How far from 1 the shares of an admixture may sum. They are rescaled, so this only allows for rounding."""
 
@@ -49,7 +53,8 @@ class Demography:
 
     def __init__(self, root: str) -> None:
         _require_name("Demography", root)
-        vars(self).update(_root=root, _steps=())
+        object.__setattr__(self, "_root", root)
+        object.__setattr__(self, "_steps", ())
 
     @property
     def populations(self) -> tuple[str, ...]:
@@ -95,32 +100,33 @@ class Demography:
         require_scalar(
             f"{place}: duration", duration, lambda v: v >= 0, "a finite duration of 0 or more (in 2·N0 generations)"
         )
-        sizes = _mapping(f"{place}: sizes", {} if sizes is None else sizes, '{"A": 2.0, "B": (0.1, 3.0)}')
-        rates = _mapping(f"{place}: migration", {} if migration is None else migration, '{("A", "B"): 1.5}')
+        if sizes is None:
+            sizes = {}
+        if migration is None:
+            migration = {}
+        _require_mapping(f"{place}: sizes", sizes, example='{"A": 2.0, "B": (0.1, 3.0)}')
+        _require_mapping(f"{place}: migration", migration, example='{("A", "B"): 1.5}')
         self._require_living(f"{place}: sizes", sizes)
-        for route, rate in rates.items():
-            if not isinstance(route, tuple) or len(route) != 2:
-                raise ValueError(f'{place}: a migration key is (source, destination), like ("A", "B"), not {route!r}.')
-            self._require_living(f"{place}: migration {route!r}", route)
-            require_scalar(
-                f"{place}: the migration rate from {route[0]!r} to {route[1]!r}",
-                rate,
-                lambda v: v >= 0,
-                "a finite rate of 0 or more (2·N0·m)",
-            )
-        spans = tuple(_span(name, size) for name, size in sizes.items())
-        changing = [name for name, (_, end) in zip(sizes, spans, strict=True) if end is not None]
-        if (
-            isinstance(linear, str)
-            or not isinstance(linear, Collection)
-            or any(name not in changing for name in linear)
-        ):
+        for route, rate in migration.items():
+            self._require_migration(place, route, rate)
+
+        starts_and_ends = {name: _start_and_end(name, size) for name, size in sizes.items()}
+        changing = [name for name, (_, end) in starts_and_ends.items() if end is not None]
+        is_list = isinstance(linear, Collection) and not isinstance(linear, str)
+        if not is_list or any(name not in changing for name in linear):
             raise ValueError(
                 f'{place}: linear must list populations whose size is given as (start, end), as in linear=["B"], '
                 f"not {linear!r}."
             )
-        in_order = tuple(name for name in changing if name in linear)
-        return self._then(Wait(duration, tuple(sizes), spans, tuple(rates), tuple(rates.values()), in_order))
+        step = Wait(
+            duration,
+            names=tuple(starts_and_ends),
+            sizes=tuple(starts_and_ends.values()),
+            routes=tuple(migration),
+            rates=tuple(migration.values()),
+            linear=tuple(name for name in changing if name in linear),
+        )
+        return self._then(step)
 
     def split(self, parent: str, *children: str) -> Self:
         """Divide `parent` into two or more `children`, each of which starts at its size.
@@ -174,7 +180,7 @@ class Demography:
             ('A', 'B', 'C')
         """
         place = "Demography.admix"
-        shares = _mapping(f"{place}: shares", shares, '{"A": 0.7, "B": 0.3}')
+        _require_mapping(f"{place}: shares", shares, example='{"A": 0.7, "B": 0.3}')
         self._require_living(place, shares)
         self._require_new(place, child)
         for name, share in shares.items():
@@ -182,7 +188,7 @@ class Demography:
         total = known(sum(shares.values()))
         if total is not None and abs(total - 1) > SHARES_TOLERANCE:
             raise ValueError(f"{place}: the shares of {child!r} sum to {total:.9g}. Make them sum to 1.")
-        return self._then(Admix(tuple(shares), tuple(shares.values()), child))
+        return self._then(Admix(sources=tuple(shares), shares=tuple(shares.values()), child=child))
 
     def end(self, name: str) -> Self:
         """End a population. A sample of it is taken here, which makes it an ancient sample.
@@ -200,6 +206,9 @@ class Demography:
     def to_demes(self, N0: Scalar, generation_time: Scalar | None = None) -> "demes.Graph":
         """The demes graph, for an ancestral size of `N0` diploids. `demes.dump` writes it as YAML.
 
+        Rates, pulses and shares of 0 are left out. demes has no population of no duration, no pulse at the present,
+        and no order among some events of one instant, so such steps are set apart by 1e-10 of the whole time.
+
         Returns:
             A graph whose times are in generations or, given a `generation_time` in years, in years.
 
@@ -212,16 +221,19 @@ class Demography:
         from .io._demes_writing import graph_of
 
         place = "Demography.to_demes"
-        size = positive_float(f"{place}: N0", N0)
-        years = None if generation_time is None else positive_float(f"{place}: generation_time", generation_time)
+        N0 = positive_float(f"{place}: N0", N0)
+        if generation_time is not None:
+            generation_time = positive_float(f"{place}: generation_time", generation_time)
         steps = jax.tree.map(lambda value: plain_float(f"{place}: each duration, size and rate", value), self._steps)
-        return graph_of(self._root, steps, size, years, place)
+        return graph_of(self._root, steps, N0, generation_time, place)
 
     @classmethod
     def from_demes(cls, graph: "demes.Graph | str | os.PathLike[str]") -> tuple[Self, float]:
         """The demography in a demes graph or YAML file.
 
-        Selfing, cloning and more than one root are refused.
+        A new epoch starts at every time in the graph, and a deme is sampled at its end. Pulses at one time act in the
+        order listed. A deme that is founded at that time is founded just before the first pulse into it, or else after
+        them all. Selfing, cloning and more than one root are refused.
 
         Returns:
             The demography, and the root's first size in diploids, N0, which sets its units.
@@ -244,28 +256,41 @@ class Demography:
 
     @classmethod
     def _of(cls, root: str, steps: Iterable[Step]) -> Self:
-        """Without the checks, which a gradient's numbers would fail."""
+        """A demography of these steps, made without the checks, which the numbers of a gradient would fail."""
         demography = object.__new__(cls)
-        vars(demography).update(_root=root, _steps=tuple(steps))
+        object.__setattr__(demography, "_root", root)
+        object.__setattr__(demography, "_steps", tuple(steps))
         return demography
-
-    def _renamed(self, new_names: Mapping[str, str]) -> Self:
-        """Populations that are not in `new_names` keep their names."""
-        names = {name: new_names.get(name, name) for name in self.populations}
-        return self._of(names[self._root], [renamed(step, names) for step in self._steps])
 
     def _then(self, step: Step) -> Self:
         return self._of(self._root, (*self._steps, step))
 
-    def _require_living(self, place: str, names: Iterable[Any]) -> None:
-        alive = census(self._root, self._steps)
+    def _renamed(self, new_names: Mapping[str, str]) -> Self:
+        """The demography with new names for some of its populations."""
+        names = {name: new_names.get(name, name) for name in self.populations}
+        return self._of(names[self._root], [renamed(step, names) for step in self._steps])
+
+    def _require_living(self, place: str, names: Collection[Any]) -> None:
+        """Refuse `names` unless they are distinct populations, all alive after the last step."""
+        is_alive = census(self._root, self._steps)
         for name in names:
-            if not isinstance(name, str) or not alive.get(name):
-                has_ended = isinstance(name, str) and name in alive
-                fault = f"{name!r} has ended" if has_ended else f"there is no population {name!r}"
-                living = ", ".join(repr(other) for other in alive if alive[other]) or "none"
-                raise ValueError(f"{place}: {fault}. Those alive at this step are {living}.")
+            if not isinstance(name, str) or name not in is_alive:
+                fault = f"there is no population {name!r}"
+            elif not is_alive[name]:
+                fault = f"{name!r} has ended"
+            else:
+                continue
+            living = ", ".join(repr(other) for other in is_alive if is_alive[other])
+            raise ValueError(f"{place}: {fault}. Those alive at this step are {living or 'none'}.")
         _require_distinct(place, names)
+
+    def _require_migration(self, place: str, route: Any, rate: Scalar) -> None:
+        if not isinstance(route, tuple) or len(route) != 2:
+            raise ValueError(f'{place}: a migration key is (source, destination), like ("A", "B"), not {route!r}.')
+        self._require_living(f"{place}: migration {route!r}", route)
+        source, destination = route
+        name = f"{place}: the migration rate from {source!r} to {destination!r}"
+        require_scalar(name, rate, lambda v: v >= 0, "a finite rate of 0 or more (2·N0·m)")
 
     def _require_new(self, place: str, name: str) -> None:
         _require_name(place, name)
@@ -273,14 +298,20 @@ class Demography:
             raise ValueError(f"{place}: there is already a population {name!r}. Give the new one another name.")
 
 
-jax.tree_util.register_pytree_with_keys(
-    Demography,
-    lambda demography: ([(jax.tree_util.GetAttrKey("_steps"), demography._steps)], demography._root),
-    lambda root, children: Demography._of(root, *children),
-)
+def _flatten(demography: Demography) -> tuple[list[tuple[Any, Any]], str]:
+    return [(jax.tree_util.GetAttrKey("_steps"), demography._steps)], demography._root
+
+
+def _unflatten(root: str, children: Iterable[Any]) -> Demography:
+    (steps,) = children
+    return Demography._of(root, steps)
+
+
+jax.tree_util.register_pytree_with_keys(Demography, _flatten, _unflatten)
 
 
 def checked_samples(demography: Demography, samples: Any) -> Samples:
+    """Check a user's dict of the chromosomes that are sampled from each population."""
     names = demography.populations
     if not isinstance(samples, Mapping) or not samples:
         raise ValueError(
@@ -293,17 +324,20 @@ def checked_samples(demography: Demography, samples: Any) -> Samples:
                 f"The samples name {name!r}, but the demography has no such population. "
                 f"Choose from {', '.join(map(repr, names))}."
             )
+    # A site needs two chromosomes in all to be polymorphic.
     least = 2 if len(samples) == 1 else 1
-    return tuple(
-        (name, whole_number(f"The number of chromosomes from {name!r}", n, least, LARGEST_SAMPLE))
-        for name, n in samples.items()
-    )
+    checked = []
+    for name, n in samples.items():
+        checked.append((name, whole_number(f"The number of chromosomes from {name!r}", n, least, LARGEST_SAMPLE)))
+    return tuple(checked)
 
 
 def lone_history(demography: Demography, name: str) -> History | None:
-    """The history of a population's ancestors, unless genes flow in to them."""
-    epochs: list[Epoch] = []
-    for move in reversed(list(moves_of(demography._root, demography._steps))):
+    """The history of a population and of its ancestors, or None if genes flow in to them from any other."""
+    moves = list(moves_of(demography._root, demography._steps))
+    # Go back in time, with `name` as the population in which the sample's ancestors are.
+    epochs = []
+    for move in reversed(moves):
         if isinstance(move, Stretch) and name in move.starts:
             if any(destination == name for _, destination in move.migration):
                 return None
@@ -331,21 +365,25 @@ def _require_share(name: str, share: Scalar) -> None:
     require_scalar(name, share, lambda v: (v >= 0) & (v <= 1), "from 0 to 1")
 
 
-def _mapping(name: str, value: Any, example: str) -> Mapping[Any, Any]:
+def _require_mapping(name: str, value: Any, example: str) -> None:
     if not isinstance(value, Mapping):
         raise ValueError(f"{name} must be a dict, such as {example}, not {value!r}.")
-    return value
 
 
-def _span(name: str, size: Any) -> tuple[Any, Any]:
-    """The start and the end, with None for one that is not given."""
+def _start_and_end(name: str, size: Any) -> tuple[Any, Any]:
+    """Check the size that an epoch gives a population. A start or an end that is not given is None."""
     place = f"Demography.epoch: the size of {name!r}"
     if not isinstance(size, tuple | list):
-        span, given = (size, None), [size]
-    elif len(size) == 2:
-        span, given = (size[0], size[1]), list(size[size[0] is None :])
-    else:
+        _require_size(place, size)
+        return size, None
+    if len(size) != 2:
         raise ValueError(f"{place} must be a number or (start, end), not {size!r}.")
-    for value in given:
-        require_scalar(place, value, lambda v: v > 0, "a finite size above 0 (relative to N0)")
-    return span
+    start, end = size
+    if start is not None:
+        _require_size(place, start)
+    _require_size(place, end)
+    return start, end
+
+
+def _require_size(name: str, size: Any) -> None:
+    require_scalar(name, size, lambda v: v > 0, "a finite size above 0 (relative to N0)")

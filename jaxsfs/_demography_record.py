@@ -20,12 +20,13 @@ from ._steps import Admix, End, Pulse, Split, Step, Wait
 
 
 def to_record(demography: Demography) -> dict[str, Any]:
-    """Its numbers must be known."""
-    return {"root": demography._root, "steps": [_entry(step) for step in jax.tree.map(float, demography._steps)]}
+    """The record of a demography whose numbers are not traced."""
+    steps = jax.tree.map(float, demography._steps)
+    return {"root": demography._root, "steps": [_entry(step) for step in steps]}
 
 
 def from_record(record: Mapping[str, Any]) -> Demography:
-    """With all the checks of a demography that is written by hand."""
+    """The demography in a record, which gets all the checks of one that is written by hand."""
     try:
         demography = Demography(record["root"])
         for entry in record["steps"]:
@@ -37,13 +38,8 @@ def from_record(record: Mapping[str, Any]) -> Demography:
 
 def _entry(step: Step) -> dict[str, Any]:
     match step:
-        case Wait(duration, names, spans, routes, rates, linear):
-            sizes = {name: a if b is None else [a, b] for name, (a, b) in zip(names, spans, strict=True)}
-            migration = [[*route, rate] for route, rate in zip(routes, rates, strict=True)]
-            entry = {"step": "epoch", "duration": duration, "sizes": sizes, "migration": migration}
-            if linear:
-                entry["linear"] = list(linear)
-            return entry
+        case Wait():
+            return _entry_of_epoch(step)
         case Split(parent, children):
             return {"step": "split", "parent": parent, "children": list(children)}
         case Pulse(source, destination, share):
@@ -54,7 +50,21 @@ def _entry(step: Step) -> dict[str, Any]:
             return {"step": "end", "name": name}
 
 
+def _entry_of_epoch(step: Wait) -> dict[str, Any]:
+    sizes = {}
+    for name, (start, end) in zip(step.names, step.sizes, strict=True):
+        sizes[name] = start if end is None else [start, end]
+    migration = []
+    for (source, destination), rate in zip(step.routes, step.rates, strict=True):
+        migration.append([source, destination, rate])
+    entry = {"step": "epoch", "duration": step.duration, "sizes": sizes, "migration": migration}
+    if step.linear:
+        entry["linear"] = list(step.linear)
+    return entry
+
+
 def _extended(demography: Demography, entry: Mapping[str, Any]) -> Demography:
+    """The demography with the step of one entry added."""
     match entry["step"]:
         case "epoch":
             migration = {(source, destination): rate for source, destination, rate in entry["migration"]}

@@ -1,9 +1,13 @@
-"""Population size through time."""
+"""The size of one population through time.
+
+A `History` is what a user writes: a list of `Epoch`s, whose sizes may be left to default. A `Timeline` is the same
+history as the engines take it, in arrays. Durations are in 2·N0 generations, and sizes are relative to N0.
+"""
 
 import os
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, field, fields
-from typing import TYPE_CHECKING, Any, Self
+from typing import TYPE_CHECKING, Any, NamedTuple, Self
 
 import jax
 import jax.numpy as jnp
@@ -17,11 +21,20 @@ if TYPE_CHECKING:
     import demes
 
 SIZES = (1e-9, 1e20)
+"""The least and the greatest relative size that the engines take."""
 LONGEST_HISTORY = 1e4
+"""The longest total duration that the engines take."""
+
+# The exponential of more than about 709 overflows a float of 64 bits.
+_LARGEST_EXPONENT = 700
 
 
 def register_pytree(cls: type) -> None:
-    """Make a frozen dataclass a pytree. Rebuilding skips its checks, which a gradient would fail."""
+    """Make a frozen dataclass a pytree whose fields are its children, but for those marked as static.
+
+    Unlike JAX's `register_dataclass`, rebuilding skips the class's checks. A gradient has the structure of a history,
+    but its numbers may be negative.
+    """
     static_names = [member.name for member in fields(cls) if member.metadata.get("static")]
     names = [member.name for member in fields(cls) if member.name not in static_names]
 
@@ -75,9 +88,10 @@ class Epoch:
         if not isinstance(self.linear, bool):
             raise ValueError(f"Epoch: linear must be True or False, not {self.linear!r}.")
         _require_duration("Epoch: duration", self.duration)
-        for name in ("start_size", "end_size"):
-            if (size := getattr(self, name)) is not None:
-                _require_size(f"Epoch: {name}", size)
+        if self.start_size is not None:
+            _require_size("Epoch: start_size", self.start_size)
+        if self.end_size is not None:
+            _require_size("Epoch: end_size", self.end_size)
 
 
 @dataclass(frozen=True, init=False)
@@ -139,9 +153,11 @@ class History:
         require("History.growth: R", R, np.isfinite, "a finite rate")
         _require_duration("History.growth: tau", tau)
         exponent = R * tau  # type: ignore[operator]
-        require("History.growth: R·tau", exponent, lambda v: abs(v) < 700, "within ±700, or the size overflows")
+        within_range = f"within ±{_LARGEST_EXPONENT}, or the size overflows"
+        require("History.growth: R·tau", exponent, lambda v: abs(v) < _LARGEST_EXPONENT, within_range)
         # NumPy keeps 64 bits even when the history is built before JAX's 64-bit mode is on.
-        return cls([Epoch(tau, end_size=(jnp if isinstance(exponent, Array) else np).exp(exponent))])
+        exp = jnp.exp if isinstance(exponent, Array) else np.exp
+        return cls([Epoch(tau, end_size=exp(exponent))])
 
     @property
     def duration(self) -> Scalar:
@@ -160,6 +176,8 @@ class History:
     def to_demes(self, N0: Scalar, generation_time: Scalar | None = None, *, name: str = "pop") -> "demes.Graph":
         """A graph of one deme, `name`, whose ancestral size is `N0` diploids. `demes.dump` writes it as YAML.
 
+        Epochs of no duration are left out, and nothing is rounded.
+
         Returns:
             A graph whose times are in generations or, given a `generation_time` in years, in years.
 
@@ -172,16 +190,19 @@ class History:
         from .io._demes_writing import graph_of
 
         place = "History.to_demes"
-        size = positive_float(f"{place}: N0", N0)
-        years = None if generation_time is None else positive_float(f"{place}: generation_time", generation_time)
+        N0 = positive_float(f"{place}: N0", N0)
+        if generation_time is not None:
+            generation_time = positive_float(f"{place}: generation_time", generation_time)
         if not isinstance(name, str):
             raise ValueError(f"{place}: name must be text, not {name!r}.")
         steps = []
-        for epoch, (duration, start, end) in zip(self.epochs, _filled_in(self.epochs), strict=True):
-            sizes = positive_float(f"{place}: a size", start), positive_float(f"{place}: a size", end)
+        for epoch, numbers in zip(self.epochs, _filled_in(self.epochs), strict=True):
+            start_size = positive_float(f"{place}: a size", numbers.start_size)
+            end_size = positive_float(f"{place}: a size", numbers.end_size)
+            duration = plain_float(f"{place}: a duration", numbers.duration)
             linear = (name,) if epoch.linear else ()
-            steps.append(Wait(plain_float(f"{place}: a duration", duration), (name,), (sizes,), linear=linear))
-        return graph_of(name, steps, size, years, place)
+            steps.append(Wait(duration, names=(name,), sizes=((start_size, end_size),), linear=linear))
+        return graph_of(name, steps, N0, generation_time, place)
 
     @classmethod
     def from_demes(
@@ -207,13 +228,22 @@ class History:
         return cls(history.epochs), N0
 
 
-def _filled_in(epochs: Iterable[Epoch]) -> Iterator[tuple[Scalar, Scalar, Scalar]]:
-    """Each epoch's duration, start size and end size."""
-    end: Scalar = 1.0
+class EpochNumbers(NamedTuple):
+    duration: Scalar
+    start_size: Scalar
+    end_size: Scalar
+
+
+def _filled_in(epochs: Iterable[Epoch]) -> Iterator[EpochNumbers]:
+    """The numbers of each epoch, with the default sizes filled in."""
+    size: Scalar = 1.0
     for epoch in epochs:
-        start = end if epoch.start_size is None else epoch.start_size
-        end = start if epoch.end_size is None else epoch.end_size
-        yield epoch.duration, start, end
+        if epoch.start_size is not None:
+            size = epoch.start_size
+        start_size = size
+        if epoch.end_size is not None:
+            size = epoch.end_size
+        yield EpochNumbers(epoch.duration, start_size, end_size=size)
 
 
 register_pytree(Epoch)
@@ -242,34 +272,47 @@ class Timeline(Sequence[Array]):
     @classmethod
     def of(cls, history: History) -> Self:
         # An epoch of no duration changes nothing, and spares the engines an empty case.
-        rows = list(_filled_in(history.epochs or (Epoch(0.0),)))
-        if any(jnp.ndim(value) for row in rows for value in row):
-            raise ValueError("A history's durations and sizes must be scalars. Use jax.vmap for a batch.")
-        durations, starts, ends = (jnp.array(column, dtype=float) for column in zip(*rows, strict=True))
-        linear = tuple(k for k, epoch in enumerate(history.epochs) if epoch.linear and epoch.end_size is not None)
-        return cls(durations, starts, ends, linear)
+        epochs = list(_filled_in(history.epochs or [Epoch(0.0)]))
+        for numbers in epochs:
+            if any(jnp.ndim(number) for number in numbers):
+                raise ValueError("A history's durations and sizes must be scalars. Use jax.vmap for a batch.")
+        linear = []
+        for index, epoch in enumerate(history.epochs):
+            if epoch.linear and epoch.end_size is not None:
+                linear.append(index)
+        return cls(
+            durations=jnp.array([epoch.duration for epoch in epochs], dtype=float),
+            start_sizes=jnp.array([epoch.start_size for epoch in epochs], dtype=float),
+            end_sizes=jnp.array([epoch.end_size for epoch in epochs], dtype=float),
+            linear=tuple(linear),
+        )
 
     @property
     def is_linear(self) -> np.ndarray:
-        """For each epoch."""
+        """Whether each epoch's size changes linearly."""
         return np.isin(np.arange(self.durations.shape[-1]), self.linear)
 
     def size_within(self, epoch: Any, share: Any) -> Array:
         """The size when `share` of the epoch with the index `epoch` has passed. Both may be arrays."""
-        start, end = self.start_sizes[epoch], self.end_sizes[epoch]
-        size = size_between(start, end, share, is_linear=False)
-        if self.linear:
-            size = jnp.where(jnp.asarray(self.is_linear)[epoch], size_between(start, end, share, is_linear=True), size)
-        return size
+        start = self.start_sizes[epoch]
+        end = self.end_sizes[epoch]
+        if_exponential = size_between(start, end, share, is_linear=False)
+        if not self.linear:
+            return if_exponential
+        is_linear = jnp.asarray(self.is_linear)[epoch]
+        return jnp.where(is_linear, size_between(start, end, share, is_linear=True), if_exponential)
 
     @property
     def log_growths(self) -> Array:
+        """The logarithm of the factor by which the size changes within each epoch."""
         return jnp.log(self.end_sizes / self.start_sizes)
 
     @property
     def largest_size(self) -> Array:
+        """The largest size at any time, the ancestral size of 1 included."""
         return jnp.maximum(jnp.maximum(self.start_sizes, self.end_sizes).max(), 1.0)
 
     @property
     def smallest_size(self) -> Array:
+        """The smallest size at any time, the ancestral size of 1 included."""
         return jnp.minimum(jnp.minimum(self.start_sizes, self.end_sizes).min(), 1.0)

@@ -1,4 +1,8 @@
-"""Checks on arguments, whose values may be concrete or traced."""
+"""Checks on arguments, whose values may be concrete or traced.
+
+Under `jit` or `vmap` a value is hidden, and cannot be checked. There a check of an argument passes, and a result that
+cannot be trusted becomes NaN. In each check, `name` is what the error calls the argument.
+"""
 
 import operator
 from collections.abc import Callable, Collection, Iterator
@@ -24,16 +28,19 @@ def known(value: Any) -> np.ndarray | None:
 
 
 def as_float(value: Scalar) -> Any:
-    """In NumPy unless it is JAX's already, since JAX would compile the conversion."""
-    return jnp.asarray(value, float) if isinstance(value, Array) else np.asarray(value, float)
+    """The value as an array of floats. It stays in NumPy unless it is JAX's, since JAX would compile the conversion."""
+    if isinstance(value, Array):
+        return jnp.asarray(value, float)
+    return np.asarray(value, float)
 
 
 def require(name: str, value: Any, holds: Callable[[np.ndarray], Any], what: str) -> None:
-    """Raise a ValueError unless `value` is real, finite and `holds`. A traced value passes."""
+    """Raise a ValueError unless `value` is real, finite and `holds`. `what` completes the words "it must be"."""
     number = known(value)
     if number is None:
         return
-    if number.dtype.kind not in "iuf":
+    is_real = number.dtype.kind in "iuf"  # signed or unsigned integers, or floats
+    if not is_real:
         raise ValueError(f"{name} must be {what}, not {value!r}.")
     if not np.all(np.isfinite(number) & holds(number)):
         raise ValueError(f"{name} must be {what}, not {number}.")
@@ -42,8 +49,10 @@ def require(name: str, value: Any, holds: Callable[[np.ndarray], Any], what: str
 def require_scalar(
     name: str, value: Any, holds: Callable[[np.ndarray], Any] = np.isfinite, what: str = "a finite number"
 ) -> None:
+    """Check as `require` does, and also that the value is one number."""
     require(name, value, holds, what)
-    if shape := np.shape(value):
+    shape = np.shape(value)
+    if shape:
         raise ValueError(f"{name} must be one number, not an array of shape {shape}. Use jax.vmap.")
 
 
@@ -57,13 +66,16 @@ def require_choice(name: str, value: str, choices: Collection[str]) -> None:
 
 
 def whole_number(name: str, value: Any, least: int, most: int = 2**63 - 1) -> int:
+    """The value as an `int`, if it is an integer from `least` to `most`."""
     try:
-        if least <= (number := operator.index(value)) <= most:
-            return number
+        number = operator.index(value)
     except TypeError:
         if isinstance(value, jax.core.Tracer):
             raise ValueError(f"{name} sets the size of arrays. Under jax.jit, make it a static argument.") from None
-    raise ValueError(f"{name} must be a whole number from {least} to {most:,}, not {value!r}.")
+        number = None
+    if number is None or not least <= number <= most:
+        raise ValueError(f"{name} must be a whole number from {least} to {most:,}, not {value!r}.")
+    return number
 
 
 @contextmanager
@@ -78,10 +90,11 @@ def needing_jax_numpy(name: str) -> Iterator[None]:
 
 
 def tabulate(name: str, function: Callable[..., Scalar], *points: Any) -> Array:
-    """A user's function of scalars, over arrays that broadcast together."""
+    """Evaluate a user's function of scalars, over arrays of `points` that broadcast together."""
     arrays = jnp.broadcast_arrays(*points)
+    flat_arrays = [array.ravel() for array in arrays]
     with needing_jax_numpy(name):
-        values = jnp.asarray(jax.vmap(function)(*(array.ravel() for array in arrays)), dtype=float)
+        values = jnp.asarray(jax.vmap(function)(*flat_arrays), dtype=float)
     if values.ndim > 1:
         raise ValueError(f"{name} must return one number, not an array of shape {values.shape[1:]}.")
     return values.reshape(arrays[0].shape)
@@ -106,7 +119,7 @@ def require_x64() -> None:
 
 
 def plain_float(name: str, value: Scalar) -> float:
-    """A Python number of 0 or more, for writing out."""
+    """The value as a Python float of 0 or more, for writing out."""
     number = known(value)
     if number is None or number.ndim:
         raise ValueError(f"{name} must be one known number, so not under jax.jit, nor an array.")
@@ -115,5 +128,6 @@ def plain_float(name: str, value: Scalar) -> float:
 
 
 def positive_float(name: str, value: Scalar) -> float:
+    """The value as a Python float above 0, for writing out."""
     require(name, value, lambda v: v > 0, "a finite number above 0")
     return plain_float(name, value)

@@ -74,7 +74,8 @@ class ParametrisedGraph:
             numbers[parameter.name] = number
             by_place.update(dict.fromkeys(parameter.places, number))
         graph = resolve(written, by_place)
-        _require_room_to_move(graph, name)
+        if numbers:
+            _require_room_to_move(graph, name)
         return cls(name, options_name, at_start, graph, options, numbers)
 
     @property
@@ -223,8 +224,12 @@ def _require_room_to_move(graph: SymbolicGraph, name: str) -> None:
             if must_be_constant and not epoch.is_constant:
                 fault = f"a constant epoch of {deme.name} goes from {epoch.start_size} to {epoch.end_size}"
                 raise _invalid_once_moved(name, fault)
+    for migration in graph.migrations:
+        if migration.start_time > min(migration.start_limits) or migration.end_time < max(migration.end_limits):
+            source, destination = migration.source.name, migration.destination.name
+            raise _invalid_once_moved(name, f"migration from {source} to {destination} outlasts one of the two")
     for greater, lesser, _, _ in required_order(graph):
-        if greater < lesser and (greater.parameter or lesser.parameter):
+        if greater < lesser:
             raise _invalid_once_moved(name, f"the time {greater} may not fall below {lesser}")
 
 

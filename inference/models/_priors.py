@@ -1,4 +1,7 @@
-"""Priors: numpyro distributions, or the same written as text such as `lognormal(0, 2)`."""
+"""Priors: numpyro distributions, or the same written as text such as `lognormal(0, 2)`.
+
+This module loads numpyro, which is slow. So it is imported only where there is a prior.
+"""
 
 import math
 import re
@@ -12,23 +15,35 @@ import numpyro.distributions as dist
 
 from ._parameters import Parameter
 
+
+class _Family(NamedTuple):
+    """A numpyro class, and what the messages call its arguments."""
+
+    distribution: type
+    arguments: tuple[str, ...]
+
+
 _FAMILIES = {
-    "beta": (dist.Beta, ("a", "b")),
-    "cauchy": (dist.Cauchy, ("centre", "scale")),
-    "exponential": (dist.Exponential, ("rate",)),
-    "gamma": (dist.Gamma, ("shape", "rate")),
-    "halfnormal": (dist.HalfNormal, ("sd",)),
-    "lognormal": (dist.LogNormal, ("mean of log", "sd of log")),
-    "loguniform": (dist.LogUniform, ("low", "high")),
-    "normal": (dist.Normal, ("mean", "sd")),
-    "uniform": (dist.Uniform, ("low", "high")),
+    "beta": _Family(dist.Beta, ("a", "b")),
+    "cauchy": _Family(dist.Cauchy, ("centre", "scale")),
+    "exponential": _Family(dist.Exponential, ("rate",)),
+    "gamma": _Family(dist.Gamma, ("shape", "rate")),
+    "halfnormal": _Family(dist.HalfNormal, ("sd",)),
+    "lognormal": _Family(dist.LogNormal, ("mean of log", "sd of log")),
+    "loguniform": _Family(dist.LogUniform, ("low", "high")),
+    "normal": _Family(dist.Normal, ("mean", "sd")),
+    "uniform": _Family(dist.Uniform, ("low", "high")),
 }
+_WRITTEN_PRIOR = re.compile(r"\s*(?P<family>\w+)\s*\((?P<numbers>.*)\)\s*")
 
 
 @jax.tree_util.register_static
 @dataclass(frozen=True)
-class _Written:
-    """A prior as constants. numpyro orders its own arrays anew in each process, which defeats a compilation cache."""
+class _WrittenDensity:
+    """A prior whose numbers are constants of the compiled program.
+
+    A numpyro distribution orders its arrays anew in each process, which would defeat the cache of programs.
+    """
 
     family: type
     numbers: tuple[float, ...]
@@ -45,11 +60,19 @@ class Flat:
     logarithmic: bool
 
     def log_prob(self, value: Any) -> Any:
-        return -jnp.log(value) if self.logarithmic else 0.0
+        if self.logarithmic:
+            return -jnp.log(value)
+        return 0.0
 
 
 class Prior(NamedTuple):
-    """`density` is the distribution as compiled code takes it."""
+    """The prior of one parameter.
+
+    Attributes:
+        distribution: the numpyro distribution.
+        text: what a result calls it.
+        density: the same distribution as compiled code takes it, with a `log_prob`.
+    """
 
     distribution: Any
     text: str
@@ -58,15 +81,20 @@ class Prior(NamedTuple):
     @property
     def support(self) -> tuple[float, float]:
         support = self.distribution.support
-        return float(getattr(support, "lower_bound", -math.inf)), float(getattr(support, "upper_bound", math.inf))
+        lower = getattr(support, "lower_bound", -math.inf)
+        upper = getattr(support, "upper_bound", math.inf)
+        return float(lower), float(upper)
 
     @property
     def typical(self) -> tuple[float, float]:
-        low, high = np.quantile(self.distribution.sample(jax.random.key(0), (1000,)), [0.05, 0.95])
+        """The central 90% of the prior. It comes from draws, since not every distribution has quantiles."""
+        draws = self.distribution.sample(jax.random.key(0), (1000,))
+        low, high = np.quantile(draws, [0.05, 0.95])
         return float(low), float(high)
 
 
 def as_prior(name: str, given: Any) -> Prior:
+    """Check the prior that a user gives the parameter `name`."""
     if isinstance(given, str):
         return _parse(name, given)
     if not isinstance(given, dist.Distribution) or given.shape() or given.is_discrete:
@@ -74,7 +102,7 @@ def as_prior(name: str, given: Any) -> Prior:
             f"The prior of {name} must be a continuous numpyro distribution of one number, or text such as "
             f"'lognormal(0, 2)', not {given!r}."
         )
-    return Prior(given, _describe(given), given)
+    return Prior(given, text=_describe(given), density=given)
 
 
 def flat_prior(parameter: Parameter) -> Prior:
@@ -86,28 +114,49 @@ def flat_prior(parameter: Parameter) -> Prior:
 
 
 def _parse(name: str, text: str) -> Prior:
-    match = re.fullmatch(r"\s*(\w+)\s*\((.*)\)\s*", text.lower())
-    if match is None or match[1] not in _FAMILIES:
-        forms = ", ".join(f"{family}({', '.join(names)})" for family, (_, names) in _FAMILIES.items())
+    match = _WRITTEN_PRIOR.fullmatch(text.lower())
+    if match is None or match["family"] not in _FAMILIES:
+        forms = ", ".join(map(_form_of, _FAMILIES))
         raise ValueError(f"The prior of {name}, {text!r}, is not understood. Write one of: {forms}.")
-    family, names = _FAMILIES[match[1]]
     try:
-        numbers = [float(word) for word in match[2].split(",")]
-        if len(numbers) != len(names) or not np.all(np.isfinite(numbers)):
-            raise ValueError
-        prior = Prior(family(*numbers, validate_args=True), f"{match[1]}({', '.join(f'{x:g}' for x in numbers)})")
-        if prior.support[0] >= prior.support[1]:
-            raise ValueError
+        numbers = [float(word) for word in match["numbers"].split(",")]
+        return _written_prior(match["family"], numbers)
     except ValueError:
-        raise ValueError(
-            f"The prior of {name}, {text!r}, has numbers that do not fit {match[1]}({', '.join(names)})."
-        ) from None
-    return prior._replace(density=_Written(family, tuple(numbers)))
+        form = _form_of(match["family"])
+        raise ValueError(f"The prior of {name}, {text!r}, has numbers that do not fit {form}.") from None
+
+
+def _written_prior(family_name: str, numbers: list[float]) -> Prior:
+    """The prior of this family. Numbers that do not fit it raise a ValueError, here or in numpyro."""
+    family = _FAMILIES[family_name]
+    if len(numbers) != len(family.arguments) or not np.all(np.isfinite(numbers)):
+        raise ValueError("Each argument needs one finite number.")
+    arguments = ", ".join(f"{number:g}" for number in numbers)
+    prior = Prior(
+        distribution=family.distribution(*numbers, validate_args=True),
+        text=f"{family_name}({arguments})",
+        density=_WrittenDensity(family.distribution, tuple(numbers)),
+    )
+    lower, upper = prior.support
+    if lower >= upper:
+        raise ValueError("The support is empty.")
+    return prior
+
+
+def _form_of(family_name: str) -> str:
+    """How to write a prior of this family, as in "normal(mean, sd)"."""
+    return f"{family_name}({', '.join(_FAMILIES[family_name].arguments)})"
 
 
 def _describe(distribution: Any) -> str:
-    values = {name: getattr(distribution, name) for name in distribution.arg_constraints}
-    words = [f"{name}={float(value):g}" for name, value in values.items() if np.ndim(value) == 0]
-    if not words or len(words) < len(values):
-        return type(distribution).__name__
-    return f"{type(distribution).__name__}({', '.join(words)})"
+    """The name of a numpyro distribution, with its arguments if each is one number."""
+    name = type(distribution).__name__
+    arguments = []
+    for argument in distribution.arg_constraints:
+        value = getattr(distribution, argument)
+        if np.ndim(value) > 0:
+            return name
+        arguments.append(f"{argument}={float(value):g}")
+    if not arguments:
+        return name
+    return f"{name}({', '.join(arguments)})"

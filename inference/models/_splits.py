@@ -14,7 +14,6 @@ from typing import NamedTuple
 from ._kinds import FACTOR, LINKED_SIZE, MIGRATION, PULSE, SHARE, SPLIT_SIZE, SPLIT_TIME, Kind
 from ._model import Model, Part
 from ._parameters import Values
-from ._plan import Plan
 from ._split_history import (
     ADMIXTURE_SHARE,
     ANCESTOR,
@@ -139,7 +138,7 @@ def split_model(name: str, populations: tuple[str, ...]) -> Model:
     meanings = [BASES[base]] + [MODIFIERS[modifier].meaning for modifier in modifiers]
     return Model(
         name,
-        Plan(history),
+        history,
         kinds,
         description="; ".join(meanings),
         splits=history,

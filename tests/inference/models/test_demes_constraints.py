@@ -122,3 +122,50 @@ def test_no_spectrum_is_simulated_from_an_invalid_graph():
     files_of("a migration's own start")
     with pytest.raises(ValueError, match="TC is above 500"):
         simulate(DemesModel("graph.yaml", "options.yaml"), {"A": 2, "C": 2}, {"TC": 400})
+
+
+IMPLICIT = Template("""time_units: generations
+defaults: {epoch: {start_size: $N}, migration: {rate: $m}}
+demes:
+- {name: root, epochs: [{end_time: $T}]}
+- {name: A, ancestors: [root], defaults: {epoch: {start_size: 1000}}}
+- {name: B, ancestors: [root], epochs: [{end_size: $NB, end_time: 50}, {end_size: 1000}]}
+- {name: C, ancestors: [A], start_time: $TC, epochs: [{start_size: 1000, end_size: $NC}]}
+migrations: [{demes: [A, B, C]}]
+""")
+IMPLICIT_PATHS = {
+    "N": "defaults: {epoch: start_size}",
+    "m": "defaults: {migration: rate}",
+    "T": "demes: {root: {epochs: {0: end_time}}}",
+    "NB": "demes: {B: {epochs: {0: end_size}}}",
+    "TC": "demes: {C: start_time}",
+    "NC": "demes: {C: {epochs: {0: end_size}}}",
+}
+
+
+def test_what_a_graph_leaves_implicit_follows_its_parameter_and_an_equal_constant_does_not():
+    # Every size starts at 1,000, so no value tells which are parameters.
+    starts = {"N": 1000, "m": 0, "T": 900, "NB": 1000, "TC": 400, "NC": 1000}
+    written(IMPLICIT.substitute(starts), options(IMPLICIT_PATHS))
+    model = find_model(DemesModel("graph.yaml", "options.yaml"), (), {"A": 2, "C": 2})
+    moved = {"N": 700, "m": 0.002, "T": 1300, "NB": 2100, "TC": 30, "NC": 90}
+    model.graph(moved).assert_close(demes.loads(IMPLICIT.substitute(moved)))
+
+
+@pytest.mark.parametrize(
+    ("rest", "path", "fault"),
+    [
+        ("migrations: [{demes: [B, C], rate: 0.1, start_time: 800}]", PATHS["TC"], "from B to C outlasts"),
+        ("pulses: [{sources: [B], dest: C, time: 800, proportions: [0.1]}]", PATHS["TC"], "x may not fall below 800"),
+        (
+            "- {name: D, ancestors: [A], start_time: 9, "
+            "epochs: [{start_size: 5, end_size: 5, size_function: constant}]}",
+            "demes: {D: {epochs: {0: start_size}}}",
+            "a constant epoch of D goes from x to 5",
+        ),
+    ],
+)
+def test_a_parameter_that_must_equal_a_number_which_it_does_not_set_is_refused(rest, path, fault):
+    written(Template(DEMES + rest).substitute(HELD), options({"x": path}))
+    with pytest.raises(ValueError, match=f"once the parameters move: .*{fault}.* every place that must equal it"):
+        DemesModel("graph.yaml", "options.yaml")

@@ -13,7 +13,7 @@ from reference import DATA
 
 from jaxsfs import Demography, Spectrum, expected_sfs
 from jaxsfs.inference import DemesModel, load, simulate
-from jaxsfs.inference.results._graph import graph_of
+from jaxsfs.inference.results._exports import graph_of
 
 FAULTS = DATA / "faults"
 TWO_STEPS = """time_units: generations
