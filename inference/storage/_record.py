@@ -1,7 +1,15 @@
-"""A result to and from the object in `result.json`.
+"""A result to and from the record, which is the object in `result.json`.
 
-Files that were written must go on loading. So keys may be added, with a default for files that lack them, and
-unknown keys are ignored. Any other change needs a new FORMAT_VERSION, and a reader for the old one.
+The record is what `--json` prints, followed by these keys:
+
+- `kind`, which is "fit" or "posterior";
+- `inputs` and `versions`, the result's provenance;
+- `files`, the checksum of each other file in the folder;
+- `checksum`, of the rest of the record;
+- `details`, the long arrays: the spectra, the history, and the covariance.
+
+Files that were written must go on loading. So keys may be added, with a default in `_earlier` for files that lack
+them, and unknown keys are ignored. Any other change needs a new FORMAT_VERSION, and a reader there for the old one.
 """
 
 import json
@@ -24,133 +32,164 @@ from ..uncertainty._rows import Estimate, Marginal
 from ..uncertainty._sizes import Sizes
 
 Record = Mapping[str, Any]
-Found = TypeVar("Found", bound=Result)
+ResultType = TypeVar("ResultType", bound=Result)
 
-_CURVES = ("times", "estimate", "low", "high")
-_EPOCH = ("duration", "start_size", "end_size")
-_FACTS = ("length", "divergence", "divergence_length", "length_source", "projected", "kept_share")
+# The attributes that are stored under their own names.
+_CURVES_OF_SIZES = ("times", "estimate", "low", "high")
+_NUMBERS_OF_EPOCH = ("duration", "start_size", "end_size")
+_FACTS_OF_SPECTRUM = ("length", "divergence", "divergence_length", "length_source", "projected", "kept_share")
+
+
+def is_intact(record: Record) -> bool:
+    """Whether the record has a checksum, and is as it was when that was taken."""
+    return record.get("checksum") == record_checksum(record)
+
+
+def record_checksum(record: Record) -> str:
+    """The checksum of a record's values and their order, so that other line ends or indents do no harm."""
+    rest = {key: value for key, value in record.items() if key != "checksum"}
+    return checksum(json.dumps(rest, separators=(",", ":")).encode())
+
+
+# Writing
 
 
 def record_of(result: Result, provenance: Provenance, files: Mapping[str, bytes], variables: Record) -> bytes:
-    """`variables` says what the posterior's arrays are called in their own file."""
-    details = {
-        **_spectra(result),
-        "selected": {name: _spectra(own) for name, own in result.selected.items()},
-        "scatter": {name: _numbers(own) for name, own in result.scatter.items()},
-        **_history(result),
-        "graph": result.graph,
-        **({"covariance": _numbers(result.covariance)} if isinstance(result, Fitted) else {"variables": variables}),
-    }
-    record = json.loads(result.to_json()) | {
-        "kind": "fit" if isinstance(result, Fitted) else "posterior",
-        "inputs": provenance.inputs,
-        "versions": provenance.versions,
-        "files": {name: checksum(contents) for name, contents in files.items()},
-    }
+    """The contents of `result.json`.
+
+    `files` has the contents of the folder's other files, and `variables` the names of a posterior's arrays in its own.
+    """
+    record = json.loads(result.to_json())
+    record["kind"] = "fit" if isinstance(result, Fitted) else "posterior"
+    record["inputs"] = provenance.inputs
+    record["versions"] = provenance.versions
+    record["files"] = {name: checksum(contents) for name, contents in files.items()}
+    details = _details(result, variables)
     record["checksum"] = record_checksum(record | {"details": details})
+
     # The long arrays go on one last line, which leaves the rest easy to read.
     head = json.dumps(record, indent=2).removesuffix("\n}")
-    return f'{head},\n  "details": {json.dumps(details, allow_nan=False)}\n}}\n'.encode()
+    last_line = json.dumps(details, allow_nan=False)
+    return f'{head},\n  "details": {last_line}\n}}\n'.encode()
 
 
-def _history(result: Result) -> dict[str, Any]:
+def _details(result: Result, variables: Record) -> dict[str, Any]:
+    details = _stored_spectra(result)
+    details["selected"] = {name: _stored_spectra(selected) for name, selected in result.selected.items()}
+    details["scatter"] = {name: _stored_numbers(scatter) for name, scatter in result.scatter.items()}
     if isinstance(result.history, Demography):
-        return {"demography": to_record(result.history)}
-    return {
-        "history": [_epoch(epoch) for epoch in result.history.epochs],
-        "sizes": {key: _numbers(getattr(result.sizes, key)) for key in (*_CURVES, "seen")},
-    }
+        details["demography"] = to_record(result.history)
+    else:
+        details["history"] = [_stored_epoch(epoch) for epoch in result.history.epochs]
+        details["sizes"] = _stored_attributes(result.sizes, (*_CURVES_OF_SIZES, "seen"))
+    details["graph"] = result.graph
+    if isinstance(result, Fitted):
+        details["covariance"] = _stored_numbers(result.covariance)
+    else:
+        details["variables"] = variables
+    return details
 
 
-def _epoch(epoch: Epoch) -> dict[str, Any]:
-    stored = {key: _numbers(getattr(epoch, key)) for key in _EPOCH}
+def _stored_spectra(sites: Result | FittedClass) -> dict[str, Any]:
+    """The observed and the expected spectrum of a class. A result of selected sites alone has no neutral ones."""
+    data = sites.data
+    if data is None:
+        return {"data": None, "expected": None}
+    stored = {"counts": _stored_numbers(data.counts), "masked": np.flatnonzero(data.mask).tolist()}
+    for key in ("folded", "label", "labels", *_FACTS_OF_SPECTRUM):
+        stored[key] = getattr(data, key)
+    return {"data": stored, "expected": _stored_numbers(sites.expected)}
+
+
+def _stored_epoch(epoch: Epoch) -> dict[str, Any]:
+    stored = _stored_attributes(epoch, _NUMBERS_OF_EPOCH)
     if epoch.linear:
         stored["linear"] = True
     return stored
 
 
-def _read_history(details: Record) -> dict[str, Any]:
-    if "demography" in details:
-        return {"history": from_record(details["demography"]), "sizes": None}
-    curves = {key: np.array(details["sizes"][key], float) for key in _CURVES}
-    return {
-        "history": History(_build(Epoch, epoch) for epoch in details["history"]),
-        "sizes": Sizes(**curves, seen=tuple(np.array(details["sizes"]["seen"], float).tolist())),
-    }
+def _stored_attributes(holder: Any, names: tuple[str, ...]) -> dict[str, Any]:
+    return {name: _stored_numbers(getattr(holder, name)) for name in names}
 
 
-def record_checksum(record: Record) -> str:
-    """Of the values and their order, so that other line ends or indents do no harm."""
-    return checksum(json.dumps({k: v for k, v in record.items() if k != "checksum"}, separators=(",", ":")).encode())
-
-
-def _numbers(values: Any) -> Any:
-    """JSON has no NaN or infinity, so they go as the text that NumPy reads back."""
+def _stored_numbers(values: Any) -> Any:
+    """A number or an array for JSON. That has no NaN or infinity, so those go as the text that NumPy reads back."""
     if values is None:
         return None
     array = np.asarray(values, float)
-    if np.isfinite(array).all():
+    is_finite = np.isfinite(array)
+    if is_finite.all():
         return array.tolist()
-    return np.where(np.isfinite(array), array.astype(object), array.astype(str).astype(object)).tolist()
+    as_text = array.astype(str).astype(object)
+    return np.where(is_finite, array.astype(object), as_text).tolist()
 
 
-def _spectra(owner: Result | FittedClass) -> dict[str, Any]:
-    if (data := owner.data) is None:
-        return {"data": None, "expected": None}
-    stored = {"counts": _numbers(data.counts), "masked": np.flatnonzero(data.mask).tolist()}
-    stored |= {key: getattr(data, key) for key in ("folded", "label", "labels", *_FACTS)}
-    return {"data": stored, "expected": _numbers(owner.expected)}
+# Reading
 
 
-def result_of(cls: type[Found], record: Record, arrays: Record) -> Found:
-    """`arrays` holds a posterior's draws and predictions."""
-    details, is_fit = record["details"], record["kind"] == "fit"
+def result_of(cls: type[ResultType], record: Record, arrays: Record) -> ResultType:
+    """The result in a record of today's layout. `arrays` holds a posterior's `draws` and `predictive`."""
+    details = record["details"]
+    is_fit = record["kind"] == "fit"
+    row_class = Estimate if is_fit else Marginal
 
-    def rows(stored: Record) -> dict[str, Any]:
-        return {
-            name: _build(
-                Estimate if is_fit else Marginal, {k: tuple(v) if isinstance(v, list) else v for k, v in row.items()}
-            )
-            for name, row in stored.items()
-        }
-
-    def fitted_class(name: str, own: Record) -> FittedClass:
-        # jaxsfs 0.1 kept no list, and knew a class's parameters by the last dot in their names.
-        names = own.get("names", [key for key in record["parameters"] if key.rpartition(".")[0] == name])
-        spectra = _read_spectra(details["selected"][name])
-        return _build(FittedClass, own, names=tuple(names), summaries=rows(own["summaries"]), **spectra)
-
-    shared = {
-        **_read_history(details),
-        "graph": details.get("graph"),
-        **_read_spectra(details),
-        "parameters": rows(record["parameters"]),
-        "derived": rows(record.get("derived", {})),
-        "real_units": rows(record["real_units"]),
-        "selected": {name: fitted_class(name, own) for name, own in record["selected"].items()},
-        "scatter": {name: np.array(own, float) for name, own in details.get("scatter", {}).items()},
-        "goodness": {name: _build(Goodness, test) for name, test in record["goodness"].items()},
-        "units": record["units"] and _build(Units, record["units"]),
-        "warnings": tuple(record["warnings"]),
-        "provenance": _build(Provenance, record),
-    }
-    if not is_fit:
-        return _build(cls, record, **shared, **arrays)
-    size = len(details["covariance"])
-    return _build(cls, record, **shared, covariance=np.array(details["covariance"], float).reshape(size, size))
+    # The result's other fields are plain values, which are taken from the record as they are.
+    converted = _read_spectra(details) | _read_history(details)
+    for table in ("parameters", "derived", "real_units"):
+        converted[table] = _read_rows(row_class, record[table])
+    converted["selected"] = {name: _read_class(row_class, record, name) for name in record["selected"]}
+    converted["goodness"] = {name: _build(Goodness, test) for name, test in record["goodness"].items()}
+    converted["scatter"] = {name: np.array(scatter, float) for name, scatter in details["scatter"].items()}
+    converted["graph"] = details["graph"]
+    converted["warnings"] = tuple(record["warnings"])
+    converted["provenance"] = _build(Provenance, record)
+    if record["units"]:
+        converted["units"] = _build(Units, record["units"])
+    if is_fit:
+        # The shape is given for a fit with no free parameter, whose matrix is an empty list.
+        size = len(details["covariance"])
+        converted["covariance"] = np.array(details["covariance"], float).reshape(size, size)
+    return _build(cls, record, **converted, **arrays)
 
 
 def _build(cls: Any, stored: Record, **converted: Any) -> Any:
-    return cls(**{own.name: stored[own.name] for own in fields(cls) if own.name in stored} | converted)
+    """A dataclass, from those stored keys that are its fields. The `converted` values take their place."""
+    arguments = {field.name: stored[field.name] for field in fields(cls) if field.name in stored}
+    return cls(**(arguments | converted))
+
+
+def _read_rows(row_class: type, stored: Record) -> dict[str, Any]:
+    rows = {}
+    for name, row in stored.items():
+        # JSON has turned each pair, such as an interval, into a list.
+        pairs = {key: tuple(value) for key, value in row.items() if isinstance(value, list)}
+        rows[name] = _build(row_class, row | pairs)
+    return rows
+
+
+def _read_class(row_class: type, record: Record, name: str) -> FittedClass:
+    stored = record["selected"][name]
+    spectra = _read_spectra(record["details"]["selected"][name])
+    summaries = _read_rows(row_class, stored["summaries"])
+    return _build(FittedClass, stored, names=tuple(stored["names"]), summaries=summaries, **spectra)
 
 
 def _read_spectra(stored: Record) -> dict[str, Any]:
-    if (data := stored["data"]) is None:
+    data = stored["data"]
+    if data is None:
         return {"data": None, "expected": None}
-    counts, labels = np.array(data["counts"], float), data.get("labels", [data["label"]])
-    mask = np.isin(np.arange(counts.size), data["masked"]).reshape(counts.shape)
-    facts = {key: data[key] for key in _FACTS if key in data}
-    return {
-        "data": Spectrum(counts, mask, data["folded"], labels=labels, **facts),
-        "expected": np.array(stored["expected"], float),
-    }
+    counts = np.array(data["counts"], float)
+    mask = np.zeros(counts.shape, bool)
+    mask.flat[data["masked"]] = True
+    facts = {key: data[key] for key in _FACTS_OF_SPECTRUM if key in data}
+    spectrum = Spectrum(counts, mask, data["folded"], labels=data["labels"], **facts)
+    return {"data": spectrum, "expected": np.array(stored["expected"], float)}
+
+
+def _read_history(details: Record) -> dict[str, Any]:
+    if "demography" in details:
+        return {"history": from_record(details["demography"]), "sizes": None}
+    history = History(_build(Epoch, epoch) for epoch in details["history"])
+    curves = {key: np.array(details["sizes"][key], float) for key in _CURVES_OF_SIZES}
+    seen = np.array(details["sizes"]["seen"], float)
+    return {"history": history, "sizes": Sizes(**curves, seen=tuple(seen.tolist()))}

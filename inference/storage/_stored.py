@@ -1,4 +1,9 @@
-"""Results as users get them, which can be saved in a folder and loaded again."""
+"""Results as users get them, which can be saved in a folder and loaded again.
+
+`save` makes the contents of every file in memory, and only then touches the folder. A file that cannot be made is
+left out with a warning, so that a fault in a picture never costs a long fit. `load` needs only `result.json` and, for
+a posterior, `posterior.nc`. It verifies the checksums of both.
+"""
 
 import warnings
 from collections.abc import Iterable, Sequence
@@ -7,10 +12,11 @@ from pathlib import Path
 from typing import Any
 
 from ..reporting._omissions import Omissions
+from ..results._exports import frame_of, size_rows
 from ..results._provenance import Location, Provenance, as_path, checksum, input_paths, provenance_of
 from ..results._results import Fitted, InferenceWarning, Result, Sampled
-from ..results._size_table import size_rows
 from ._csv import csv_of
+from ._earlier import upgraded
 from ._folder import (
     DEMES_FILE,
     POSTERIOR_FILE,
@@ -19,16 +25,17 @@ from ._folder import (
     SIZES_FILE,
     check_destination,
     checked_formats,
-    is_taken,
     read_record,
     replace_result,
 )
-from ._record import record_checksum, record_of, result_of
+from ._record import is_intact, record_of, result_of
 
 # The modules for pictures, netCDF and demes are imported where they are needed, because each is slow to load.
 
 
 class _Saving:
+    """The methods that `Fit` and `Posterior` add to plain results."""
+
     def save(
         self, folder: Location, *, inputs: Location | Iterable[Location] = (), figures: str | Sequence[str] = ()
     ) -> list[Path]:
@@ -63,8 +70,6 @@ class _Saving:
             >>> round(fit(Spectrum([0, 600, 300, 200, 0]), "constant").to_frame().loc["theta", "low"])
             566
         """
-        from ..results._frame import frame_of
-
         assert isinstance(self, Result)
         return frame_of(self)
 
@@ -136,19 +141,35 @@ def save(
     figures: object = (),
     omissions: Omissions | None = None,
 ) -> list[Path]:
-    """The record is written whatever else fails, and `omissions` is told what did. Without it, a warning says."""
-    if omissions is None:
-        omissions = Omissions()
-        paths = save(result, folder, inputs, with_report, figures, omissions)
-        # Only now, since warnings may have been made errors.
-        if line := omissions.line():
-            warnings.warn(line, InferenceWarning, stacklevel=3)
-        return paths
+    """Save a result, as its method `save` does. The record is written whatever else fails.
 
-    destination, sources = as_path("folder", folder), input_paths(inputs)
+    The files that could not be made are noted in `omissions`. If that is not given, a warning names them.
+    """
+    destination = as_path("folder", folder)
+    sources = input_paths(inputs)
     provenance = provenance_of(sources, result.provenance)
-    # It is checked again at the last moment, but a refusal need not wait for the pictures.
-    check_destination(destination, sources, formats := checked_formats(figures))
+    formats = checked_formats(figures)
+    # The folder is checked again at the last moment, but a refusal need not wait for the pictures.
+    check_destination(destination, sources)
+
+    missing = omissions or Omissions()
+    files, variables = _data_files_of(result, provenance, missing)
+    if with_report:
+        files |= _report_of(result, provenance, formats, missing)
+    record = record_of(result, provenance, files, variables)
+    paths = replace_result(destination, record, files, sources)
+
+    # The warning comes last, since warnings may have been made errors.
+    warning = missing.line()
+    if warning and omissions is None:
+        warnings.warn(warning, InferenceWarning, stacklevel=3)
+    return paths
+
+
+def _data_files_of(
+    result: Result, provenance: Provenance, omissions: Omissions
+) -> tuple[dict[str, bytes], dict[str, Any]]:
+    """The draws, the demes graph and the table of sizes, by the names of their files; and the draws' variables."""
     files: dict[str, bytes] = {}
     variables: dict[str, Any] = {}
     if isinstance(result, Posterior):
@@ -161,15 +182,10 @@ def save(
             from ._demes import demes_of
 
             files[DEMES_FILE] = demes_of(result)
-    if is_taken(destination, SIZES_FILE):
-        omissions.add(f"the one in {destination} was edited, or is your own. Move it away", SIZES_FILE)
-    else:
-        with omissions.attempt(SIZES_FILE):
-            rows = size_rows(result)
-            files[SIZES_FILE] = csv_of(rows[0], (row.values() for row in rows))
-    if with_report:
-        files |= _report_of(result, provenance, formats, omissions)
-    return replace_result(destination, record_of(result, provenance, files, variables), files, sources)
+    with omissions.attempt(SIZES_FILE):
+        rows = size_rows(result)
+        files[SIZES_FILE] = csv_of(columns=rows[0].keys(), rows=[row.values() for row in rows])
+    return files, variables
 
 
 def _report_of(result: Result, provenance: Provenance, formats: list[str], omissions: Omissions) -> dict[str, bytes]:
@@ -205,35 +221,38 @@ def load(folder: Location) -> Fit | Posterior:
         >>> load("results") == result
         True
     """
-    given = as_path("folder", folder)
-    path = given if given.is_file() and given.suffix == ".json" else given / RESULT_FILE
+    path = as_path("folder", folder)
+    # The record itself may be named in place of its folder.
+    if not (path.is_file() and path.suffix == ".json"):
+        path = path / RESULT_FILE
     record = read_record(path)
     if "details" not in record and "checksum" not in record:
         raise ValueError(
             f"{path}: this holds only the summary that --json prints. Run again with -o DIR to keep the whole result."
         )
-    if record.get("checksum") != record_checksum(record):
+    if not is_intact(record):
         raise ValueError(f"{path}: the file has been damaged or edited since it was saved. Restore it from a copy.")
+    record = upgraded(record)
     if record["kind"] == "fit":
-        return result_of(Fit, record, {})
+        return result_of(Fit, record, arrays={})
 
     if POSTERIOR_FILE not in record["files"]:
         raise ValueError(f"{path}: its draws could not be written when it was saved. Its tables are in this file.")
 
     from ._netcdf import arrays_of
 
-    contents = _verified(path.with_name(POSTERIOR_FILE), record["files"][POSTERIOR_FILE])
+    contents = _read_draws(path.with_name(POSTERIOR_FILE), expected_checksum=record["files"][POSTERIOR_FILE])
     return result_of(Posterior, record, arrays_of(contents, record["details"]["variables"]))
 
 
-def _verified(path: Path, expected: str) -> bytes:
+def _read_draws(path: Path, expected_checksum: str) -> bytes:
     try:
         contents = path.read_bytes()
     except OSError as error:
         raise ValueError(
             f"{path}: this file of draws cannot be read ({error.strerror}). Copy the whole folder."
         ) from None
-    if checksum(contents) != expected:
+    if checksum(contents) != expected_checksum:
         raise ValueError(
             f"{path}: the file is damaged, edited, or from another run than {RESULT_FILE}. Restore it from a copy."
         )

@@ -109,7 +109,9 @@ def test_other_line_ends_and_indents_do_no_harm(fitted, copy):
     assert load(copy) == load(path) == fitted
 
 
-@pytest.mark.parametrize("name", ["result.json", "history.yaml", "report.html", "fit.png", "pairs.png"])
+@pytest.mark.parametrize(
+    "name", ["result.json", "history.yaml", "report.html", "sizes.csv", "fit.png", "pairs.png", "fit.pdf"]
+)
 def test_a_file_that_the_user_made_or_edited_is_kept(name, fitted, copy):
     path = copy / name
     path.write_bytes(path.read_bytes().replace(b'"seed"', b'"note"') + b" " if path.exists() else b"mine")

@@ -12,7 +12,7 @@ from reference import DATA, ROOT
 from ruamel.yaml import YAML
 
 import jaxsfs
-from jaxsfs.inference import Estimate, InferenceWarning, load
+from jaxsfs.inference import Estimate, load
 from jaxsfs.inference.likelihood._replicates import blocks_of
 from jaxsfs.inference.models._histories import lone_models
 from jaxsfs.inference.models._splits import BASES, MODIFIERS, fault_of, split_model
@@ -56,16 +56,6 @@ def test_each_population_has_the_sizes_and_intervals_of_its_rows(tmp_path):
         own, row = [row for row in rows if row["population"].lstrip("'") == name], result.parameters[key]
         assert [float(own[k]["time"]) for k in (0, -1)] == [0, result.parameters["tau"].estimate]
         assert [float(own[0][column]) for column in ("size", "low", "high")] == [row.estimate, *row.interval]
-
-
-def test_files_of_a_users_own_under_the_newer_names_are_kept(fitted, tmp_path):
-    for name in ("sizes.csv", "fit.pdf"):
-        (tmp_path / name).write_text("mine")
-    with pytest.warns(InferenceWarning, match=r"sizes\.csv is not written"):
-        save(fitted, tmp_path, (), with_report=False)
-    with pytest.raises(ValueError, match=r"fit\.pdf.*would lose it"):
-        fitted.save(tmp_path, figures="pdf")
-    assert [(tmp_path / name).read_text() for name in ("sizes.csv", "fit.pdf")] == ["mine", "mine"]
 
 
 def test_figures_come_as_pdf_and_svg_and_go_with_their_result(fitted, tmp_path):
