@@ -12,30 +12,21 @@ nav:
   - Two populations: two-populations.md
   - Coming from dadi or moments: from-dadi-and-moments.md
   - Data:
-      - Spectra and their formats: formats.md
       - Spectra from a VCF: vcf.md
-      - The sequence length: length.md
+      - Spectra and their formats: formats.md
   - Inference:
       - Models of history: models.md
       - Fitting: fitting.md
       - Selection: selection.md
-      - Inbreeding: inbreeding.md
       - Intervals and warnings: uncertainty.md
-      - Choosing a model: choosing.md
       - Results, reports and figures: results.md
-      - Simulation: simulation.md
       - Many spectra: scaling.md
-      - Your own numpyro model: embedding.md
-  - The model:
-      - Expected spectra: model.md
-      - Several populations: demography.md
-      - demes models: demes.md
+  - Python:
+      - Expected spectra in Python: expected-spectra.md
+      - API reference: api.md
+  - Behind the results:
       - The theory: theory.md
-      - Theory reference: theory-reference.md
       - Numerical methods: numerics.md
-  - Reference:
-      - Glossary: glossary.md
-      - API: api.md
       - Verification: verification.md
       - Performance: performance.md
       - Development: development.md
