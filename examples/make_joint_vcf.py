@@ -7,31 +7,56 @@ from pathlib import Path
 
 import msprime
 
-CHROMOSOMES, LENGTH = 40, 500_000
+CHROMOSOMES = 40
+CHROMOSOME_LENGTH = 500_000
+MUTATION_RATE = 1.25e-8
+RECOMBINATION_RATE = 1e-8
 DIPLOIDS = {"mainland": 6, "island": 6}
+COLUMNS = ["#CHROM", "POS", "ID", "REF", "ALT", "QUAL", "FILTER", "INFO", "FORMAT"]
 
 demography = msprime.Demography()
-for name, size in {"mainland": 20_000, "island": 5_000, "ancestor": 10_000}.items():
-    demography.add_population(name=name, initial_size=size)
+demography.add_population(name="mainland", initial_size=20_000)
+demography.add_population(name="island", initial_size=5_000)
+demography.add_population(name="ancestor", initial_size=10_000)
 demography.add_population_split(time=8_000, derived=["mainland", "island"], ancestral="ancestor")
 # msprime follows lineages back in time, so its source is where the migrants arrive.
 demography.set_migration_rate(source="island", dest="mainland", rate=1e-4)
 demography.set_migration_rate(source="mainland", dest="island", rate=2e-5)
 
-samples = {f"{name}{k + 1}": name for name, count in DIPLOIDS.items() for k in range(count)}
-Path("populations.txt").write_text("".join(f"{sample}\t{name}\n" for sample, name in samples.items()))
+
+def record(chromosome, variant):
+    """The fields of a site's line in the VCF. REF is the ancestral allele, and the INFO field AA says so."""
+    position = int(variant.site.position) + 1
+    ancestral = variant.alleles[0]
+    derived = ",".join(variant.alleles[1:]) or "."
+    fields = [chromosome, str(position), ".", ancestral, derived, ".", "PASS", f"AA={ancestral}", "GT"]
+    for first, second in variant.genotypes.reshape(-1, 2):
+        fields.append(f"{first}|{second}")
+    return fields
+
+
+samples = []
+with Path("populations.txt").open("w") as populations:
+    for population, diploids in DIPLOIDS.items():
+        for number in range(1, diploids + 1):
+            sample = f"{population}{number}"
+            samples.append(sample)
+            print(sample, population, sep="\t", file=populations)
 
 with Path("two.vcf").open("w") as vcf:
     print("##fileformat=VCFv4.2", file=vcf)
     print('##INFO=<ID=AA,Number=1,Type=String,Description="Ancestral allele">', file=vcf)
     print('##FORMAT=<ID=GT,Number=1,Type=String,Description="Genotype">', file=vcf)
-    print("#CHROM POS ID REF ALT QUAL FILTER INFO FORMAT".replace(" ", "\t"), *samples, sep="\t", file=vcf)
-    for k in range(1, CHROMOSOMES + 1):
+    print("\t".join(COLUMNS + samples), file=vcf)
+
+    for number in range(1, CHROMOSOMES + 1):
         trees = msprime.sim_ancestry(
-            DIPLOIDS, demography=demography, sequence_length=LENGTH, recombination_rate=1e-8, random_seed=k
+            DIPLOIDS,
+            demography=demography,
+            sequence_length=CHROMOSOME_LENGTH,
+            recombination_rate=RECOMBINATION_RATE,
+            random_seed=number,
         )
-        for variant in msprime.sim_mutations(trees, rate=1.25e-8, random_seed=k).variants():
-            ancestral, *derived = variant.alleles
-            calls = (f"{first}|{second}" for first, second in variant.genotypes.reshape(-1, 2))
-            site = (f"chr{k}", int(variant.site.position) + 1, ".", ancestral, ",".join(derived) or ".", ".", "PASS")
-            print(*site, f"AA={ancestral}", "GT", *calls, sep="\t", file=vcf)
+        trees = msprime.sim_mutations(trees, rate=MUTATION_RATE, random_seed=number)
+        for variant in trees.variants():
+            print("\t".join(record(f"chr{number}", variant)), file=vcf)

@@ -5,20 +5,43 @@ from pathlib import Path
 import msprime
 import numpy as np
 
-LOCI, BASES, MISSING = 5000, 90, 0.2
+LOCI = 5000
+LOCUS_LENGTH = 90
+MUTATION_RATE = 1e-8
+MISSING_SHARE = 0.2
+SAMPLES = list("ABCDEFGHIJ")
+COLUMNS = ["#CHROM", "POS", "ID", "REF", "ALT", "QUAL", "FILTER", "INFO", "FORMAT"]
+
+
+def record(locus, variant, is_missing):
+    """The fields of a site's line in the VCF. `is_missing` says which individuals lack the locus."""
+    position = int(variant.site.position) + 1
+    ref = variant.alleles[0]
+    alt = ",".join(variant.alleles[1:])
+    fields = [locus, str(position), ".", ref, alt, ".", "PASS", ".", "GT"]
+    for individual, (first, second) in enumerate(variant.genotypes.reshape(-1, 2)):
+        if is_missing[individual]:
+            fields.append("./.")
+        else:
+            fields.append(f"{first}/{second}")
+    return fields
+
 
 rng = np.random.default_rng(1)
-loci = msprime.sim_ancestry(10, population_size=20_000, sequence_length=BASES, num_replicates=LOCI, random_seed=1)
+genealogies = msprime.sim_ancestry(
+    len(SAMPLES), population_size=20_000, sequence_length=LOCUS_LENGTH, num_replicates=LOCI, random_seed=1
+)
 
 with Path("rad.vcf").open("w") as vcf:
     print("##fileformat=VCFv4.2", file=vcf)
-    print("#CHROM POS ID REF ALT QUAL FILTER INFO FORMAT".replace(" ", "\t"), *"ABCDEFGHIJ", sep="\t", file=vcf)
-    for k, trees in enumerate(loci, start=1):
+    print("\t".join(COLUMNS + SAMPLES), file=vcf)
+
+    for number, genealogy in enumerate(genealogies, start=1):
         # An individual lacks a whole locus or none of it.
-        absent = rng.random(10) < MISSING
-        for variant in msprime.sim_mutations(trees, rate=1e-8, random_seed=k).variants():
-            pairs = variant.genotypes.reshape(-1, 2)
-            calls = ("./." if gone else f"{a}/{b}" for (a, b), gone in zip(pairs, absent, strict=True))
-            site = (f"locus{k}", int(variant.site.position) + 1, ".", variant.alleles[0], ",".join(variant.alleles[1:]))
-            if pairs[~absent].any():
-                print(*site, ".", "PASS", ".", "GT", *calls, sep="\t", file=vcf)
+        is_missing = rng.random(len(SAMPLES)) < MISSING_SHARE
+        trees = msprime.sim_mutations(genealogy, rate=MUTATION_RATE, random_seed=number)
+        for variant in trees.variants():
+            # A SNP is found only if an individual that has the locus carries it.
+            called = variant.genotypes.reshape(-1, 2)[~is_missing]
+            if called.any():
+                print("\t".join(record(f"locus{number}", variant, is_missing)), file=vcf)

@@ -4,22 +4,43 @@ from pathlib import Path
 
 import msprime
 
-CHROMOSOMES, LENGTH = 40, 500_000
+CHROMOSOMES = 40
+CHROMOSOME_LENGTH = 500_000
+MUTATION_RATE = 1.25e-8
+RECOMBINATION_RATE = 1e-8
+SAMPLES = list("ABCDEFGHIJ")
+COLUMNS = ["#CHROM", "POS", "ID", "REF", "ALT", "QUAL", "FILTER", "INFO", "FORMAT"]
 
+# msprime goes back in time, so the first size is today's.
 demography = msprime.Demography.isolated_model([30_000])
 demography.add_population_parameters_change(time=5_000, initial_size=10_000)
+
+
+def record(chromosome, variant):
+    """The fields of a site's line in the VCF. REF is the ancestral allele, and the INFO field AA says so."""
+    position = int(variant.site.position) + 1
+    ancestral = variant.alleles[0]
+    derived = ",".join(variant.alleles[1:]) or "."
+    fields = [chromosome, str(position), ".", ancestral, derived, ".", "PASS", f"AA={ancestral}", "GT"]
+    for first, second in variant.genotypes.reshape(-1, 2):
+        fields.append(f"{first}|{second}")
+    return fields
+
 
 with Path("sample.vcf").open("w") as vcf:
     print("##fileformat=VCFv4.2", file=vcf)
     print('##INFO=<ID=AA,Number=1,Type=String,Description="Ancestral allele">', file=vcf)
     print('##FORMAT=<ID=GT,Number=1,Type=String,Description="Genotype">', file=vcf)
-    print("#CHROM POS ID REF ALT QUAL FILTER INFO FORMAT".replace(" ", "\t"), *"ABCDEFGHIJ", sep="\t", file=vcf)
-    for k in range(1, CHROMOSOMES + 1):
+    print("\t".join(COLUMNS + SAMPLES), file=vcf)
+
+    for number in range(1, CHROMOSOMES + 1):
         trees = msprime.sim_ancestry(
-            10, demography=demography, sequence_length=LENGTH, recombination_rate=1e-8, random_seed=k
+            len(SAMPLES),
+            demography=demography,
+            sequence_length=CHROMOSOME_LENGTH,
+            recombination_rate=RECOMBINATION_RATE,
+            random_seed=number,
         )
-        for variant in msprime.sim_mutations(trees, rate=1.25e-8, random_seed=k).variants():
-            ancestral, *derived = variant.alleles
-            calls = (f"{first}|{second}" for first, second in variant.genotypes.reshape(-1, 2))
-            site = (f"chr{k}", int(variant.site.position) + 1, ".", ancestral, ",".join(derived) or ".", ".", "PASS")
-            print(*site, f"AA={ancestral}", "GT", *calls, sep="\t", file=vcf)
+        trees = msprime.sim_mutations(trees, rate=MUTATION_RATE, random_seed=number)
+        for variant in trees.variants():
+            print("\t".join(record(f"chr{number}", variant)), file=vcf)

@@ -9,31 +9,40 @@ from jaxsfs.inference import log_likelihood, simulate
 
 jax.config.update("jax_enable_x64", True)
 
+STEPS = 2000
+
 # With a file of your own: data = Spectrum.read("synonymous.fs")
 truth = {"nu": 3.0, "tau": 0.25, "theta": 10_000.0}
 data = simulate("two-epoch", 40, truth)
 
 
-def loss(logs):
-    nu, tau, theta = jnp.exp(logs)  # logarithms keep all three positive, and on one scale
-    return -log_likelihood(expected_sfs(History.step(nu, tau), data.n, theta), data)
+def loss(log_parameters):
+    """Minus the log-likelihood. Logarithms keep the three parameters positive, and on one scale."""
+    nu, tau, theta = jnp.exp(log_parameters)
+    expected = expected_sfs(History.step(nu, tau), data.n, theta)
+    return -log_likelihood(expected, data)
 
 
-STEPS = 2000
-optimiser = optax.adam(optax.cosine_decay_schedule(0.05, STEPS), b2=0.99)
+# The learning rate falls to 0, so that the last steps settle on the peak.
+learning_rate = optax.cosine_decay_schedule(0.05, STEPS)
+optimizer = optax.adam(learning_rate, b2=0.99)
 
 
 @jax.jit
-def step(logs, state):
-    updates, state = optimiser.update(jax.grad(loss)(logs), state)
-    return optax.apply_updates(logs, updates), state
+def step(log_parameters, state):
+    gradient = jax.grad(loss)(log_parameters)
+    updates, state = optimizer.update(gradient, state)
+    return optax.apply_updates(log_parameters, updates), state
 
 
-logs = jnp.log(jnp.array([1.0, 0.1, data.watterson_theta()]))
-state = optimiser.init(logs)
+# Start from a constant size.
+start = jnp.array([1.0, 0.1, data.watterson_theta()])
+log_parameters = jnp.log(start)
+state = optimizer.init(log_parameters)
 for _ in range(STEPS):
-    logs, state = step(logs, state)
+    log_parameters, state = step(log_parameters, state)
 
-estimates = dict(zip(truth, jnp.exp(logs).tolist(), strict=True))
-for name, true in truth.items():
-    print(f"{name:6} truth {true:<7g} estimate {estimates[name]:.5g}")
+nu, tau, theta = jnp.exp(log_parameters).tolist()
+estimates = {"nu": nu, "tau": tau, "theta": theta}
+for name, true_value in truth.items():
+    print(f"{name:6} truth {true_value:<7g} estimate {estimates[name]:.5g}")

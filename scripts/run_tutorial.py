@@ -12,63 +12,125 @@ import subprocess
 import sys
 import tempfile
 from pathlib import Path
+from typing import NamedTuple
 
 from PIL import Image
 
 ROOT = Path(__file__).parents[1]
-# For each page and each of its pictures: the file that the page's commands make, and the longest side to keep.
+FIGURES = ROOT / "docs" / "figures"
+# The browser's window, in pixels. It is tall enough for the README's picture to show a report's figures.
+REPORT_WIDTH = 1280
+REPORT_HEIGHT = 2090
+
+
+class Picture(NamedTuple):
+    """A picture that a page's commands make, and that the manual keeps."""
+
+    source: str  # its path in the scratch folder
+    name: str  # its name in docs/figures
+    longest_side: int  # in pixels
+    is_heat_map: bool = False
+
+
 PAGES = {
-    "tutorial": {
-        "tutorial-fit": ("fit/fit.png", 640),
-        "tutorial-sizes": ("fit/sizes.png", 640),
-        "tutorial-pairs": ("posterior/pairs.png", 640),
-    },
-    "two-populations": {
-        "two-populations-joint": ("migration/joint.png", 900),
-        "two-populations-isolation": ("isolation/joint.png", 900),
-        "two-populations-demography": ("migration/demography.png", 560),
-    },
-    "inbreeding": {},
-    "selection": {"selection": ("selection/selection.png", 560), "report": ("selection/report.html", 2090)},
+    "tutorial": [
+        Picture("fit/fit.png", "tutorial-fit.png", longest_side=640),
+        Picture("fit/sizes.png", "tutorial-sizes.png", longest_side=640),
+        Picture("posterior/pairs.png", "tutorial-pairs.png", longest_side=640),
+    ],
+    "two-populations": [
+        Picture("migration/joint.png", "two-populations-joint.png", longest_side=900, is_heat_map=True),
+        Picture("isolation/joint.png", "two-populations-isolation.png", longest_side=900, is_heat_map=True),
+        Picture("migration/demography.png", "two-populations-demography.png", longest_side=560),
+    ],
+    "selection": [
+        Picture("selection/selection.png", "selection.png", longest_side=560),
+        Picture("selection/report.html", "report.png", longest_side=REPORT_HEIGHT),
+    ],
+    "vcf": [],
+    "fitting": [],
+    "uncertainty": [],
+    "expected-spectra": [],
 }
 
 
-def run(page: str, folder: Path) -> None:
-    """Its commands after `$`, and then its Python as one script."""
-    text = (ROOT / "docs" / f"{page}.md").read_text(encoding="utf-8").replace("\\\n", "")
-    for line in re.findall(r"^\$ (.*)", text, re.MULTILINE):
-        print(f"$ {line}", flush=True)
-        program, *words = line.split()
-        words = [str(ROOT / word) if word.startswith("examples/") else word for word in words]
-        subprocess.run([Path(sys.executable).with_name(program), *words], cwd=folder, check=True)
-    code = "\n".join(re.findall(r"^```python\n(.*?)^```", text, re.MULTILINE | re.DOTALL))
-    subprocess.run([sys.executable, "-c", code], cwd=folder, check=True)
+def run_page(page: str, folder: Path) -> None:
+    """Run a page's commands, which are its lines that start with `$`, and then all its Python as one script."""
+    text = (ROOT / "docs" / f"{page}.md").read_text(encoding="utf-8")
+    text = text.replace("\\\n", "")  # joins a command that goes on over several lines
+
+    for command in re.findall(r"^\$ (.*)", text, re.MULTILINE):
+        print(f"$ {command}", flush=True)
+        subprocess.run(words_of(command), cwd=folder, check=True)
+
+    blocks = re.findall(r"^```python\n(.*?)^```", text, re.MULTILINE | re.DOTALL)
+    subprocess.run([sys.executable, "-c", "\n".join(blocks)], cwd=folder, check=True)
 
 
-def screenshot(page: Path) -> Path:
-    if not (chromium := os.environ.get("JAXSFS_CHROMIUM") or shutil.which("chromium")):
+def words_of(command: str) -> list[str]:
+    """The words that run a command from any folder, with the programs that are installed beside this Python."""
+    program, *arguments = command.split()
+    words = [str(Path(sys.executable).with_name(program))]
+    for argument in arguments:
+        if argument.startswith("examples/"):
+            words.append(str(ROOT / argument))
+        else:
+            words.append(argument)
+    return words
+
+
+def screenshot(report: Path) -> Path:
+    """Take a picture of the top of a report, and return its path."""
+    chromium = os.environ.get("JAXSFS_CHROMIUM") or shutil.which("chromium")
+    if not chromium:
         sys.exit("The picture of the report needs Chromium. Install it, or name it by JAXSFS_CHROMIUM.")
-    flags = "--headless --no-sandbox --disable-gpu --disable-background-networking --hide-scrollbars"
-    picture = page.with_suffix(".png")
-    command = [chromium, *flags.split(), "--window-size=1280,2090", f"--screenshot={picture}", page.as_uri()]
+
+    picture = report.with_suffix(".png")
+    command = [
+        chromium,
+        "--headless",
+        "--no-sandbox",
+        "--disable-gpu",
+        "--disable-background-networking",
+        "--hide-scrollbars",
+        f"--window-size={REPORT_WIDTH},{REPORT_HEIGHT}",
+        f"--screenshot={picture}",
+        report.as_uri(),
+    ]
     subprocess.run(command, check=True, capture_output=True)
     return picture
 
 
-def keep(made: Path, name: str, side: int) -> None:
+def keep(picture: Picture, folder: Path) -> None:
+    """Copy a picture into the manual, scaled down and with a palette of colours, so that its file is small."""
+    source = folder / picture.source
+    if source.suffix == ".html":
+        source = screenshot(source)
+
+    with Image.open(source) as original:
+        original.thumbnail((picture.longest_side, picture.longest_side), Image.Resampling.LANCZOS)
+        image = original.convert("RGB")
+
     # A heat map needs more colours, and the method that suits it would tint the white of the others.
-    palette = (256, Image.Quantize.FASTOCTREE) if made.name == "joint.png" else (128, Image.Quantize.MAXCOVERAGE)
-    with Image.open(screenshot(made) if made.suffix == ".html" else made) as picture:
-        picture.thumbnail((side, side), Image.Resampling.LANCZOS)
-        small = picture.convert("RGB").quantize(*palette)
-    small.save(ROOT / "docs" / "figures" / f"{name}.png", optimize=True)
+    if picture.is_heat_map:
+        image = image.quantize(colors=256, method=Image.Quantize.FASTOCTREE)
+    else:
+        image = image.quantize(colors=128, method=Image.Quantize.MAXCOVERAGE)
+    image.save(FIGURES / picture.name, optimize=True)
+
+
+def main() -> None:
+    pages = sys.argv[1:] or list(PAGES)
+    for page in pages:
+        if page not in PAGES:
+            sys.exit(f"There is no worked example {page}. Choose from: {', '.join(PAGES)}.")
+
+    for page in pages:
+        with tempfile.TemporaryDirectory() as folder:
+            run_page(page, Path(folder))
+            for picture in PAGES[page]:
+                keep(picture, Path(folder))
 
 
 if __name__ == "__main__":
-    if unknown := set(sys.argv[1:]) - set(PAGES):
-        sys.exit(f"There is no worked example {', '.join(unknown)}. Choose from: {', '.join(PAGES)}.")
-    for page in sys.argv[1:] or PAGES:
-        with tempfile.TemporaryDirectory() as folder:
-            run(page, Path(folder))
-            for name, (made, side) in PAGES[page].items():
-                keep(Path(folder, made), name, side)
+    main()
