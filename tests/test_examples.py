@@ -1,4 +1,4 @@
-"""The tutorial's example. verification/slow runs the others."""
+"""The tutorial's example. The tests in verification/slow run the other examples."""
 
 from reference import ROOT, run_example
 from typer.testing import CliRunner
@@ -7,20 +7,33 @@ from jaxsfs.inference import load
 from jaxsfs.inference.cli._app import app
 
 
+def arguments_in_the_tutorial(verb):
+    """The words after `jaxsfs` in the tutorial's first command with this verb."""
+    tutorial = (ROOT / "docs" / "tutorial.md").read_text(encoding="utf-8")
+    lines = tutorial.replace("\\\n", "").splitlines()
+    commands = [line for line in lines if line.startswith(f"$ jaxsfs {verb}")]
+    return commands[0].removeprefix("$ jaxsfs").split()
+
+
 def test_the_tutorial_leads_from_msprimes_vcf_to_its_history(monkeypatch, tmp_path):
     monkeypatch.chdir(tmp_path)
     run_example("make_vcf.py", monkeypatch)
-    tutorial = (ROOT / "docs" / "tutorial.md").read_text(encoding="utf-8").replace("\\\n", "")
     for verb in ("vcf", "fit"):
-        words = next(line for line in tutorial.splitlines() if line.startswith(f"$ jaxsfs {verb}")).split()[2:]
-        assert CliRunner().invoke(app, words, catch_exceptions=False).exit_code == 0
+        outcome = CliRunner().invoke(app, arguments_in_the_tutorial(verb), catch_exceptions=False)
+        assert outcome.exit_code == 0
+
     rows = load("fit").real_units
-    for name, true in {"N0": 10_000, "nu_individuals": 30_000, "tau_generations": 5_000}.items():
-        assert abs(rows[name].estimate - true) < 3 * rows[name].se < 0.3 * true, name
+    truth = {"N0": 10_000, "nu_individuals": 30_000, "tau_generations": 5_000}
+    for name, true_value in truth.items():
+        row = rows[name]
+        assert abs(row.estimate - true_value) < 3 * row.se, name
+        # A huge error would hold the truth too.
+        assert row.se < 0.1 * true_value, name
 
 
 def test_every_example_is_run():
-    tests = "".join(
-        file.read_text(encoding="utf-8") for file in [*ROOT.glob("tests/**/*.py"), *ROOT.glob("verification/slow/*.py")]
-    )
-    assert [file.name for file in (ROOT / "examples").glob("*.py") if f'run_example("{file.name}"' not in tests] == []
+    test_files = [*ROOT.glob("tests/**/*.py"), *ROOT.glob("verification/slow/*.py")]
+    tests = "".join(file.read_text(encoding="utf-8") for file in test_files)
+    for example in (ROOT / "examples").glob("*.py"):
+        is_run = f'run_example("{example.name}"' in tests
+        assert is_run, f"No test runs {example.name}."
