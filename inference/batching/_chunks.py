@@ -1,6 +1,7 @@
 """A chunk of a batch: how many inputs it takes, and how it is run, here or on a worker.
 
 Each input of a chunk is one piece of `Work`. They advance together, so that their descents share the devices' queues.
+They never borrow each other's optima as starts, since no digit of a row may depend on its neighbours.
 """
 
 import threading

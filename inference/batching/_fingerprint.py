@@ -101,7 +101,7 @@ def _parts_of_a_spectrum(spectrum: Spectrum) -> list[Any]:
         parts += [spectrum.counts.shape, spectrum.labels]
     if spectrum.kept_share is not None:
         parts.append(spectrum.kept_share)
-    if getattr(spectrum, "ascertainment", None) is not None:
+    if spectrum.ascertainment is not None:
         parts.append(spectrum.ascertainment)
     return parts
 

@@ -76,6 +76,6 @@ def _optimise_first_step(request: Request, description: str, shown: bool) -> Wor
     with track(description, shown):
         return (
             yield from optimise(
-                problem, request.starts, request.seed, request.hints, getattr(request, "optimizer", None)
+                problem, request.starts, request.seed, request.hints, request.optimizer
             )
         )
