@@ -3,11 +3,10 @@
 Each describes the magnitude of a harmful S = 2·N0·s. `Beneficial` turns one around, and `Mixture` combines them.
 """
 
-from ._compound import Beneficial, Mixture
-from ._density import Density
-from ._discrete import Bins, Lethal, Neutral, Points
+from ._continuous import Density, Exponential, Gamma, Lognormal
 from ._distribution import Distribution
-from ._families import Exponential, Gamma, Lognormal
+from ._fixation import Substitutions
+from ._mixtures import Beneficial, Bins, Lethal, Mixture, Neutral, Points
 
 __all__ = [
     "Beneficial",
@@ -21,4 +20,5 @@ __all__ = [
     "Mixture",
     "Neutral",
     "Points",
+    "Substitutions",
 ]

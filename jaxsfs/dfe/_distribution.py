@@ -1,4 +1,8 @@
-"""What every distribution of S can do."""
+"""The base of every distribution of S.
+
+A subclass gives its weighted points in `_parts`, and the conditions on its parameters in `_rules`. The mean, the mass
+in bins, the rates of substitution and the expected spectrum are all sums over those points.
+"""
 
 import math
 from abc import ABC, abstractmethod
@@ -15,21 +19,19 @@ from ._fixation import Dominance, Substitutions, substitutions
 from ._quadrature import Cuts, Part
 
 USUAL_EDGES = (-math.inf, -100.0, -10.0, -1.0, 0.0, 1.0, math.inf)
+_LOWEST_FINITE_S = -1e300
+"""A lethal's S of −∞ is raised to this, so that it lies above an edge at −∞."""
 
 
-class Rule(NamedTuple):
-    """A condition on a parameter. It raises an error where the value is known, and gives NaN where it is traced."""
+class ParameterRule(NamedTuple):
+    """A condition on a parameter. Breaking it raises an error where the value is known, and gives NaN where traced."""
 
     name: str
     value: Any
     holds: Callable[[Any], Any]
-    what: str
+    description: str
+    """The words that follow "must be" in the error."""
     is_scalar: bool = True
-
-
-def share_rules(shares: Any) -> Iterator[Rule]:
-    yield Rule("shares", shares, lambda v: v >= 0, "0 or more each", is_scalar=False)
-    yield Rule("shares", shares, lambda v: abs(v.sum() - 1) < 1e-6, "numbers that sum to 1", is_scalar=False)
 
 
 class Distribution(ABC):
@@ -45,8 +47,9 @@ class Distribution(ABC):
     """
 
     def __post_init__(self) -> None:
-        for name, value, holds, what, is_scalar in self._rules():
-            (require_scalar if is_scalar else require)(f"{type(self).__name__}: {name}", value, holds, what)
+        for rule in self._rules():
+            check = require_scalar if rule.is_scalar else require
+            check(f"{type(self).__name__}: {rule.name}", rule.value, rule.holds, rule.description)
 
     @property
     def mean(self) -> Array:
@@ -80,12 +83,15 @@ class Distribution(ABC):
         bounds = np.array(edges, float)
         if bounds.ndim != 1 or len(bounds) < 2 or not np.all(bounds[1:] > bounds[:-1]):
             raise ValueError(f"edges must be two or more rising values of S, such as {USUAL_EDGES}, not {edges}.")
-        cuts = tuple(sorted({abs(edge) for edge in bounds.tolist()} - {0.0, math.inf}))
-        total = jnp.zeros(len(bounds) - 1)
+        magnitudes = {abs(edge) for edge in bounds.tolist()}
+        cuts = tuple(sorted(magnitudes - {0.0, math.inf}))
+
+        shares = jnp.zeros(len(bounds) - 1)
         for part in self._parts(cuts):
-            S = jnp.maximum(part.sign * part.magnitudes, -1e300)[:, None]
-            total += part.masses @ ((bounds[:-1] < S) & (bounds[1:] >= S))
-        return total * self._trust()
+            S = jnp.maximum(part.sign * part.magnitudes, _LOWEST_FINITE_S)[:, None]
+            is_in_bin = (bounds[:-1] < S) & (bounds[1:] >= S)
+            shares += part.masses @ is_in_bin
+        return shares * self._trust()
 
     def substitutions(self, h: Dominance = 0.5) -> Substitutions:
         """`omega_a`, `omega_na` and `alpha` over a long time at the ancestral size, for the dominance `h`.
@@ -101,21 +107,32 @@ class Distribution(ABC):
             (0.25, 0.0)
         """
         require_x64()
-        return Substitutions(*(rate * self._trust() for rate in substitutions(self._parts(()), h)))
-
-    def _trust(self) -> Any:
-        """1, or NaN if a traced parameter is out of range. It is in NumPy, which compiles nothing, unless one is."""
-        rules = list(self._rules())
-        module = jnp if any(isinstance(rule.value, jax.core.Tracer) for rule in rules) else np
-        holding = [module.all(rule.holds(module.asarray(rule.value))) for rule in rules]
-        return module.where(module.all(module.array(holding)), 1.0, np.nan)
-
-    def _rules(self) -> Iterator[Rule]:
-        return iter(())
-
-    def _mean(self) -> Array:
-        return sum((part.sign * part.masses @ part.magnitudes for part in self._parts(())), jnp.zeros(()))
+        rates = substitutions(self._parts(cuts=()), h)
+        trust = self._trust()
+        return Substitutions(omega_a=rates.omega_a * trust, omega_na=rates.omega_na * trust)
 
     @abstractmethod
     def _parts(self, cuts: Cuts) -> list[Part]:
-        """Weighted points, of which none stands for mass on both sides of a magnitude in `cuts`."""
+        """The distribution as weighted points. No point stands for mass on both sides of a magnitude in `cuts`."""
+
+    def _rules(self) -> Iterator[ParameterRule]:
+        """The conditions on the parameters."""
+        return iter(())
+
+    def _trust(self) -> Any:
+        """A factor for any result: 1, or NaN if a traced parameter breaks its rule."""
+        rules = list(self._rules())
+        is_traced = any(isinstance(rule.value, jax.core.Tracer) for rule in rules)
+        # Known values are checked in NumPy, which compiles nothing.
+        xp = jnp if is_traced else np
+        verdicts = []
+        for rule in rules:
+            verdicts.append(xp.all(rule.holds(xp.asarray(rule.value))))
+        return xp.where(xp.all(xp.array(verdicts)), 1.0, np.nan)
+
+    def _mean(self) -> Array:
+        """The mean of S over the points. A subclass that has a closed form overrides this."""
+        mean = jnp.zeros(())
+        for part in self._parts(cuts=()):
+            mean += part.sign * part.masses @ part.magnitudes
+        return mean

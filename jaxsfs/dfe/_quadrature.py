@@ -1,4 +1,8 @@
-"""A distribution as weighted points, and the Gauss rule in log |S| that places them."""
+"""A distribution as weighted points, and the quadrature that places them.
+
+Every integral over a distribution of S is a weighted sum over its points. A density is given its points by a composite
+Gauss–Legendre rule in log |S|, since its mass may be spread over many orders of magnitude.
+"""
 
 from dataclasses import dataclass, field
 from typing import Any
@@ -9,16 +13,24 @@ import numpy as np
 from jax import Array
 
 _NODES, _WEIGHTS = np.polynomial.legendre.leggauss(8)
-# No sample tells a weaker S from 0, or a stronger one from a lethal.
-_WEAKEST, _STRONGEST = 1e-12, 1e18
+_WEAKEST = 1e-12
+_STRONGEST = 1e18
+"""No sample tells a weaker |S| than `_WEAKEST` from 0, or a stronger one than this from a lethal."""
+_LARGEST_LOG = 600
+"""A larger log |S| is lowered to this, short of where its exponential would overflow."""
 
 Cuts = tuple[float, ...]
+"""Magnitudes of S at which a panel must end, because the integrand jumps there."""
 
 
 @jax.tree_util.register_dataclass
 @dataclass(frozen=True)
 class Part:
-    """`masses` at S = `sign` · `magnitudes`. They are "spread" if they stand for a density, and else exact."""
+    """One part of a distribution, as `masses` at the points S = `sign` · `magnitudes`.
+
+    `kind` is "spread" if the points stand for a density. Otherwise they are exact, and it is "points", "neutral" or
+    "lethal".
+    """
 
     magnitudes: Array
     masses: Array
@@ -27,22 +39,28 @@ class Part:
 
 
 def log_limits(cuts: Cuts) -> tuple[float, float]:
-    """The range of log |S| outside which mass may be lumped together."""
-    return np.log(min((_WEAKEST, *cuts))), np.log(max((_STRONGEST, *cuts)))
+    """The range of log |S| outside which mass may be lumped together. It holds all the cuts."""
+    weakest = min((_WEAKEST, *cuts))
+    strongest = max((_STRONGEST, *cuts))
+    return np.log(weakest), np.log(strongest)
 
 
 def gauss_rule(low: Any, high: Any, panels: int, cuts: Cuts) -> tuple[Array, Array]:
-    """Points and weights in log |S| from `low` to `high`, in equal panels that are split again at `cuts`."""
+    """Points and weights in log |S| from `low` to `high`, in equal panels that are split again at the cuts."""
     edges = low + (high - low) * np.linspace(0, 1, panels + 1)
     if cuts:
+        # A cut outside the range makes an empty panel, so the number of points never depends on a traced value.
         edges = jnp.sort(jnp.concatenate([edges, jnp.clip(np.log(cuts), low, high)]))
-    halves = jnp.diff(edges)[:, None] / 2
-    return (edges[:-1, None] + halves * (1 + _NODES)).ravel(), (halves * _WEIGHTS).ravel()
+    half_widths = jnp.diff(edges)[:, None] / 2
+    points = edges[:-1, None] + half_widths * (1 + _NODES)
+    weights = half_widths * _WEIGHTS
+    return points.ravel(), weights.ravel()
 
 
-def with_tails(logs: Array, masses: Array, below: Any, above: Any) -> Part:
-    """The part with the mass of each tail lumped just beyond its end."""
-    logs = jnp.concatenate([logs[:1] - 1, logs, logs[-1:] + 1])
+def with_tails(log_magnitudes: Array, masses: Array, below: Any, above: Any) -> Part:
+    """The part with these points, and the masses `below` and `above` them, each lumped one e-fold beyond its end."""
+    log_magnitudes = jnp.concatenate([log_magnitudes[:1] - 1, log_magnitudes, log_magnitudes[-1:] + 1])
     return Part(
-        jnp.exp(jnp.minimum(logs, 600)), jnp.concatenate([jnp.atleast_1d(below), masses, jnp.atleast_1d(above)])
+        magnitudes=jnp.exp(jnp.minimum(log_magnitudes, _LARGEST_LOG)),
+        masses=jnp.concatenate([jnp.atleast_1d(below), masses, jnp.atleast_1d(above)]),
     )
