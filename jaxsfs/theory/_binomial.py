@@ -1,4 +1,4 @@
-"""Binomial sampling."""
+"""Binomial probabilities that can be differentiated at every chance, 0 and 1 included."""
 
 from typing import Any
 
@@ -8,20 +8,31 @@ from jax.scipy.special import gammaln
 
 
 def binomial(successes: Any, trials: Any, chance: Any, log_choose: Any = None) -> Array:
-    """The probability mass, with finite derivatives at a chance of 0 or 1. `log_choose` saves computing it."""
+    """The probability of so many successes, or NaN for a chance outside [0, 1].
+
+    `log_choose` is `log_binomial_coefficient(successes, trials)`, for a caller that already has it.
+    """
     if log_choose is None:
         log_choose = log_binomial_coefficient(successes, trials)
+    failures = trials - successes
     is_random = (chance > 0) & (chance < 1)
-    safe = jnp.where(is_random, chance, 0.5)
-    mass = jnp.exp(log_choose + successes * jnp.log(safe) + (trials - successes) * jnp.log1p(-safe))
-    # At a chance of 0 or 1 the outcome is certain. The term in `doubt` is zero there, but carries the slope.
-    doubt, misses = (jnp.where(chance < 0.5, x, end - x) for x, end in ((chance, 1), (successes, trials)))
-    certain = (misses == 0) * (1 - trials * doubt) + (misses == 1) * trials * doubt
-    return jnp.where(is_random, mass, jnp.where(doubt == 0, certain, jnp.nan))
+    safe_chance = jnp.where(is_random, chance, 0.5)
+    mass = jnp.exp(log_choose + successes * jnp.log(safe_chance) + failures * jnp.log1p(-safe_chance))
+
+    # At a chance of 0 or 1 the logarithms fail. There the mass is written to first order in the chance of the rare
+    # outcome. That chance is exactly 0, but its terms carry the slope.
+    is_success_rare = chance < 0.5
+    rare_chance = jnp.where(is_success_rare, chance, 1 - chance)
+    rare_outcomes = jnp.where(is_success_rare, successes, failures)
+    chance_of_one = trials * rare_chance
+    first_order = jnp.where(rare_outcomes == 1, chance_of_one, 0.0)
+    first_order = jnp.where(rare_outcomes == 0, 1 - chance_of_one, first_order)
+    return jnp.where(is_random, mass, jnp.where(rare_chance == 0, first_order, jnp.nan))
 
 
 def log_binomial_coefficient(successes: Any, trials: Any) -> Array:
-    """Minus infinity for more successes than trials."""
-    possible = successes <= trials
-    failures = jnp.where(possible, trials - successes, 0)
-    return jnp.where(possible, gammaln(trials + 1.0) - gammaln(successes + 1.0) - gammaln(failures + 1.0), -jnp.inf)
+    """The logarithm of C(trials, successes), which is −∞ for more successes than trials."""
+    is_possible = successes <= trials
+    failures = jnp.where(is_possible, trials - successes, 0)
+    log_choose = gammaln(trials + 1.0) - gammaln(successes + 1.0) - gammaln(failures + 1.0)
+    return jnp.where(is_possible, log_choose, -jnp.inf)

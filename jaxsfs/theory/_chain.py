@@ -1,6 +1,13 @@
-"""The frequency spectrum of a Markov chain on allele counts."""
+"""The frequency spectrum of a Markov chain on allele counts: the discrete model with which the paper begins.
+
+Sites are independent, and one transition matrix P serves them all. So the expected spectrum f obeys the recurrence
+f(t + 1) = f(t)·P + influx. With Q the part of P among the counts that can still change, the equilibrium is
+influx·(1 − Q)⁻¹, and the chances of fixation come from the same matrix, as for any absorbing chain.
+"""
 
 from dataclasses import dataclass
+from functools import partial
+from typing import Any
 
 import jax
 import jax.numpy as jnp
@@ -17,6 +24,9 @@ from ._binomial import binomial
 from ._memory import require_memory
 
 _LARGEST_DENSE_EIGENPROBLEM = 10
+_ROW_SUM_TOLERANCE = 1e-6
+_BALANCE_TOLERANCE = 1e-5
+"""A linear solve is trusted if it conserves sites, or probability, to this relative error."""
 
 
 @dataclass(frozen=True)
@@ -27,6 +37,8 @@ class MarkovChain:
     is the chance that i copies become j, and `influx[j]` the number of sites that newly segregate with j
     copies. A site that loses the allele leaves the spectrum, so entry 0 is always 0. A matrix that is not
     square changes the population's size, and has only `step`.
+
+    Every method but `approach_rate` is differentiable.
 
     Returns:
         The chain, which is a pytree. Its time is in generations.
@@ -44,16 +56,19 @@ class MarkovChain:
 
     def __post_init__(self) -> None:
         require_x64()
-        matrix, influx = jnp.asarray(self.matrix, dtype=float), jnp.asarray(self.influx, dtype=float)
+        matrix = jnp.asarray(self.matrix, dtype=float)
         if matrix.ndim != 2 or min(matrix.shape) < 3:
             raise ValueError(f"matrix needs a row and a column for each count 0 to 2N, but has shape {matrix.shape}.")
-        sums = matrix.sum(axis=1)
-        if (wrong := known(~((matrix.min(axis=1) >= 0) & (abs(sums - 1) < 1e-6)))) is not None and wrong.any():
+        sums_to_one = abs(matrix.sum(axis=1) - 1) < _ROW_SUM_TOLERANCE
+        is_distribution = known((matrix.min(axis=1) >= 0) & sums_to_one)
+        if is_distribution is not None and not is_distribution.all():
+            first_bad_row = is_distribution.argmin()
             raise ValueError(
-                f"Row {wrong.argmax()} of matrix must hold the chances of each count in the next generation: "
+                f"Row {first_bad_row} of matrix must hold the chances of each count in the next generation: "
                 "none negative, and summing to 1. If the columns sum to 1, transpose it."
             )
-        vars(self).update(matrix=matrix, influx=as_spectrum("influx", influx, matrix.shape[1]))
+        object.__setattr__(self, "matrix", matrix)
+        object.__setattr__(self, "influx", as_spectrum("influx", self.influx, matrix.shape[1]))
 
     def step(self, spectrum: ArrayLike) -> Array:
         """The spectrum one generation later.
@@ -66,7 +81,9 @@ class MarkovChain:
             >>> chain.step([0, 4, 0]).tolist()
             [0.0, 3.0, 1.0]
         """
-        return (as_spectrum("spectrum", spectrum, len(self.matrix)) @ self.matrix + self.influx).at[0].set(0.0)
+        spectrum = as_spectrum("spectrum", spectrum, len(self.matrix))
+        following = spectrum @ self.matrix + self.influx
+        return following.at[0].set(0.0)
 
     def iterate(self, start: ArrayLike, generations: int) -> Array:
         """The spectrum that many generations later. Its last entry gathers the fixed sites.
@@ -113,7 +130,11 @@ class MarkovChain:
             >>> float(chain.fixation_flux())  # half of the new sites
             0.5
         """
-        spectrum = self.equilibrium() if spectrum is None else as_spectrum("spectrum", spectrum, len(self.matrix))
+        if spectrum is None:
+            spectrum = self.equilibrium()
+        else:
+            entries = len(self.matrix)
+            spectrum = as_spectrum("spectrum", spectrum, entries)
         return spectrum[1:-1] @ self.matrix[1:-1, -1]
 
     def fixation_probability(self) -> Array:
@@ -128,12 +149,13 @@ class MarkovChain:
             [0.0, 0.5, 1.0]
         """
         self._require_square()
-        inner = self.matrix[1:-1]
-        lost, fixed = jnp.linalg.solve(jnp.eye(len(inner)) - inner[:, 1:-1], inner[:, np.array([0, -1])]).T
-        factor = nan_unless(
-            jnp.abs(lost + fixed - 1).max() < 1e-5, "Alleles stay polymorphic for too long to tell how they end."
-        )
-        return factor * jnp.pad(fixed, 1, constant_values=(0, 1))
+        among_segregating = self.matrix[1:-1, 1:-1]
+        to_loss_and_fixation = self.matrix[1:-1, np.array([0, -1])]
+        identity = jnp.eye(len(among_segregating))
+        lost, fixed = jnp.linalg.solve(identity - among_segregating, to_loss_and_fixation).T
+        is_balanced = jnp.abs(lost + fixed - 1).max() < _BALANCE_TOLERANCE
+        trust = nan_unless(is_balanced, "Alleles stay polymorphic for too long to tell how they end.")
+        return trust * jnp.pad(fixed, 1, constant_values=(0, 1))
 
     def approach_rate(self) -> float:
         """The share of its distance from equilibrium that the spectrum, in the end, loses each generation.
@@ -151,12 +173,17 @@ class MarkovChain:
         """
         self.equilibrium()  # Refuses a chain that has none to approach.
         matrix = np.asarray(self.matrix)
-        moving = matrix[1:, 1:] if matrix[-1, :-1].any() else matrix[1:-1, 1:-1]
-        if len(moving) <= _LARGEST_DENSE_EIGENPROBLEM:
-            return float(1 - np.abs(np.linalg.eigvals(moving)).max())
-        factors = lu_factor(np.eye(len(moving)) - moving)
-        inverse = LinearOperator(moving.shape, lambda v: lu_solve(factors, v, check_finite=False), dtype=float)
-        return float(1 / abs(eigs(inverse, k=1, v0=np.ones(len(moving)), return_eigenvectors=False)[0]))
+        transient = matrix[1:, 1:]
+        if not _fixation_can_reverse(matrix):
+            transient = transient[:-1, :-1]
+        if len(transient) <= _LARGEST_DENSE_EIGENPROBLEM:
+            return float(1 - np.abs(np.linalg.eigvals(transient)).max())
+
+        # The eigenvalues of Q crowd near 1. Those of (1 − Q)⁻¹ lie far apart, so Arnoldi's method finds the largest.
+        factors = lu_factor(np.eye(len(transient)) - transient)
+        inverse = LinearOperator(transient.shape, partial(lu_solve, factors, check_finite=False), dtype=float)
+        (largest,) = eigs(inverse, k=1, v0=np.ones(len(transient)), return_eigenvectors=False)
+        return float(1 / abs(largest))
 
     def _require_square(self) -> None:
         if self.matrix.shape[0] != self.matrix.shape[1]:
@@ -167,29 +194,50 @@ register_pytree(MarkovChain)
 
 
 def as_spectrum(name: str, values: ArrayLike, entries: int) -> Array:
+    """The argument `name`, checked as a spectrum with so many entries, and with entry 0 set to 0."""
     spectrum = jnp.asarray(values, dtype=float)
     if spectrum.shape != (entries,):
         raise ValueError(
             f"{name} needs {entries} entries, for counts 0 to {entries - 1}, but has shape {spectrum.shape}."
         )
     is_valid = (jnp.isfinite(spectrum) & (spectrum >= 0)).all()
-    return (spectrum * nan_unless(is_valid, f"{name} must hold finite numbers of 0 or more.")).at[0].set(0.0)
+    spectrum *= nan_unless(is_valid, f"{name} must hold finite numbers of 0 or more.")
+    return spectrum.at[0].set(0.0)
+
+
+def _fixation_can_reverse(matrix: Any) -> Any:
+    """Whether a fixed site can segregate again, as it can with back mutation or immigration."""
+    return matrix[-1, :-1].any()
 
 
 @jax.jit(static_argnums=2)
 def _iterate(chain: MarkovChain, start: Array, generations: int) -> Array:
-    return lax.scan(lambda spectrum, _: (chain.step(spectrum), None), start, length=generations)[0]
+    def generation(spectrum: Array, _: None) -> tuple[Array, None]:
+        return chain.step(spectrum), None
+
+    last, _ = lax.scan(generation, start, length=generations)
+    return last
 
 
 @jax.jit
 def _equilibrium(chain: MarkovChain) -> tuple[Array, Array]:
-    matrix, influx = chain.matrix, chain.influx
-    # Where fixation is for ever, fixed sites leave the spectrum as lost ones do.
-    stays = np.arange(len(matrix) - 1) < len(matrix) - 2 + matrix[-1, :-1].any()
-    moving = matrix[1:, 1:] * stays[:, None] * stays
-    spectrum = jnp.linalg.solve((jnp.eye(len(moving)) - moving).T, influx[1:] * stays)
-    leaving, arriving = spectrum @ (matrix[1:, 0] + matrix[1:, -1] * ~stays[-1]), influx[1:] @ stays
-    return jnp.pad(jnp.where(spectrum < 0, 0.0, spectrum), (1, 0)), jnp.abs(leaving - arriving) <= 1e-5 * arriving
+    """The solution of f·(1 − Q) = influx, and whether as many sites leave it as arrive."""
+    matrix = chain.matrix
+    # The arrays below are over the counts 1 to 2N. Where fixation is for ever, fixed sites leave the spectrum as lost
+    # ones do. That may be traced, so their count is masked and not cut off.
+    can_reverse = _fixation_can_reverse(matrix)
+    is_transient = jnp.ones(len(matrix) - 1, bool).at[-1].set(can_reverse)
+    transient = matrix[1:, 1:] * is_transient[:, None] * is_transient
+    influx = chain.influx[1:] * is_transient
+    spectrum = jnp.linalg.solve((jnp.eye(len(transient)) - transient).T, influx)
+
+    chance_of_leaving = matrix[1:, 0] + jnp.where(can_reverse, 0.0, matrix[1:, -1])
+    leaving = spectrum @ chance_of_leaving
+    arriving = influx.sum()
+    is_balanced = jnp.abs(leaving - arriving) <= _BALANCE_TOLERANCE * arriving
+    # Rounding can leave an entry just under 0.
+    spectrum = jnp.where(spectrum < 0, 0.0, spectrum)
+    return jnp.pad(spectrum, (1, 0)), is_balanced
 
 
 def sample_from_counts(spectrum: ArrayLike, n: int) -> Array:
@@ -205,7 +253,9 @@ def sample_from_counts(spectrum: ArrayLike, n: int) -> Array:
         4.0
     """
     require_x64()
-    n, entries = sample_size(n), max(np.size(spectrum), 3)
+    n = sample_size(n)
+    # The smallest population, of one diploid, has 3 entries. A shorter spectrum is refused below.
+    entries = max(np.size(spectrum), 3)
     require_memory(3.0 * n * entries, f"A sample of {n:,}", "Choose a smaller n.")
     return _sample(as_spectrum("spectrum", spectrum, entries), n)
 
@@ -213,4 +263,5 @@ def sample_from_counts(spectrum: ArrayLike, n: int) -> Array:
 @jax.jit(static_argnums=1)
 def _sample(spectrum: Array, n: int) -> Array:
     frequencies = jnp.linspace(0, 1, len(spectrum))
-    return jnp.pad(binomial(jnp.arange(1, n)[:, None], n, frequencies) @ spectrum, 1)
+    counts = jnp.arange(1, n)[:, None]
+    return jnp.pad(binomial(counts, n, frequencies) @ spectrum, 1)

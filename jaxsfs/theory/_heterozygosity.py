@@ -10,14 +10,24 @@ from .._history import History
 from .._values import Scalar
 
 
-class Shares(NamedTuple):
+class HeterozygosityShares(NamedTuple):
+    """What `heterozygosity_shares` returns.
+
+    Returns:
+        A named pair. `old` is the share held by alleles older than the first epoch, and `new` that of the rest.
+
+    Example:
+        >>> HeterozygosityShares(old=0.25, new=0.75).old
+        0.25
+    """
+
     old: Array
     new: Array
 
 
 def heterozygosity_shares(
     history: History, S: Scalar | Callable[[Array], Scalar] | None = None, h: Scalar = 0.5
-) -> Shares:
+) -> HeterozygosityShares:
     """The shares of today's heterozygosity held by alleles older than the first epoch, and by the rest.
 
     `S` = 2·N0·s and `h` are as for `expected_sfs`.
@@ -31,5 +41,8 @@ def heterozygosity_shares(
         >>> round(float(shares.old), 4)  # exp(−tau)
         0.3679
     """
-    old, new = (expected_sfs(history, 2, S=S, h=h, alleles=part, accuracy="high")[1] for part in ("old", "new"))
-    return Shares(old / (old + new), new / (old + new))
+    # The heterozygosity is the middle entry of the spectrum of two chromosomes.
+    old = expected_sfs(history, 2, S=S, h=h, alleles="old", accuracy="high")[1]
+    new = expected_sfs(history, 2, S=S, h=h, alleles="new", accuracy="high")[1]
+    total = old + new
+    return HeterozygosityShares(old=old / total, new=new / total)
