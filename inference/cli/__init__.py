@@ -1,21 +1,28 @@
-"""The `jaxsfs` command. Nothing in this package is public but the command itself."""
+"""The `jaxsfs` command. Nothing in this package is public but the command itself.
+
+A subcommand turns its flags into the arguments of a verb of `jaxsfs.inference`, and prints what that returns. The
+modules here import JAX, NumPy and matplotlib only inside functions, so that `--help` and refusals are quick.
+"""
 
 import gc
 import sys
 
-_WITHOUT_JAX = ("show", "vcf")
+_COMMANDS_WITHOUT_JAX = ("show", "vcf")
 
 
 def main() -> None:
-    from ._streams import outlast_readers
-
-    outlast_readers()
     # Importing and tracing make a million objects and little garbage, which the collector would search for often.
     gc.set_threshold(200_000, 20, 100)
-    if len(sys.argv) > 1 and sys.argv[1] not in _WITHOUT_JAX and not sys.argv[1].startswith("-"):
+
+    from ._terminal import protect_streams
+
+    protect_streams()
+    command = sys.argv[1] if len(sys.argv) > 1 else "--help"
+    if command not in _COMMANDS_WITHOUT_JAX and not command.startswith("-"):
         from ._startup import prepare
 
         prepare()
+
     from ._app import app
 
     try:

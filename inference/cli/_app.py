@@ -9,14 +9,14 @@ import jaxsfs
 from ._batch import batch
 from ._compare import compare
 from ._fitting import demo, fit, sample
-from ._groups import Command, Group, as_command
+from ._groups import AppWithoutTypes, CommandWithoutTypes, as_command
 from ._models import models
 from ._show import show
 from ._simulate import simulate
 from ._vcf import vcf
 
 app = typer.Typer(
-    cls=Group,
+    cls=AppWithoutTypes,
     help="Fit population histories and selection to site frequency spectra.",
     add_completion=False,
     no_args_is_help=True,
@@ -32,7 +32,7 @@ def _print_version(asked: bool) -> None:
 
 
 @app.callback()
-def _root(
+def _options_before_a_command(
     version: Annotated[
         bool, typer.Option("--version", callback=_print_version, is_eager=True, help="Print the version.")
     ] = False,
@@ -40,5 +40,6 @@ def _root(
     pass
 
 
+# In the order in which the help lists them.
 for _function in (demo, fit, sample, compare, models, batch, simulate, show, vcf):
-    app.command(cls=Command)(as_command(_function))
+    app.command(cls=CommandWithoutTypes)(as_command(_function))

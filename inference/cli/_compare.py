@@ -1,4 +1,7 @@
-"""`jaxsfs compare`: which model?"""
+"""`jaxsfs compare`: which model?
+
+The ranking is printed as soon as it is known, since the tests by simulation that follow it may take much longer.
+"""
 
 from pathlib import Path
 from typing import Annotated, Any
@@ -7,14 +10,13 @@ import typer
 
 from jaxsfs.io._printable import printable
 
-from . import _bootstraps as replicates
 from . import _options as options
-from ._classes import Classes
-from ._device import Device, Scheduler, Workers
-from ._errors import NOT_CONVERGED, warn
-from ._fitting import gather, quietly, suit_threads
-from ._options import MODEL, OUTPUT, Scale, Search, option
+from ._fitting import run_verb
+from ._inputs import read_inputs
+from ._options import MODEL, OUTPUT, SearchOptions, SelectionOptions, UnitOptions, chosen_models, option
 from ._reading import Reading
+from ._startup import suit_threads_to
+from ._terminal import NOT_CONVERGED, tell, warn
 
 _Models = Annotated[
     list[str] | None,
@@ -26,7 +28,9 @@ _Parameters = Annotated[
 _Tests = Annotated[
     list[str] | None, option("--test", "NULL,RICHER", "Test this pair by simulation. May be repeated.", MODEL)
 ]
-_Simulations = Annotated[int, option("--simulations", "K", "The most for each test, or 0 for none.", MODEL, shown=True)]
+_Simulations = Annotated[
+    int, option("--simulations", "K", "The most for each test, or 0 for none.", MODEL, show_default=True)
+]
 _Output = Annotated[
     Path | None,
     typer.Option(
@@ -37,68 +41,82 @@ _Output = Annotated[
 
 def compare(
     data: options.Data,
-    search: Search,
-    classes: Classes,
+    search: SearchOptions,
+    selection: SelectionOptions,
     reading: Reading,
-    scale: Scale,
+    units: UnitOptions,
     model: _Models = None,
     parameters: _Parameters = None,
     test: _Tests = None,
     simulations: _Simulations = 199,
-    bootstraps: replicates.Folders = None,
-    device: Device = "auto",
-    workers: Workers = None,
-    scheduler: Scheduler = None,
+    bootstraps: options.Bootstraps = None,
+    device: options.Device = "auto",
+    workers: options.Workers = None,
+    scheduler: options.Scheduler = None,
     json: options.Json = False,
     output: _Output = None,
 ) -> None:
     """Fit many models, rank them, and say which the data cannot tell apart."""
-    chosen = (
-        search.arguments()
-        | classes.arguments()
-        | {
-            "simulations": simulations,
-            "device": device,
-            "workers": workers,
-            "scheduler": scheduler,
-        }
-    )
-    inputs = gather(data, reading, classes, bootstraps, search, None)
-    chosen |= {"models": options.models(model or [], parameters or []) or None, "units": scale.units(*inputs.scale)}
-    tests = [tuple(label.strip() for label in pair.split(",")) for pair in test or []]
+    arguments = search.arguments() | selection.arguments()
+    arguments.update(simulations=simulations, device=device, workers=workers, scheduler=scheduler)
+    inputs = read_inputs(data, reading, selection, search, bootstraps)
+    arguments.update(inputs.arguments())
+    arguments["models"] = chosen_models(model or [], parameters or []) or None
+    arguments["units"] = inputs.units(units)
+    arguments["tests"] = [_parse_pair(pair) for pair in test] if test else None
     # Joint models are fitted side by side, which one thread in XLA would undo.
-    if inputs.arguments["data"] is None or inputs.arguments["data"].counts.ndim == 1:
-        suit_threads(inputs)
+    if inputs.data.counts.ndim == 1:
+        suit_threads_to(inputs.entries())
 
     from ..choosing._compare import compare_and_show
-    from ..choosing._ranking import assumption, simplest
-    from ..choosing._table import ranking_table, tests_table
-    from ..results._wording import outline
+    from ..choosing._table import tests_table
     from ._tables import print_table
 
     def show_ranking(ranking: Any) -> None:
         if not json:
-            best = next(iter(ranking.fits.values()))
-            typer.echo(f"{printable(data.name)}: {printable(outline(best.data))}")
-            print_table(ranking_table(ranking))
-            typer.echo(assumption(ranking))
-            typer.echo(f"Ran on {best.options['device']}.")
-        for note in ranking.warnings:
-            warn(note)
-        shown = set()
-        for label in (ranking.leaders[0], simplest(ranking.fits, ranking.leaders)):
-            for note in (note for note in ranking.fits[label].warnings if note not in shown):
-                warn(f"{label}: {note}")
-                shown.add(note)
+            _print_ranking(ranking, source=data.name)
+        _print_warnings(ranking)
 
-    shown = {"ranked": show_ranking, "tell": warn, "inputs": inputs.files, "output": output}
-    comparison = quietly(compare_and_show, tests=tests or None, **shown, **chosen, **inputs.arguments)
+    comparison = run_verb(
+        compare_and_show, ranked=show_ranking, tell=warn, inputs=inputs.files, output=output, **arguments
+    )
     if json:
         typer.echo(comparison.to_json())
     elif comparison.tests:
         print_table(tests_table(comparison))
     if output:
-        names = [name for name in ("comparison.html", "comparison.json") if (output / name).exists()]
-        typer.echo(printable(f"Wrote {', '.join(names)} and {len(comparison.fits)} fits in {output}"), err=True)
+        written = [name for name in ("comparison.html", "comparison.json") if (output / name).exists()]
+        tell(f"Wrote {', '.join(written)} and {len(comparison.fits)} fits in {output}")
     if not comparison.converged:
         raise typer.Exit(NOT_CONVERGED)
+
+
+def _parse_pair(text: str) -> tuple[str, ...]:
+    return tuple(label.strip() for label in text.split(","))
+
+
+def _print_ranking(ranking: Any, source: str) -> None:
+    from ..choosing._ranking import assumption
+    from ..choosing._table import ranking_table
+    from ..results._wording import outline
+    from ._tables import print_table
+
+    best = next(iter(ranking.fits.values()))
+    typer.echo(printable(f"{source}: {outline(best.data)}"))
+    print_table(ranking_table(ranking))
+    typer.echo(assumption(ranking))
+    typer.echo(f"Ran on {best.options['device']}.")
+
+
+def _print_warnings(ranking: Any) -> None:
+    """The ranking's warnings, and those of the two fits that a user would choose: the best, and the simplest tied."""
+    from ..choosing._ranking import simplest
+
+    for note in ranking.warnings:
+        warn(note)
+    printed = set()
+    for label in (ranking.leaders[0], simplest(ranking.fits, ranking.leaders)):
+        for note in ranking.fits[label].warnings:
+            if note not in printed:
+                warn(f"{label}: {note}")
+                printed.add(note)

@@ -1,4 +1,9 @@
-"""How typer is shown our commands: shared options as the fields of a dataclass, and help without Python's types."""
+"""Groups of options, and the rest of what adapts our functions to typer.
+
+typer makes an option of each argument of a function. Several commands share dozens of options, so those are the fields
+of dataclasses, and a command takes one argument for each such group. `as_command` shows typer the fields instead, and
+builds the groups again from what it parsed.
+"""
 
 import inspect
 from collections.abc import Callable
@@ -8,46 +13,58 @@ from typing import Any
 
 from typer.core import TyperArgument, TyperCommand, TyperGroup
 
-from ._errors import refusing_bad_input
+from ._terminal import refusing_bad_input
+
+
+def as_command(function: Callable[..., None]) -> Callable[..., None]:
+    """The function with the fields of each dataclass argument in its place, and with its errors as messages."""
+    groups: dict[str, Any] = {}
+    parameters: list[inspect.Parameter] = []
+    for name, parameter in inspect.signature(function).parameters.items():
+        if is_dataclass(parameter.annotation):
+            groups[name] = parameter.annotation
+            parameters += inspect.signature(groups[name]).parameters.values()
+        else:
+            parameters.append(parameter)
+
+    @wraps(function)
+    def command(**given: Any) -> None:
+        with refusing_bad_input():
+            grouped = {}
+            for name, group in groups.items():
+                values = {field: given.pop(field) for field in inspect.signature(group).parameters}
+                grouped[name] = group(**values)
+            function(**grouped, **given)
+
+    # Keyword-only parameters may come in any order, whether or not they have defaults.
+    keywords = [parameter.replace(kind=parameter.KEYWORD_ONLY) for parameter in parameters]
+    command.__signature__ = inspect.Signature(keywords)  # type: ignore[attr-defined]
+    command.__annotations__ = {parameter.name: parameter.annotation for parameter in keywords}
+    return command
+
+
+class CommandWithoutTypes(TyperCommand):
+    """A subcommand whose help names no Python types."""
+
+    def get_params(self, ctx: Any) -> list[Any]:
+        return _without_types(super().get_params(ctx))
+
+
+class AppWithoutTypes(TyperGroup):
+    """The command itself, whose help names no Python types."""
+
+    def get_params(self, ctx: Any) -> list[Any]:
+        return _without_types(super().get_params(ctx))
 
 
 def _without_types(parameters: list[Any]) -> list[Any]:
     """Newer typers print `<bool>` beside a switch, as if it took a value, and `<list[str]>` beside an argument."""
     for parameter in parameters:
-        if isinstance(parameter, TyperArgument):
-            name = parameter.metavar if parameter.required else f"[{parameter.metavar}]"
+        is_argument = isinstance(parameter, TyperArgument)
+        if is_argument or parameter.is_flag:
+            parameter.display_type_rich = lambda ctx: None
+        if is_argument:
             # Typers differ in whether they add brackets and dots to a name that has its own.
-            vars(parameter).update(display_type_rich=lambda ctx: None, get_usage_pieces=lambda ctx, name=name: [name])
-        elif parameter.is_flag:
-            vars(parameter).update(display_type_rich=lambda ctx: None)
+            name = parameter.metavar if parameter.required else f"[{parameter.metavar}]"
+            parameter.get_usage_pieces = lambda ctx, name=name: [name]
     return parameters
-
-
-class Command(TyperCommand):
-    def get_params(self, ctx: Any) -> list[Any]:
-        return _without_types(super().get_params(ctx))
-
-
-class Group(TyperGroup):
-    def get_params(self, ctx: Any) -> list[Any]:
-        return _without_types(super().get_params(ctx))
-
-
-def as_command(function: Callable[..., None]) -> Callable[..., None]:
-    """Show typer each dataclass argument as its fields, and turn a ValueError into a message."""
-    declared = inspect.signature(function).parameters
-    groups: dict[str, Any] = {name: p.annotation for name, p in declared.items() if is_dataclass(p.annotation)}
-    members = {name: inspect.signature(group).parameters for name, group in groups.items()}
-    flat = [
-        p.replace(kind=p.KEYWORD_ONLY) for name in declared for p in members.get(name, {name: declared[name]}).values()
-    ]
-
-    @wraps(function)
-    def command(**given: Any) -> None:
-        with refusing_bad_input():
-            grouped = {name: groups[name](**{key: given.pop(key) for key in members[name]}) for name in groups}
-            function(**grouped, **given)
-
-    vars(command)["__signature__"] = inspect.Signature(flat)
-    command.__annotations__ = {p.name: p.annotation for p in flat}
-    return command

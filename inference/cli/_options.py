@@ -1,20 +1,33 @@
-"""The options that the fitting commands share."""
+"""The options that the fitting commands share, and the arguments of the verbs that they stand for.
 
-import itertools
+A single option is a type annotation. A group of options is a dataclass, whose fields are the options and whose
+`arguments` are those of `fit`. A batch's folder stores options by the names of these fields, so the names must stay.
+"""
+
 from collections.abc import Callable
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Annotated, Any
+from typing import TYPE_CHECKING, Annotated, Any
 
 from typer import Argument, Option
 
 from jaxsfs import inference
 
-MODEL, SELECTION, UNCERTAINTY, OUTPUT = "Model", "Selection", "Intervals and units", "Output"
+if TYPE_CHECKING:
+    from ..likelihood._units import Units
+
+# The panels of the help.
+MODEL = "Model"
+SELECTION = "Selection"
+SAMPLER = "Sampler"
+UNCERTAINTY = "Intervals and units"
+RUNNING = "Where it runs"
+OUTPUT = "Output"
 
 
-def option(flag: str, metavar: str | None, help: str, panel: str, shown: bool = False) -> Any:
-    return Option(flag, metavar=metavar, help=help, rich_help_panel=panel, show_default=shown)
+def option(flag: str, metavar: str | None, help: str, panel: str, show_default: bool = False) -> Any:
+    """An option in one of the help's panels. A switch has no `metavar`."""
+    return Option(flag, metavar=metavar, help=help, rich_help_panel=panel, show_default=show_default)
 
 
 Data = Annotated[Path, Argument(metavar="DATA", help="A spectrum of neutral sites, in any format.", show_default=False)]
@@ -40,10 +53,33 @@ Output = Annotated[
     Path | None,
     Option("-o", "--output", metavar="DIR", help="Store the result and its report here.", rich_help_panel=OUTPUT),
 ]
+Intervals = Annotated[
+    str,
+    option(
+        "--intervals",
+        "METHOD",
+        "curvature (checked, and profiled where it fails), profile or refit.",
+        UNCERTAINTY,
+        show_default=True,
+    ),
+]
+Bootstraps = Annotated[
+    list[Path] | None,
+    option("--bootstraps", "DIR", "Bootstraps for DATA, then for each class. By default, their own.", UNCERTAINTY),
+]
+Device = Annotated[
+    str, option("--device", "NAME", "cpu, gpu or tpu, or some of them, as in gpu:0,1.", RUNNING, show_default=True)
+]
+Workers = Annotated[int | None, option("--workers", "N", "Start a local Dask cluster of N processes.", RUNNING)]
+Scheduler = Annotated[
+    str | None, option("--scheduler", "ADDRESS", "Join a Dask cluster, as in tcp://10.0.0.1:8786.", RUNNING)
+]
 
 
 @dataclass(frozen=True)
-class Search:
+class SearchOptions:
+    """What is fitted beside the model's parameters, within which limits, and from how many starts."""
+
     misid: Annotated[
         bool | None,
         option(
@@ -73,39 +109,117 @@ class Search:
     starts: Annotated[
         int | None, option("--starts", "K", "Starting points. By default they go on until several agree.", MODEL)
     ] = None
-    seed: Annotated[int, option("--seed", "K", "The same seed gives the same result.", MODEL, shown=True)] = 0
+    seed: Annotated[int, option("--seed", "K", "The same seed gives the same result.", MODEL, show_default=True)] = 0
 
     def arguments(self) -> dict[str, Any]:
-        def pair(text: str) -> tuple[float, float]:
-            low, high = text.split(":")
-            return float(low), float(high)
-
-        limits = {
-            "fixed": assignments("--fix", self.fix, float, "nu=2"),
-            "bounds": assignments("--bound", self.bound, pair, "nu=0.1:10"),
+        return {
+            "inbreeding": self.inbreeding,
+            "starts": self.starts,
+            "seed": self.seed,
+            "misid": self.misid,
+            "auto_mask": not self.no_auto_mask,
+            "unlinked": self.unlinked,
+            "raw_divergence": self.raw_divergence,
+            "fixed": parse_assignments("--fix", self.fix, float, example="nu=2"),
+            "bounds": parse_assignments("--bound", self.bound, _parse_range, example="nu=0.1:10"),
         }
-        mends = {"misid": self.misid, "auto_mask": not self.no_auto_mask, "unlinked": self.unlinked}
-        mends |= {"raw_divergence": self.raw_divergence}
-        return {"inbreeding": self.inbreeding, "starts": self.starts, "seed": self.seed, **mends, **limits}
 
 
 @dataclass(frozen=True)
-class Sampler:
+class SamplerOptions:
+    """The priors of a posterior, and the length of its chains."""
+
     prior: Annotated[
         list[str] | None,
-        option("--prior", "NAME=PRIOR", "Replace a prior, as in 'nu=lognormal(0, 1)'. May be repeated.", "Sampler"),
+        option("--prior", "NAME=PRIOR", "Replace a prior, as in 'nu=lognormal(0, 1)'. May be repeated.", SAMPLER),
     ] = None
-    chains: Annotated[int, option("--chains", "K", "Chains to run.", "Sampler", shown=True)] = 4
-    warmup: Annotated[int, option("--warmup", "K", "Adaptation steps for each chain.", "Sampler", shown=True)] = 500
-    draws: Annotated[int, option("--draws", "K", "Draws kept from each chain.", "Sampler", shown=True)] = 1000
+    chains: Annotated[int, option("--chains", "K", "Chains to run.", SAMPLER, show_default=True)] = 4
+    warmup: Annotated[int, option("--warmup", "K", "Adaptation steps for each chain.", SAMPLER, show_default=True)] = (
+        500
+    )
+    draws: Annotated[int, option("--draws", "K", "Draws kept from each chain.", SAMPLER, show_default=True)] = 1000
 
     def arguments(self) -> dict[str, Any]:
-        priors = assignments("--prior", self.prior, str, "'nu=lognormal(0, 1)'")
+        priors = parse_assignments("--prior", self.prior, str, example="'nu=lognormal(0, 1)'")
         return {"priors": priors, "chains": self.chains, "warmup": self.warmup, "draws": self.draws}
 
 
 @dataclass(frozen=True)
-class Scale:
+class SelectionOptions:
+    """The selected classes of sites, and the model of each."""
+
+    selected: Annotated[
+        list[Path] | None, option("--selected", "FILE", "A class of selected sites. May be repeated.", SELECTION)
+    ] = None
+    theta_ratio: Annotated[
+        list[str] | None,
+        option(
+            "--theta-ratio",
+            "X",
+            "For each class in turn: its θ over the neutral θ. A number, a range such as 2:2.6, a prior such as "
+            "'lognormal(0.84, 0.05)', or 'free'.",
+            SELECTION,
+        ),
+    ] = None
+    dfe: Annotated[
+        list[str] | None,
+        option(
+            "--dfe",
+            "NAME",
+            "gamma (the default), lognormal, exponential or bins, with any of +neutral, +lethal and +beneficial; "
+            "or single or changing. Once for all classes, or for each.",
+            SELECTION,
+        ),
+    ] = None
+    dominance: Annotated[
+        list[str] | None,
+        option("--dominance", "H", "A number (0.5 by default), 'free' or 'inverse'. Once, or for each.", SELECTION),
+    ] = None
+    divergence: Annotated[
+        list[float] | None,
+        option("--divergence", "D", "Fixed differences from an outgroup: for DATA, then for each class.", SELECTION),
+    ] = None
+    masses: Annotated[
+        list[str] | None,
+        option(
+            "--masses",
+            "UNIT=EDGES",
+            "Give masses in these bins of S, 4Ns or s, as in 4Ns=-100,-10,-1. May be repeated.",
+            SELECTION,
+        ),
+    ] = None
+
+    def arguments(self) -> dict[str, Any]:
+        """The arguments that all the classes share."""
+        masses = parse_assignments("--masses", self.masses, _parse_numbers, example="4Ns=-100,-10,-1")
+        return {"masses": masses or None}
+
+    def describes_classes(self) -> bool:
+        """Whether any flag says how to fit selected sites."""
+        return bool(self.theta_ratio or self.dfe or self.dominance)
+
+    def class_arguments(self, count: int) -> list[dict[str, Any]]:
+        """For each of `count` selected classes, the arguments of `Selected` that say how it is fitted."""
+        if count == 0 and self.describes_classes():
+            raise ValueError("--theta-ratio, --dfe and --dominance describe selected sites. Add --selected FILE.")
+        if self.theta_ratio and len(self.theta_ratio) != count:
+            raise ValueError(
+                f"There are {count} selected classes and {len(self.theta_ratio)} of --theta-ratio. Give one for each."
+            )
+        dfes = _one_for_each("--dfe", self.dfe or ["gamma"], count)
+        dominances = _one_for_each("--dominance", self.dominance or ["0.5"], count)
+
+        arguments = []
+        for index in range(count):
+            ratio = number_or_word(self.theta_ratio[index]) if self.theta_ratio else None
+            arguments.append({"theta_ratio": ratio, "dfe": dfes[index], "dominance": number_or_word(dominances[index])})
+        return arguments
+
+
+@dataclass(frozen=True)
+class UnitOptions:
+    """What turns sizes and times into individuals and years."""
+
     mutation_rate: Annotated[
         float | None,
         option(
@@ -126,48 +240,92 @@ class Scale:
         float | None, option("--generation-time", "YEARS", "Also give times in years.", UNCERTAINTY)
     ] = None
 
-    def units(self, length: float | None, rate: float | None = None, years: float | None = None) -> Any:
-        """The arguments are what the data's file says. A flag overrules it."""
-        if self == Scale() and not (length and rate):
+    def combined_with_file(
+        self, length: float | None, mutation_rate: float | None = None, generation_time: float | None = None
+    ) -> "Units | None":
+        """The units of a fit, or None if it has none. The arguments are what the data's file says: a flag overrules."""
+        file_has_units = length and mutation_rate
+        if self == UnitOptions() and not file_has_units:
             return None
-        pairs = (self.length, length), (self.mutation_rate, rate), (self.generation_time, years)
-        length, rate, years = (in_file if flag is None else flag for flag, in_file in pairs)
+        if self.length is not None:
+            length = self.length
+        if self.mutation_rate is not None:
+            mutation_rate = self.mutation_rate
+        if self.generation_time is not None:
+            generation_time = self.generation_time
+
         from ..likelihood._units import Units
 
-        if rate is None and self.length is None and years is not None:
-            # Only a demes model with its own uL can use that, and any other says so.
-            return Units(generation_time=years)
-        if rate is None or length is None:
-            missing = "--mutation-rate" if rate is None else "--length"
+        if mutation_rate is None and self.length is None and generation_time is not None:
+            # Only a demes model with its own uL can use a generation time alone, and any other says so.
+            return Units(generation_time=generation_time)
+        if mutation_rate is None or length is None:
+            missing = "--mutation-rate" if mutation_rate is None else "--length"
             raise ValueError(f"Real units need both a mutation rate and a sequence length. Add {missing}.")
-        return Units(rate, length, years, scale_length=not self.no_scale_length)
+        return Units(mutation_rate, length, generation_time, scale_length=not self.no_scale_length)
 
 
-def models(names: list[str], parameters: list[Path]) -> list[Any]:
-    """With a `DemesModel` for each name of a YAML file."""
-    graphs = [k for k, name in enumerate(names) if name.lower().endswith((".yaml", ".yml"))]
-    if parameters and len(parameters) != len(graphs):
+def chosen_models(names: list[str], parameter_files: list[Path]) -> list[Any]:
+    """The models that --model names. A YAML file becomes a `DemesModel`, with the next file of --parameters."""
+    graphs = [name for name in names if name.lower().endswith((".yaml", ".yml"))]
+    if parameter_files and len(parameter_files) != len(graphs):
         raise ValueError(
-            f"There are {len(graphs)} demes files among the models, and {len(parameters)} of --parameters. "
+            f"There are {len(graphs)} demes files among the models, and {len(parameter_files)} of --parameters. "
             "Give --model graph.yaml --parameters options.yaml for each."
         )
-    files = dict(itertools.zip_longest(graphs, parameters))
-    return [inference.DemesModel(name, files[k]) if k in files else name for k, name in enumerate(names)]
+    unused_files = iter(parameter_files)
+    models: list[Any] = []
+    for name in names:
+        if name in graphs:
+            models.append(inference.DemesModel(name, next(unused_files, None)))
+        else:
+            models.append(name)
+    return models
 
 
-def model(name: str, parameters: Path | None) -> Any:
-    return models([name], [parameters] if parameters else [])[0]
+def chosen_model(name: str, parameter_file: Path | None) -> Any:
+    """The one model of a command that takes no more."""
+    (model,) = chosen_models([name], [parameter_file] if parameter_file else [])
+    return model
 
 
-def assignments(flag: str, words: list[str] | None, parse: Callable[[str], Any], example: str) -> dict[str, Any]:
-    found = {}
+def parse_assignments(flag: str, words: list[str] | None, parse: Callable[[str], Any], example: str) -> dict[str, Any]:
+    """Words of the form NAME=VALUE as a dict. `parse` reads a value, and raises ValueError if it cannot."""
+    values = {}
     for word in words or []:
         try:
-            name, text = (part.strip() for part in word.rsplit("=", 1))
-            value = parse(text)
+            name, text = word.rsplit("=", 1)
+            value = parse(text.strip())
         except ValueError:
             raise ValueError(f"{flag} {word} is not understood. Write it as in {flag} {example}.") from None
-        if name in found:
+        name = name.strip()
+        if name in values:
             raise ValueError(f"{flag} names {name} twice. Keep one.")
-        found[name] = value
-    return found
+        values[name] = value
+    return values
+
+
+def number_or_word(word: str) -> float | str:
+    """The value of an option that takes a number, or a word such as "free"."""
+    try:
+        return float(word)
+    except ValueError:
+        return word
+
+
+def _parse_range(text: str) -> tuple[float, float]:
+    low, high = text.split(":")
+    return float(low), float(high)
+
+
+def _parse_numbers(text: str) -> list[float]:
+    return [float(word) for word in text.split(",")]
+
+
+def _one_for_each(flag: str, words: list[str], count: int) -> list[str]:
+    """The values of a flag that is given once for all the classes, or once for each."""
+    if len(words) == 1:
+        return words * count
+    if len(words) != count:
+        raise ValueError(f"There are {count} selected classes and {len(words)} of {flag}. Give one, or one for each.")
+    return words

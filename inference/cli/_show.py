@@ -6,9 +6,8 @@ from typing import Annotated
 
 import typer
 
-from jaxsfs.io._printable import printable
-
 from ._reading import Reading
+from ._terminal import warn
 
 
 def show(
@@ -17,10 +16,13 @@ def show(
     json: Annotated[bool, typer.Option("--json", help="Print one JSON object, not a table.")] = False,
 ) -> None:
     """Say what a file holds, with its statistics and a plot, and warn of what looks wrong."""
-    from ._survey import survey
-    from ._survey_text import describe
+    # Imported here, since it loads NumPy.
+    from ._survey import describe, survey_file
 
-    found = survey(file, reading)
-    typer.echo(dumps(found.record(), allow_nan=False) if json else describe(found, file))
-    for warning in found.warnings:
-        typer.echo(f"Warning: {printable(warning)}", err=True)
+    survey = survey_file(file, reading)
+    if json:
+        typer.echo(dumps(survey.record(), allow_nan=False))
+    else:
+        typer.echo(describe(survey, file))
+    for warning in survey.warnings:
+        warn(warning)

@@ -1,8 +1,12 @@
-"""`jaxsfs simulate`: a model's spectrum as a file, or a folder of replicates."""
+"""`jaxsfs simulate`: a model's spectrum as a file, or a folder of replicates.
+
+Each file begins with a mark, and with the command that makes it again. A later run replaces or removes only files that
+have the mark, so it can never cost a user their data.
+"""
 
 import shlex
 from pathlib import Path
-from typing import Annotated, Any
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
@@ -12,11 +16,13 @@ from jaxsfs.io._files import check_folder, write_whole
 from jaxsfs.io._printable import printable
 
 from . import _options as options
-from ._classes import _number_or_word
-from ._options import MODEL, OUTPUT, SELECTION, assignments, option
+from ._options import MODEL, OUTPUT, SELECTION, chosen_model, number_or_word, option, parse_assignments
 from ._reading import parse_sizes
+from ._terminal import tell
 
-# Only files that start with this are ever replaced or removed.
+if TYPE_CHECKING:
+    from jaxsfs import Spectrum
+
 _MARK = b"# Made by jaxsfs simulate, which may replace or remove this file.\n"
 
 
@@ -44,57 +50,66 @@ def simulate(
     dfe: Annotated[
         str | None, option("--dfe", "NAME", "Any that fit takes, such as gamma or single. Neutral without.", SELECTION)
     ] = None,
-    dominance: Annotated[str, option("--dominance", "H", "A number, or 'inverse'.", SELECTION, shown=True)] = "0.5",
+    dominance: Annotated[
+        str, option("--dominance", "H", "A number, or 'inverse'.", SELECTION, show_default=True)
+    ] = "0.5",
     fold: Annotated[bool, option("--fold", None, "Count minor alleles.", OUTPUT)] = False,
     expected: Annotated[bool, option("--expected", None, "Write the expected spectrum, not a draw.", OUTPUT)] = False,
     replicates: Annotated[int | None, option("--replicates", "K", "Write K draws into a folder.", OUTPUT)] = None,
-    seed: Annotated[int, option("--seed", "K", "The same seed gives the same draws.", OUTPUT, shown=True)] = 0,
+    seed: Annotated[int, option("--seed", "K", "The same seed gives the same draws.", OUTPUT, show_default=True)] = 0,
 ) -> None:
     """Write Poisson draws of a model's spectrum, or its expectation."""
-    values = assignments("simulate", given, float, "nu=2")
-    earlier = _earlier_outputs(output, is_folder=replicates is not None)
-    chosen: dict[str, Any] = {"dfe": dfe, "dominance": _number_or_word(dominance), "replicates": replicates}
+    values = parse_assignments("simulate", given, float, example="nu=2")
+    earlier_files = _earlier_files(output, is_folder=replicates is not None)
     sizes = parse_sizes(n, "--n")
-    sample: Any = sizes if names is None else _by_name(names, sizes)
-    made: Any = inference.simulate(
-        options.model(model, parameters),
+    sample: Any = sizes if names is None else _sizes_by_name(names, sizes)
+    h: Any = number_or_word(dominance)
+    simulated: Any = inference.simulate(
+        chosen_model(model, parameters),
         sample,
         values,
+        dfe=dfe,
+        dominance=h,
         inbreeding=inbreeding,
         folded=fold,
         expected=expected,
+        replicates=replicates,
         seed=seed,
-        **chosen,
     )
-    files = {output: made} if replicates is None else {output / f"{k}.fs": draw for k, draw in enumerate(made)}
+    if replicates is None:
+        spectra = {output: simulated}
+    else:
+        spectra = {output / f"{index}.fs": draw for index, draw in enumerate(simulated)}
 
-    from jaxsfs._spectrum import as_bytes
-    from jaxsfs.io.vcf._outputs import _remove
-
-    words = [f"{name}={value!r}" for name, value in values.items()] + [
-        f"--model {model} --n {','.join(map(str, sizes))}"
-    ]
+    # The command that makes these files again.
+    words = [f"{name}={value!r}" for name, value in values.items()]
+    words.append(f"--model {model} --n {','.join(map(str, sizes))}")
     if names is not None:
         words.append(f"--names {shlex.quote(','.join(sample))}")
-    words += [f"--dfe {dfe} --dominance {chosen['dominance']}"] if dfe else []
-    words += [f"--parameters {parameters}"] if parameters else []
-    words += ["--inbreeding"] * inbreeding + ["--fold"] * fold + ["--expected" if expected else f"--seed {seed}"]
-    words += [f"--replicates {replicates}"] if replicates else []
-    heading = (
-        _MARK
-        + f"# Version {jaxsfs.__version__}: jaxsfs simulate {printable(' '.join(' '.join(words).split()))}\n".encode()
-    )
-    write_whole({path: heading + as_bytes(spectrum) for path, spectrum in files.items()})
-    for path in earlier - set(files):
-        _remove(path)
+    if dfe:
+        words.append(f"--dfe {dfe} --dominance {h}")
+    if parameters:
+        words.append(f"--parameters {parameters}")
+    if inbreeding:
+        words.append("--inbreeding")
+    if fold:
+        words.append("--fold")
+    words.append("--expected" if expected else f"--seed {seed}")
+    if replicates:
+        words.append(f"--replicates {replicates}")
+    _write(spectra, command=" ".join(words), earlier_files=earlier_files)
 
-    sites = sum(spectrum.segregating_sites for spectrum in files.values()) / len(files)
-    what = "the expected spectrum" if expected else f"{len(files):,} draw{'s' * (len(files) > 1)} with seed {seed}"
-    mean = " on average" * (len(files) > 1)
-    typer.echo(printable(f"Wrote {output}: {what}, {sites:,.1f} segregating sites{mean}"), err=True)
+    mean_sites = sum(spectrum.segregating_sites for spectrum in spectra.values()) / len(spectra)
+    sites = f"{mean_sites:,.1f} segregating sites"
+    if expected:
+        tell(f"Wrote {output}: the expected spectrum, {sites}")
+    elif len(spectra) == 1:
+        tell(f"Wrote {output}: 1 draw with seed {seed}, {sites}")
+    else:
+        tell(f"Wrote {output}: {len(spectra):,} draws with seed {seed}, {sites} on average")
 
 
-def _by_name(text: str, sizes: list[int]) -> dict[str, int]:
+def _sizes_by_name(text: str, sizes: list[int]) -> dict[str, int]:
     names = [name.strip() for name in text.split(",")]
     if len(names) != len(sizes) or not all(names) or len(set(names)) < len(names):
         raise ValueError(
@@ -104,27 +119,54 @@ def _by_name(text: str, sizes: list[int]) -> dict[str, int]:
     return dict(zip(names, sizes, strict=True))
 
 
-def _earlier_outputs(output: Path, is_folder: bool) -> set[Path]:
-    """The files that this run replaces. Anything else in its way is refused."""
+def _write(spectra: dict[Path, "Spectrum"], command: str, earlier_files: set[Path]) -> None:
+    """Write each spectrum below the mark and the command, and remove what is left of an earlier run."""
+    from jaxsfs._spectrum import as_bytes
+    from jaxsfs.io.vcf._outputs import _remove
+
+    # A line break in a name would end the comment.
+    one_line = printable(" ".join(command.split()))
+    heading = _MARK + f"# Version {jaxsfs.__version__}: jaxsfs simulate {one_line}\n".encode()
+    write_whole({path: heading + as_bytes(spectrum) for path, spectrum in spectra.items()})
+    for path in earlier_files - set(spectra):
+        _remove(path)
+
+
+def _earlier_files(output: Path, is_folder: bool) -> set[Path]:
+    """The files of an earlier run, which this one replaces. Anything else in its way is refused."""
     check_folder(output if is_folder else output.parent)
     try:
         # Resolved first, since `new/../data.fs` is data.fs as soon as the writer has made `new`.
         place = output.resolve()
+        if not place.exists():
+            return set()
         if is_folder:
-            names = [path.name for path in place.iterdir() if not path.name.startswith(".")] if place.exists() else []
-            found = {output / name: place / name for name in sorted(names)}
-        elif place.is_dir():
+            return _earlier_replicates(output, place)
+        if place.is_dir():
             raise ValueError(f"{output}: this is a folder. Name a file with -o, or add --replicates.")
-        else:
-            found = {output: place} if place.exists() else {}
-        for shown, path in found.items():
-            if not _is_simulated(path) or (is_folder and not (path.stem.isdecimal() and path.suffix == ".fs")):
-                what = "a replicate from" if is_folder else "made by"
-                raise ValueError(f"{shown} is in the way, and is not {what} jaxsfs simulate. Move it, or change -o.")
+        if not _is_simulated(place):
+            raise ValueError(f"{output} is in the way, and is not made by jaxsfs simulate. Move it, or change -o.")
+        return {output}
     except (OSError, RuntimeError) as error:
+        # Before Python 3.13, a loop of links is a RuntimeError.
         reason = getattr(error, "strerror", "its links form a loop")
         raise ValueError(f"{output}: results cannot go here ({reason}). Change -o.") from None
-    return set(found)
+
+
+def _earlier_replicates(output: Path, place: Path) -> set[Path]:
+    """The replicates in the folder that the user calls `output`, and that resolves to `place`."""
+    replicates = set()
+    for name in sorted(path.name for path in place.iterdir()):
+        if name.startswith("."):
+            continue
+        path = place / name
+        is_numbered = path.stem.isdecimal() and path.suffix == ".fs"
+        if not (is_numbered and _is_simulated(path)):
+            raise ValueError(
+                f"{output / name} is in the way, and is not a replicate from jaxsfs simulate. Move it, or change -o."
+            )
+        replicates.add(output / name)
+    return replicates
 
 
 def _is_simulated(path: Path) -> bool:

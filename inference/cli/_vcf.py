@@ -1,10 +1,14 @@
-"""`jaxsfs vcf`. It loads NumPy and cyvcf2 only once it runs, and never JAX."""
+"""`jaxsfs vcf`: spectra and their bootstraps from genotypes, or a preview of what each projection would keep.
 
-import json as json_module
+The work is that of `jaxsfs.io.vcf`. This module has the flags, and the summary of what became of every record.
+It loads NumPy and cyvcf2 only once it runs, and never JAX.
+"""
+
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
+from json import dumps
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import TYPE_CHECKING, Annotated, Any, NamedTuple
 
 import typer
 from typer import Argument, Option
@@ -14,18 +18,32 @@ from jaxsfs.io.vcf._request import DEFAULT_BOOTSTRAPS, Request
 from jaxsfs.io.vcf._streams import STANDARD_INPUT
 
 from ._reading import parse_sizes
+from ._terminal import warn
 
 if TYPE_CHECKING:
     from jaxsfs.io.vcf._account import Account
     from jaxsfs.io.vcf._scan import Scan
 
-_SAMPLES, _SITES, _BOOTSTRAPS, _OUTPUT = "Samples", "Sites", "Bootstraps", "Output"
-_TOTALS = ("length", "length_source", "divergence", "divergence_length", "kept_share")
+# The panels of the help.
+_SAMPLES = "Samples"
+_SITES = "Sites"
 _LENGTH = "Sequence length"
+_BOOTSTRAPS = "Bootstraps"
+_OUTPUT = "Output"
+
 _MEGABYTE = 1_000_000
 
 
+class _Summary(NamedTuple):
+    """What a run has to say: the account of its records, and then the rest both as JSON and as lines of text."""
+
+    account: "Account"
+    record: dict[str, Any]
+    lines: list[str]
+
+
 def _option(panel: str, metavar: str | None, description: str, *flags: str) -> Any:
+    """An option in one of the help's panels. With no `flags`, it is named after its argument."""
     return Option(*flags, metavar=metavar, help=description, rich_help_panel=panel)
 
 
@@ -150,115 +168,174 @@ def vcf(
         reference=reference,
     )
     if preview:
-        account, facts, lines = _preview(request)
+        summary = _preview(request)
         if output is not None:
-            account.warnings.append(f"{output} was not written, since this is a preview.")
+            summary.account.warnings.append(f"{output} was not written, since this is a preview.")
     elif output is not None:
-        account, facts, lines = _make(request, output)
+        summary = _write_spectra(request, output)
     else:
         raise ValueError("Name the spectrum to write, as in -o spectrum.fs, or ask for a --preview.")
+
     if json:
-        typer.echo(json_module.dumps(_facts_of(account) | facts, indent=2))
+        typer.echo(dumps(_account_record(summary.account) | summary.record, indent=2))
     else:
-        typer.echo("\n".join(map(printable, [*_summary_of(account), *lines])))
-    for warning in account.warnings:
-        typer.echo(f"Warning: {printable(warning)}", err=True)
-
-
-def _make(request: Request, output: Path) -> tuple["Account", dict[str, Any], list[str]]:
-    from jaxsfs.io.vcf import _account, _outputs, _spectra
-    from jaxsfs.io.vcf._sites import Dropped
-
-    _outputs.check_output(request, output, request.class_names)
-    with _scanned(request) as scan:
-        account = _account.account_for(request, scan.found)
-        obstacle = _outputs.check_output(request, output, request.class_names or sorted(scan.ledger.classes, key=str))
-        spectra = _spectra.spectra_of(request, scan, account, obstacle)
-    destinations, leftovers = _outputs.write_spectra(request, output, spectra)
-    account.dropped[Dropped.thinned] = scan.found.sites_with(account.sizes) - sum(
-        made.sites for made in spectra.classes
-    )
-    account.warnings.extend(spectra.warnings + leftovers)
-
-    blocks, obstacle, _ = spectra.resampling
-    sizes = " and ".join(f"{n:,}" for n in account.sizes)
-    written, lines = [], [f"n = {sizes} chromosomes, {'folded' if request.fold else 'unfolded'}"]
-    for made, (file, folder) in zip(spectra.classes, destinations, strict=True):
-        segregating = made.spectrum.segregating_sites
-        where = {"file": str(file), "bootstraps": str(folder) if blocks else None}
-        totals = {name: getattr(made.spectrum, name) for name in _TOTALS}
-        written.append({"class": made.name, "sites": made.sites, "segregating_sites": segregating, **totals, **where})
-        lines.append(f"Wrote {file}: {made.sites:,} sites, {segregating:,.1f} segregating")
-        if totals["length"]:
-            lines.append(f"  length {totals['length']:,.0f}, from {totals['length_source']}")
-        if totals["divergence"] is not None:
-            lines.append(f"  {totals['divergence']:,.1f} fixed differences")
-        if blocks:
-            lines.append(f"Wrote {folder}: {request.replicates:,} bootstraps of {blocks.description}")
-    if obstacle:
-        lines.append(f"Wrote no bootstraps: {obstacle}")
-    elif blocks and request.bootstraps is None:
-        lines[-1] += " (--bootstraps 0 declines)"
-
-    facts: dict[str, Any] = {
-        "n": account.sizes[0] if len(account.sizes) == 1 else None,
-        "sample_sizes": account.sizes,
-        "folded": request.fold,
-        "projected": any(made.spectrum.projected for made in spectra.classes),
-        "blocks": len(blocks) if blocks else None,
-        "why_no_bootstraps": obstacle,
-        "spectra": written,
-    }
-    if request.annotation and all(lengths := [made.spectrum.length or 0 for made in spectra.classes]):
-        facts["theta_ratio"] = lengths[1] / lengths[0]
-        lines.append(
-            f"The theta ratio of 0-fold to 4-fold sites is {facts['theta_ratio']:.4g}. A fit takes it from the lengths."
-        )
-    return account, facts, lines
-
-
-def _preview(request: Request) -> tuple["Account", dict[str, Any], list[str]]:
-    from jaxsfs.io.vcf import _account, _tally
-
-    preview = _tally.Preview()
-    with _scanned(request, preview=True) as (found, _, ledger):
-        account = _account.account_for(request, found, preview=True)
-        for usable in ledger.usable([0]):
-            preview.add(usable)
-    joint, table, lines, sizes = len(found.populations) > 1, [], [], []
-    for index, population in enumerate(found.populations):
-        rows = preview.rows(index)
-        sizes.append(best := max(rows, key=lambda row: row[2])[0])
-        lines += [f"{population.name} alone"] * joint + [f"{'n':>9}{'sites':>14}{'segregating':>16}"]
-        lines += [f"{n:>9}{sites:>14,}{varied:>16,.1f}{'  <- the most' * (n == best)}" for n, sites, varied in rows]
-        lines += [""] * joint
-        named = {"population": population.name} if joint else {}
-        table += [named | dict(zip(("n", "sites", "segregating_sites"), row, strict=True)) for row in rows]
-    if not joint:
-        return account, {"preview": table}, lines
-    sizes = request.sizes(len(sizes)) or sizes
-    sites = found.sites_with(sizes)
-    lines.append(f"Together, --project {','.join(map(str, sizes))} keeps {sites:,} sites.")
-    return account, {"preview": table, "together": {"sample_sizes": sizes, "sites": sites}}, lines
+        lines = _account_lines(summary.account) + summary.lines
+        typer.echo("\n".join(map(printable, lines)))
+    for warning in summary.account.warnings:
+        warn(warning)
 
 
 @contextmanager
 def _scanned(request: Request, preview: bool = False) -> Iterator["Scan"]:
+    """Read the variants under a progress bar. The scan stays open after the bar has gone."""
     from jaxsfs.io.vcf._scan import scanned
 
     from ..runtime._progress import track
 
     with ExitStack() as stack:
-        with track("Reading the variants (MB)", shown=True) as update:
+        with track("Reading the variants (MB)", shown=True) as meter:
 
-            def progress(done: int, total: int) -> None:
-                update(done // _MEGABYTE, max(total // _MEGABYTE, 1))
+            def show_progress(bytes_read: int, total_bytes: int) -> None:
+                meter.update(bytes_read // _MEGABYTE, max(total_bytes // _MEGABYTE, 1))
 
-            scan = stack.enter_context(scanned(request, progress, preview))
+            scan = stack.enter_context(scanned(request, show_progress, preview))
         yield scan
 
 
-def _facts_of(account: "Account") -> dict[str, Any]:
+def _write_spectra(request: Request, output: Path) -> _Summary:
+    from jaxsfs.io.vcf._account import account_for
+    from jaxsfs.io.vcf._outputs import check_output, write_spectra
+    from jaxsfs.io.vcf._sites import Dropped
+    from jaxsfs.io.vcf._spectra import spectra_of
+
+    # The output is checked before the long read, and again once the classes are known.
+    check_output(request, output, request.class_names)
+    with _scanned(request) as scan:
+        account = account_for(request, scan.found)
+        class_names = request.class_names or sorted(scan.ledger.classes, key=str)
+        obstacle = check_output(request, output, class_names)
+        spectra = spectra_of(request, scan, account, obstacle)
+    destinations, leftovers = write_spectra(request, output, spectra)
+
+    kept_sites = sum(made.sites for made in spectra.classes)
+    account.dropped[Dropped.thinned] = scan.found.sites_with(account.sizes) - kept_sites
+    account.warnings.extend(spectra.warnings + leftovers)
+    return _summary_of_spectra(request, account, spectra, destinations)
+
+
+def _summary_of_spectra(request: Request, account: "Account", spectra: Any, destinations: Any) -> _Summary:
+    """What was written. `destinations` has the file and the folder of bootstraps of each class."""
+    blocks, why_no_bootstraps, _ = spectra.resampling
+    sizes = " and ".join(f"{n:,}" for n in account.sizes)
+    folding = "folded" if request.fold else "unfolded"
+    lines = [f"n = {sizes} chromosomes, {folding}"]
+    class_records = []
+    for made, (file, folder) in zip(spectra.classes, destinations, strict=True):
+        class_records.append(_class_record(made, file, folder if blocks else None))
+        lines += _class_lines(made, file)
+        if blocks:
+            lines.append(f"Wrote {folder}: {request.replicates:,} bootstraps of {blocks.description}")
+    if why_no_bootstraps:
+        lines.append(f"Wrote no bootstraps: {why_no_bootstraps}")
+    elif blocks and request.bootstraps is None:
+        lines[-1] += " (--bootstraps 0 declines)"
+
+    record: dict[str, Any] = {
+        "n": account.sizes[0] if len(account.sizes) == 1 else None,
+        "sample_sizes": account.sizes,
+        "folded": request.fold,
+        "projected": any(made.spectrum.projected for made in spectra.classes),
+        "blocks": len(blocks) if blocks else None,
+        "why_no_bootstraps": why_no_bootstraps,
+        "spectra": class_records,
+    }
+
+    lengths = [made.spectrum.length for made in spectra.classes]
+    if request.annotation and all(lengths):
+        fourfold_length, zerofold_length = lengths
+        ratio = zerofold_length / fourfold_length
+        record["theta_ratio"] = ratio
+        lines.append(f"The theta ratio of 0-fold to 4-fold sites is {ratio:.4g}. A fit takes it from the lengths.")
+    return _Summary(account, record, lines)
+
+
+def _class_record(made: Any, file: Path, bootstrap_folder: Path | None) -> dict[str, Any]:
+    spectrum = made.spectrum
+    return {
+        "class": made.name,
+        "sites": made.sites,
+        "segregating_sites": spectrum.segregating_sites,
+        "length": spectrum.length,
+        "length_source": spectrum.length_source,
+        "divergence": spectrum.divergence,
+        "divergence_length": spectrum.divergence_length,
+        "kept_share": spectrum.kept_share,
+        "file": str(file),
+        "bootstraps": str(bootstrap_folder) if bootstrap_folder else None,
+    }
+
+
+def _class_lines(made: Any, file: Path) -> list[str]:
+    spectrum = made.spectrum
+    lines = [f"Wrote {file}: {made.sites:,} sites, {spectrum.segregating_sites:,.1f} segregating"]
+    if spectrum.length:
+        lines.append(f"  length {spectrum.length:,.0f}, from {spectrum.length_source}")
+    if spectrum.divergence is not None:
+        lines.append(f"  {spectrum.divergence:,.1f} fixed differences")
+    return lines
+
+
+def _preview(request: Request) -> _Summary:
+    """For each population alone, the sites that each projection keeps; and for several, those that they keep together."""
+    from jaxsfs.io.vcf._account import account_for
+    from jaxsfs.io.vcf._tally import Preview
+
+    preview = Preview()
+    with _scanned(request, preview=True) as scan:
+        account = account_for(request, scan.found, preview=True)
+        for usable in scan.ledger.usable([0]):
+            preview.add(usable)
+
+    is_joint = len(scan.found.populations) > 1
+    table = []
+    lines = []
+    best_sizes = []
+    for index, population in enumerate(scan.found.populations):
+        rows = preview.rows(index)
+        best_n, _, _ = max(rows, key=_segregating_sites)
+        best_sizes.append(best_n)
+        named = {"population": population.name} if is_joint else {}
+        for n, sites, segregating in rows:
+            table.append({**named, "n": n, "sites": sites, "segregating_sites": segregating})
+        if is_joint:
+            lines += [f"{population.name} alone", *_preview_lines(rows, best_n), ""]
+        else:
+            lines += _preview_lines(rows, best_n)
+
+    record: dict[str, Any] = {"preview": table}
+    if is_joint:
+        sizes = request.sizes(len(best_sizes)) or best_sizes
+        sites = scan.found.sites_with(sizes)
+        record["together"] = {"sample_sizes": sizes, "sites": sites}
+        lines.append(f"Together, --project {','.join(map(str, sizes))} keeps {sites:,} sites.")
+    return _Summary(account, record, lines)
+
+
+def _segregating_sites(preview_row: tuple[int, int, float]) -> float:
+    _, _, segregating = preview_row
+    return segregating
+
+
+def _preview_lines(rows: list[tuple[int, int, float]], best_n: int) -> list[str]:
+    lines = [f"{'n':>9}{'sites':>14}{'segregating':>16}"]
+    for n, sites, segregating in rows:
+        mark = "  <- the most" if n == best_n else ""
+        lines.append(f"{n:>9}{sites:>14,}{segregating:>16,.1f}{mark}")
+    return lines
+
+
+def _account_record(account: "Account") -> dict[str, Any]:
+    """Who was sampled, and what became of every record, as JSON. A table of SNPs does not say how many samples it has."""
     names, samples, chromosomes = zip(*account.populations, strict=True)
     return {
         "format_version": 1,
@@ -274,7 +351,8 @@ def _facts_of(account: "Account") -> dict[str, Any]:
     }
 
 
-def _summary_of(account: "Account") -> list[str]:
+def _account_lines(account: "Account") -> list[str]:
+    """Who was sampled, and what became of every record."""
     lines = []
     for name, samples, chromosomes in account.populations:
         members = f"{samples:,} samples," if samples else "up to"
@@ -284,5 +362,6 @@ def _summary_of(account: "Account") -> list[str]:
         lines.append(f"{account.added_snps:>12,} more SNPs, from records that hold several")
     for reason, records in account.reasons():
         lines.append(f"{records:>12,} dropped: {reason.value}")
-    lines.append(f"{account.records + account.added_snps - account.dropped.total():>12,} kept")
+    kept = account.records + account.added_snps - account.dropped.total()
+    lines.append(f"{kept:>12,} kept")
     return [*lines, *account.notes, ""]

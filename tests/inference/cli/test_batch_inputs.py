@@ -5,10 +5,9 @@ import shutil
 import pytest
 from reference import DATA
 
-from jaxsfs.inference.cli._batch_inputs import Loader
-from jaxsfs.inference.cli._classes import Classes
-from jaxsfs.inference.cli._manifest import Entry, read_manifest
-from jaxsfs.inference.cli._options import Scale, Search
+from jaxsfs.inference.cli._batch import InputLoader
+from jaxsfs.inference.cli._manifest import BatchEntry, read_manifest
+from jaxsfs.inference.cli._options import SearchOptions, SelectionOptions, UnitOptions
 from jaxsfs.inference.cli._reading import Reading
 
 
@@ -58,9 +57,9 @@ def test_a_faulty_manifest_is_refused_with_its_place(text, message, tmp_path):
 
 def test_a_manifests_cells_go_before_the_flags(tmp_path):
     text = f"file,project,length\n{DATA / 'unfolded.fs'},4,1000\n{DATA / 'unfolded.fs'},,\n"
-    loader = Loader(Classes(), Reading(project=6), Scale(1e-8, 500.0), [], Search())
+    loader = InputLoader(SelectionOptions(), Reading(project=6), UnitOptions(1e-8, 500.0), [], SearchOptions())
     loaded = [loader.load(entry) for entry in entries_of(text, tmp_path)]
-    assert [(own["data"].n, own["units"].length) for own in loaded] == [(4, 1000), (6, 500)]
+    assert [(row["data"].n, row["units"].length) for row in loaded] == [(4, 1000), (6, 500)]
 
 
 def test_folders_of_selected_sites_and_of_bootstraps_are_paired_by_name(tmp_path):
@@ -74,10 +73,13 @@ def test_folders_of_selected_sites_and_of_bootstraps_are_paired_by_name(tmp_path
     ):
         (tmp_path / name).parent.mkdir(parents=True, exist_ok=True)
         shutil.copy(DATA / ("folded.fs" if "lof" in name else "unfolded.fs"), tmp_path / name)
-    classes, folders = Classes([tmp_path / "bootstrap-lof"], ["0.2"]), [tmp_path / "boots", tmp_path / "lof-boots"]
-    loaded = Loader(classes, Reading(), Scale(), folders, Search()).load(
-        Entry("a", {"file": tmp_path / "neutral/a.fs"}, {})
+    classes, folders = (
+        SelectionOptions([tmp_path / "bootstrap-lof"], ["0.2"]),
+        [tmp_path / "boots", tmp_path / "lof-boots"],
     )
-    (own,) = loaded["selected"]
-    assert (own.name, own.theta_ratio, own.data.folded) == ("lof", 0.2, True)
-    assert [replicate.folded for replicate in (*loaded["bootstraps"], *own.bootstraps)] == [False, False, True, True]
+    loaded = InputLoader(classes, Reading(), UnitOptions(), folders, SearchOptions()).load(
+        BatchEntry("a", {"file": tmp_path / "neutral/a.fs"}, {})
+    )
+    (lof,) = loaded["selected"]
+    assert (lof.name, lof.theta_ratio, lof.data.folded) == ("lof", 0.2, True)
+    assert [replicate.folded for replicate in (*loaded["bootstraps"], *lof.bootstraps)] == [False, False, True, True]
