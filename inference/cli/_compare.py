@@ -15,7 +15,6 @@ from ._fitting import run_verb
 from ._inputs import read_inputs
 from ._options import MODEL, OUTPUT, SearchOptions, SelectionOptions, UnitOptions, chosen_models, option
 from ._reading import Reading
-from ._startup import suit_threads_to
 from ._terminal import NOT_CONVERGED, tell, warn
 
 _Models = Annotated[
@@ -64,6 +63,9 @@ def compare(
     arguments["models"] = chosen_models(model or [], parameters or []) or None
     arguments["units"] = inputs.units(units)
     arguments["tests"] = [_parse_pair(pair) for pair in test] if test else None
+
+    from ._startup import suit_threads_to
+
     # Joint models are fitted side by side, which one thread in XLA would undo.
     if inputs.data.counts.ndim == 1:
         suit_threads_to(inputs.entries())

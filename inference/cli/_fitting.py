@@ -16,7 +16,6 @@ from . import _options as options
 from ._inputs import read_inputs
 from ._options import SamplerOptions, SearchOptions, SelectionOptions, UnitOptions, chosen_model
 from ._reading import Reading
-from ._startup import suit_threads_to
 from ._terminal import NOT_CONVERGED, tell, warn
 
 DEMO_FILE = Path(__file__).with_name("demo.fs")
@@ -52,6 +51,8 @@ def fit(
     figures = figures or []
     inputs = read_inputs(data, reading, selection, search, bootstraps, output=output, figures=figures)
     arguments.update(inputs.arguments(), units=inputs.units(units))
+
+    from ._startup import suit_threads_to
 
     suit_threads_to(inputs.entries())
     result = run_verb(inference.fit, **arguments)

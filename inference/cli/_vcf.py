@@ -286,7 +286,7 @@ def _class_lines(made: Any, file: Path) -> list[str]:
 
 
 def _preview(request: Request) -> _Summary:
-    """For each population alone, the sites that each projection keeps; and for several, those that they keep together."""
+    """The sites that each projection keeps in each population alone, and those that several keep together."""
     from jaxsfs.io.vcf._account import account_for
     from jaxsfs.io.vcf._tally import Preview
 
@@ -335,11 +335,12 @@ def _preview_lines(rows: list[tuple[int, int, float]], best_n: int) -> list[str]
 
 
 def _account_record(account: "Account") -> dict[str, Any]:
-    """Who was sampled, and what became of every record, as JSON. A table of SNPs does not say how many samples it has."""
+    """Who was sampled, and what became of every record, as JSON."""
     names, samples, chromosomes = zip(*account.populations, strict=True)
     return {
         "format_version": 1,
         "population": ", ".join(filter(None, names)) or None,
+        # A table of SNPs does not say how many samples it has.
         "samples": None if None in samples else sum(samples),
         "chromosomes": sum(chromosomes),
         "populations": [population._asdict() for population in account.populations],
