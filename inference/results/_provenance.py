@@ -18,11 +18,18 @@ _LIBRARIES = ("jax", "jaxlib", "numpy", "scipy", "diffrax", "numpyro")
 
 @dataclass(frozen=True)
 class Provenance:
-    """The inputs and the programs behind a result.
+    """The inputs and the programs behind a stored result: the `provenance` of what `load` returns.
 
     Attributes:
         inputs: the SHA-256 of each input, by its path. It is None for a pipe, which cannot be read twice.
         versions: the version of jaxsfs, of Python and of each numerical library.
+
+    Returns:
+        Plain data.
+
+    Example:
+        >>> Provenance(inputs={}, versions={"jaxsfs": "0.3.0"}).versions["jaxsfs"]
+        '0.3.0'
     """
 
     inputs: dict[str, str | None]
