@@ -43,7 +43,7 @@ def prior_of(parameter: Parameter, request: Request) -> Prior:
         return request.priors[parameter.name]
     kind = request.kinds[parameter.name]
     prior = as_prior(parameter.name, kind.prior) if kind else flat_prior(parameter)
-    for normal_prior in request.problem.beliefs:
+    for normal_prior in request.problem.normal_priors:
         if normal_prior.name == parameter.name:
             # The problem's penalties already hold this prior, and it must not count twice.
             return prior._replace(density=Flat(normal_prior.logarithmic))
