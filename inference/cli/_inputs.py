@@ -95,7 +95,8 @@ def read_inputs(
     if output is not None:
         from ..storage._folder import check_destination, checked_formats
 
-        check_destination(output, inputs.files, checked_formats(figures))
+        checked_formats(figures)
+        check_destination(output, inputs.files)
     return inputs
 
 

@@ -102,9 +102,6 @@ def undetermined_history(result: Result) -> list[str]:
     return [name for name, row in history_parameters(result).items() if not row.determined]
 
 
-loose_history = undetermined_history
-
-
 def named_model(result: Result) -> Model | None:
     """The named model that was fitted, or None for a user's function or a demes graph."""
     sample = sample_of(fitted.data for fitted in classes_of(result).values())

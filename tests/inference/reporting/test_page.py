@@ -11,6 +11,7 @@ from reference import DATA
 
 from jaxsfs.inference import load
 from jaxsfs.inference.reporting._methods import methods_of
+from jaxsfs.inference.storage._stored import save
 
 LABEL, CLASS = "<script>alert(1)</script>", r"<i>$\no{$</i>"
 
@@ -69,3 +70,19 @@ def test_the_methods_say_what_was_done_and_nothing_else(fitted, posterior):
         "did not pass its checks": [False, False, True],
     }
     assert {claim: [claim in text for text in texts] for claim in claims} == claims
+
+
+def test_a_notebook_shows_the_table_and_runs_no_label(fitted):
+    shown = fitted._repr_html_()
+    assert "0.2083 to 0.2542" in shown
+    assert "<i>" not in shown
+
+
+def test_figures_come_as_pdf_and_svg_and_go_with_their_result(fitted, tmp_path):
+    replace(fitted, selected={}).save(tmp_path, figures=["pdf", "svg"])
+    assert (tmp_path / "sizes.pdf").read_bytes().startswith(b"%PDF")
+    assert ">years ago</text>" in (tmp_path / "sizes.svg").read_text(encoding="utf-8")
+    save(fitted, tmp_path, (), with_report=False)
+    assert sorted(path.name for path in tmp_path.iterdir()) == ["history.yaml", "result.json", "sizes.csv"]
+    with pytest.raises(ValueError, match="cannot be written as 'eps'"):
+        fitted.save(tmp_path, figures="eps")

@@ -73,7 +73,7 @@ def test_four_panels_in_seven_inches_keep_their_labels_apart(fitted):
     figure.draw_without_rendering()
     for ax in panels:
         low, high = ax.get_xlim()
-        boxes = [own.get_window_extent() for own in ax.get_xticklabels() if low <= own.get_position()[0] <= high]
+        boxes = [text.get_window_extent() for text in ax.get_xticklabels() if low <= text.get_position()[0] <= high]
         assert len(boxes) > 1
         assert not any(left.overlaps(right) for left, right in pairwise(boxes))
 
@@ -81,9 +81,9 @@ def test_four_panels_in_seven_inches_keep_their_labels_apart(fitted):
 @pytest.mark.parametrize(
     ("draw", "message"),
     [
-        (lambda own, ax: plot.sizes(replace(own, real_units={}), ax, units="years"), "--mutation-rate"),
-        (lambda own, ax: plot.selection(own, ax, units="s"), "--masses"),
-        (lambda own, ax: plot.spectrum(own, ax, color="nocolour"), "color must be"),
+        (lambda result, ax: plot.sizes(replace(result, real_units={}), ax, units="years"), "--mutation-rate"),
+        (lambda result, ax: plot.selection(result, ax, units="s"), "--masses"),
+        (lambda result, ax: plot.spectrum(result, ax, color="nocolour"), "color must be"),
     ],
 )
 def test_what_cannot_be_drawn_is_refused(fitted, ax, draw, message):
