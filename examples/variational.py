@@ -26,7 +26,7 @@ def model():
     misid = numpyro.sample("misid", Beta(1, 9))
 
     expected = expected_sfs(History.step(nu, tau), data.n, theta)
-    spectrum = SpectrumDistribution(expected, misid, folded=data.folded, mask=data.mask)
+    spectrum = SpectrumDistribution.like(data, expected, misid)  # folded and masked as the data are
     numpyro.sample("counts", spectrum, obs=data.counts)
 
 
