@@ -16,8 +16,8 @@ import numpy as np
 from jaxsfs._demography import Demography
 from jaxsfs._demography_record import to_record
 
+from ..likelihood._binding import names_by_class
 from ..likelihood._forward import NEUTRAL
-from ..likelihood._request import _by_owner
 from ..models._kinds import fixed_value, free_parameter
 from ..models._model import Model, users_model
 from ..models._returns import POINTS, returns_of
@@ -107,7 +107,7 @@ def _limits_of(class_name: str, arguments: Mapping[str, Any], selected: list[Sel
     limits = {}
     for kind in LIMITS:
         given = arguments.get(kind) or {}
-        names = _by_owner(given, class_names)[class_name]
+        names = names_by_class(given, class_names)[class_name]
         limits[kind] = {name: given[prefix + name] for name in names}
     return limits
 
