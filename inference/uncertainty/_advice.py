@@ -1,4 +1,9 @@
-"""The warnings of a result. They are written together, so that no two pull in opposite directions."""
+"""The warnings of a result. They are written together, so that no two pull in opposite directions.
+
+`of_the_data_and_the_fit` tells of faulty spectra and poor fits, with the one remedy that should come first. Fits and
+posteriors both have those. `of_the_estimates` tells of what qualifies a fit's rows: a lone start, rival peaks, bounds,
+ridges, and parameters that are not determined.
+"""
 
 import math
 from collections import defaultdict
@@ -15,183 +20,317 @@ from ..models._histories import richer_than
 from ..models._kinds import Kind
 from ..models._selection import richer_selection
 from ..search._starts import LONELY_LEAD
+from ._assessment import Assessment
 from ._findings import Findings
-from ._goodness import VERY_POOR
+from ._goodness import VERY_POOR, Goodness, Residuals
 from ._quantities import PARAMETERS
+from ._region import LOWER, UPPER, ConfidenceRegion
 from ._rows import Estimate
-from ._steps import Step, Survey
+from ._steps import Step
 
-_MOST_STRAIN = 3.0
+# In standard deviations. An estimate that is further from the centre of its prior gets a warning.
+_FARTHEST_FROM_A_PRIOR = 3.0
 # The noise of linkage blunts the test of fit. So with replicates, a fault that accounts for a p under this is named.
 _WORTH_A_LOOK = 0.01
-_NO_ROWS = (
-    "Hold one with --fix at a value known from elsewhere, or see with `jaxsfs compare` which model they can bear."
-)
 
 
 def listed(words: Iterable[str], last_word: str = "and") -> str:
+    """The words as a list in prose: "a, b and c"."""
     *others, last = words
-    return f"{', '.join(others)} {last_word} {last}" if others else last
+    if not others:
+        return last
+    return f"{', '.join(others)} {last_word} {last}"
 
 
-def of_the_data_and_the_fit(request: Request, found: Findings) -> list[str]:
+# The data, and how well the model fits them.
+
+
+def of_the_data_and_the_fit(request: Request, findings: Findings) -> list[str]:
     """What `show` says of each spectrum, and what is wrong with a fit that is very poor."""
-    notes = list(request.notes)
-    for belief in request.problem.beliefs:
-        if (strain := abs(float(belief.residual(found.values[belief.name])))) > _MOST_STRAIN:
-            notes.append(
-                f"The data pull {belief.name} to {found.values[belief.name]:.3g}, {strain:.1f} standard deviations "
-                "from the centre of its prior. Check that prior (a lognormal takes the mean of the logarithm), or try "
-                "another --dfe."
-            )
-    for step, residuals in zip(found.steps, found.residuals, strict=True):
-        for forward in (sites.forward for sites in step.problem.classes):
-            test, data = found.goodness.get(forward.name), request.spectra[forward.name]
-            p_value = test.p_value if test else 1.0
-            is_doubtful = p_value < (_WORTH_A_LOOK if request.replicates else VERY_POOR)
-            suspect = residuals.suspect(forward.name) if is_doubtful else None
-            doubts = of_the_spectrum(forward, data, suspect)
-            notes += [f"{forward.name}: {text}" if len(request.spectra) > 1 else text for text in doubts]
-            if test and (p_value < VERY_POOR or suspect):
-                # With replicates, the smooth test may be the one that fails.
-                evidence = f"Pearson's statistic is {test.statistic:,.1f} where about {test.expected:,.1f} is expected"
-                if request.replicates:
-                    chance = "under 1e-10" if p_value < 1e-10 else f"{p_value:.1g}"
-                    evidence = f"p is {chance}, allowing for linkage"
-                remedy = _remedy(request, found, forward, suspect, doubts)
-                notes.append(f"The model fits the {forward.name} spectrum poorly: {evidence}. {remedy}")
+    notes = [*request.notes, *_of_the_priors(request, findings)]
+    for step, residuals in zip(findings.steps, findings.residuals, strict=True):
+        for sites in step.problem.classes:
+            notes += _of_a_class(request, findings, sites.forward, residuals)
     return notes
 
 
 def of_the_spectrum(forward: Forward, data: Spectrum, suspect: Suspect | None = None) -> list[str]:
-    steps = forward.observation.steps
-    # Selection can itself turn a spectrum up at high frequencies.
-    allowed = [kind for own in steps for kind in own.explains] + ["misid"] * bool(forward.selection)
-    # Inbreeding looks like several faults of the counts, whose remedies would only hide it.
-    if suspect and suspect.step and suspect.step.is_shared and not suspect.step.doubt(data):
-        allowed += [kind for kind in suspect.step.explains if kind != "homozygous"]
-    doubts = list(dict.fromkeys(filter(None, (own.doubt(data) for own in steps))))
-    return doubts + [concern.text for concern in concerns(data) if concern.kind not in allowed]
-
-
-def _remedy(request: Request, found: Findings, forward: Forward, suspect: Suspect | None, doubts: list[str]) -> str:
-    if doubts:
-        return "First follow the advice on the spectrum itself."
-    model, neutral = request.problem.model, found.goodness.get(NEUTRAL)
-    richer = f"--model {listed(names, 'or')}" if (names := richer_than(model, request.sample)) else ""
-    if forward.selection and neutral and neutral.p_value < VERY_POOR:
-        return "The neutral sites fit poorly too, so mend that first."
-    ends = {name: list(map(float, own)) for name, own in request.options["bounds"].items()}
-    if pressed := [name for name, own in ends.items() if found.values[name] in own]:
-        return f"First widen the bounds of {listed(pressed)}, which hold the fit back."
-    # The classes come from the same samples, so a fault of the counts would show in the neutral sites too.
-    if suspect and not (forward.selection and neutral and "singletons" in suspect.fault):
-        growth = f"{richer or 'a model with more change of size'} for recent growth, or " * suspect.mimics_growth
-        is_hidden = suspect.step and suspect.step.doubt(request.spectra[forward.name])
-        remake = ", on a spectrum of whole individuals from `jaxsfs vcf --subsample`" if is_hidden else ""
-        alike = _also_lacking_singletons(request, forward) if "too few singletons" in suspect.fault else ""
-        return f"The residuals point to {suspect.fault}. Try {growth}{suspect.remedy}{remake}.{alike}"
-    may_be_linked = not (request.replicates or request.options["unlinked"])
-    linkage = " Linked sites can also do this, and only bootstraps allow for them." if may_be_linked else ""
+    """The doubts about a spectrum itself, less those that the model accounts for, or that `suspect` would."""
+    explained = set()
+    doubts = []
+    for step in forward.observation.steps:
+        explained.update(step.explains)
+        doubt = step.doubt(data)
+        if doubt and doubt not in doubts:
+            doubts.append(doubt)
     if forward.selection:
-        return f"Try another --dfe, such as {richer_selection(forward.selection.name)}, or check the θ ratio.{linkage}"
+        # Selection can itself turn a spectrum up at high frequencies.
+        explained.add("misid")
+    if suspect and suspect.step and suspect.step.is_shared and not suspect.step.doubt(data):
+        # Inbreeding looks like several faults of the counts, whose remedies would only hide it.
+        explained.update(set(suspect.step.explains) - {"homozygous"})
+    return doubts + [concern.text for concern in concerns(data) if concern.kind not in explained]
+
+
+def _of_the_priors(request: Request, findings: Findings) -> Iterator[str]:
+    for prior in request.problem.beliefs:
+        estimate = findings.values[prior.name]
+        deviations = abs(float(prior.residual(estimate)))
+        if deviations > _FARTHEST_FROM_A_PRIOR:
+            yield (
+                f"The data pull {prior.name} to {estimate:.3g}, {deviations:.1f} standard deviations "
+                "from the centre of its prior. Check that prior (a lognormal takes the mean of the logarithm), or try "
+                "another --dfe."
+            )
+
+
+def _of_a_class(request: Request, findings: Findings, forward: Forward, residuals: Residuals) -> Iterator[str]:
+    name = forward.name
+    test = findings.goodness.get(name)
+    suspect = None
+    if test and test.p_value < (_WORTH_A_LOOK if request.replicates else VERY_POOR):
+        suspect = residuals.suspect(name)
+
+    doubts = of_the_spectrum(forward, request.spectra[name], suspect)
+    prefix = f"{name}: " if len(request.spectra) > 1 else ""
+    for doubt in doubts:
+        yield prefix + doubt
+
+    if test and (test.p_value < VERY_POOR or suspect):
+        remedy = "First follow the advice on the spectrum itself."
+        if not doubts:
+            remedy = _remedy(request, findings, forward, suspect)
+        yield f"The model fits the {name} spectrum poorly: {_evidence(request, test)}. {remedy}"
+
+
+def _evidence(request: Request, test: Goodness) -> str:
+    if not request.replicates:
+        return f"Pearson's statistic is {test.statistic:,.1f} where about {test.expected:,.1f} is expected"
+    # With replicates the smooth test may be the one that fails, so Pearson's statistic would not show why.
+    chance = "under 1e-10" if test.p_value < 1e-10 else f"{test.p_value:.1g}"
+    return f"p is {chance}, allowing for linkage"
+
+
+def _remedy(request: Request, findings: Findings, forward: Forward, suspect: Suspect | None) -> str:
+    """What to try first for a class that fits poorly, though its spectrum raises no doubts."""
+    neutral_test = findings.goodness.get(NEUTRAL)
+    if forward.selection and neutral_test and neutral_test.p_value < VERY_POOR:
+        return "The neutral sites fit poorly too, so mend that first."
+
+    at_the_users_bounds = []
+    for name, bounds in request.options["bounds"].items():
+        if findings.values[name] in map(float, bounds):
+            at_the_users_bounds.append(name)
+    if at_the_users_bounds:
+        return f"First widen the bounds of {listed(at_the_users_bounds)}, which hold the fit back."
+
+    if suspect:
+        # The classes come from the same samples, so a fault of the counts would show in the neutral sites too.
+        is_cleared = forward.selection and neutral_test and "singletons" in suspect.fault
+        if not is_cleared:
+            return _remedy_for_a_fault(request, forward, suspect)
+
+    remedy = _remedy_for_the_model(request, forward)
+    if not request.replicates and not request.options["unlinked"]:
+        remedy += " Linked sites can also do this, and only bootstraps allow for them."
+    return remedy
+
+
+def _remedy_for_a_fault(request: Request, forward: Forward, suspect: Suspect) -> str:
+    data = request.spectra[forward.name]
+    to_try = suspect.remedy
+    if suspect.mimics_growth:
+        richer = _richer_models(request) or "a model with more change of size"
+        to_try = f"{richer} for recent growth, or {to_try}"
+    if suspect.step and suspect.step.doubt(data):
+        to_try += ", on a spectrum of whole individuals from `jaxsfs vcf --subsample`"
+    remedy = f"The residuals point to {suspect.fault}. Try {to_try}."
+    if "too few singletons" not in suspect.fault:
+        return remedy
+
+    # In a large sample, the lack of singletons is nearly all that inbreeding shows.
+    observation = forward.observation
+    for step in steps_for(len(observation.shape), observation.folded):
+        if "singletons" not in step.explains or step in observation.steps:
+            continue
+        if not step.fault(observation.shape) and not step.doubt(data):
+            return f"{remedy} If the cause may be {step.meaning}, try {step.flag} instead."
+    return remedy
+
+
+def _remedy_for_the_model(request: Request, forward: Forward) -> str:
+    if forward.selection:
+        return f"Try another --dfe, such as {richer_selection(forward.selection.name)}, or check the θ ratio."
+    richer = _richer_models(request)
     if request.problem.has_selection and not request.two_step:
-        return f"Try {f'{richer}, or ' if richer else ''}--two-step in case selection distorts the history.{linkage}"
+        two_steps = "--two-step in case selection distorts the history"
+        return f"Try {richer}, or {two_steps}." if richer else f"Try {two_steps}."
     if richer:
-        return f"Try {richer}.{linkage}"
+        return f"Try {richer}."
     if forward.populations:
-        return f"Try a richer model: `jaxsfs compare` searches the named ones.{linkage}"
-    return f"Population structure, or selection at linked sites can give a spectrum that no such model fits.{linkage}"
+        return "Try a richer model: `jaxsfs compare` searches the named ones."
+    return "Population structure, or selection at linked sites can give a spectrum that no such model fits."
 
 
-def _also_lacking_singletons(request: Request, forward: Forward) -> str:
-    """In a large sample, the lack of singletons is nearly all that inbreeding shows."""
-    own, data = forward.observation, request.spectra[forward.name]
-    steps = (step for step in steps_for(len(own.shape), own.folded) if "singletons" in step.explains)
-    possible = [step for step in steps if step not in own.steps and not step.fault(own.shape) and not step.doubt(data)]
-    return f" If the cause may be {possible[0].meaning}, try {possible[0].flag} instead." if possible else ""
+def _richer_models(request: Request) -> str | None:
+    """The flag that asks for the next richer models, if there are any."""
+    names = richer_than(request.problem.model, request.sample)
+    return f"--model {listed(names, 'or')}" if names else None
 
 
-def of_the_estimates(request: Request, found: Findings) -> list[str]:
-    pairs = zip(found.steps, found.surveys, strict=True)
-    return [note for step, own in pairs if own for note in _of_a_step(request, found, step, own)] + of_the_means(found)
+# The estimates.
 
 
-def of_the_means(found: Findings) -> list[str]:
-    return [
-        f"The mean of S in {key.table} is not given: few mutations are that strong, so it is set by a tail that no "
-        "sample sees. Read the masses."
-        for key in found.quantities.all
-        if key.name == "mean" and key in found.quantities.meaningless
-    ]
+def of_the_estimates(request: Request, findings: Findings) -> list[str]:
+    """What qualifies the rows of a fit."""
+    rows = {quantity.name: row for quantity, row in findings.rows.items() if quantity.table == PARAMETERS}
+    notes: list[str] = []
+    for step, assessment in zip(findings.steps, findings.assessments, strict=True):
+        if assessment:
+            notes += _of_the_search(request, step, assessment.region)
+            notes += _of_bounds_to_widen(step, assessment, rows)
+            notes += _of_loose_parameters(findings, step, assessment, rows)
+            notes += _of_true_bounds(request, step, assessment.region, rows)
+            notes += _of_refits(step, assessment)
+    return notes + of_the_means(findings)
 
 
-def _of_a_step(request: Request, found: Findings, step: Step, own: Survey) -> Iterator[str]:
-    rows = {key.name: row for key, row in found.rows.items() if key.table == PARAMETERS}
-    fits_poorly = any(test.p_value < VERY_POOR for test in found.goodness.values())
-    problem, optima, region = step.problem, step.optima, own.region
+def of_the_means(findings: Findings) -> list[str]:
+    """A warning for each class whose mean of S is withheld."""
+    notes = []
+    for quantity in findings.quantities.all:
+        if quantity.name == "mean" and quantity in findings.quantities.meaningless:
+            notes.append(
+                f"The mean of S in {quantity.table} is not given: few mutations are that strong, so it is set by a "
+                "tail that no sample sees. Read the masses."
+            )
+    return notes
+
+
+def _of_the_search(request: Request, step: Step, region: ConfidenceRegion) -> Iterator[str]:
+    """A best optimum that only one start reached, and the first rival."""
+    optima = step.optima
     if optima.ends.is_first_converged and optima.lead > LONELY_LEAD:
         advice = "Leave out --starts, or raise it." if request.starts else "Try another --seed, or narrower bounds."
         yield f"Only one start of {optima.starts} reached this optimum, so a better one may exist. {advice}"
-    if own.spans.rival is not None:
-        values = problem.space.named(region.points[own.spans.rival])
+    if region.rivals:
+        rival = region.rivals[0]
+        values = step.problem.space.named(region.points[rival])
+        place = ", ".join(f"{name} = {value:.4g}" for name, value in values.items())
         yield (
-            f"There are several optima. Another, with {', '.join(f'{k} = {v:.4g}' for k, v in values.items())}, is "
-            f"only {max(region.losses[own.spans.rival], 0):.2f} lower in log-likelihood, which chance could explain. "
+            f"There are several optima. Another, with {place}, is "
+            f"only {max(region.losses[rival], 0):.2f} lower in log-likelihood, which chance could explain. "
             "The intervals span both, but values between them may fit poorly. Use --bound to choose one."
         )
-    for p in (p for p in problem.free if p.name in own.held_back):
-        wider = sorted([own.held_back[p.name], p.lower if own.held_back[p.name] > p.upper else p.upper])
+
+
+def _of_bounds_to_widen(step: Step, assessment: Assessment, rows: dict[str, Estimate]) -> Iterator[str]:
+    """The bounds that hold the fit back, and that it could not move by itself."""
+    for parameter in step.problem.free:
+        name = parameter.name
+        if name not in assessment.wider_bounds:
+            continue
+        wider = assessment.wider_bounds[name]
+        lower, upper = (parameter.lower, wider) if wider > parameter.upper else (wider, parameter.upper)
         yield (
-            f"{p.name} is at its bound of {rows[p.name].estimate:g}, and the fit is better beyond it, so what depends "
-            f"on it gets no interval. Widen it, as in --bound {p.name}={wider[0]:.2g}:{wider[1]:.2g}."
+            f"{name} is at its bound of {rows[name].estimate:g}, and the fit is better beyond it, so what depends "
+            f"on it gets no interval. Widen it, as in --bound {name}={lower:.2g}:{upper:.2g}."
         )
-    ridges = [] if problem.penalty or own.constant else step.curvature.ridges(problem.names)
-    if not own.held_back and (note := _undetermined(step, own, rows, fits_poorly)):
-        loose = [group for group in ridges if not all(rows[name].determined for name in group)]
-        ridges = [group for group in ridges if group not in loose]
-        has_rows = any(row.interval for key, row in found.rows.items() if not key.name.endswith("misid"))
-        advice = "The rows that have intervals allow for that, so read those." if has_rows else _NO_ROWS
-        yield " ".join([note, *map(_ridge, loose), *([] if own.constant else [advice])])
-    yield from map(_ridge, ridges)
-    for p, are_limits in zip(problem.free, region.is_limit.T.tolist(), strict=True):
-        for bound, is_limit in zip((p.lower, p.upper), are_limits, strict=True):
-            if not is_limit and math.isclose(rows[p.name].estimate, bound, rel_tol=1e-6, abs_tol=1e-12):
-                yield _at_a_bound(p.name, bound, bound == p.lower, request.kinds.get(p.name))
+
+
+def _of_loose_parameters(
+    findings: Findings, step: Step, assessment: Assessment, rows: dict[str, Estimate]
+) -> Iterator[str]:
+    """One warning for the parameters that are not determined, with their ridges, and one for each other ridge."""
+    ridges = []
+    if not step.problem.penalty and not assessment.moot:
+        ridges = step.curvature.ridges(step.problem.names)
+
+    # A bound that holds the fit back has its own warning, which tells why.
+    sentences = [] if assessment.wider_bounds else _not_determined(findings, step, assessment, rows)
+    if sentences:
+        for ridge in list(ridges):
+            if not all(rows[name].determined for name in ridge):
+                sentences.append(_of_a_ridge(ridge))
+                ridges.remove(ridge)
+        if not assessment.moot:
+            sentences.append(_what_to_read(findings))
+        yield " ".join(sentences)
+    for ridge in ridges:
+        yield _of_a_ridge(ridge)
+
+
+def _not_determined(findings: Findings, step: Step, assessment: Assessment, rows: dict[str, Estimate]) -> list[str]:
+    """A sentence for each group of parameters that are not determined for one reason."""
+    sentences = []
+    if assessment.moot:
+        sentence = (
+            f"The data do not pin down {', '.join(assessment.moot)}: a constant size fits about as well, and then "
+            "sizes and times trade off freely."
+        )
+        # A poor fit is advised to try a richer model, so it must not be advised a simpler one too.
+        fits_poorly = any(test.p_value < VERY_POOR for test in findings.goodness.values())
+        if not fits_poorly:
+            sentence += " Use --model constant."
+        sentences.append(sentence)
+
+    intervals = assessment.intervals
+    names_by_range = defaultdict(list)
+    for parameter, column in zip(step.problem.free, assessment.region.parameter_columns, strict=True):
+        if rows[parameter.name].determined or parameter.name in assessment.moot:
+            continue
+        # Only a bound that the profile reached tells of what lies beyond it.
+        is_at_its_bound = intervals.ends[:, column] == (parameter.lower, parameter.upper)
+        is_reached = intervals.is_open[:, column] & is_at_its_bound
+        directions = []
+        if is_reached[LOWER]:
+            directions.append("down to 0" if parameter.logarithmic else "down to minus infinity")
+        if is_reached[UPPER]:
+            directions.append("up to infinity")
+        values = f"values {listed(directions)}" if directions else "very different values"
+        names_by_range[values].append(parameter.name)
+
+    for values, names in sorted(names_by_range.items(), reverse=True):
+        opening = "Nor do they" if sentences else "The data do not"
+        sentences.append(f"{opening} pin down {', '.join(names)}: {values} fit about as well.")
+    return sentences
+
+
+def _of_a_ridge(names: Iterable[str]) -> str:
+    return f"{listed(names)} trade off along a ridge: the data tell a combination far better than any one."
+
+
+def _what_to_read(findings: Findings) -> str:
+    if any(row.interval for quantity, row in findings.rows.items() if not quantity.name.endswith("misid")):
+        return "The rows that have intervals allow for that, so read those."
+    return (
+        "Hold one with --fix at a value known from elsewhere, or see with `jaxsfs compare` which model they can bear."
+    )
+
+
+def _of_true_bounds(request: Request, step: Step, region: ConfidenceRegion, rows: dict[str, Estimate]) -> Iterator[str]:
+    """The estimates at bounds that are not artificial, and the model's constraints that the fit presses against."""
+    problem = step.problem
+    for axis, parameter in enumerate(problem.free):
+        estimate = rows[parameter.name].estimate
+        for side, bound in ((LOWER, parameter.lower), (UPPER, parameter.upper)):
+            if not region.is_artificial[side, axis] and math.isclose(estimate, bound, rel_tol=1e-6, abs_tol=1e-12):
+                kind = request.kinds.get(parameter.name)
+                yield _at_a_bound(parameter.name, bound, kind, is_lower=bound == parameter.lower)
     for constraint in problem.model.constraints:
-        if constraint.slack(problem.fixed | optima.values) < 2 * MARGIN:
+        if constraint.slack(problem.fixed | step.optima.values) < 2 * MARGIN:
             yield constraint.warning
-    if own.failed_refits and step.replicates is not None:
-        count = len(step.replicates)
-        yield f"{own.failed_refits} of the {count} bootstrap refits did not converge, so the intervals are rough."
 
 
-def _at_a_bound(name: str, bound: float, is_lower: bool, kind: Kind | None) -> str:
-    if kind and not kind.allows(math.nextafter(bound, -math.inf if is_lower else math.inf)):
-        return f"{name} is at its bound of {bound:g}, the {'least' if is_lower else 'most'} that it can be."
+def _at_a_bound(name: str, bound: float, kind: Kind | None, is_lower: bool) -> str:
+    just_beyond = math.nextafter(bound, -math.inf if is_lower else math.inf)
+    if kind and not kind.allows(just_beyond):
+        extreme = "least" if is_lower else "most"
+        return f"{name} is at its bound of {bound:g}, the {extreme} that it can be."
     return f"{name} is at its bound of {bound:g}. The intervals hold only if the truth is not beyond it."
 
 
-def _ridge(group: Iterable[str]) -> str:
-    return f"{listed(group)} trade off along a ridge: the data tell a combination far better than any one."
-
-
-def _undetermined(step: Step, own: Survey, rows: dict[str, Estimate], fits_poorly: bool) -> str:
-    advice = "" if fits_poorly else " Use --model constant."
-    notes = [
-        f"The data do not pin down {', '.join(own.constant)}: a constant size fits about as well, and then sizes and "
-        f"times trade off freely.{advice}"
-    ] * bool(own.constant)
-    reaches = defaultdict(list)
-    for p, column in zip(step.problem.free, own.region.columns, strict=True):
-        if not rows[p.name].determined and p.name not in own.constant:
-            words = ("down to 0" if p.logarithmic else "down to minus infinity", "up to infinity")
-            # Only a bound that the profile reached tells of what lies beyond it.
-            is_reached = own.spans.is_open[:, column] & (own.spans.ends[:, column] == (p.lower, p.upper))
-            ends = [word for word, reached in zip(words, is_reached, strict=True) if reached]
-            reaches[f"values {listed(ends)}" if ends else "very different values"].append(p.name)
-    for reach, names in sorted(reaches.items(), reverse=True):
-        notes.append(
-            f"{'Nor do they' if notes else 'The data do not'} pin down {', '.join(names)}: {reach} fit about as well."
-        )
-    return " ".join(notes)
+def _of_refits(step: Step, assessment: Assessment) -> Iterator[str]:
+    if assessment.failed_refits and step.replicates is not None:
+        failed, count = assessment.failed_refits, len(step.replicates)
+        yield f"{failed} of the {count} bootstrap refits did not converge, so the intervals are rough."

@@ -1,6 +1,7 @@
 """The time before the present of each event of a history, in 2·N0 generations.
 
-A named model declares its events. Those of a user's function or a demes graph are read from the steps that it makes.
+A named model declares its events, each as a sum of its durations. Those of a user's function or a demes graph are read
+from the steps that it makes: splits, admixtures, pulses, the start and end of migration, and the start of each epoch.
 """
 
 from collections import Counter, OrderedDict
@@ -19,10 +20,6 @@ from jaxsfs._values import known
 
 from ..models._events import numbered
 from ..models._model import Model
-from ._chunks import of_model
-
-# It begins the names of the dates that only mark the start of an epoch.
-_EPOCH = "epoch"
 
 
 class Date(NamedTuple):
@@ -33,73 +30,95 @@ class Date(NamedTuple):
     follows: tuple[str, ...]
 
 
-class _Moment(NamedTuple):
-    """An event that comes after so many `epochs`."""
+class _Event(NamedTuple):
+    """An event that was read from a history. Its date is the sum of the durations after the `epochs_before` it."""
 
     name: str
-    epochs: int
+    epochs_before: int
+
+    @property
+    def is_start_of_epoch(self) -> bool:
+        """Whether it only marks where an epoch begins."""
+        return self.name.startswith("epoch")
 
 
-def is_users(model: Model) -> bool:
+def is_users_function(model: Model) -> bool:
     """Whether the model is a user's function, whose parameters have no known units."""
     return None in model.kinds.values()
 
 
-def dates_of(model: Model, values: Mapping[str, np.ndarray]) -> list[Date]:
-    """The date of each event, oldest first, for each entry of the arrays in `values`."""
-    if is_users(model) or model.N0:
-        return [Date(name, time, ()) for name, time in of_model(_read_dates, model, values).items()]
+def declared_dates(model: Model, values: Mapping[str, np.ndarray]) -> list[Date]:
+    """The date of each event of a named model, oldest first, for each entry of the arrays in `values`."""
     dates = []
     for event in model.events:
         time = np.sum([values[name] for name in event.durations], axis=0)
-        dates.append(Date(event.name, time, event.durations))
+        dates.append(Date(event.name, time, follows=event.durations))
     return dates
+
+
+@jax.jit(static_argnums=0)
+def read_dates(model: Model, values: Mapping[str, Any]) -> Mapping[str, Any]:
+    """The date of each event of a function or a graph by name, for each entry of the arrays in `values`."""
+    return jax.vmap(partial(_read_dates_at, model))(values)
+
+
+def _read_dates_at(model: Model, values: Mapping[str, Any]) -> Mapping[str, Any]:
+    # Where events can pass one another, each order has a history, and the dates are those of the order that holds.
+    if model.orders:
+        order, histories = model.orders(values)
+    else:
+        order, histories = 0, [model(values)]
+    dates_by_order = [_dates_in(history) for history in histories]
+
+    # JAX would sort the keys of a plain dict.
+    dates = OrderedDict()
+    for event in _events_of(histories[0]):
+        # The epochs of a graph are not those of its file, since every event of any deme ends one.
+        if event.is_start_of_epoch and not is_users_function(model):
+            continue
+        if all(event.name in of_an_order for of_an_order in dates_by_order):
+            candidates = [of_an_order[event.name] for of_an_order in dates_by_order]
+            dates[event.name] = jnp.array(candidates, float)[order]
+    return dates
+
+
+def _dates_in(history: History | Demography) -> dict[str, Any]:
+    durations = _durations_of(history)
+    return {event.name: sum(durations[event.epochs_before :]) for event in _events_of(history)}
 
 
 @lru_cache(maxsize=256)
 def summed_dates(model: Model, free: tuple[str, ...]) -> tuple[str, ...]:
     """The names of the dates that are sums of durations and move with the `free` parameters, so have no row yet."""
     names: list[str] = []
-    if is_users(model):
-        jax.eval_shape(lambda values: names.extend(_sums_in(model(values))), dict.fromkeys(model.names, 1.0))
+
+    def note_the_sums(values: Mapping[str, Any]) -> None:
+        names.extend(_sums_in(model(values)))
+
+    if is_users_function(model):
+        # Tracing the function tells the durations that depend on parameters from those that are constants.
+        jax.eval_shape(note_the_sums, dict.fromkeys(model.names, 1.0))
     for event in model.events:
         if len(event.durations) > 1 and set(event.durations) & set(free):
             names.append(event.name)
     return tuple(name for name in names if name not in model.names)
 
 
-def _sums_in(history: History | Demography) -> Iterator[str]:
-    """The history is traced, so a duration that is known is a constant."""
-    durations, moments = _durations_of(history), _moments_of(history)
-    with_events = {moment.epochs for moment in moments if not moment.name.startswith(_EPOCH)}
-    for name, epochs in moments:
-        since = durations[epochs:]
-        is_repeated = name.startswith(_EPOCH) and epochs in with_events
-        if len(since) > 1 and not is_repeated and any(known(duration) is None for duration in since):
-            yield name
+def _sums_in(traced: History | Demography) -> Iterator[str]:
+    """The names of the dates that sum several durations, of which some are traced."""
+    durations = _durations_of(traced)
+    events = _events_of(traced)
+    epochs_with_events = {event.epochs_before for event in events if not event.is_start_of_epoch}
+    for event in events:
+        if event.is_start_of_epoch and event.epochs_before in epochs_with_events:
+            # The same date has a better name.
+            continue
+        since = durations[event.epochs_before :]
+        if len(since) > 1 and any(known(duration) is None for duration in since):
+            yield event.name
 
 
-@jax.jit(static_argnums=0)
-def _read_dates(model: Model, values: Mapping[str, Any]) -> Mapping[str, Any]:
-    return jax.vmap(partial(_dates_at, model))(values)
-
-
-def _dates_at(model: Model, values: Mapping[str, Any]) -> Mapping[str, Any]:
-    """Where events can pass one another, each date comes from the history whose order the values have."""
-    order, histories = model.orders(values) if model.orders else (0, [model(values)])
-    by_order = [_dates_in(history) for history in histories]
-    dates = OrderedDict()
-    for name in by_order[0]:
-        # The epochs of a graph are not those of its file, since every event of any deme ends one.
-        is_wanted = is_users(model) or not name.startswith(_EPOCH)
-        if is_wanted and all(name in others for others in by_order):
-            dates[name] = jnp.array([others[name] for others in by_order], float)[order]
-    return dates
-
-
-def _dates_in(history: History | Demography) -> dict[str, Any]:
-    durations = _durations_of(history)
-    return {name: sum(durations[epochs:]) for name, epochs in _moments_of(history)}
+# Reading the events of a history.
 
 
 def _durations_of(history: History | Demography) -> list[Any]:
@@ -108,62 +127,68 @@ def _durations_of(history: History | Demography) -> list[Any]:
     return [step.duration for step in history._steps if isinstance(step, Wait)]
 
 
-def _moments_of(history: History | Demography) -> list[_Moment]:
-    count = len(_durations_of(history))
-    starts = [_Moment(f"{_EPOCH}{k + 1}.start", k) for k in range(count)]
+def _events_of(history: History | Demography) -> list[_Event]:
+    """The events of a history, oldest first."""
+    epochs = len(_durations_of(history))
+    starts = [_Event(f"epoch{k + 1}.start", epochs_before=k) for k in range(epochs)]
     if isinstance(history, History):
         # The duration of a lone epoch is its date.
-        return starts if count > 1 else []
+        return starts if epochs > 1 else []
     steps = history._steps
-    events = [*_foundings(steps), *_changes_of_migration(steps), *_pulses(steps)]
-    return sorted([*events, *starts], key=lambda moment: moment.epochs)
+    events = [*_foundings(steps), *_changes_of_migration(steps), *_pulses(steps), *starts]
+    return sorted(events, key=lambda event: event.epochs_before)
 
 
-def _with_epochs(steps: Sequence[Step]) -> Iterator[tuple[Step, int]]:
+def _with_epochs_before(steps: Sequence[Step]) -> Iterator[tuple[Step, int]]:
     """Each step, with the number of epochs before it."""
     epochs = 0
     for step in steps:
         yield step, epochs
-        epochs += isinstance(step, Wait)
+        if isinstance(step, Wait):
+            epochs += 1
 
 
-def _foundings(steps: Sequence[Step]) -> Iterator[_Moment]:
-    """One of several splits, or admixtures, is named after the first population that it founds."""
+def _foundings(steps: Sequence[Step]) -> Iterator[_Event]:
+    """The splits and the admixtures. One of several is named after the first population that it founds."""
     # The children that one parent has at one time make one split.
-    children: dict[tuple[str, int], str] = {}
-    hybrids: list[_Moment] = []
-    for step, epochs in _with_epochs(steps):
+    splits: dict[tuple[str, int], _Event] = {}
+    admixtures: list[_Event] = []
+    for step, epochs in _with_epochs_before(steps):
         if isinstance(step, Split):
-            children.setdefault((step.parent, epochs), next(name for name in step.children if name != step.parent))
+            child = next(name for name in step.children if name != step.parent)
+            splits.setdefault((step.parent, epochs), _Event(child, epochs))
         elif isinstance(step, Admix) and len(step.sources) == 1:
-            children.setdefault((step.sources[0], epochs), step.child)
+            splits.setdefault((step.sources[0], epochs), _Event(step.child, epochs))
         elif isinstance(step, Admix):
-            hybrids.append(_Moment(step.child, epochs))
-    splits = [_Moment(child, epochs) for (_, epochs), child in children.items()]
-    for kind, foundings in (("split", splits), ("admixture", hybrids)):
+            admixtures.append(_Event(step.child, epochs))
+
+    for kind, foundings in (("split", list(splits.values())), ("admixture", admixtures)):
         for child, epochs in foundings:
-            yield _Moment(kind if len(foundings) == 1 else f"{child}.{kind}", epochs)
+            name = kind if len(foundings) == 1 else f"{child}.{kind}"
+            yield _Event(name, epochs)
 
 
-def _changes_of_migration(steps: Sequence[Step]) -> list[_Moment]:
+def _changes_of_migration(steps: Sequence[Step]) -> list[_Event]:
     """Where migration begins after a time of isolation, and where it all ends."""
     changes = []
-    has_split, migrated = False, None
-    for step, epochs in _with_epochs(steps):
-        has_split = has_split or isinstance(step, Split | Admix)
-        if not (has_split and isinstance(step, Wait)):
-            continue
-        migrates = any(known(rate) != 0 for rate in step.rates)
-        if migrated is not None and migrates != migrated:
-            changes.append(_Moment("contact" if migrates else "migration_end", epochs))
-        migrated = migrates
+    has_split = False
+    had_migration = None
+    for step, epochs in _with_epochs_before(steps):
+        if isinstance(step, Split | Admix):
+            has_split = True
+        elif has_split and isinstance(step, Wait):
+            has_migration = any(known(rate) != 0 for rate in step.rates)
+            if had_migration is not None and has_migration != had_migration:
+                changes.append(_Event("contact" if has_migration else "migration_end", epochs))
+            had_migration = has_migration
     names = numbered([change.name for change in changes])
-    return [_Moment(name, change.epochs) for name, change in zip(names, changes, strict=True)]
+    return [change._replace(name=name) for name, change in zip(names, changes, strict=True)]
 
 
-def _pulses(steps: Sequence[Step]) -> Iterator[_Moment]:
+def _pulses(steps: Sequence[Step]) -> Iterator[_Event]:
+    """Each pulse is named after its destination, and numbered among those that it receives."""
     received = Counter[str]()
-    for step, epochs in _with_epochs(steps):
+    for step, epochs in _with_epochs_before(steps):
         if isinstance(step, Pulse):
             received[step.destination] += 1
-            yield _Moment(f"{step.destination}.pulse{received[step.destination]}", epochs)
+            yield _Event(f"{step.destination}.pulse{received[step.destination]}", epochs)

@@ -1,27 +1,56 @@
-"""Whether a model fits: Pearson's test, with a smooth one if there are replicates, and what the residuals blame.
+"""Whether a model fits, and which fault of the counts its residuals point to.
 
-Without replicates there is no smooth test: linkage adds most noise in just its directions, and nothing tells how much.
+Neighbouring entries are pooled into **cells** that expect enough sites. Residuals are in Poisson standard deviations,
+and their covariance is the part of the counts' noise that fitting leaves. With replicates, that noise is theirs, and so
+allows for linkage and for projection. There are two tests of each class of sites:
+
+- **Pearson's.** The sum of the squared residuals is a weighted sum of chi-squares. It is taken as a scaled chi-square
+  with the same mean and variance (Satterthwaite's approximation).
+- **A smooth test**, with replicates only. Under linkage Pearson's statistic sums the noise of many cells, which hides a
+  broad, shallow misfit. A richer history changes the spectrum smoothly, so this test looks only at low-order
+  polynomials in the allele frequencies, as Neyman's smooth test does. It weighs them by the replicates' covariance,
+  which makes it Hotelling's T². Without replicates it cannot be made: linkage adds most noise in just its directions,
+  and nothing tells how much.
+
+The two p-values are combined by Šidák's correction.
 """
 
+import itertools
 import math
 from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
+from numpy.polynomial import legendre
 
 from ..likelihood._observation import Suspect, pools_nothing
 from ..likelihood._poisson import SMALLEST_MEAN
 from ..likelihood._probabilities import chi_square_tail
 from ..likelihood._problem import Problem, Sites
 from ._curvature import Curvature
-from ._smooth import freedom_of, hotelling_p_value, smooth_directions
+from ._noise import Noise
 
-# A fit is called poor below the first, and gets a warning below the second.
+# A fit is called poor below the first p-value, and gets a warning below the second.
 POOR, VERY_POOR = 0.05, 1e-3
 # A fault of the counts is blamed if allowing for it leaves a fit with this p, or only this share of the excess.
 _MENDED, _SHARE_LEFT = 0.01, 0.2
 # The share of the false alarms that the smooth test may spend. Pearson's is left for faults of single entries.
 _SMOOTH_SHARE = 0.75
-_LEANING_SITES = 3.0
+# The scatter of an entry is shrunk towards that of the whole spectrum, as if it had so many more sites.
+_SHRINKAGE_SITES = 3.0
+
+# The polynomials' degree rises until so many directions are left that the fit has not absorbed.
+_FEWEST_DIRECTIONS, _HIGHEST_DEGREE = 5, 10
+# A direction counts as absorbed if the fit leaves less than this share of its variance.
+_ABSORBED = 0.04
+# No direction's variance is taken as under this share of that of Poisson counts. Projection alone does not go so low.
+_LEAST_VARIANCE = 0.25
+# A singular value under this share of the largest is only rounding, such as that of counts written to a file.
+_ROUNDING = 1e-6
+# Replicates do not show the number of their blocks unless those are few. Then they are taken to have this many.
+_USUAL_BLOCKS = 100
+# Replicates that span this share of the cells may lack the rest for other reasons: folding makes some entries equal.
+_FULL_ENOUGH = 0.7
 
 
 @dataclass(frozen=True)
@@ -36,150 +65,260 @@ class Goodness:
     p_value: float
 
 
-class Residuals:
-    """Those of the best fit, in cells of enough sites, with the covariance that they have if the model is right.
+class _PooledClass(NamedTuple):
+    """One class of sites with its fitted `means`, and where it lies among the entries and the cells of all classes."""
 
-    That is the part of the noise that fitting leaves. With replicates it allows for linkage and for projection.
-    """
+    sites: Sites
+    means: np.ndarray
+    entries: slice
+    cells: slice
+
+
+class Residuals:
+    """The residuals of a best fit by cell, with the covariance that they have if the model is right."""
 
     def __init__(self, problem: Problem, curvature: Curvature, replicates: np.ndarray | None) -> None:
-        self._problem, self._curvature, self._replicates = problem, curvature, replicates
+        self._problem = problem
+        self._curvature = curvature
         means = curvature.linear.means
-        self._order, self._starts, self._cells = _cells_of(problem, means)
-        self._roots = np.sqrt(np.maximum(np.add.reduceat(means[self._order], self._starts), SMALLEST_MEAN))
-        self._residuals = self._pooled(problem.counts - means)
-        slopes = self._pooled(curvature.linear.jacobian.T)
-        self._left = np.eye(len(self._starts)) - slopes.T @ curvature.inverse @ slopes
-        # The covariance is this times its transpose.
-        self._noise = self._left
-        self._directions: dict[str, np.ndarray] = {}
+        self._classes, self._order, self._cell_starts = _pool(problem, means)
+        cell_means = np.add.reduceat(means[self._order], self._cell_starts)
+        self._poisson_deviations = np.sqrt(np.maximum(cell_means, SMALLEST_MEAN))
+        self._residuals = self._standardised(problem.counts - means)
+
+        # The identity less the hat matrix takes noise in the cells to the residuals that the fit leaves of it.
+        slopes = self._standardised(curvature.linear.jacobian.T)
+        self._unfitted = np.eye(len(self._cell_starts)) - slopes.T @ curvature.fisher_covariance @ slopes
+        # The covariance of the residuals is this times its transpose.
+        self._covariance_root = self._unfitted
+        self._noise = None
         if replicates is not None:
-            deviations = self._pooled(_deviations(replicates))
-            self._noise = self._left @ deviations.T
+            self._noise = Noise.of_replicates(replicates)
+            deviations = self._standardised(self._noise.deviations)
+            self._covariance_root = self._unfitted @ deviations.T
             self._freedom = freedom_of(deviations)
-            self._directions = {name: self._smooth_directions(name) for name in self._cells}
-
-    def _pooled(self, entries: np.ndarray) -> np.ndarray:
-        """The sum over each cell, in Poisson standard deviations."""
-        return np.add.reduceat(entries[..., self._order], self._starts, axis=-1) / self._roots
-
-    def _class(self, name: str) -> tuple[int, Sites, np.ndarray]:
-        """A class's place among the others, its sites, and their fitted means."""
-        k = list(self._cells).index(name)
-        return k, self._problem.classes[k], self._problem.by_class(self._curvature.linear.means)[k]
-
-    def _pooled_in(self, name: str, changes: np.ndarray) -> np.ndarray:
-        """As `_pooled`, for changes to the entries of one class alone."""
-        entries = np.zeros((*changes.shape[:-1], len(self._problem.counts)))
-        self._problem.by_class(entries)[self._class(name)[0]][:] = changes
-        return self._pooled(entries)
-
-    def _smooth_directions(self, name: str) -> np.ndarray:
-        (_, sites, means), cells = self._class(name), self._cells[name]
-
-        def in_cells(changes: np.ndarray) -> np.ndarray:
-            return self._pooled_in(name, changes)[:, cells]
-
-        shape = sites.forward.observation.shape
-        return smooth_directions(shape, means * sites.used, in_cells, self._left[cells, cells])
+            self._directions = {name: self._smooth_directions(name) for name in self._classes}
 
     def tests(self) -> dict[str, Goodness]:
-        """For each class that has more cells than the fit can match."""
-        found = {name: self._test(name, self._residuals, self._noise) for name in self._cells}
-        return {name: test for name, test in found.items() if test}
-
-    def _test(self, name: str, residuals: np.ndarray, noise: np.ndarray) -> Goodness | None:
-        """Pearson's test of one class and, with replicates, the smooth test too."""
-        cells = self._cells[name]
-        pearson = self._pearson(residuals[cells], noise[cells])
-        if pearson is None or name not in self._directions:
-            return pearson
-        # A parameter at its bound leaves residuals in a direction from which the noise has been taken out.
-        directions, free_residuals = self._directions[name].T, (self._left @ residuals)[cells]
-        smooth = hotelling_p_value(directions @ free_residuals, directions @ noise[cells], self._freedom)
-        if smooth is None:
-            return pearson
-        p_value = min(_sidak(smooth, _SMOOTH_SHARE), _sidak(pearson.p_value, 1 - _SMOOTH_SHARE))
-        return replace(pearson, p_value=p_value)
-
-    def _pearson(self, residuals: np.ndarray, noise: np.ndarray) -> Goodness | None:
-        """The statistic is a weighted sum of chi-squares, taken as a scaled one with the same mean and variance."""
-        covariance = noise @ noise.T
-        statistic, mean, square = float(residuals @ residuals), float(covariance.trace()), float((covariance**2).sum())
-        if self._replicates is not None:
-            # A covariance from few replicates has too large a square.
-            square = max(square - mean**2 / (len(self._replicates) - 1), mean**2 / len(residuals))
-        if not mean > 1e-3:
-            return None
-        return Goodness(statistic, mean, chi_square_tail(statistic * mean / square, mean**2 / square))
+        """The goodness of fit of each class that has more cells than the fit can match."""
+        tests = {}
+        for name in self._classes:
+            test = self._test(name, self._residuals, self._covariance_root)
+            if test:
+                tests[name] = test
+        return tests
 
     def suspect(self, name: str) -> Suspect | None:
-        """The fault of the counts that would account for one class's poor fit, if any would."""
-        if not (before := self._test(name, self._residuals, self._noise)):
+        """The fault of the counts that would best account for one class's poor fit, if any would.
+
+        Each fault is a direction among the residuals. That is projected out, and the fit is tested again.
+        """
+        before = self._test(name, self._residuals, self._covariance_root)
+        if not before:
             return None
-        _, sites, means = self._class(name)
-        found = []
-        for suspect in sites.forward.observation.suspects(means):
-            direction = self._left @ self._pooled_in(name, suspect.change)
-            length = direction @ direction
-            if direction @ self._residuals <= 0 or length <= 1e-9:
+        pooled = self._classes[name]
+        best, least_ratio = None, math.inf
+        for suspect in pooled.sites.forward.observation.suspects(pooled.means):
+            direction = self._unfitted @ self._standardised_in(name, suspect.change)
+            squared_length = direction @ direction
+            is_absorbed = squared_length <= 1e-9
+            if is_absorbed or direction @ self._residuals <= 0:
                 continue
-            rest = np.eye(len(direction)) - np.outer(direction, direction) / length
-            after = self._test(name, rest @ self._residuals, rest @ self._noise)
-            if after and _is_mended(before, after):
-                found.append((after.statistic / after.expected, suspect))
-        return min(found, key=lambda pair: pair[0])[1] if found else None
+            projection = np.eye(len(direction)) - np.outer(direction, direction) / squared_length
+            after = self._test(name, projection @ self._residuals, projection @ self._covariance_root)
+            if after and _is_mended(before, after) and after.statistic / after.expected < least_ratio:
+                best, least_ratio = suspect, after.statistic / after.expected
+        return best
 
     def scatter(self) -> list[np.ndarray] | None:
         """With replicates: for each class, the standard deviation of each residual over that of a Poisson count.
 
         In a large sample, it is that of the entries that are drawn as one point.
         """
-        if self._replicates is None:
+        if self._noise is None:
             return None
-        problem, linear, deviations = self._problem, self._curvature.linear, _deviations(self._replicates)
-        left = deviations - self._curvature.influence(problem, deviations) @ linear.jacobian.T
-        found = []
-        for sites, means, own in zip(problem.classes, *map(problem.by_class, (linear.means, left)), strict=True):
-            order, starts = sites.forward.observation.points(means, sites.used)
-            variances = (np.add.reduceat(own[:, order], starts, axis=1) ** 2).sum(axis=0)
-            pooled = np.add.reduceat(means[order], starts)
+        deviations = self._noise.deviations
+        fitted = self._curvature.influence(self._problem, deviations) @ self._curvature.linear.jacobian.T
+        unfitted = deviations - fitted
+        by_class = []
+        for pooled in self._classes.values():
+            order, starts = pooled.sites.forward.observation.points(pooled.means, pooled.sites.used)
+            in_order = unfitted[:, pooled.entries][:, order]
+            variances = (np.add.reduceat(in_order, starts, axis=1) ** 2).sum(axis=0)
+            means = np.add.reduceat(pooled.means[order], starts)
             # Replicates tell nothing of an entry that is empty in the data, so one with few sites leans on the rest.
-            ratios = np.sqrt((variances + _LEANING_SITES * variances.sum() / pooled.sum()) / (pooled + _LEANING_SITES))
-            found.append(np.zeros(len(means)))
-            found[-1][order] = np.repeat(ratios, np.diff(starts, append=len(order)))
-        return found
+            borrowed = _SHRINKAGE_SITES * variances.sum() / means.sum()
+            ratios = np.sqrt((variances + borrowed) / (means + _SHRINKAGE_SITES))
+            scatter = np.zeros(len(pooled.means))
+            scatter[order] = np.repeat(ratios, np.diff(starts, append=len(order)))
+            by_class.append(scatter)
+        return by_class
+
+    def _test(self, name: str, residuals: np.ndarray, covariance_root: np.ndarray) -> Goodness | None:
+        """Pearson's test of one class and, with replicates, the smooth test too."""
+        cells = self._classes[name].cells
+        pearson = self._pearson(residuals[cells], covariance_root[cells])
+        if pearson is None or self._noise is None:
+            return pearson
+        # A parameter at its bound leaves residuals in a direction from which the noise has been taken out.
+        free_residuals = (self._unfitted @ residuals)[cells]
+        directions = self._directions[name].T
+        smooth = _hotelling_p_value(directions @ free_residuals, directions @ covariance_root[cells], self._freedom)
+        if smooth is None:
+            return pearson
+        p_value = min(_sidak(smooth, _SMOOTH_SHARE), _sidak(pearson.p_value, 1 - _SMOOTH_SHARE))
+        return replace(pearson, p_value=p_value)
+
+    def _pearson(self, residuals: np.ndarray, covariance_root: np.ndarray) -> Goodness | None:
+        """Satterthwaite's approximation. With the covariance C, the statistic has mean tr C and variance 2 tr C²."""
+        covariance = covariance_root @ covariance_root.T
+        statistic = float(residuals @ residuals)
+        mean = float(covariance.trace())
+        half_variance = float((covariance**2).sum())
+        if self._noise is not None:
+            # A covariance from few replicates has too large a square. The least that it can be is that of equal cells.
+            bias = mean**2 / (len(self._noise.deviations) - 1)
+            half_variance = max(half_variance - bias, mean**2 / len(residuals))
+        has_freedom_left = mean > 1e-3
+        if not has_freedom_left:
+            return None
+        freedom = mean**2 / half_variance
+        return Goodness(statistic, expected=mean, p_value=chi_square_tail(statistic * mean / half_variance, freedom))
+
+    def _smooth_directions(self, name: str) -> np.ndarray:
+        """Smooth changes to one class's spectrum, as columns over its cells, with the least absorbed by the fit first.
+
+        Along them the residuals of Poisson counts would be independent, with a variance of about 1.
+        """
+        pooled = self._classes[name]
+        means = pooled.means * pooled.sites.used
+        ranks = _frequency_ranks(pooled.sites.forward.observation.shape, means)
+        unfitted = self._unfitted[pooled.cells, pooled.cells]
+        for degree in range(1, _HIGHEST_DEGREE + 1):
+            changes = self._standardised_in(name, _polynomials(ranks, degree) * means)[:, pooled.cells]
+            vectors, singular_values, _ = np.linalg.svd(changes.T, full_matrices=False)
+            basis = vectors[:, singular_values > _ROUNDING * singular_values[0]]
+            shares_left, rotation = np.linalg.eigh(basis.T @ unfitted @ basis)
+            is_left = shares_left > _ABSORBED
+            if is_left.sum() >= _FEWEST_DIRECTIONS:
+                break
+        directions = basis @ rotation[:, is_left] / np.sqrt(shares_left[is_left])
+        return directions[:, ::-1]
+
+    def _standardised(self, entries: np.ndarray) -> np.ndarray:
+        """The sum over each cell, in Poisson standard deviations, along the last axis."""
+        return np.add.reduceat(entries[..., self._order], self._cell_starts, axis=-1) / self._poisson_deviations
+
+    def _standardised_in(self, name: str, changes: np.ndarray) -> np.ndarray:
+        """As `_standardised`, for changes to the entries of one class alone."""
+        entries = np.zeros((*changes.shape[:-1], len(self._problem.counts)))
+        entries[..., self._classes[name].entries] = changes
+        return self._standardised(entries)
 
 
-def _cells_of(problem: Problem, means: np.ndarray) -> tuple[np.ndarray, np.ndarray, dict[str, slice]]:
-    """The entries in use with neighbours together, where among them each cell starts, and the cells of each class."""
+def _pool(problem: Problem, means: np.ndarray) -> tuple[dict[str, _PooledClass], np.ndarray, np.ndarray]:
+    """The classes by name, the entries in use with neighbours together, and where among those each cell starts."""
+    classes = {}
     order: list[int] = []
     starts: list[int] = []
-    cells, first_entry = {}, 0
-    for sites, of_class in zip(problem.classes, problem.by_class(means), strict=True):
-        entries, firsts = sites.forward.observation.cells(of_class, sites.used)
-        cells[sites.forward.name] = slice(len(starts), len(starts) + len(firsts))
-        starts += [len(order) + first for first in firsts]
-        order += (first_entry + entries).tolist()
-        first_entry += len(of_class)
-    return np.array(order), np.array(starts), cells
+    first_entry = 0
+    for sites, class_means in zip(problem.classes, problem.by_class(means), strict=True):
+        class_order, class_starts = sites.forward.observation.cells(class_means, sites.used)
+        classes[sites.forward.name] = _PooledClass(
+            sites,
+            class_means,
+            entries=slice(first_entry, first_entry + len(class_means)),
+            cells=slice(len(starts), len(starts) + len(class_starts)),
+        )
+        starts += [len(order) + start for start in class_starts]
+        order += (first_entry + class_order).tolist()
+        first_entry += len(class_means)
+    return classes, np.array(order), np.array(starts)
 
 
 def _sidak(p_value: float, share: float) -> float:
     """Šidák's correction, 1 − (1 − p)^(1 / share), for a test that may spend only that share of the false alarms."""
-    return -math.expm1(math.log1p(-p_value) / share) if p_value < 1 else 1.0
+    if p_value >= 1:
+        return 1.0
+    return -math.expm1(math.log1p(-p_value) / share)
 
 
 def _is_mended(before: Goodness, after: Goodness) -> bool:
     """Whether the fit is good once a fault is allowed for, or has lost most of a large excess."""
-    excess = before.statistic - before.expected
+    excess_before = before.statistic - before.expected
+    excess_after = after.statistic - after.expected
     # Where the smooth test alone finds the fit poor, Pearson's statistic may have little excess to lose.
-    has_lost_most = excess > before.expected and after.statistic - after.expected < _SHARE_LEFT * excess
+    has_lost_most = excess_before > before.expected and excess_after < _SHARE_LEFT * excess_before
     return after.p_value > _MENDED or has_lost_most
 
 
+# The smooth test.
+
+
+def _frequency_ranks(shape: tuple[int, ...], means: np.ndarray) -> list[np.ndarray]:
+    """For each population, where each entry's frequency ranks among those of all the sites, from −1 to 1.
+
+    Polynomials in the ranks rest on many sites. Those in the frequencies would rest on the few common alleles.
+    """
+    ranks = []
+    for copies in np.indices(shape).reshape(len(shape), -1):
+        sites = np.bincount(copies, means)
+        midranks = (np.cumsum(sites) - sites / 2) / sites.sum()
+        ranks.append(2 * midranks[copies] - 1)
+    return ranks
+
+
+def _polynomials(ranks: list[np.ndarray], degree: int) -> np.ndarray:
+    """A row for each product of Legendre polynomials, one in each population's rank, of at most this degree in all."""
+    by_population = [legendre.legvander(rank, degree).T for rank in ranks]
+    products = []
+    for degrees in itertools.product(range(degree + 1), repeat=len(ranks)):
+        if sum(degrees) <= degree:
+            factors = [polynomials[k] for polynomials, k in zip(by_population, degrees, strict=True)]
+            products.append(np.prod(factors, axis=0))
+    return np.array(products)
+
+
+def freedom_of(deviations: np.ndarray) -> float:
+    """The degrees of freedom of a covariance from replicates, given as rows of their cells' deviations from the mean.
+
+    It is an estimate twice over: from the replicates, and from the blocks that they were drawn from. Replicates of b
+    blocks span only b − 1 dimensions, which tells b where there are more replicates and more cells than that.
+    """
+    from_replicates = len(deviations) - 1
+    from_blocks = _USUAL_BLOCKS - 1
+    rank = int(np.linalg.matrix_rank(deviations, rtol=_ROUNDING))
+    varying_cells = deviations.any(axis=0).sum()
+    if 0 < rank < min(from_replicates, _FULL_ENOUGH * varying_cells):
+        from_blocks = rank
+    return 1 / (1 / from_replicates + 1 / from_blocks)
+
+
+def _hotelling_p_value(scores: np.ndarray, covariance_root: np.ndarray, freedom: float) -> float | None:
+    """The chance of scores so far from 0, if their covariance is estimated as `covariance_root` times its transpose.
+
+    For p scores and f degrees of freedom, T² (f − p + 1) / (p f) has the F distribution with p and f − p + 1. Only as
+    many of the first scores are used as the estimate can bear. With none, there is no test.
+    """
+    # SciPy is slow to load.
+    from scipy.special import fdtrc
+
+    count = min(len(scores), int(freedom / 2))
+    if not count:
+        return None
+    root = covariance_root[:count]
+    variances, axes = np.linalg.eigh(root @ root.T)
+    t_squared = ((scores[:count] @ axes) ** 2 / np.maximum(variances, _LEAST_VARIANCE)).sum()
+    denominator_freedom = freedom - count + 1
+    f_statistic = t_squared * denominator_freedom / (count * freedom)
+    return float(fdtrc(count, denominator_freedom, f_statistic))
+
+
+# For a batch's short cut, whose fits have one class of unlinked sites.
+
+
 def is_surely_not_poor(means: np.ndarray, counts: np.ndarray, used: np.ndarray, parameters: int) -> np.ndarray:
-    """Of many fits without replicates, a row each: whether `is_very_poor` need not be asked."""
+    """For many fits, a row each: whether `is_very_poor` need not be asked."""
     freedom = used.sum(axis=1) - parameters
     statistics = ((used * (counts - means)) ** 2 / np.maximum(means, SMALLEST_MEAN)).sum(axis=1)
     # With no entries to pool, the statistic is a plain chi-square, which is never so rare within three deviations.
@@ -187,9 +326,6 @@ def is_surely_not_poor(means: np.ndarray, counts: np.ndarray, used: np.ndarray, 
 
 
 def is_very_poor(problem: Problem, curvature: Curvature) -> bool:
-    """For one class of unlinked sites."""
-    return any(test.p_value < VERY_POOR for test in Residuals(problem, curvature, None).tests().values())
-
-
-def _deviations(replicates: np.ndarray) -> np.ndarray:
-    return (replicates - replicates.mean(axis=0)) / np.sqrt(len(replicates) - 1)
+    """Whether a fit without replicates is poor enough for a warning."""
+    tests = Residuals(problem, curvature, replicates=None).tests()
+    return any(test.p_value < VERY_POOR for test in tests.values())

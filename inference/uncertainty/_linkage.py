@@ -1,4 +1,8 @@
-"""How much linkage widens the intervals of a user's own model."""
+"""How much linkage widens the intervals of a user's own model.
+
+A fit's intervals use the whole Godambe covariance (`_curvature`). A likelihood that is sampled by the user's own
+program can only be tempered by one factor, and `linkage_factor` gives the safe one.
+"""
 
 import warnings
 from collections.abc import Callable, Mapping
@@ -56,23 +60,42 @@ def linkage_factor(
     require_spectrum(data)
     if not callable(means) or not isinstance(estimates, Mapping) or not estimates:
         raise ValueError('linkage_factor takes a function, and then its arguments by name, as in {"theta": 1000.0}.')
-    with jax.enable_x64(True), needing_jax_numpy("The function of means"):
-        point, named = ravel_pytree({name: jnp.asarray(value, float) for name, value in estimates.items()})
-
-        def used_means(point: Array) -> tuple[Array, Array]:
-            if (found := jnp.asarray(means(**named(point)))).shape != data.counts.shape:
-                raise ValueError(f"The means have shape {found.shape}, but the counts have {data.counts.shape}.")
-            return ((fold_entries(found) if data.folded else found)[~data.mask],) * 2  # type: ignore[return-value]
-
-        slopes, centre = map(np.asarray, jax.jacfwd(used_means, has_aux=True)(point))
-    if not (np.isfinite(slopes).all() and (centre >= 0).all() and slopes.any()):
+    used_means, slopes = _linearise(means, estimates, data)
+    if not (np.isfinite(slopes).all() and (used_means >= 0).all() and slopes.any()):
         raise ValueError("At these estimates the means are negative, not finite or constant. Give those of a fit.")
     warn: Any = warnings.warn
-    rows = checked_replicates({NEUTRAL: (data, as_spectra(bootstraps, data))}, len(point), warn)[NEUTRAL]
-    weights = 1 / np.maximum(centre, SMALLEST_MEAN)
+    by_class = {NEUTRAL: (data, as_spectra(bootstraps, data))}
+    replicates = checked_replicates(by_class, slopes.shape[1], warn)[NEUTRAL]
+
+    # Drop the parameters that have no effect, and rescale the others to an information of 1 each.
+    weights = 1 / np.maximum(used_means, SMALLEST_MEAN)
     slopes = slopes[:, slopes.any(axis=0)]
     slopes = slopes / np.sqrt(weights @ slopes**2)
-    inverse = np.linalg.pinv(slopes.T @ (weighted := slopes * weights[:, None]), _UNSEEN, hermitian=True)
-    # How far each replicate would move the estimates.
-    moves = rows[:, ~data.mask.ravel()] @ weighted @ inverse
-    return float(np.max(moves.var(axis=0, ddof=1) / inverse.diagonal()))
+    log_slopes = slopes * weights[:, None]
+    fisher_covariance = np.linalg.pinv(slopes.T @ log_slopes, _UNSEEN, hermitian=True)
+    # The Godambe variance is that of the estimates that one step of Fisher scoring gives each replicate.
+    estimates_by_replicate = replicates[:, ~data.mask.ravel()] @ log_slopes @ fisher_covariance
+    godambe_variances = estimates_by_replicate.var(axis=0, ddof=1)
+    return float(np.max(godambe_variances / fisher_covariance.diagonal()))
+
+
+def _linearise(
+    means: Callable[..., ArrayLike], estimates: Mapping[str, ArrayLike], data: Spectrum
+) -> tuple[np.ndarray, np.ndarray]:
+    """The means of the unmasked entries at the estimates, and their slopes by entry and parameter."""
+    with jax.enable_x64(True), needing_jax_numpy("The function of means"):
+        arrays = {name: jnp.asarray(value, float) for name, value in estimates.items()}
+        point, unflatten = ravel_pytree(arrays)
+
+        def used_means_twice(point: Array) -> tuple[Array, Array]:
+            spectrum = jnp.asarray(means(**unflatten(point)))
+            if spectrum.shape != data.counts.shape:
+                raise ValueError(f"The means have shape {spectrum.shape}, but the counts have {data.counts.shape}.")
+            if data.folded:
+                spectrum = fold_entries(spectrum)
+            used_means = spectrum[~data.mask]
+            # The first is differentiated, and the second is passed through.
+            return used_means, used_means
+
+        slopes, used_means = jax.jacfwd(used_means_twice, has_aux=True)(point)
+    return np.asarray(used_means), np.asarray(slopes)

@@ -1,14 +1,20 @@
 """Whether the data call for a share of misidentified ancestral alleles.
 
-Misidentification mirrors the rare alleles onto the commonest, as a spike at the top of the spectrum. If the model
-fits the neutral sites, a likelihood-ratio test at 1% decides. A wrong model misleads that test either way: a
-contraction or migration that it lacks also leaves too many common alleles, and growth too few. But such errors are
-smooth, so there the spike must stand out from any smooth error. Score tests, which need no second fit, spare most
-clean data all this.
+Misidentification mirrors the rare alleles onto the commonest, as a spike at the top of the spectrum. The neutral sites
+alone decide, since selection can raise the top too. A wrong model misleads a plain test either way: a contraction or
+migration that it lacks also leaves too many common alleles, and growth too few. But such errors are *smooth*, and are
+allowed for by a polynomial in the frequencies that multiplies the means. So there are three stages:
+
+1. Rao's score tests, with and without smooth errors, need no second fit. They spare most clean data the rest.
+2. The model is fitted again with a `misid`. If smooth errors then gain nothing, a likelihood-ratio test at 1% decides.
+3. If they do gain, the model is wrong, and the spike must stand out from them in a Wald test at 1%.
+
+The last two allow for linkage: by the replicates if there are any, and else by the overdispersion of the residuals.
 """
 
 from dataclasses import replace
 from functools import lru_cache
+from typing import NamedTuple
 
 import numpy as np
 
@@ -25,10 +31,12 @@ from ..runtime._progress import track
 from ..runtime._work import Work
 from ..search._descent import linearised_at
 from ..search._optimise import Optima, optimise
-from ._curvature import information_of, inverse_of
+from ._curvature import information_of, inverse_of, poisson_weights
 
-# One-sided, in standard errors. The score only screens for the likelihood ratio, so it is the more lenient.
-_LEVEL, _Z_AT_LEVEL, _Z_TO_SCREEN = 0.01, 2.326, 2.0
+# The level of the tests, and the same in standard errors on one side.
+_LEVEL, _Z_AT_LEVEL = 0.01, 2.326
+# The plain score test only screens for the likelihood ratio, so it is more lenient.
+_Z_TO_SCREEN = 2.0
 # A smooth error is the means times a polynomial of this degree in the frequencies.
 _DEGREE = 3
 # Linkage adds the most variance to the commonest alleles, and smooth errors take up a part of what it adds. So the
@@ -41,18 +49,20 @@ FITTED = "misid is fitted, since the data show misidentified ancestral alleles. 
 def settle_misid(request: Request, shown: bool, searched: Optima | None = None) -> Work[tuple[Request, Optima | None]]:
     """The request with or without a misid, and the optima of its first step if they were found on the way.
 
-    `searched` has those of the request as it stands, if they are known.
+    `searched` has those of the request as it stands, if they are known. `shown` is whether to show progress.
     """
     if not request.may_have_misid:
         return request, searched
+    # If the first step fits the neutral sites alone, the searches here are that step's own.
     is_first_step = len(request.steps[0]) == 1
     description = "Searching from several starts" if is_first_step else "Looking for misidentified ancestral alleles"
     without = searched or (yield from _neutral_optima(request, description, shown))
-    unchanged = request, without if is_first_step else None
+    unchanged = (request, without if is_first_step else None)
+
     problem = without.problem
     linear = yield from linearised_at(problem, without.ends.points[0])
     has_an_entry_to_spare = len(problem.free) < problem.used.sum()
-    if not (has_an_entry_to_spare and is_suspected(problem, linear, problem.counts, problem.used)):
+    if not has_an_entry_to_spare or not is_suspected(problem, linear, problem.counts, problem.used):
         return unchanged
 
     mended = request.with_misid(FITTED)
@@ -61,87 +71,122 @@ def settle_misid(request: Request, shown: bool, searched: Optima | None = None) 
     linear = yield from linearised_at(optima.problem, optima.ends.points[0])
     gain = without.ends.misfits[0] - optima.ends.misfits[0]
     turns_up = any(concern.kind == "misid" for concern in concerns(request.spectra[NEUTRAL]))
-    if _is_confirmed(optima, linear, gain, request.replicates_of(optima.problem), turns_up):
-        return mended, optima if is_first_step else None
-    return unchanged
+    if not _is_confirmed(optima, linear, gain, request.replicates_of(optima.problem), turns_up):
+        return unchanged
+    return mended, optima if is_first_step else None
 
 
 def _neutral_optima(request: Request, description: str, shown: bool) -> Work[Optima]:
-    whole = request.problem
-    problem = whole.part(whole.classes[:1], {}) if whole.has_selection else whole
+    problem = request.problem
+    if problem.has_selection:
+        problem = problem.part(problem.classes[:1], {})
     with track(description, shown):
         return (yield from optimise(problem, request.starts, request.seed, request.hints))
 
 
 def is_suspected(problem: Problem, linear: Linear, counts: np.ndarray, used: np.ndarray) -> np.ndarray:
     """Rao's score tests at the best fit without a misid: of one spectrum, or of a row for each of many like it."""
-    # Reversing a flattened spectrum reverses each of its axes.
-    mirrored = linear.means[..., ::-1] - linear.means
-    is_found = np.zeros(counts.shape[:-1], bool)
-    for model, least in ((linear, _Z_TO_SCREEN), (_with_smooth_errors(problem, linear), _Z_AT_LEVEL)):
-        contrast = _unexplained(mirrored, model, used) * _weights(linear, used)
-        score = np.sum(contrast * (counts - linear.means), axis=-1)
-        is_found |= score > least * np.sqrt(np.sum(contrast**2 * linear.means, axis=-1))
-    return is_found
+    # This is the slope of the means in a misid. Reversing a flattened spectrum reverses each of its axes.
+    spike = linear.means[..., ::-1] - linear.means
+    weights = poisson_weights(used, linear)
+    residuals = counts - linear.means
+
+    def is_significant(model: Linear, least_z: float) -> np.ndarray:
+        contrast = _unexplained(spike, model, used) * weights
+        score = np.sum(contrast * residuals, axis=-1)
+        deviation = np.sqrt(np.sum(contrast**2 * linear.means, axis=-1))
+        return score > least_z * deviation
+
+    return is_significant(linear, _Z_TO_SCREEN) | is_significant(_with_smooth_errors(problem, linear), _Z_AT_LEVEL)
 
 
 def _is_confirmed(optima: Optima, linear: Linear, gain: float, replicates: np.ndarray | None, turns_up: bool) -> bool:
-    """At the best fit with a misid, which gains so much in log-likelihood. Its likelihood is taken as quadratic.
+    """Whether the best fit with a misid, which gains so much in log-likelihood, passes the second and third stages.
 
     A spectrum that `turns_up` at the top does what no history can, so there the gain is trusted under any model.
     """
-    problem, used, place = optima.problem, optima.problem.used, optima.problem.names.index("misid")
-    weights, residuals = _weights(linear, used), problem.counts - linear.means
-    values = problem.space.values(optima.ends.points[0])
-    spike = linear.jacobian[:, place] / problem.space.slopes(values)[place]
+    problem = optima.problem
     smoothed = _with_smooth_errors(problem, linear)
-    left = _unexplained(residuals, smoothed, used)
+    residuals = problem.counts - linear.means
+    left_by_the_model = _unexplained(residuals, linear, problem.used)
+    left_by_smooth_errors = _unexplained(residuals, smoothed, problem.used)
 
-    def estimate(model: Linear) -> tuple[float, float]:
-        """The misid in its Poisson standard errors, and the factor by which its variance is larger than that."""
-        others = model._replace(
-            jacobian=np.delete(model.jacobian, place, axis=1),
-            penalty_jacobian=np.delete(model.penalty_jacobian, place, axis=1),
-        )
-        shape = _unexplained(spike, others, used)
-        variance = max(float(weights @ shape**2), SMALLEST_MEAN)
-        z = (values[place] * variance + (weights * shape) @ residuals) / np.sqrt(variance)
+    def inflation_of(estimate: _MisidEstimate) -> float:
+        """The factor by which linkage multiplies the variance of that estimate."""
         if replicates is None:
-            return z, _dispersion(problem, smoothed, left)
-        return z, max(np.var(replicates @ (weights * shape), ddof=1) / variance, 1.0)
+            return _overdispersion(problem, smoothed, left_by_smooth_errors)
+        return max(np.var(replicates @ estimate.contrast, ddof=1) / estimate.information, 1.0)
 
-    _, inflation = estimate(linear)
-    smooth_gain = weights @ (_unexplained(residuals, linear, used) ** 2 - left**2)
-    added = smoothed.jacobian.shape[1] - linear.jacobian.shape[1]
+    inflation = inflation_of(_estimate_misid(optima, linear))
     gains_enough = bool(2 * gain / inflation > _Z_AT_LEVEL**2)
-    if chi_square_tail(smooth_gain / inflation, added) > _LEVEL:
+
+    # The fall in Pearson's statistic tests all the smooth errors at once.
+    fall = poisson_weights(problem.used, linear) @ (left_by_the_model**2 - left_by_smooth_errors**2)
+    freedom = smoothed.jacobian.shape[1] - linear.jacobian.shape[1]
+    is_model_adequate = chi_square_tail(fall / inflation, freedom) > _LEVEL
+    if is_model_adequate:
         return gains_enough
-    z, inflation = estimate(smoothed)
-    return bool(z > _Z_AT_LEVEL * np.sqrt(inflation)) or (turns_up and gains_enough)
+
+    estimate = _estimate_misid(optima, smoothed)
+    stands_out = bool(estimate.z > _Z_AT_LEVEL * np.sqrt(inflation_of(estimate)))
+    return stands_out or (turns_up and gains_enough)
 
 
-def _weights(linear: Linear, used: np.ndarray) -> np.ndarray:
-    return used / np.maximum(linear.means, SMALLEST_MEAN)
+class _MisidEstimate(NamedTuple):
+    """The misid in a linearised model.
+
+    Attributes:
+        z: its estimate, in its standard errors for Poisson counts.
+        contrast: the weights of the counts in its score, once the other parameters have followed.
+        information: the variance of that score for Poisson counts.
+    """
+
+    z: float
+    contrast: np.ndarray
+    information: float
+
+
+def _estimate_misid(optima: Optima, model: Linear) -> _MisidEstimate:
+    """One step of Fisher scoring from the optimum, in a linearised model that may have more parameters than it."""
+    problem = optima.problem
+    axis = problem.names.index("misid")
+    values = problem.space.values(optima.ends.points[0])
+    # The Jacobian is in the misid's coordinate, but the test is of the share itself.
+    spike = model.jacobian[:, axis] / problem.space.slopes(values)[axis]
+    others = model._replace(
+        jacobian=np.delete(model.jacobian, axis, axis=1),
+        penalty_jacobian=np.delete(model.penalty_jacobian, axis, axis=1),
+    )
+    unexplained = _unexplained(spike, others, problem.used)
+    weights = poisson_weights(problem.used, model)
+    contrast = weights * unexplained
+    information = max(float(weights @ unexplained**2), SMALLEST_MEAN)
+    score = contrast @ (problem.counts - model.means)
+    z = (values[axis] * information + score) / np.sqrt(information)
+    return _MisidEstimate(z, contrast, information)
 
 
 def _unexplained(change: np.ndarray, model: Linear, used: np.ndarray) -> np.ndarray:
     """What is left of a change to the counts once the model's parameters have followed it: weighted least squares."""
     information = information_of(used, model) + model.penalty_jacobian.mT @ model.penalty_jacobian
-    moves = inverse_of(information) @ model.jacobian.mT @ (_weights(model, used) * change)[..., None]
+    weighted = poisson_weights(used, model) * change
+    moves = inverse_of(information) @ model.jacobian.mT @ weighted[..., None]
     return change - (model.jacobian @ moves)[..., 0]
 
 
-def _dispersion(problem: Problem, model: Linear, residuals: np.ndarray) -> float:
+def _overdispersion(problem: Problem, model: Linear, residuals: np.ndarray) -> float:
     """The variance of the top entries over Poisson's, from Pearson's statistic: all that tells without replicates."""
-    cells, starts = problem.classes[0].forward.observation.cells(model.means, problem.used)
-    gaps, means = (np.add.reduceat(entries[cells], starts) for entries in (residuals, model.means))
-    pearson = float(np.sum(gaps**2 / np.maximum(means, SMALLEST_MEAN)))
-    excess = pearson / max(len(starts) - model.jacobian.shape[1], 1) - 1
-    return 1 + _EXCESS_AT_THE_TOP * max(excess, 0.0)
+    order, starts = problem.classes[0].forward.observation.cells(model.means, problem.used)
+    cell_residuals = np.add.reduceat(residuals[order], starts)
+    cell_means = np.add.reduceat(model.means[order], starts)
+    pearson = float(np.sum(cell_residuals**2 / np.maximum(cell_means, SMALLEST_MEAN)))
+    freedom = max(len(starts) - model.jacobian.shape[1], 1)
+    excess = max(pearson / freedom - 1, 0.0)
+    return 1 + _EXCESS_AT_THE_TOP * excess
 
 
 def _with_smooth_errors(problem: Problem, linear: Linear) -> Linear:
-    """The linearised model with a parameter for each smooth error."""
+    """The linearised model with one more parameter for each smooth error."""
     slopes = linear.means[..., None] * _polynomials(problem.classes[0].forward.observation.shape)
     unpenalised = np.zeros((*linear.penalty_jacobian.shape[:-1], slopes.shape[-1]))
     return linear._replace(

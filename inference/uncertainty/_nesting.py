@@ -1,7 +1,9 @@
 """Likelihood-ratio tests between nested models, with the null distribution simulated.
 
 No chi-square serves here. The null of a richer history lies on a boundary, where an epoch has no length, and its
-size then has no meaning. Simulation allows for both, and with replicates for linkage too.
+size then has no meaning. A parametric bootstrap allows for both, and with replicates for linkage too: data are
+simulated from the null's best fit, and both models are fitted to each set. That is costly, so it stops as soon as the
+p-value is known well enough.
 """
 
 from collections.abc import Iterator
@@ -24,11 +26,21 @@ _TIMES_THE_LARGEST, _LEAST_BEYOND_DOUBT = 3.0, 20.0
 _FEWEST_SIMULATIONS, _FIRST_SHARE = 24, 0.1
 # In log-likelihood. Bounds can keep a richer model this far from matching a simpler one.
 _MATCHED = 0.01
+# A simulated statistic this close to the observed one equals it, as when both are 0 but for rounding.
+_SAME_STATISTIC = 1e-6
 
 
 @dataclass(frozen=True)
 class RatioTest:
-    """`statistic` is twice the gain in log-likelihood. `p_value` is at least 1 / (`simulations` + 1)."""
+    """The likelihood-ratio test of one model against a richer one.
+
+    Attributes:
+        null: the name of the simpler model.
+        alternative: that of the richer.
+        statistic: twice the gain in log-likelihood.
+        p_value: the chance of so large a gain under the null. It is at least 1 / (`simulations` + 1).
+        simulations: how many data sets were simulated.
+    """
 
     null: str
     alternative: str
@@ -38,8 +50,10 @@ class RatioTest:
 
 
 def _least_misfit(request: Request, counts: np.ndarray) -> float:
+    """The misfit of the best fit of a request's model to other counts."""
     problem = request.problem.part(request.problem.classes, {}).with_counts(counts)
-    return float(run(optimise(problem, request.starts, request.seed)).ends.misfits[0])
+    optima = run(optimise(problem, request.starts, request.seed))
+    return float(optima.ends.misfits[0])
 
 
 def can_match(alternative: Request, null: Request, means: np.ndarray) -> bool:
@@ -52,7 +66,8 @@ def simulated_p_value(
     statistic: float, null: Request, alternative: Request, means: np.ndarray, most: int, report: Report
 ) -> tuple[float, int]:
     """The p-value, and the number of data sets that were simulated from the null's `means` and fitted by both."""
-    rng, replicates = np.random.default_rng(null.seed), null.replicates_of(null.problem)
+    rng = np.random.default_rng(null.seed)
+    replicates = null.replicates_of(null.problem)
 
     def simulated_statistics() -> Iterator[float]:
         for done in range(most):
@@ -70,14 +85,16 @@ def sequential_p_value(statistic: float, simulated: Iterator[float], most: int) 
     A test that stops because its outcome is beyond doubt gives only the bound that its simulations so far support,
     1 / (their number + 1). So it rejects at no level at which the whole run would not almost surely have rejected.
     """
-    first = max(_FEWEST_SIMULATIONS, int(_FIRST_SHARE * most))
-    exceedances, largest = 0, 0.0
+    first_round = max(_FEWEST_SIMULATIONS, int(_FIRST_SHARE * most))
+    exceedances = 0
+    largest = 0.0
     for done in range(1, most + 1):
         value = next(simulated)
-        exceedances += value >= statistic - 1e-6
+        if value >= statistic - _SAME_STATISTIC:
+            exceedances += 1
         largest = max(largest, value)
         if exceedances == _ENOUGH_EXCEEDANCES:
             return exceedances / done, done
-        if done == first and statistic >= max(_TIMES_THE_LARGEST * largest, _LEAST_BEYOND_DOUBT):
+        if done == first_round and statistic >= max(_TIMES_THE_LARGEST * largest, _LEAST_BEYOND_DOUBT):
             return 1 / (done + 1), done
     return (exceedances + 1) / (most + 1), most

@@ -1,4 +1,9 @@
-"""How much the counts vary, and so how much the gap in log-likelihood between two fits does."""
+"""How much the counts vary, and so how much the gap in log-likelihood between two fits does.
+
+Between fits with the means μ and μ′, the part of that gap that depends on the counts x is Σ xᵢ log(μ′ᵢ / μᵢ). It is
+linear in the counts, so their covariance gives its variance however far apart the fits lie. That carries the Godambe
+correction of `_curvature`, which holds only near the optimum, to the ends of profiles and to other peaks.
+"""
 
 from typing import Any, NamedTuple, Self
 
@@ -7,9 +12,28 @@ import numpy as np
 from ..likelihood._linear import Linear
 from ..likelihood._poisson import SMALLEST_MEAN
 from ..likelihood._problem import Problem
-from ._curvature import Curvature, curvature_at
+from ._curvature import Curvature, curvature_at, log_slopes
 
+# The 95% point of the standard normal distribution.
 _Z_ONE_SIDED_95 = 1.645
+
+
+class FitChanges(NamedTuple):
+    """How several fits differ from the best: in the logarithm of each mean, and in each penalty. Each fit has a row."""
+
+    log_means: np.ndarray
+    penalties: np.ndarray
+
+    @classmethod
+    def between(cls, used: np.ndarray, best: Linear, others: Linear) -> Self:
+        """The exact changes from `best` to each of `others`."""
+        ratios = np.maximum(others.means, SMALLEST_MEAN) / np.maximum(best.means, SMALLEST_MEAN)
+        return cls(log_means=used * np.log(ratios), penalties=others.penalties - best.penalties)
+
+    @classmethod
+    def along(cls, used: np.ndarray, best: Linear, moves: np.ndarray) -> Self:
+        """The changes to first order, for each row of `moves` in the parameters' coordinates."""
+        return cls(log_means=moves @ log_slopes(used, best).T, penalties=moves @ best.penalty_jacobian.T)
 
 
 class Noise(NamedTuple):
@@ -23,7 +47,9 @@ class Noise(NamedTuple):
 
     @classmethod
     def of_replicates(cls, replicates: np.ndarray) -> Self:
-        return cls((replicates - replicates.mean(axis=0)) / np.sqrt(len(replicates) - 1), has_poisson=False)
+        """The sample covariance of bootstrap replicates, which have a row each."""
+        deviations = (replicates - replicates.mean(axis=0)) / np.sqrt(len(replicates) - 1)
+        return cls(deviations, has_poisson=False)
 
     def variance(self, weights: np.ndarray, means: np.ndarray) -> np.ndarray:
         """The variance of the weighted sum of the counts, for each row of `weights`."""
@@ -34,72 +60,54 @@ class Noise(NamedTuple):
 
     def excess(self, used: np.ndarray, linear: Linear) -> np.ndarray:
         """The covariance of the score, less that which Poisson counts alone would give it."""
-        weights = log_slopes(used, linear)
-        scores = self.deviations @ weights
+        slopes = log_slopes(used, linear)
+        scores = self.deviations @ slopes
         if self.has_poisson:
             return scores.T @ scores
-        return scores.T @ scores - linear.jacobian.T @ weights
+        return scores.T @ scores - linear.jacobian.T @ slopes
 
-    def factors(self, changes: "Changes", means: np.ndarray, total_weight: float) -> np.ndarray:
-        """For each change of fit, the factor by which this noise multiplies the loss that chance can give it.
+    def inflation(self, changes: FitChanges, means: np.ndarray, total_weight: float) -> np.ndarray:
+        """For each change of fit, the variance of its loss under this noise over that for Poisson counts.
 
         For a small change along a profile this is the Godambe variance over the Fisher one. Unlike that ratio it holds
-        for a change of any size, and does not depend on how the model is parametrised.
+        for a change of any size, and does not depend on how the model is parametrised. It is 0 where nothing changes.
 
         Args:
             changes: from the best fit.
             means: of the best fit, with 0 for the masked entries.
             total_weight: the weight in the loss of the part that compares the total count.
         """
-        of_total = changes.log_means @ means / means.sum()
-        of_shape = changes.log_means - of_total[:, None]
-        of_penalties = (changes.penalties**2).sum(axis=1)
-        noisy = self.variance((of_shape + total_weight * of_total[:, None]) * (means > 0), means) + of_penalties
-        plain = of_shape**2 @ means + total_weight * of_total**2 * means.sum() + of_penalties
-        is_defined = np.isfinite(noisy) & (plain > 0)
-        return np.divide(noisy, plain, out=np.zeros(len(plain)), where=is_defined)
+        total_changes = changes.log_means @ means / means.sum()
+        shape_changes = changes.log_means - total_changes[:, None]
+        penalty_variance = (changes.penalties**2).sum(axis=1)
+
+        weights = (shape_changes + total_weight * total_changes[:, None]) * (means > 0)
+        actual = self.variance(weights, means) + penalty_variance
+        poisson = shape_changes**2 @ means + total_weight * total_changes**2 * means.sum() + penalty_variance
+        is_defined = np.isfinite(actual) & (poisson > 0)
+        return np.divide(actual, poisson, out=np.zeros(len(poisson)), where=is_defined)
 
 
-class Changes(NamedTuple):
-    """How several fits differ from the best: in the logarithm of each mean, and in each penalty. Each has a row."""
-
-    log_means: np.ndarray
-    penalties: np.ndarray
-
-    @classmethod
-    def between(cls, used: np.ndarray, best: Linear, others: Linear) -> Self:
-        ratios = np.maximum(others.means, SMALLEST_MEAN) / np.maximum(best.means, SMALLEST_MEAN)
-        return cls(used * np.log(ratios), others.penalties - best.penalties)
-
-    @classmethod
-    def along(cls, used: np.ndarray, best: Linear, moves: np.ndarray) -> Self:
-        """To first order, for each row of `moves` in the parameters' coordinates."""
-        return cls(moves @ log_slopes(used, best).T, moves @ best.penalty_jacobian.T)
-
-
-def log_slopes(used: np.ndarray, linear: Linear) -> np.ndarray:
-    """The slope of the logarithm of each unmasked mean, in each coordinate."""
-    return linear.jacobian * (used / np.maximum(linear.means, SMALLEST_MEAN))[:, None]
-
-
-def curvature_with(
+def curvature_with_noise(
     problem: Problem, point: np.ndarray, linear: Linear, replicates: np.ndarray | None, noise: Noise | None
 ) -> Curvature:
     """The curvature at an optimum. Without replicates, the noise of an earlier step adds to its covariance."""
     curvature = curvature_at(problem, point, linear, replicates)
     if replicates is not None or noise is None:
         return curvature
-    inverse = curvature.inverse
-    return curvature._replace(covariance=inverse + inverse @ noise.excess(problem.used, linear) @ inverse)
+    inverse = curvature.fisher_covariance
+    excess = noise.excess(problem.used, linear)
+    return curvature._replace(covariance=inverse + inverse @ excess @ inverse)
 
 
 def is_tied(gaps: Any, spreads: Any, unlinked: Any) -> Any:
     """Whether the data cannot tell each fit from the best. All three arguments are in log-likelihood.
 
-    A fit is tied within the price of one parameter, or within 1.645 standard deviations of its gap.
+    A fit is tied within AIC's price of one parameter, or within 1.645 standard deviations of its gap, as in Vuong's
+    test of models that are not nested.
 
     Args:
-        gaps: how far each lies below the best.
+        gaps: how far each fit lies below the best.
         spreads: the standard deviation of each gap.
         unlinked: what that would be for unlinked sites.
     """

@@ -1,37 +1,55 @@
 """Every number that a result reports, as one function of the parameters.
 
-An interval is found in the same way for each, so none can contradict another.
+A **quantity** is a parameter, or anything that follows from the parameters: a date, a mass of S, a size in individuals,
+a ratio that is free of N0, or the size at one time of the band. `Quantities` lists those of a request, and evaluates
+them all at many sets of parameters at once. So an interval is found in the same way for each, none can contradict
+another, and a posterior's draws pass through the same function.
 """
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from functools import cache, partial
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
+import jax
 import numpy as np
 
+from ..likelihood._forward import Forward
 from ..likelihood._request import Request
-from ._chunks import Values, in_chunks, of_model
-from ._dates import Date, dates_of, is_users, summed_dates
-from ._fixed_differences import divergences_of
-from ._real_units import Scaled, epochs, in_real_units, in_units_of
+from ..models._model import Model
+from ._dates import Date, declared_dates, is_users_function, read_dates, summed_dates
+from ._divergence import divergences_of
+from ._real_units import ScaledNumber, in_real_units, in_units_of, numbers_of_epochs
+from ._selection import AS_STRONG_AS_THE_MEAN, OF_DIVERGENCE, is_share, summaries, with_divergence
 from ._sizes import Sizes, sizes_at, timelines, times_to_draw
-from ._summaries import AS_STRONG, OF_DIVERGENCE, is_share, summaries, with_divergence
 
+# The tables. Each selected class has one more, under its own name, which cannot begin with a colon.
 PARAMETERS, DATES, RATIOS, REAL_UNITS, BAND = ":parameters", ":dates", ":ratios", ":real units", ":band"
-# The ends of a magnitude's range, 0 and infinity, are no values. 0 is one for a signed number, and so is 1 for a share.
+# The scales. A magnitude keeps its sign, and the ends of its range, 0 and infinity, are no values of it. A signed
+# number may be 0, and a share may be 0 or 1.
 MAGNITUDE, SIGNED, SHARE = "magnitude", "signed", "share"
 # The reference size of a history that has no size among its parameters.
 SIZE_TODAY = "nu_today"
+
 # Of the band's times, one in so many has a profile of its own.
 _PROFILED_TIMES = 10
-# A mean that fewer mutations than this reach is set by a tail that no sample sees.
+# A mean of S that a smaller share of mutations than this reach is set by a tail that no sample sees.
 _FEWEST_AS_STRONG = 0.05
 # A date that differs from its estimate by less than this share has only been rounded.
 _ROUNDING = 1e-13
+# Compiled functions take so many sets of parameters at a time, so that each is compiled only once.
+_CHUNK = 32
 
 
 class Quantity(NamedTuple):
-    """`table` is one of those above, or a class's name. It `follows` from those parameters, and perhaps from θ."""
+    """The name and nature of one reported number.
+
+    Attributes:
+        table: `PARAMETERS`, `DATES`, `RATIOS`, `REAL_UNITS`, `BAND`, or the name of a selected class.
+        name: that of its row.
+        scale: `MAGNITUDE`, `SIGNED` or `SHARE`.
+        follows: the parameters from which it is known to follow. It may follow from θ too.
+        is_profiled: whether it gets a check, and a profile if need be. Most of the band's times do not.
+    """
 
     table: str
     name: str
@@ -40,24 +58,40 @@ class Quantity(NamedTuple):
     is_profiled: bool = True
 
 
+# Many sets of parameters: an array for each name, all of one length.
+Values = Mapping[str, np.ndarray]
+# A quantity, with its value for each of those sets.
 Column = tuple[Quantity, np.ndarray]
 
 
 class Quantities:
-    """`estimates` holds every parameter. `meaningless` marks the quantities that are not to be reported at all.
+    """The quantities of one fit. Call it to evaluate them.
 
-    With the name of a size as its `reference`, it also has the ratios to that size, which are free of N0.
+    Attributes:
+        all: the quantities, in the order of their columns. The free parameters come first.
+        values: the estimate of each.
+        estimates: that of every parameter, and of each class's ratio of substitutions, by name.
+        divergences: each selected class's substitutions, under the name that their ratio has in `estimates`.
+        reference: the size to which there are ratios, which are free of N0. None if there are none.
+        are_parameters: whether the free parameters are all the quantities that there are.
+        meaningless: those whose values are not to be reported at all.
     """
 
     def __init__(
         self, request: Request, estimates: Mapping[str, float], with_band: bool, reference: str | None = None
     ) -> None:
-        self._request, self._model, self.reference = request, request.problem.model, reference
-        self._times: np.ndarray | None = None
+        self._request = request
+        self._model = request.problem.model
+        self.reference = reference
+        self.estimates = dict(estimates)
+        self.divergences = {}
+        for name, divergence in divergences_of(request, estimates).items():
+            self.divergences[_divergence_name(name)] = divergence
+            self.estimates[_divergence_name(name)] = divergence.ratio
+        self._band_times: np.ndarray | None = None
         self._graph_dates: dict[str, np.ndarray] = {}
+
         with_band = with_band and not request.problem.is_joint
-        self.divergences = {_divergence_key(name): found for name, found in divergences_of(request, estimates).items()}
-        self.estimates = dict(estimates) | {key: found.ratio for key, found in self.divergences.items()}
         self.are_parameters = not (with_band or reference) and has_only_parameters(request)
         self.meaningless: set[Quantity] = set()
         if self.are_parameters:
@@ -65,49 +99,67 @@ class Quantities:
             self.values = np.array([estimates[name] for name in request.problem.names], float)
             return
 
-        values = self._filled({})
+        at_the_estimates = self._with_estimates({})
         if with_band:
-            self._times, self._seen = times_to_draw(of_model(timelines, self._model, values), request.n)
-            self._unit_of_band = self._ancestral_size(self._with_theta(values))
-        every = [(key, column[0]) for key, column in self._each(values)]
-        # A user's function may give the reference again under another name, as the end of a constant epoch.
-        found = {key: value for key, value in every if np.isfinite(value) and (key.table, value) != (RATIOS, 1.0)}
-        for key in found:
-            divergence = self.divergences.get(_divergence_key(key.table))
-            if divergence and key.name in OF_DIVERGENCE and not divergence.is_telling:
-                self.meaningless.add(key)
-        for key in [key for key in found if key.name == AS_STRONG]:
-            if found.pop(key) < _FEWEST_AS_STRONG:
-                means = {(key.table, "mean"), (REAL_UNITS, f"{key.table}.mean_s")}
-                self.meaningless |= {other for other in found if other[:2] in means}
-        self.all, self.values = list(found), np.array(list(found.values()))
-        self._kept = np.array([key in found for key, _ in every], bool)
-
-    def sizes(self, estimate: np.ndarray, band: np.ndarray) -> Sizes | None:
-        """The size through time, from the estimates of all the quantities, and from their lower and upper ends."""
-        if self._times is None:
-            return None
-        is_size = np.array([key.table == BAND and key.name.startswith("size") for key in self.all])
-        return Sizes(self._times, estimate[is_size], band[0][is_size], band[1][is_size], self._seen)
+            timeline = _of_the_model(timelines, self._model, at_the_estimates)
+            self._band_times, self._times_seen = times_to_draw(timeline, request.n)
+            self._band_unit = self._ancestral_size(self._with_true_theta(at_the_estimates))
+        columns = self._columns(at_the_estimates)
+        candidates = {}
+        for quantity, (value,) in columns:
+            # A user's function may give the reference again under another name, as the end of a constant epoch.
+            is_the_reference = quantity.table == RATIOS and value == 1.0
+            if np.isfinite(value) and not is_the_reference:
+                candidates[quantity] = value
+        self.meaningless = self._meaningless_among(candidates)
+        self.all = [quantity for quantity in candidates if quantity.name != AS_STRONG_AS_THE_MEAN]
+        self.values = np.array([candidates[quantity] for quantity in self.all])
+        kept = set(self.all)
+        self._is_kept = np.array([quantity in kept for quantity, _ in columns], bool)
 
     def __call__(self, varied: Values) -> np.ndarray:
         """A row of quantities for each entry of the arrays in `varied`. Other parameters stay at their estimates."""
-        values = self._filled(varied)
+        values = self._with_estimates(varied)
         if self.are_parameters:
-            return np.array([values[key.name] for key in self.all]).T
-        return np.array([column for _, column in self._each(values)])[self._kept].T
+            return np.array([values[quantity.name] for quantity in self.all]).T
+        return np.array([column for _, column in self._columns(values)])[self._is_kept].T
+
+    def sizes(self, estimate: np.ndarray, band: np.ndarray) -> Sizes | None:
+        """The size through time, from the estimates of all the quantities, and from their lower and upper ends."""
+        if self._band_times is None:
+            return None
+        is_size = np.array([quantity.table == BAND and quantity.name.startswith("size") for quantity in self.all])
+        low, high = band
+        return Sizes(self._band_times, estimate[is_size], low[is_size], high[is_size], self._times_seen)
 
     def sizes_and_times(self, varied: Values) -> tuple[dict[str, np.ndarray], dict[str, np.ndarray]]:
         """The history's sizes, and its times, that have ratios. Each has an entry for each of those in `varied`."""
-        numbers = self._with_ratios(self._filled(varied), [])
-        sizes = {scaled.name: scaled.value for scaled in numbers if scaled.unit == "size"}
-        return sizes, {scaled.name: scaled.value for scaled in numbers if scaled.unit == "time"}
+        numbers = self._numbers_for_ratios(self._with_estimates(varied), of_selection=[])
+        sizes = {number.name: number.value for number in numbers if number.unit == "size"}
+        times = {number.name: number.value for number in numbers if number.unit == "time"}
+        return sizes, times
 
-    def _filled(self, varied: Values) -> Values:
-        count = len(next(iter(varied.values()))) if varied else 1
-        return {name: varied[name] if name in varied else np.full(count, v) for name, v in self.estimates.items()}
+    def _meaningless_among(self, estimates: Mapping[Quantity, float]) -> set[Quantity]:
+        """The rates from a divergence that has no substitutions left, and the means of S that only a tail sets."""
+        meaningless = set()
+        unseen_means = set()
+        for quantity, value in estimates.items():
+            divergence = self.divergences.get(_divergence_name(quantity.table))
+            if divergence and quantity.name in OF_DIVERGENCE and not divergence.is_informative:
+                meaningless.add(quantity)
+            if quantity.name == AS_STRONG_AS_THE_MEAN and value < _FEWEST_AS_STRONG:
+                unseen_means |= {(quantity.table, "mean"), (REAL_UNITS, f"{quantity.table}.mean_s")}
+        return meaningless | {quantity for quantity in estimates if (quantity.table, quantity.name) in unseen_means}
 
-    def _with_theta(self, values: Values) -> Values:
+    def _with_estimates(self, varied: Values) -> Values:
+        """An array for every parameter, with its estimate repeated if it is not among those `varied`."""
+        count = _length(varied) if varied else 1
+        values = {}
+        for name, estimate in self.estimates.items():
+            values[name] = varied[name] if name in varied else np.full(count, estimate)
+        return values
+
+    def _with_true_theta(self, values: Values) -> Values:
         """A model with a mutation rate of its own holds the parameter θ at 1, and works out the true one."""
         if not self._model.theta:
             return values
@@ -119,14 +171,22 @@ class Quantities:
             return self._model.N0(values) * np.ones_like(values["theta"])
         return values["theta"]
 
-    def _each(self, values: Values) -> list[Column]:
+    # The columns, table by table.
+
+    def _columns(self, values: Values) -> list[Column]:
+        """Every quantity that the request could have, including those that are not kept."""
         with np.errstate(all="ignore"):
-            columns = [(key, values[key.name]) for key in parameters_of(self._request)]
-            values = self._with_theta(values)
+            columns = [(quantity, values[quantity.name]) for quantity in parameters_of(self._request)]
+            values = self._with_true_theta(values)
             if self._model.theta:
                 columns.append((Quantity(PARAMETERS, "theta", MAGNITUDE, ()), values["theta"]))
-            of_selection = list(self._of_selection(values))
+
+            of_selection: list[Column] = []
+            for sites in self._request.problem.classes:
+                if sites.forward.selection:
+                    of_selection += self._of_a_selected_class(sites.forward, values)
             columns += of_selection
+
             if self._request.units:
                 columns += self._in_real_units(values, of_selection)
             elif self._model.N0:
@@ -135,138 +195,209 @@ class Quantities:
                 columns += summed_dates_at(self._request, values)
             if self.reference:
                 columns += self._ratios(values, of_selection)
-            if self._times is not None:
-                columns += self._of_the_band(self._times, values)
+            if self._band_times is not None:
+                columns += self._of_the_band(self._band_times, values)
         return columns
+
+    def _of_a_selected_class(self, forward: Forward, values: Values) -> Iterator[Column]:
+        parameters = {name: values[name] for name in (*forward.names, "theta")}
+        columns = dict(_in_chunks(partial(summaries, forward, self._request.bins), parameters))
+        omega = None
+        if _divergence_name(forward.name) in self.divergences:
+            omega = values[_divergence_name(forward.name)] / values[f"{forward.prefix}theta_ratio"]
+        columns = with_divergence(columns, omega)
+
+        has_beneficial = "alpha" in columns
+        for name, column in columns.items():
+            if is_share(name):
+                scale = SHARE
+            elif name == "omega" or (name == "mean" and not has_beneficial):
+                scale = MAGNITUDE
+            else:
+                scale = SIGNED
+            # Bins of s, and not of S, move with N0.
+            follows = (*forward.names, "theta") if name.startswith("mass_s") else forward.names
+            yield Quantity(forward.name, name, scale, follows), column
 
     def _in_real_units(self, values: Values, of_selection: list[Column]) -> Iterator[Column]:
         units = self._request.units
         assert units
         N0 = values["theta"] / (4 * units._summed_rate)
         yield Quantity(REAL_UNITS, "N0", MAGNITUDE, ("theta",)), N0
-        for scaled in self._scaled(values, dates_of(self._model, values), of_selection):
-            for name, column in in_real_units(scaled, N0, units.generation_time).items():
-                yield Quantity(REAL_UNITS, name, SIGNED if scaled.is_signed else MAGNITUDE, scaled.follows), column
+        for number in self._scaled_numbers(values, dates_of(self._model, values), of_selection):
+            for name, column in in_real_units(number, N0, units.generation_time).items():
+                yield Quantity(REAL_UNITS, name, _scale_of(number), number.follows), column
 
     def _of_a_graph(self, values: Values) -> Iterator[Column]:
         """The parameters of a demes graph have real units already. This adds years, and the dates of its events."""
         model = self._model
-        in_years = {f"{name}_years": name for name in model.years}
-        for row, name in in_years.items():
-            yield Quantity(REAL_UNITS, row, MAGNITUDE, (name,)), values[name] * model.years[name]
+        taken_names = set(model.names)
+        for name, years_per_unit in model.years.items():
+            taken_names.add(f"{name}_years")
+            yield Quantity(REAL_UNITS, f"{name}_years", MAGNITUDE, (name,)), values[name] * years_per_unit
+
+        N0 = self._ancestral_size(values)
         for date in dates_of(model, values):
-            scaled = Scaled(date.name, "time", date.time)
-            for name, column in in_real_units(scaled, self._ancestral_size(values), model.generation_time).items():
-                if name in in_years or name in model.names:
+            number = ScaledNumber(date.name, "time", date.time)
+            for name, column in in_real_units(number, N0, model.generation_time).items():
+                if name in taken_names:
                     continue
                 # A date that the graph holds was divided by N0 and multiplied again, and must not seem to move.
+                # The first call is the one at the estimates.
                 estimate = self._graph_dates.setdefault(name, column[0])
                 is_unmoved = np.isclose(column, estimate, rtol=_ROUNDING, atol=0)
                 yield Quantity(REAL_UNITS, name, MAGNITUDE, ()), np.where(is_unmoved, estimate, column)
 
     def _ratios(self, values: Values, of_selection: list[Column]) -> Iterator[Column]:
-        numbers = self._with_ratios(values, of_selection)
-        reference = next(scaled for scaled in numbers if scaled.name == self.reference)
-        # Real units have the reference in individuals, and the migrants.
+        numbers = self._numbers_for_ratios(values, of_selection)
+        reference = next(number for number in numbers if number.name == self.reference)
         if self._request.units:
-            numbers = [scaled for scaled in numbers if scaled.unit != "migrants"]
+            # Real units already have the migrants, and the reference in individuals in place of its product with θ.
+            numbers = [number for number in numbers if number.unit != "migrants"]
         else:
-            numbers.insert(0, Scaled("theta", "rate", values["theta"], ("theta",)))
-        for scaled in numbers:
-            follows = scaled.follows if scaled.unit == "migrants" else (*scaled.follows, *reference.follows)
-            for name, column in in_units_of(reference, scaled).items():
-                yield Quantity(RATIOS, name, SIGNED if scaled.is_signed else MAGNITUDE, follows), column
-
-    def _with_ratios(self, values: Values, of_selection: list[Column]) -> list[Scaled]:
-        """The numbers that are worth giving free of N0. Those that are held are not, nor a rate that has migrants."""
-        model, free = self._model, set(self._request.problem.names)
-        summed = _summed_dates(self._request)
-        dates = [date for date in dates_of(model, values) if date.name in summed]
-        numbers = list(self._scaled(values, dates, of_selection))
-        if not self._request.problem.is_joint and not any(scaled.unit == "size" for scaled in numbers):
-            today = of_model(timelines, model, values).end_sizes[:, -1]
-            numbers.insert(0, Scaled(SIZE_TODAY, "size", today, model.names))
-        left_out = {(scaled.name, "rate") for scaled in numbers if scaled.unit == "migrants"}
-        left_out |= {(rate, "rate") for rate, _ in model.flows.values()}
-        numbers = [scaled for scaled in numbers if (scaled.name, scaled.unit) not in left_out]
-        return [scaled for scaled in numbers if not scaled.follows or free.intersection(scaled.follows)]
+            numbers.insert(0, ScaledNumber("theta", "rate", values["theta"], follows=("theta",)))
+        for number in numbers:
+            follows = number.follows
+            if number.unit != "migrants":
+                follows = (*follows, *reference.follows)
+            for name, column in in_units_of(reference, number).items():
+                yield Quantity(RATIOS, name, _scale_of(number), follows), column
 
     def _of_the_band(self, times: np.ndarray, values: Values) -> Iterator[Column]:
-        N0 = self._ancestral_size(values) / self._unit_of_band
-        sizes, begun = sizes_at(times, of_model(timelines, self._model, values), N0)
-        yield from zip(_sizes(len(times)), sizes.T, strict=True)
+        relative_N0 = self._ancestral_size(values) / self._band_unit
+        sizes, epoch_starts = sizes_at(times, _of_the_model(timelines, self._model, values), relative_N0)
+        yield from zip(_band_sizes(len(times)), sizes.T, strict=True)
         # The band is widest where a sudden change may lie, so its time has a profile too.
-        for k, column in enumerate(begun.T):
+        for k, column in enumerate(epoch_starts.T):
             yield Quantity(BAND, f"change {k}", MAGNITUDE, ()), column
 
-    def _scaled(self, values: Values, dates: list[Date], of_selection: list[Column]) -> Iterator[Scaled]:
+    # The numbers that are measured in N0, from which both real units and ratios are made.
+
+    def _scaled_numbers(self, values: Values, dates: list[Date], of_selection: list[Column]) -> Iterator[ScaledNumber]:
         """Whatever is measured in N0, with the migrants that its rates bring."""
         model = self._model
         for name, kind in self._request.kinds.items():
             if kind and kind.unit:
-                yield Scaled(name, kind.unit, values[name], (name,), is_signed=not kind.logarithmic)
+                yield ScaledNumber(name, kind.unit, values[name], follows=(name,), is_signed=not kind.logarithmic)
         for name, (rate, size) in model.flows.items():
-            yield Scaled(name, "migrants", values[rate] * values[size], (rate, size), is_signed=True)
-        if is_users(model):
-            for (name, unit), column in of_model(epochs, model, values).items():
-                yield Scaled(name, unit, column, model.names, is_signed=unit not in ("size", "time"))
+            yield ScaledNumber(name, "migrants", values[rate] * values[size], follows=(rate, size), is_signed=True)
+        if is_users_function(model):
+            for (name, unit), column in _of_the_model(numbers_of_epochs, model, values).items():
+                yield ScaledNumber(name, unit, column, follows=model.names, is_signed=unit not in ("size", "time"))
         for date in dates:
-            yield Scaled(date.name, "time", date.time, date.follows)
-        for key, column in of_selection:
-            if key.name == "mean":
-                yield Scaled(f"{key.table}.mean", "strength", column, key.follows, is_signed=key.scale == SIGNED)
+            yield ScaledNumber(date.name, "time", date.time, follows=date.follows)
+        for quantity, column in of_selection:
+            if quantity.name == "mean":
+                name = f"{quantity.table}.mean"
+                yield ScaledNumber(name, "strength", column, quantity.follows, is_signed=quantity.scale == SIGNED)
 
-    def _of_selection(self, values: Values) -> Iterator[Column]:
-        for forward in (sites.forward for sites in self._request.problem.classes if sites.forward.selection):
-            of_class = {name: values[name] for name in (*forward.names, "theta")}
-            omega, key = None, _divergence_key(forward.name)
-            if key in self.divergences:
-                omega = values[key] / values[f"{forward.prefix}theta_ratio"]
-            found = with_divergence(dict(in_chunks(partial(summaries, forward, self._request.bins), of_class)), omega)
-            for name, column in found.items():
-                is_magnitude = name == "omega" or (name == "mean" and "alpha" not in found)
-                scale = SHARE if is_share(name) else MAGNITUDE if is_magnitude else SIGNED
-                follows = (*forward.names, "theta") if name.startswith("mass_s") else forward.names
-                yield Quantity(forward.name, name, scale, follows), column
+    def _numbers_for_ratios(self, values: Values, of_selection: list[Column]) -> list[ScaledNumber]:
+        """The numbers that are worth giving free of N0. Those that are held are not, nor a rate that has migrants."""
+        model, problem = self._model, self._request.problem
+        summed = _names_of_summed_dates(self._request)
+        dates = [date for date in dates_of(model, values) if date.name in summed]
+        numbers = list(self._scaled_numbers(values, dates, of_selection))
+        has_a_size = any(number.unit == "size" for number in numbers)
+        if not has_a_size and not problem.is_joint:
+            today = _of_the_model(timelines, model, values).end_sizes[:, -1]
+            numbers.insert(0, ScaledNumber(SIZE_TODAY, "size", today, follows=model.names))
 
-
-def _divergence_key(name: str) -> str:
-    """The name by which a class's ratio of substitutions goes among the parameters."""
-    return f":divergence of {name}"
-
-
-def has_only_parameters(request: Request) -> bool:
-    return has_only_parameters_and_dates(request) and not _summed_dates(request)
-
-
-def has_only_parameters_and_dates(request: Request) -> bool:
-    """Whether its quantities are those of `parameters_of` and of `summed_dates_at`."""
-    model = request.problem.model
-    return not (request.units or request.problem.has_selection or model.theta or model.N0)
+        rates_with_migrants = {number.name for number in numbers if number.unit == "migrants"}
+        rates_with_migrants |= {rate for rate, _ in model.flows.values()}
+        worthwhile = []
+        for number in numbers:
+            is_held = number.follows and set(problem.names).isdisjoint(number.follows)
+            has_migrants = number.unit == "rate" and number.name in rates_with_migrants
+            if not is_held and not has_migrants:
+                worthwhile.append(number)
+        return worthwhile
 
 
 def parameters_of(request: Request) -> list[Quantity]:
-    def scale(name: str, is_logarithmic: bool) -> str:
-        kind = request.kinds[name]
-        return SHARE if kind and not kind.is_open else MAGNITUDE if is_logarithmic else SIGNED
+    """The quantities that are the free parameters."""
+    quantities = []
+    for parameter in request.problem.free:
+        kind = request.kinds[parameter.name]
+        if kind and not kind.is_open:
+            scale = SHARE
+        elif parameter.logarithmic:
+            scale = MAGNITUDE
+        else:
+            scale = SIGNED
+        quantities.append(Quantity(PARAMETERS, parameter.name, scale, follows=(parameter.name,)))
+    return quantities
 
-    return [Quantity(PARAMETERS, p.name, scale(p.name, p.logarithmic), (p.name,)) for p in request.problem.free]
 
-
-def _summed_dates(request: Request) -> tuple[str, ...]:
-    return summed_dates(request.problem.model, tuple(request.problem.names))
+def dates_of(model: Model, values: Values) -> list[Date]:
+    """The date of each event, oldest first, for each entry of the arrays in `values`."""
+    if is_users_function(model) or model.N0:
+        times = _of_the_model(read_dates, model, values)
+        return [Date(name, time, follows=()) for name, time in times.items()]
+    return declared_dates(model, values)
 
 
 def summed_dates_at(request: Request, values: Values) -> list[Column]:
     """The dates that are sums of durations, in 2·N0 generations. `values` has an array for every parameter."""
-    if not (names := _summed_dates(request)):
+    names = _names_of_summed_dates(request)
+    if not names:
         return []
-    dates = (date for date in dates_of(request.problem.model, values) if date.name in names)
-    return [(Quantity(DATES, date.name, MAGNITUDE, date.follows), date.time) for date in dates]
+    columns = []
+    for date in dates_of(request.problem.model, values):
+        if date.name in names:
+            columns.append((Quantity(DATES, date.name, MAGNITUDE, date.follows), date.time))
+    return columns
+
+
+def has_only_parameters_and_dates(request: Request) -> bool:
+    """Whether a request's quantities are those of `parameters_of` and `summed_dates_at`, but for ratios or a band."""
+    model = request.problem.model
+    return not (request.units or request.problem.has_selection or model.theta or model.N0)
+
+
+def has_only_parameters(request: Request) -> bool:
+    """Whether a request's quantities are those of `parameters_of`, but for ratios or a band."""
+    return has_only_parameters_and_dates(request) and not _names_of_summed_dates(request)
+
+
+def _names_of_summed_dates(request: Request) -> tuple[str, ...]:
+    return summed_dates(request.problem.model, tuple(request.problem.names))
+
+
+def _divergence_name(class_name: str) -> str:
+    """The name by which a class's ratio of substitutions goes among the parameters."""
+    return f":divergence of {class_name}"
+
+
+def _scale_of(number: ScaledNumber) -> str:
+    return SIGNED if number.is_signed else MAGNITUDE
 
 
 @cache
-def _sizes(count: int) -> list[Quantity]:
-    return [
-        Quantity(BAND, f"size {k}", MAGNITUDE, (), k % _PROFILED_TIMES == 0 or k == count - 1) for k in range(count)
-    ]
+def _band_sizes(count: int) -> list[Quantity]:
+    """The quantities that are the sizes at the band's times."""
+    sizes = []
+    for k in range(count):
+        is_profiled = k % _PROFILED_TIMES == 0 or k == count - 1
+        sizes.append(Quantity(BAND, f"size {k}", MAGNITUDE, follows=(), is_profiled=is_profiled))
+    return sizes
+
+
+def _of_the_model(function: Callable[[Model, Values], Any], model: Model, values: Values) -> Any:
+    """Call a compiled function of a model and of its own parameters. θ goes along, since a model may have none."""
+    parameters = {name: values[name] for name in (*model.names, "theta")}
+    return _in_chunks(partial(function, model), parameters)
+
+
+def _in_chunks(function: Callable[[Values], Any], values: Values) -> Any:
+    """Call a compiled function on the entries of the arrays in `values`, a fixed number at a time."""
+    count = _length(values)
+    pieces = []
+    for first in range(0, count, _CHUNK):
+        # The last chunk is filled up with the last entry.
+        entries = np.minimum(np.arange(first, first + _CHUNK), count - 1)
+        pieces.append(function({name: column[entries] for name, column in values.items()}))
+    return jax.tree.map(lambda *parts: np.concatenate(parts)[:count], *pieces)
+
+
+def _length(values: Values) -> int:
+    return len(next(iter(values.values())))

@@ -1,4 +1,14 @@
-"""The points that are known to fit about as well as the best. A quantity's interval is its range over them."""
+"""The points around an optimum that have been visited, each with its loss and the value of every quantity.
+
+A likelihood confidence region holds the points whose loss is within a cutoff, and a quantity's profile interval is its
+range over that region. Every check and profile adds the points that it reaches here, so that what is found for one
+quantity serves all the others, and no two intervals can contradict each other.
+
+A point is known by its *index*, and a quantity by its *column*. Arrays that tell the two sides of something apart, such
+as the ends of intervals or the bounds, have a row for the lower and a row for the upper.
+"""
+
+from typing import Any
 
 import numpy as np
 
@@ -7,27 +17,39 @@ from ..runtime._work import Work
 from ..search._descent import descend, linearised
 from ..search._effort import effort_for
 from ..search._queue import Ends
-from ._curvature import Curvature
-from ._noise import Changes, Noise
+from ._curvature import Curvature, quadratic_form, standard_errors
+from ._noise import FitChanges, Noise
 from ._quantities import PARAMETERS, Quantities
 
-# For the lower ends and the upper, which have a row each.
+# The index of the optimum among the points.
+OPTIMUM = 0
+# The rows of the two sides, and the outward sign of each.
+LOWER, UPPER = 0, 1
 SIGNS = np.array([[-1], [1]])
-# A profile ends within this share of the loss that it seeks.
-PRECISION = 1e-3
-# In coordinates. It leaves about nine digits of a slope, and needs no program but that of the values.
-_DIFFERENCE = 1e-5
-# A tie gives way by at most about the inverse of this, in standard errors.
-_STIFFNESS = 1e3
-# In e-folds. A parameter with a larger error than this is idle: the curvature hardly sees it.
+# A loss counts as within a cutoff if it passes it by no more than this share.
+CUTOFF_TOLERANCE = 1e-3
+# In coordinates, for the slopes of the quantities. It leaves about nine digits, and needs no program to be compiled.
+DIFFERENCE_STEP = 1e-5
+
+# A descent is held on a plane by a quadratic penalty that is this many times as curved as the log-likelihood is, or
+# as this least information. So it gives way by at most about a thousandth of a standard error.
+_STIFFNESS, _LEAST_INFORMATION = 1e3, 100.0
+# In e-folds. A parameter with a larger standard error than this is idle: the curvature hardly sees it.
 _IDLE_ERROR = 3.0
 
 
-class Region:
-    """Point 0 is the optimum, and each point has its loss: how far its log-likelihood lies below that one's.
+class ConfidenceRegion:
+    """The known points around one optimum.
 
-    `is_limit` marks the lower and the upper bounds that only stand for 0 or infinity. `noise` is None where the counts
-    are taken as Poisson, and as nothing more.
+    Attributes:
+        points: a row of coordinates for each. The first is the optimum.
+        losses: how far the log-likelihood of each lies below that of the optimum.
+        least_misfit: the misfit of the optimum.
+        is_artificial: by side and parameter, whether the bound only stands for 0 or infinity. The others are true
+            bounds, at which an interval may end: those of the user, and those such as a share of 0.
+        noise: that of the counts, or None where they are taken as Poisson and as nothing more.
+        parameter_columns: the column of each free parameter among the quantities.
+        rivals: the indices of the points that are other peaks, which the data cannot tell from this one.
     """
 
     def __init__(
@@ -36,138 +58,184 @@ class Region:
         curvature: Curvature,
         misfit: float,
         quantities: Quantities,
-        is_limit: np.ndarray,
+        is_artificial: np.ndarray,
         noise: Noise | None,
     ) -> None:
-        self.problem, self.curvature, self.quantities, self.is_limit = problem, curvature, quantities, is_limit
-        self.points, self.losses = curvature.point[None], np.zeros(1)
-        self.least_misfit, self._values = misfit, quantities.values[None]
+        self.problem = problem
+        self.curvature = curvature
+        self.least_misfit = misfit
+        self.quantities = quantities
+        self.is_artificial = is_artificial
         self.noise = noise
-        # The numbers of the points that are other peaks, which the data cannot tell from this one.
-        self.rivals: list[int] = []
         self.effort = effort_for(problem)
+        self.points = curvature.point[None]
+        self.losses = np.zeros(1)
+        self.rivals: list[int] = []
+        self.parameter_columns: list[int] = []
+        for column, quantity in enumerate(quantities.all):
+            if quantity.table == PARAMETERS and quantity.name in problem.names:
+                self.parameter_columns.append(column)
+        self._values = quantities.values[None]
         self._slopes: dict[int, np.ndarray] = {}
-        self.columns = [
-            k for k, key in enumerate(quantities.all) if key.table == PARAMETERS and key.name in problem.names
-        ]
 
-    def around(self, curvature: Curvature, misfit: float) -> "Region":
+    def around(self, curvature: Curvature, misfit: float) -> "ConfidenceRegion":
         """The region of another optimum of the same problem."""
-        other = Region(self.problem, curvature, misfit, self.quantities, self.is_limit, self.noise)
-        other._values = self.measure(curvature.point[None])
-        return other
+        region = ConfidenceRegion(self.problem, curvature, misfit, self.quantities, self.is_artificial, self.noise)
+        region._values = self.measure(curvature.point[None])
+        return region
+
+    # The points, and the quantities at them.
 
     def add(self, points: np.ndarray, misfits: np.ndarray) -> int:
-        """Gives the number of the first."""
+        """Record more points, and return the index of the first."""
+        first = len(self.points)
         self.points = np.concatenate([self.points, points])
         self.losses = np.concatenate([self.losses, misfits - self.least_misfit])
-        return len(self.points) - len(points)
+        return first
 
     @property
     def values(self) -> np.ndarray:
-        """Every quantity at every point."""
-        if len(self._values) < len(self.points):
-            self._values = np.concatenate([self._values, self.measure(self.points[len(self._values) :])])
+        """Every quantity at every point, by index and column."""
+        unmeasured = self.points[len(self._values) :]
+        if len(unmeasured):
+            self._values = np.concatenate([self._values, self.measure(unmeasured)])
         return self._values
 
     def measure(self, points: np.ndarray) -> np.ndarray:
-        values = self.problem.space.values(points)
-        return (
-            values
-            if self.quantities.are_parameters
-            else self.quantities(dict(zip(self.problem.names, values.T, strict=True)))
-        )
+        """Every quantity at each of `points`, which need not be among those recorded."""
+        parameters = self.problem.space.values(points)
+        if self.quantities.are_parameters:
+            return parameters
+        return self.quantities(dict(zip(self.problem.names, parameters.T, strict=True)))
 
-    def slopes(self, number: int) -> np.ndarray:
-        """A row for each quantity, at one point."""
-        if number not in self._slopes:
-            space, point = self.problem.space, self.points[number]
-            exact = np.diag(space.slopes(space.values(point)))
-            if self.quantities.are_parameters:
-                return exact
-            above, below = (space.within(point + sign * _DIFFERENCE * np.eye(len(point))) for sign in (1, -1))
-            with np.errstate(all="ignore"):
-                slopes = np.subtract(*np.split(self.measure(np.concatenate([above, below])), 2)).T / np.diag(
-                    above - below
-                )
-            slopes[self.columns] = exact
-            self._slopes[number] = np.nan_to_num(slopes, posinf=0, neginf=0)
-        return self._slopes[number]
+    def slopes(self, index: int) -> np.ndarray:
+        """The gradient of every quantity at one point, by column and coordinate."""
+        if index not in self._slopes:
+            self._slopes[index] = self._differentiate(self.points[index])
+        return self._slopes[index]
 
-    def extremes(self, drops: np.ndarray) -> np.ndarray:
-        """The numbers of the points at which each quantity is least and greatest, of those within its own drop.
+    def _differentiate(self, point: np.ndarray) -> np.ndarray:
+        """The slopes of the parameters are exact, and those of the other quantities are central differences."""
+        space = self.problem.space
+        parameter_slopes = np.diag(space.slopes(space.values(point)))
+        if self.quantities.are_parameters:
+            return parameter_slopes
+        steps = DIFFERENCE_STEP * np.eye(len(point))
+        above = space.within(point + steps)
+        below = space.within(point - steps)
+        with np.errstate(all="ignore"):
+            values_above, values_below = np.split(self.measure(np.concatenate([above, below])), 2)
+            slopes = (values_above - values_below).T / np.diag(above - below)
+        slopes[self.parameter_columns] = parameter_slopes
+        return np.nan_to_num(slopes, posinf=0, neginf=0)
 
-        `drops` has a row for the lower ends and one for the upper, as the answer has.
+    def extremes(self, cutoffs: np.ndarray) -> np.ndarray:
+        """The index of the point at which each quantity is least, and greatest, among those within its cutoff.
+
+        Both `cutoffs` and the answer are by side and column.
         """
-        is_inside = (self.losses[:, None, None] <= drops * (1 + PRECISION)) & ~np.isnan(self.values)[:, None]
-        return np.where(is_inside, SIGNS * self.values[:, None], -np.inf).argmax(axis=0)
+        is_inside = self.losses[:, None, None] <= cutoffs * (1 + CUTOFF_TOLERANCE)
+        is_inside &= ~np.isnan(self.values)[:, None]
+        outward = SIGNS * self.values[:, None]
+        return np.where(is_inside, outward, -np.inf).argmax(axis=0)
 
-    def is_at_a_limit(self, number: int) -> np.ndarray:
-        """Which of the bounds that stand for 0 or infinity that point is on: a row for the lower, one for the upper."""
-        space, point = self.problem.space, self.points[number]
-        return self.is_limit & np.array([point <= space.lower, point >= space.upper])
+    def bounds_reached(self, index: int) -> np.ndarray:
+        """By side and parameter, whether a point lies on the bound."""
+        space = self.problem.space
+        point = self.points[index]
+        return np.array([point <= space.lower, point >= space.upper])
+
+    def artificial_bounds_reached(self, index: int) -> np.ndarray:
+        """By side and parameter, whether a point lies on a bound that only stands for 0 or infinity."""
+        return self.is_artificial & self.bounds_reached(index)
+
+    # What the curvature and the noise say.
+
+    def deviations(self, directions: np.ndarray) -> np.ndarray:
+        """How far the profile in each direction goes for a loss of one half, if the log-likelihood is quadratic."""
+        return standard_errors(self.curvature.profile_covariance, directions)
 
     @property
     def is_idle(self) -> np.ndarray:
         """For each parameter, whether the curvature at the optimum hardly sees it."""
-        return self.curvature.profiled.diagonal() > _IDLE_ERROR**2
+        return self.curvature.profile_covariance.diagonal() > _IDLE_ERROR**2
 
-    def factors(self, directions: np.ndarray) -> np.ndarray:
-        """For each row, the factor by which the noise multiplies the loss that ends its interval, by the curvature.
+    def inflation(self, directions: np.ndarray) -> np.ndarray:
+        """For each row, the factor by which linkage multiplies the cutoff of a quantity that has that direction.
 
-        The Godambe ratio alone fails beside an idle parameter, whose error is a stand-in that no noise multiplies. So
-        the factor is also found from how the means change along the profile: with the idle parameters free, and with
-        them held, as a bound may hold them and as a model without them would. The largest counts.
+        It is the Godambe variance over the Fisher one, and 1 for Poisson counts. That ratio alone fails beside an idle
+        parameter, whose error is a stand-in that no noise multiplies. There the factor is also found from how the means
+        change along the profile: with the idle parameters free, and with them held, as a bound may hold them and as a
+        model without them would. The largest counts.
         """
-        curvature = self.curvature
-        factors = curvature.inflation(directions)
+        factors = self.curvature.godambe_ratios(directions)
         is_idle = self.is_idle
         if self.noise is None or not is_idle.any():
             return factors
-        free = curvature.profiled
-        held = free - free[:, is_idle] @ np.linalg.pinv(free[np.ix_(is_idle, is_idle)]) @ free[is_idle]
-        # Only rounding is left in these, and it has no direction.
-        held[is_idle], held[:, is_idle] = 0.0, 0.0
-        for covariance in (free, held):
-            changes = Changes.along(self.problem.used, curvature.linear, directions @ covariance)
-            factors = np.maximum(factors, self._factors_of(changes))
+        with_idle_free = self.curvature.profile_covariance
+        for covariance in (with_idle_free, _conditioned_on(is_idle, with_idle_free)):
+            changes = FitChanges.along(self.problem.used, self.curvature.linear, directions @ covariance)
+            factors = np.maximum(factors, self._inflation_of(changes))
         return factors
 
-    def factors_at(self, numbers: list[int]) -> Work[np.ndarray]:
-        """The same factor for the whole way from the optimum to each of those points, however it bends."""
+    def inflation_at(self, indices: list[int]) -> Work[np.ndarray]:
+        """The same factor for the whole change from the optimum to each of those points, however the path bends."""
         if self.noise is None:
-            return np.ones(len(numbers))
-        there = yield from linearised(self.problem, self.points[numbers])
-        return self._factors_of(Changes.between(self.problem.used, self.curvature.linear, there))
+            return np.ones(len(indices))
+        at_the_points = yield from linearised(self.problem, self.points[indices])
+        return self._inflation_of(FitChanges.between(self.problem.used, self.curvature.linear, at_the_points))
 
-    def _factors_of(self, changes: Changes) -> np.ndarray:
+    def _inflation_of(self, changes: FitChanges) -> np.ndarray:
         assert self.noise
         means = self.problem.used * self.curvature.linear.means
-        return self.noise.factors(changes, means, self.curvature.total_weight)
+        return self.noise.inflation(changes, means, self.curvature.total_weight)
 
-    def deviations(self, directions: np.ndarray) -> np.ndarray:
-        """How far each row's coordinate can go for a loss of one half, by the curvature."""
-        return np.sqrt(np.abs(((directions @ self.curvature.profiled) * directions).sum(axis=-1)))
+    # Fits with something held. Their `options` are those of `search`'s `descend`.
 
-    def stiffness(self, directions: np.ndarray) -> np.ndarray:
-        return stiffness_of(self.curvature.information, directions)
+    def descend(self, starts: np.ndarray, **options: Any) -> Work[Ends]:
+        """Minimise the loss from each start."""
+        return descend(self.problem, starts, total_weight=self.curvature.total_weight, **options)
 
-    def descend(self, starts: np.ndarray, **task: object) -> Work[Ends]:
-        return descend(self.problem, starts, total_weight=self.curvature.total_weight, **task)  # type: ignore[arg-type]
+    def descend_on_planes(
+        self, starts: np.ndarray, directions: np.ndarray, targets: np.ndarray, **options: Any
+    ) -> Work[Ends]:
+        """Minimise the loss from each start, on the plane where direction · point = target."""
+        return self.descend(starts, **on_planes(self.curvature.information, directions, targets), **options)
 
-    def descend_on(self, starts: np.ndarray, directions: np.ndarray, targets: np.ndarray, **task: object) -> Work[Ends]:
-        """Each on the plane where its direction's coordinate has its target."""
-        roots = np.sqrt(self.stiffness(directions))
-        return self.descend(starts, tie=directions * roots[:, None], target=targets * roots, **task)
+    def descend_with_held(self, starts: np.ndarray, is_held: np.ndarray, **options: Any) -> Work[Ends]:
+        """Minimise the loss from each start, with the coordinates that `is_held` marks staying where they are."""
+        space = self.problem.space
+        lower = np.where(is_held, starts, space.lower)
+        upper = np.where(is_held, starts, space.upper)
+        return self.descend(starts, lower=lower, upper=upper, **options)
 
 
-def stiffness_of(information: np.ndarray, directions: np.ndarray) -> np.ndarray:
-    """Of a tie. Far above the curvature even with all else held, since a bound may keep the rest from following."""
-    return _STIFFNESS * np.maximum(((directions @ information) * directions).sum(axis=-1), 100.0)
+def on_planes(information: np.ndarray, directions: np.ndarray, targets: np.ndarray) -> dict[str, Any]:
+    """The options of a descent that add stiffness / 2 · (direction · point − target)² to what it minimises."""
+    roots = np.sqrt(plane_stiffness(information, directions))
+    return {"tie": directions * roots[..., None], "target": targets * roots}
 
 
-def unit(slopes: np.ndarray) -> np.ndarray:
-    """Each row's direction, or 0."""
+def plane_stiffness(information: np.ndarray, directions: np.ndarray) -> np.ndarray:
+    """The curvature of the penalty that holds a descent on a plane, for each of the planes' normals."""
+    # This is the curvature with all else held, and not the profile's, since a bound may keep the rest from following.
+    return _STIFFNESS * np.maximum(quadratic_form(information, directions), _LEAST_INFORMATION)
+
+
+def directions_of(slopes: np.ndarray) -> np.ndarray:
+    """Each row scaled to a length of 1. A row of zeros stays as it is."""
+    # Dividing by the largest entry first keeps the squares from overflowing.
     largest = np.abs(slopes).max(axis=-1, keepdims=True)
     scaled = slopes / np.where(largest > 0, largest, 1.0)
-    return scaled / np.maximum(np.sqrt((scaled**2).sum(axis=-1, keepdims=True)), 1.0)
+    lengths = np.sqrt((scaled**2).sum(axis=-1, keepdims=True))
+    return scaled / np.maximum(lengths, 1.0)
+
+
+def _conditioned_on(is_held: np.ndarray, covariance: np.ndarray) -> np.ndarray:
+    """The covariance that is left when some coordinates are held: the Schur complement, with zeros for those."""
+    inverse_of_held = np.linalg.pinv(covariance[np.ix_(is_held, is_held)])
+    conditioned = covariance - covariance[:, is_held] @ inverse_of_held @ covariance[is_held]
+    # Only rounding is left in these, and it has no direction.
+    conditioned[is_held] = 0.0
+    conditioned[:, is_held] = 0.0
+    return conditioned

@@ -1,4 +1,4 @@
-"""What is reported of one number."""
+"""What is reported of one number: an `Estimate` in a fit, and a `Marginal` in a posterior."""
 
 from dataclasses import dataclass
 from typing import Self

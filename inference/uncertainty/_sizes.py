@@ -1,8 +1,13 @@
-"""Size against time, with a band."""
+"""One population's size against time, with a band.
+
+The size at each of the band's times is a quantity like any other. In a fit, every tenth of them and the time of each
+change get a rough check or profile, and the band is the range of all the histories so found. In a posterior it is the
+central 95% of the draws. This module chooses the times, and reads a history's size at them.
+"""
 
 from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import jax
 import numpy as np
@@ -13,7 +18,10 @@ from jaxsfs._steps import size_between
 from ..models._flexible import visible_drift_times
 from ..models._model import Model
 
-_TIMES = 160
+# The band has so many times. They run this factor beyond those that the sample can see, at each end.
+_TIMES, _MARGIN = 160, 5
+# Far out on a profile a size may underflow or overflow, and the band must stay finite.
+_SMALLEST_SIZE, _LARGEST_SIZE = 1e-9, 1e20
 
 
 @dataclass(frozen=True, eq=False)
@@ -47,54 +55,85 @@ class Sizes:
     seen: tuple[float, float]
 
 
+class _PastEpoch(NamedTuple):
+    """An epoch as it is met going back from the sample. Its numbers may be arrays."""
+
+    duration: Any
+    latest_size: Any
+    oldest_size: Any
+    is_linear: bool
+
+
 @jax.jit(static_argnums=0)
 def timelines(model: Model, values: Mapping[str, Any]) -> Timeline:
-    """For each entry of the arrays in `values`."""
-    return jax.vmap(lambda row: Timeline.of(model(row)))(values)
-
-
-def _backward(timeline: Timeline, N0: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """The duration, latest size and oldest size of each epoch, back from the sample, in the unit of `N0`."""
-    durations, oldest, latest = (N0[:, None] * column[:, ::-1] for column in timeline)
-    return durations, latest, oldest
+    """The model's timeline for each entry of the arrays in `values`, with arrays by entry and epoch."""
+    return jax.vmap(lambda parameters: Timeline.of(model(parameters)))(values)
 
 
 def times_to_draw(timeline: Timeline, n: int) -> tuple[np.ndarray, tuple[float, float]]:
     """The times of the band, for a timeline of one row, and the span of them that a sample of n can see."""
-    durations, latest, oldest = (column[0] for column in _backward(timeline, np.ones(1)))
-    linear = timeline.is_linear[::-1]
+    epochs = _past_epochs(timeline, N0=np.ones(1))
+    least_drift, most_drift = visible_drift_times(n)
     with np.errstate(all="ignore"):
-        recent, ancient = (_time_at(drift, durations, latest, oldest, linear) for drift in visible_drift_times(n))
-    return np.geomspace(recent / 5, ancient * 5, _TIMES), (recent, ancient)
-
-
-def _time_at(drift: float, durations: np.ndarray, latest: np.ndarray, oldest: np.ndarray, linear: np.ndarray) -> float:
-    """How long ago ∫ dt / size reaches `drift`."""
-    time = 0.0
-    for duration, size, old_size, is_linear in zip(durations, latest, oldest, linear, strict=True):
-        if size == old_size or not duration:
-            whole, into = duration / size, drift * size
-        elif is_linear:
-            slope = (old_size - size) / duration
-            whole, into = np.log(old_size / size) / slope, size * np.expm1(slope * drift) / slope
-        else:
-            rate = np.log(old_size / size) / duration
-            whole, into = -np.expm1(-rate * duration) / (rate * size), -np.log1p(-drift * rate * size) / rate
-        if drift < whole:
-            return float(time + into)
-        drift, time = drift - whole, time + duration
-    return float(time + drift)
+        recent = _time_of_drift(least_drift, epochs)
+        ancient = _time_of_drift(most_drift, epochs)
+    return np.geomspace(recent / _MARGIN, ancient * _MARGIN, _TIMES), (recent, ancient)
 
 
 def sizes_at(times: np.ndarray, timeline: Timeline, N0: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """For each row of the timeline: its size at each time, and how long ago each epoch began.
+    """For each row of the timeline: its size at each time, and how long ago each epoch began, latest first.
 
-    The data tell sizes in individuals far better than their ratios to an ancient size, so each row has its own N0.
+    The data tell sizes in individuals far better than their ratios to an ancient size, so each row has its own `N0`,
+    relative to the estimate's.
     """
-    durations, latest, oldest = (column.T[..., None] for column in _backward(timeline, N0))
-    begun = np.cumsum(durations, axis=0)
+    epochs = _past_epochs(timeline, N0)
+    starts = np.cumsum(N0[:, None] * timeline.durations[:, ::-1], axis=1)
     sizes = N0[:, None] * np.ones(len(times))
-    for k, is_linear in reversed(list(enumerate(timeline.is_linear[::-1]))):
-        share = (times - (begun[k] - durations[k])) / durations[k]
-        sizes = np.where(times < begun[k], size_between(latest[k], oldest[k], share, is_linear), sizes)
-    return np.clip(np.nan_to_num(sizes, nan=1.0), 1e-9, 1e20), begun[..., 0].T
+    # From the oldest on, each epoch overwrites the sizes at all the times since it began.
+    for k in reversed(range(len(epochs))):
+        epoch = epochs[k]
+        start = starts[:, [k]]
+        duration = epoch.duration[:, None]
+        share = (times - (start - duration)) / duration
+        within = size_between(epoch.latest_size[:, None], epoch.oldest_size[:, None], share, epoch.is_linear)
+        sizes = np.where(times < start, within, sizes)
+    return np.clip(np.nan_to_num(sizes, nan=1.0), _SMALLEST_SIZE, _LARGEST_SIZE), starts
+
+
+def _past_epochs(timeline: Timeline, N0: np.ndarray) -> list[_PastEpoch]:
+    """The epochs, latest first. Each number has an entry for each row of the timeline, multiplied by that row's N0."""
+    epochs = []
+    for k, is_linear in enumerate(timeline.is_linear):
+        epoch = _PastEpoch(
+            duration=N0 * timeline.durations[:, k],
+            latest_size=N0 * timeline.end_sizes[:, k],
+            oldest_size=N0 * timeline.start_sizes[:, k],
+            is_linear=is_linear,
+        )
+        epochs.append(epoch)
+    return epochs[::-1]
+
+
+def _time_of_drift(drift: float, epochs: list[_PastEpoch]) -> float:
+    """How long ago ∫ dt / size reaches `drift`, in the first row of the epochs."""
+    time = 0.0
+    for epoch in epochs:
+        duration, latest, oldest = epoch.duration[0], epoch.latest_size[0], epoch.oldest_size[0]
+        # In closed form: the drift of the whole epoch, and the time into it at which the drift that is left is spent.
+        if latest == oldest or not duration:
+            whole_drift = duration / latest
+            time_into = drift * latest
+        elif epoch.is_linear:
+            slope = (oldest - latest) / duration
+            whole_drift = np.log(oldest / latest) / slope
+            time_into = latest * np.expm1(slope * drift) / slope
+        else:
+            rate = np.log(oldest / latest) / duration
+            whole_drift = -np.expm1(-rate * duration) / (rate * latest)
+            time_into = -np.log1p(-drift * rate * latest) / rate
+        if drift < whole_drift:
+            return float(time + time_into)
+        drift -= whole_drift
+        time += duration
+    # Before the first epoch the size is 1.
+    return float(time + drift)

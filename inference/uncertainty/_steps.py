@@ -1,40 +1,41 @@
-"""The steps of a fit, each taken to its optimum and surveyed around it. Most fits have one."""
+"""The steps of a fit, and how their errors combine. Most fits have one step.
 
-from functools import lru_cache
-from statistics import median
-from typing import Any, NamedTuple
+A fit in two steps takes the history from the neutral sites, and then holds it while it fits selection. An error in the
+history shifts the means of the selected sites, which acts as the opposite shift in their counts would. So the second
+step sees the first one's error, to first order, as more noise in its counts (`step_at`).
+
+Each step then gives every quantity an interval, with the other step's parameters at their estimates. The counts of
+fixed differences are one more source of error. `combined_intervals` makes one interval of them all.
+"""
+
+from typing import NamedTuple
 
 import numpy as np
 
-from ..likelihood._probabilities import chi_square_tail
 from ..likelihood._problem import Problem
 from ..likelihood._request import Request
-from ..models._kinds import Kind
-from ..models._parameters import Parameter
 from ..runtime._work import Work, together
-from ..search._descent import descend, linearised_at
+from ..search._descent import linearised_at
 from ..search._optimise import Optima
-from ._curvature import Curvature
-from ._intervals import Spans
-from ._noise import Noise, curvature_with, log_slopes
-from ._quantities import Quantities
-from ._refits import with_refits
-from ._region import Region
-from ._rivals import spans_of_all_peaks
+from ._curvature import Z_95, Curvature
+from ._intervals import Intervals
+from ._noise import Noise, curvature_with_noise
+from ._quantities import MAGNITUDE, Quantities
+from ._region import SIGNS
 
-_CONSTANT_SIZE_LEVEL = 0.01
-# A bound holds the fit back if there is an optimum within so many e-folds beyond it, and this much better for
-# unlinked sites.
-_REACH_BEYOND, _GAIN_BEYOND = 7.0, 0.5
 # In coordinates, for the slope of one step's means in the parameters of an earlier one.
-_DIFFERENCE = 1e-4
+_HISTORY_DIFFERENCE = 1e-4
+# In standard errors, for the slope of each quantity in a ratio of substitutions.
+_DIVERGENCE_DIFFERENCE = 1e-4
 
 
 class Step(NamedTuple):
-    """One step at its optimum.
+    """One step of a fit, at its optimum.
 
     Attributes:
-        replicates: those that it sees: in a later step, less what the first one makes of each.
+        optima: where its search ended.
+        curvature: at the best of those.
+        replicates: the bootstraps as it sees them: in the second step, less what the first one makes of each.
         noise: that of the replicates, or else what the first step's error adds to Poisson counts. None if neither.
         moves: in a fit of two steps, how the estimates move with each source of noise that the steps share. Each source
             has a row, and each coordinate a column. So one step's `moves.T @` another's is their covariance.
@@ -51,129 +52,146 @@ class Step(NamedTuple):
         return self.optima.problem
 
 
-class Survey(NamedTuple):
-    """`constant` names the parameters that mean nothing because a constant size fits too.
-
-    `held_back` has, for each parameter at a default bound beyond which the fit is better, a bound that is wider.
-    """
-
-    region: Region
-    spans: Spans
-    constant: list[str]
-    held_back: dict[str, float]
-    failed_refits: int = 0
-
-
 def step_at(request: Request, optima: Optima, first: Step | None) -> Work[Step]:
-    problem, point = optima.problem, optima.ends.points[0]
-    linear, replicates = (yield from linearised_at(problem, point)), request.replicates_of(problem)
-    noise = None if replicates is None else Noise.of_replicates(replicates)
+    """The step whose search ended at `optima`. `first` is the step before it, if there is one."""
+    problem = optima.problem
+    point = optima.ends.points[0]
+    linear = yield from linearised_at(problem, point)
+    replicates = request.replicates_of(problem)
+
+    noise = None
     if first and first.moves is not None and first.problem.free:
-        slopes = yield from together(_slope(request, first, problem, point, k) for k in range(len(first.problem.free)))
-        # An error in the history shifts these means, which acts as the opposite shift in the counts would.
+        axes = range(len(first.problem.free))
+        slopes = yield from together(_slope_of_means(request, first, axis, problem, point) for axis in axes)
         carried = -first.moves @ np.array(slopes)
         if replicates is None:
             noise = Noise(carried, has_poisson=True)
         else:
             # A replicate with more sites has a larger θ too. Holding θ would put that noise down to selection.
             replicates = replicates + np.sqrt(len(replicates) - 1) * carried
-            noise = Noise.of_replicates(replicates)
-    curvature = curvature_with(problem, point, linear, replicates, noise)
+    if replicates is not None:
+        noise = Noise.of_replicates(replicates)
+    curvature = curvature_with_noise(problem, point, linear, replicates, noise)
+
     moves = None
     if request.two_step and noise:
-        moves = noise.deviations @ log_slopes(problem.used, linear) @ curvature.inverse
+        moves = curvature.influence(problem, noise.deviations)
     elif request.two_step and not first:
-        variances, axes = np.linalg.eigh(curvature.covariance)
-        moves = (axes * np.sqrt(np.abs(variances))).T
+        # With Poisson counts, the sources of noise are the principal axes of the history's own covariance.
+        variances, principal_axes = np.linalg.eigh(curvature.covariance)
+        moves = (principal_axes * np.sqrt(np.abs(variances))).T
     return Step(optima, curvature, replicates, noise, moves)
 
 
-def _slope(request: Request, first: Step, problem: Problem, point: np.ndarray, k: int) -> Work[np.ndarray]:
-    """Of the problem's means, in one coordinate of the first step. It needs no program that a fit has not compiled."""
-    space, centre = first.problem.space, first.curvature.point
-    ends = [space.within(centre + sign * _DIFFERENCE * np.eye(len(centre))[k]) for sign in (1, -1)]
-    parts = (request.problem.at_level(problem.level).part(problem.classes, space.named(end)) for end in ends)
-    above, below = yield from together(linearised_at(part, point) for part in parts)
-    return (above.means - below.means) / (ends[0] - ends[1])[k]
+def _slope_of_means(request: Request, first: Step, axis: int, problem: Problem, point: np.ndarray) -> Work[np.ndarray]:
+    """The slope of the problem's means at `point`, in one coordinate of the first step.
+
+    A central difference needs no program that the fit has not compiled already.
+    """
+    space = first.problem.space
+    optimum = first.curvature.point
+    offset = _HISTORY_DIFFERENCE * np.eye(len(optimum))[axis]
+    above = space.within(optimum + offset)
+    below = space.within(optimum - offset)
+    whole = request.problem.at_level(problem.level)
+    at_above, at_below = yield from together(
+        linearised_at(whole.part(problem.classes, space.named(history)), point) for history in (above, below)
+    )
+    return (at_above.means - at_below.means) / (above - below)[axis]
 
 
-def survey(request: Request, step: Step, quantities: Quantities) -> Work[Survey]:
-    problem, ends = step.problem, step.optima.ends
-    # A default bound that has been widened still stands for 0 or infinity.
-    as_asked = tuple([parameter for parameter in request.problem.free if parameter.name in problem.names])
-    is_limit = _limits(as_asked, tuple([request.kinds[name] for name in problem.names]))
-    region = Region(problem, step.curvature, ends.misfits[0], quantities, is_limit, step.noise)
-    works: list[Work[Any]] = [
-        spans_of_all_peaks(region, step.optima, step.replicates, request.intervals == "profile"),
-        _constant(region),
-        _held_back(region),
-    ]
-    found = Survey(region, *(yield from together(works)))
-    if request.intervals == "refit" and step.replicates is not None:
-        refitted, failures = yield from with_refits(region, found.spans, step.replicates)
-        return found._replace(spans=refitted, failed_refits=failures)
-    return found
+class StepError(NamedTuple):
+    """What one step gives every quantity.
+
+    Attributes:
+        intervals: with the parameters of any other step at their estimates.
+        moves: how each quantity moves with each shared source of noise, by source and column. None for a lone step.
+    """
+
+    intervals: Intervals
+    moves: np.ndarray | None
 
 
-@lru_cache(maxsize=256)
-def _limits(free: tuple[Parameter, ...], kinds: tuple[Kind | None, ...]) -> np.ndarray:
-    """Which of the lower bounds, and which of the upper, only stand for 0 or infinity and can be reached."""
-    return np.array(
-        [
-            [bool(kind and kind.stands_for_a_limit(bound) and 0 < abs(bound) < np.inf) for bound in (p.lower, p.upper)]
-            for p, kind in zip(free, kinds, strict=True)
-        ]
-    ).T
+def combined_intervals(quantities: Quantities, by_step: list[StepError | None]) -> Intervals:
+    """One interval for each quantity, from the errors of the steps and the divergence. A held step has None."""
+    sources = [error.intervals for error in by_step if error] + _intervals_from_divergence(quantities)
+    if len(sources) == 1:
+        return sources[0]
+    independent = _in_quadrature(quantities, sources)
+    first, *later = by_step
+    if not later or first is None or first.moves is None:
+        return independent
+    later_moves = [error.moves for error in later if error and error.moves is not None]
+    return _with_covariance_of_steps(quantities, independent, first.moves, later_moves)
 
 
-class Held(NamedTuple):
-    """A descent in which the parameters that are `shaping` the history stay at a constant size."""
-
-    shaping: list[str]
-    is_held: np.ndarray
-    start: np.ndarray
-    task: dict[str, Any]
-
-
-def held_at_constant_size(problem: Problem, points: np.ndarray) -> Held | None:
-    """From each of the points. There is none unless one of those parameters is then idle."""
-    space, model = problem.space, problem.model
-    shaping = [name for name in problem.names if name in model.names]
-    if not (constant := {k: v for k, v in model.constant.items() if k in shaping}) or len(constant) == len(shaping):
-        return None
-    values = space.values(points)
-    values[..., [problem.names.index(name) for name in constant]] = list(constant.values())
-    start, is_held = space.points(values), np.array([name in shaping for name in problem.names])
-    lower, upper = np.where(is_held, start, space.lower), np.where(is_held, start, space.upper)
-    return Held(shaping, is_held, start, {"lower": lower, "upper": upper, "tolerance": 1e-3})
-
-
-def is_constant_rejected(loss: float, held: Held) -> bool:
-    return chi_square_tail(2 * loss, len(held.shaping)) <= _CONSTANT_SIZE_LEVEL
+def _intervals_from_divergence(quantities: Quantities) -> list[Intervals]:
+    """The intervals that each class's fixed differences alone would give. They are no part of the likelihood."""
+    deviates = np.array([-Z_95, Z_95, -_DIVERGENCE_DIFFERENCE, _DIVERGENCE_DIFFERENCE])
+    sources = []
+    for name, divergence in quantities.divergences.items():
+        if not divergence.is_informative:
+            continue
+        low, high, below, above = quantities({name: divergence.ratio * np.exp(divergence.error * deviates)})
+        ends = np.sort([low, high], axis=0)
+        sources.append(
+            Intervals(
+                ends=ends,
+                is_open=np.zeros(ends.shape, bool),
+                errors=np.abs(above - below) / (2 * _DIVERGENCE_DIFFERENCE),
+                is_profiled=np.zeros(len(low), bool),
+                far_points=np.zeros(0),
+            )
+        )
+    return sources
 
 
-def _constant(region: Region) -> Work[list[str]]:
-    """The parameters of the history, if the data fail to reject a constant size and one of them is then idle."""
-    if not (held := held_at_constant_size(region.problem, region.points[:1])):
-        return []
-    fit = yield from descend(region.problem, held.start, **held.task)
-    inflation = median(np.maximum(region.factors(np.eye(len(held.is_held))[held.is_held]), 1.0).tolist())
-    return [] if is_constant_rejected((fit.misfits[0] - region.least_misfit) / inflation, held) else held.shaping
+def _in_quadrature(quantities: Quantities, sources: list[Intervals]) -> Intervals:
+    """Combine independent errors. On each side, the squares of the ends' distances add: for a magnitude, in logs."""
+    estimates = quantities.values
+    shape = (2, len(estimates))
+    squares, log_squares, variances = np.zeros(shape), np.zeros(shape), np.zeros(len(estimates))
+    is_open, is_profiled = np.zeros(shape, bool), np.zeros(len(estimates), bool)
+    with np.errstate(all="ignore"):
+        for source in sources:
+            squares += (source.ends - estimates) ** 2
+            log_squares += np.log(source.ends / estimates) ** 2
+            variances += source.errors**2
+            is_open |= source.is_open
+            is_profiled |= source.is_profiled
+        by_difference = estimates + np.sqrt(squares) * SIGNS
+        by_factor = estimates * np.exp(np.sqrt(log_squares) * SIGNS * np.sign(estimates))
+    return Intervals(
+        ends=np.where(_has_logarithm(quantities), by_factor, by_difference),
+        is_open=is_open,
+        errors=np.sqrt(variances),
+        is_profiled=is_profiled,
+        far_points=np.zeros(0),
+    )
 
 
-def _held_back(region: Region) -> Work[dict[str, float]]:
-    problem, space, point = region.problem, region.problem.space, region.points[0]
-    is_pressed = region.is_at_a_limit(0)
-    if not is_pressed.any():
-        return {}
-    lower, upper = space.lower - _REACH_BEYOND * is_pressed[0], space.upper + _REACH_BEYOND * is_pressed[1]
-    fit = yield from descend(problem, point[None], lower=lower, upper=upper)
-    end, beyond = fit.points[0], fit.points[0] - space.within(fit.points[0])
-    # One that runs on and on stands for 0 or infinity as well as the bound does, and no wider bound would help.
-    is_optimum = fit.converged[0] and np.abs(beyond).max() < _REACH_BEYOND - 1
-    linkage = max(region.factors(np.eye(len(point))[is_pressed.any(axis=0)]).max(), 1.0)
-    if not (is_optimum and region.least_misfit - fit.misfits[0] > _GAIN_BEYOND * linkage):
-        return {}
-    return {
-        p.name: float(p.value(z + 2 * np.sign(way))) for p, z, way in zip(problem.free, end, beyond, strict=True) if way
-    }
+def _with_covariance_of_steps(
+    quantities: Quantities, independent: Intervals, first_moves: np.ndarray, later_moves: list[np.ndarray]
+) -> Intervals:
+    """Correct the quantities that follow from two steps at once, as s does from S and θ, for their covariance.
+
+    Each interval is stretched about its estimate by as much as its standard error changes.
+    """
+    estimates = quantities.values
+    variances = independent.errors**2
+    for moves in later_moves:
+        variances = variances + 2 * (first_moves * moves).sum(axis=0)
+    errors = np.sqrt(np.abs(variances))
+    with np.errstate(all="ignore"):
+        stretch = errors / independent.errors
+        by_factor = estimates * (independent.ends / estimates) ** stretch
+        by_difference = estimates + (independent.ends - estimates) * stretch
+    stretched = np.where(_has_logarithm(quantities), by_factor, by_difference)
+    # The covariance is of first order, and says nothing of where an open interval ends.
+    is_changed = (variances != independent.errors**2) & ~independent.is_open.any(axis=0)
+    return independent._replace(ends=np.where(is_changed, stretched, independent.ends), errors=errors)
+
+
+def _has_logarithm(quantities: Quantities) -> np.ndarray:
+    is_magnitude = np.array([quantity.scale == MAGNITUDE for quantity in quantities.all], bool)
+    return is_magnitude & (quantities.values != 0)

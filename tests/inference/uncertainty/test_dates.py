@@ -11,7 +11,8 @@ from jaxsfs.inference import Units, batch, fit, load
 from jaxsfs.inference.batching import _fitted
 from jaxsfs.inference.models._model import users_model
 from jaxsfs.inference.models._splits import split_model
-from jaxsfs.inference.uncertainty._dates import dates_of, summed_dates
+from jaxsfs.inference.uncertainty._dates import summed_dates
+from jaxsfs.inference.uncertainty._quantities import dates_of
 
 pytestmark = pytest.mark.filterwarnings("ignore::jaxsfs.inference.InferenceWarning")
 

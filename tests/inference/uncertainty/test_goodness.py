@@ -10,8 +10,7 @@ from jaxsfs.inference import fit
 from jaxsfs.inference.likelihood._linear import Linear
 from jaxsfs.inference.likelihood._request import make_request
 from jaxsfs.inference.uncertainty._curvature import curvature_at
-from jaxsfs.inference.uncertainty._goodness import Residuals
-from jaxsfs.inference.uncertainty._smooth import freedom_of
+from jaxsfs.inference.uncertainty._goodness import Residuals, freedom_of
 
 pytestmark = pytest.mark.filterwarnings("ignore:.*fits the .* poorly")
 EQUILIBRIUM = np.pad(1000 / np.arange(1, 20), 1)
