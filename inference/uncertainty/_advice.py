@@ -73,7 +73,7 @@ def of_the_spectrum(forward: Forward, data: Spectrum, suspect: Suspect | None = 
 
 
 def _of_the_priors(request: Request, findings: Findings) -> Iterator[str]:
-    for prior in request.problem.beliefs:
+    for prior in request.problem.normal_priors:
         estimate = findings.values[prior.name]
         deviations = abs(float(prior.residual(estimate)))
         if deviations > _FARTHEST_FROM_A_PRIOR:

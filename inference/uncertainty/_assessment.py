@@ -15,12 +15,12 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..likelihood._probabilities import chi_square_tail
+from ..likelihood._poisson import chi_square_tail
 from ..likelihood._problem import Problem
 from ..likelihood._request import Request
 from ..models._kinds import Kind
 from ..models._parameters import Parameter
-from ..runtime._progress import track_part
+from ..runtime._progress import track
 from ..runtime._work import Work, together
 from ..search._descent import descend
 from ..search._starts import ranked
@@ -197,7 +197,7 @@ def _refit(region: ConfidenceRegion, intervals: Intervals, replicates: np.ndarra
     is_far = np.abs(intervals.far_points - optimum).max(axis=1, initial=0) > 1
     starts = np.vstack([optimum, np.unique(intervals.far_points[is_far], axis=0)])
     problems = (region.problem.with_counts(np.maximum(counts, 0)) for counts in replicates)
-    with track_part("Refitting the bootstraps", len(replicates)):
+    with track("Refitting the bootstraps", total=len(replicates)):
         descents = yield from together(descend(problem, starts) for problem in problems)
     refits = [ranked(ends) for ends in descents]
     estimates = np.array([refit.points[0] for refit in refits])

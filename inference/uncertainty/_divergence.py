@@ -141,6 +141,6 @@ def _chances_of_all_derived(n: int, larger_n: int) -> np.ndarray:
     return falling[::-1]
 
 
-@jax.jit(static_argnums=(0, 1))
+@jax.jit(static_argnums=1)
 def _means(forward: Forward, model: Model, values: Mapping[str, Any]) -> Array:
     return forward.means(model, values, level=0, tables={}, is_reversible=False)

@@ -122,7 +122,7 @@ def _fit_steps(request: Request, known_optima: list[Optima], shown: bool) -> Wor
             with track("Searching from several starts", shown):
                 problem = whole.part(classes, values) if whole.has_selection else whole
                 hints = request.hints if k == 0 else ()
-                optima = yield from optimise(problem, request.starts, request.seed, hints)
+                optima = yield from optimise(problem, request.starts, request.seed, hints, optimizer=request.optimizer)
         step = yield from step_at(request, optima, first=steps[0] if steps else None)
         steps.append(step)
         values |= optima.values

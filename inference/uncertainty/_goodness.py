@@ -24,8 +24,7 @@ import numpy as np
 from numpy.polynomial import legendre
 
 from ..likelihood._observation import Suspect, pools_nothing
-from ..likelihood._poisson import SMALLEST_MEAN
-from ..likelihood._probabilities import chi_square_tail
+from ..likelihood._poisson import SMALLEST_MEAN, chi_square_tail
 from ..likelihood._problem import Problem, Sites
 from ._curvature import Curvature
 from ._noise import Noise
@@ -55,9 +54,22 @@ _FULL_ENOUGH = 0.7
 
 @dataclass(frozen=True)
 class Goodness:
-    """Pearson's statistic for one spectrum, its mean if the model is right, and the chance of so poor a fit.
+    """The test of how well a model fits one spectrum.
 
-    With bootstraps, that chance is of Pearson's test and of a smooth test together.
+    Attributes:
+        statistic: Pearson's.
+        expected: its mean if the model is right.
+        p_value: the chance of so poor a fit. With bootstraps, it is that of Pearson's test and a smooth test together.
+
+    Returns:
+        Plain data: one entry of the `goodness` of a result.
+
+    Example:
+        >>> from jaxsfs import Spectrum
+        >>> from jaxsfs.inference import fit
+        >>> test = fit(Spectrum([0, 600, 300, 200, 0]), "constant").goodness["neutral"]
+        >>> round(test.statistic), round(test.expected), round(test.p_value, 3)
+        (0, 2, 1.0)
     """
 
     statistic: float

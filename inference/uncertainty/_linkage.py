@@ -21,7 +21,8 @@ from jaxsfs._values import needing_jax_numpy
 
 from ..likelihood._forward import NEUTRAL
 from ..likelihood._poisson import SMALLEST_MEAN, require_spectrum
-from ..likelihood._replicates import as_spectra, checked_replicates
+from ..likelihood._replicates import as_spectra
+from ..likelihood._resampling import checked_replicates
 from ..models._selection import Bootstraps
 
 # Of the information's eigenvalues, once each parameter's is 1. A smaller one is a direction that the data cannot see.

@@ -23,8 +23,7 @@ from jaxsfs._counts import frequencies
 
 from ..likelihood._forward import NEUTRAL
 from ..likelihood._linear import Linear
-from ..likelihood._poisson import SMALLEST_MEAN
-from ..likelihood._probabilities import chi_square_tail
+from ..likelihood._poisson import SMALLEST_MEAN, chi_square_tail
 from ..likelihood._problem import Problem
 from ..likelihood._request import Request
 from ..runtime._progress import track
@@ -81,7 +80,7 @@ def _neutral_optima(request: Request, description: str, shown: bool) -> Work[Opt
     if problem.has_selection:
         problem = problem.part(problem.classes[:1], {})
     with track(description, shown):
-        return (yield from optimise(problem, request.starts, request.seed, request.hints))
+        return (yield from optimise(problem, request.starts, request.seed, request.hints, optimizer=request.optimizer))
 
 
 def is_suspected(problem: Problem, linear: Linear, counts: np.ndarray, used: np.ndarray) -> np.ndarray:

@@ -11,8 +11,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..likelihood._replicates import simulate_counts
 from ..likelihood._request import Request
+from ..likelihood._resampling import simulate_counts
 from ..runtime._progress import Report
 from ..runtime._work import run
 from ..search._optimise import optimise
@@ -40,6 +40,13 @@ class RatioTest:
         statistic: twice the gain in log-likelihood.
         p_value: the chance of so large a gain under the null. It is at least 1 / (`simulations` + 1).
         simulations: how many data sets were simulated.
+
+    Returns:
+        Plain data: one of the `tests` of a `Comparison`.
+
+    Example:
+        >>> RatioTest("constant", "two-epoch", statistic=31.0, p_value=0.04, simulations=24).p_value
+        0.04
     """
 
     null: str
@@ -52,7 +59,7 @@ class RatioTest:
 def _least_misfit(request: Request, counts: np.ndarray) -> float:
     """The misfit of the best fit of a request's model to other counts."""
     problem = request.problem.part(request.problem.classes, {}).with_counts(counts)
-    optima = run(optimise(problem, request.starts, request.seed))
+    optima = run(optimise(problem, request.starts, request.seed, optimizer=request.optimizer))
     return float(optima.ends.misfits[0])
 
 

@@ -15,9 +15,9 @@ import numpy as np
 from ..likelihood._linear import Linear
 from ..likelihood._poisson import log_likelihood_of
 from ..likelihood._request import Request
-from ..search._descent import Stack
+from ..search._descent import ProblemStack
 from ..search._optimise import Optima
-from ..search._race import RIVAL_MARGIN
+from ..search._starts import RIVAL_MARGIN
 from ._assessment import constant_size_test
 from ._curvature import CUTOFF_95, curvature_at, has_ridge, information_of, inverse_of, standard_errors
 from ._findings import is_too_wide
@@ -117,7 +117,7 @@ def plain_fits(request: Request, optima: Sequence[Optima], in_batch: bool) -> Pl
     misfits = np.array([fit.ends.misfits for fit in optima])
     places = np.arange(len(optima))
 
-    stack = Stack(problems, in_batch)
+    stack = ProblemStack(problems, in_batch)
     linear = stack.linearised(places, points[:, 0])
     information = information_of(used, linear)
     fits = _Candidates(places, points, misfits, information, covariance=inverse_of(information))
@@ -158,7 +158,7 @@ def plain_fits(request: Request, optima: Sequence[Optima], in_batch: bool) -> Pl
     )
 
 
-def _check(stack: Stack, fits: _Candidates, proposal: Proposal) -> Verdict:
+def _check(stack: ProblemStack, fits: _Candidates, proposal: Proposal) -> Verdict:
     """Fit all else with each quantity held at each of its proposed ends."""
     descents = stack.descend(fits.places[:, None], proposal.points, **proposal.descent_options(fits.information))
     return proposal.judge(descents, fits.least_misfits)
@@ -170,7 +170,7 @@ def _at_their_own_ends(values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     return at_lower_ends.diagonal(axis1=1, axis2=2), at_upper_ends.diagonal(axis1=1, axis2=2)
 
 
-def _parameters(request: Request, stack: Stack, fits: _Candidates, proposal: Proposal) -> _Table:
+def _parameters(request: Request, stack: ProblemStack, fits: _Candidates, proposal: Proposal) -> _Table:
     """The Wald intervals of the parameters, and the fits in which they all stand."""
     space = request.problem.space
     verdict = _check(stack, fits, proposal)
@@ -190,7 +190,7 @@ def _parameters(request: Request, stack: Stack, fits: _Candidates, proposal: Pro
     return _Table(space.names, values, space.slopes(values) * deviations, low, high, is_plain)
 
 
-def _rejects_a_constant_size(stack: Stack, fits: _Candidates, optima: Sequence[Optima]) -> np.ndarray:
+def _rejects_a_constant_size(stack: ProblemStack, fits: _Candidates, optima: Sequence[Optima]) -> np.ndarray:
     """For each fit, whether it rejects a constant size or has no need of that test."""
     test = constant_size_test(optima[0].problem, fits.best_points[:, None])
     if test is None:
@@ -200,7 +200,7 @@ def _rejects_a_constant_size(stack: Stack, fits: _Candidates, optima: Sequence[O
     return np.array([test.rejects(loss) for loss in losses.tolist()])
 
 
-def _dates(request: Request, stack: Stack, fits: _Candidates, optima: Sequence[Optima]) -> _Table:
+def _dates(request: Request, stack: ProblemStack, fits: _Candidates, optima: Sequence[Optima]) -> _Table:
     """The Wald intervals of the dates that are sums of durations, and the fits in which they all stand."""
     if has_only_parameters(request):
         empty = np.zeros((len(fits.places), 0))

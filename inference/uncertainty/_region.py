@@ -213,7 +213,7 @@ class ConfidenceRegion:
 def on_planes(information: np.ndarray, directions: np.ndarray, targets: np.ndarray) -> dict[str, Any]:
     """The options of a descent that add stiffness / 2 · (direction · point − target)² to what it minimises."""
     roots = np.sqrt(plane_stiffness(information, directions))
-    return {"tie": directions * roots[..., None], "target": targets * roots}
+    return {"constraint": directions * roots[..., None], "target": targets * roots}
 
 
 def plane_stiffness(information: np.ndarray, directions: np.ndarray) -> np.ndarray:

@@ -16,8 +16,7 @@ from ..runtime._work import Work
 from ..search._descent import descend, linearised, linearised_at
 from ..search._optimise import Optima
 from ..search._queue import Ends
-from ..search._race import RIVAL_MARGIN
-from ..search._starts import SAME_OPTIMUM, ranked, some
+from ..search._starts import RIVAL_MARGIN, SAME_OPTIMUM, ranked
 from ._curvature import CUTOFF_95
 from ._intervals import Intervals, PeakExtent, distinct_places, intervals_around
 from ._noise import FitChanges, curvature_with_noise, is_tied
@@ -57,7 +56,7 @@ def intervals_of_all_peaks(
         rival = region.around(curvature, misfit)
         # Shelves are weighed against the highest peak alone.
         rival_intervals, rival_extent = yield from intervals_around(
-            rival, some(candidates, [k]), profile_all=profile_all, seek_shelves=False
+            rival, candidates.take([k]), profile_all=profile_all, seek_shelves=False
         )
         if _has_found_higher_ground(rival):
             # That point may even be better than the best, and the fit then moves there.
@@ -94,9 +93,9 @@ def _tied_optima(region: ConfidenceRegion, extent: PeakExtent, optima: Optima) -
     unfinished = outsiders.points[~outsiders.converged][:_MOST_UNFINISHED]
     if len(unfinished):
         finished = yield from descend(problem, unfinished, needed=largest_misfit, most_steps=_FINISHING_STEPS)
-        converged = some(outsiders, outsiders.converged)
+        converged = outsiders.take(outsiders.converged)
         outsiders = _distinct_outsiders(ranked(converged, finished), extent, largest_misfit)
-    outsiders = some(outsiders, outsiders.converged)
+    outsiders = outsiders.take(outsiders.converged)
     if not len(outsiders.points):
         return outsiders
 
@@ -108,16 +107,16 @@ def _tied_optima(region: ConfidenceRegion, extent: PeakExtent, optima: Optima) -
         spreads = np.sqrt(region.noise.variance(log_ratios, problem.counts))
     gaps = outsiders.misfits - region.least_misfit
     is_within_the_cutoff = gaps <= CUTOFF_95 * inflation
-    return some(outsiders, is_tied(gaps, spreads, unlinked_spreads) | is_within_the_cutoff)
+    return outsiders.take(is_tied(gaps, spreads, unlinked_spreads) | is_within_the_cutoff)
 
 
 def _distinct_outsiders(descents: Ends, extent: PeakExtent, largest_misfit: float) -> Ends:
     """One of the descents for each place outside the peak's extent at which they fit well enough."""
     is_outside = extent.excludes(descents.points).any(axis=1)
-    descents = some(descents, is_outside & (descents.misfits <= largest_misfit))
+    descents = descents.take(is_outside & (descents.misfits <= largest_misfit))
     # Of starts that ended together, one that converged speaks for the rest.
-    descents = some(descents, np.lexsort((descents.misfits, ~descents.converged)))
-    return some(descents, distinct_places(descents.points))
+    descents = descents.take(np.lexsort((descents.misfits, ~descents.converged)))
+    return descents.take(distinct_places(descents.points))
 
 
 def _is_on_a_shelf(region: ConfidenceRegion, extent: PeakExtent, point: np.ndarray, misfit: float) -> Work[bool]:

@@ -35,7 +35,7 @@ def is_share(name: str) -> bool:
     return name in ("omega_na", "alpha") or bin_of(name) is not None
 
 
-@jax.jit(static_argnums=(0, 1))
+@jax.jit(static_argnums=1)
 def summaries(forward: Forward, bins: tuple[Bins, ...], values: Mapping[str, Array]) -> dict[str, Array]:
     """The summaries of a class by name, for each entry of the arrays in `values`."""
     # JAX would sort the keys of a plain dict.
