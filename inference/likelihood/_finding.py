@@ -29,7 +29,7 @@ from ._replicates import (
     refuse_if_stale,
     replicates_of,
 )
-from ._resampling import Resampling, checked_replicates, divergences_of
+from ._resampling import CheckedReplicates, checked_replicates, divergences_of
 
 # dadi's examples keep replicates under this name, which does not say whose they are.
 _UNNAMED_FOLDER = "bootstraps"
@@ -113,7 +113,7 @@ def resampling_of(
     selected: Mapping[str, Selected],
     parameters: int,
     warn: Callable[[str], None],
-) -> Resampling:
+) -> CheckedReplicates:
     """Read and check the replicates of every class, once `with_found_replicates` has looked for them.
 
     Args:
@@ -123,7 +123,7 @@ def resampling_of(
         parameters: the number that are free.
         warn: takes a line for each fault that is not refused.
     """
-    none = Resampling(counts={}, divergences={})
+    none = CheckedReplicates(counts={}, divergences={})
     if fault := _fault_of(neutral):
         warn(fault)
         return none
@@ -158,7 +158,7 @@ def resampling_of(
         if of_the_class is not None:
             divergences[name] = of_the_class
     blocks = blocks_of(next(iter(given.values())))
-    return Resampling(counts=counts, divergences=divergences, blocks=blocks, found_in=found_in)
+    return CheckedReplicates(counts=counts, divergences=divergences, blocks=blocks, found_in=found_in)
 
 
 def _where_found(given: Mapping[str, Any]) -> str | None:

@@ -1,4 +1,4 @@
-"""A fit as a function of its free parameters: the counts, the way to their means, and any penalties.
+"""A fit as a function of its free parameters: the counts, the models of their means, and any penalties.
 
 What a search minimises is the Poisson misfit of the means, plus half the sum of the squares of the penalties.
 
@@ -213,10 +213,6 @@ class Problem:
         return shaping.isdisjoint(self.names)
 
     # Compiling and scheduling.
-
-    @property
-    def shared(self) -> Self:
-        return self
 
     @cached_property
     def shape(self) -> Hashable:

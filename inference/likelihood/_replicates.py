@@ -1,6 +1,6 @@
 """The one reader of bootstrap replicates, from a folder, from a list, or from the data's own file.
 
-A replicate must be in the form of the data that are fitted. There are two ways to bring it there:
+A replicate must be in the form of the data that are fitted. How it is brought there depends on where it comes from:
 
 - A spectrum that was read from a file has an `Origin`: the hints with which it was read, and the methods that have
   been called on it since. A replicate that was made with that file is read and changed in just the same way.

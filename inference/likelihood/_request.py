@@ -32,7 +32,7 @@ from ._finding import resampling_of, with_found_replicates
 from ._forward import NEUTRAL, Forward, sample_of
 from ._observation import switched_on
 from ._problem import Problem, Sites, parameters_of
-from ._resampling import Resampling
+from ._resampling import CheckedReplicates
 from ._screening import evenly_folded, has_faults, screened, selected_by_name, spectra_by_class
 from ._units import Units, for_the_data
 
@@ -161,7 +161,6 @@ def make_request(
     seed: int = 0,
     optimizer: Any = None,
     masses: Masses | None = None,
-    is_one_of_many: bool = False,
     mends: Sequence[str] = (),
     warnings: Sequence[str] = (),
 ) -> Request:
@@ -426,7 +425,7 @@ def _label(choice: Any) -> str | float | None:
 
 
 def _record_of_rare_options(
-    history: Model, resampling: Resampling, raw_divergence: bool, optimizer: Any
+    history: Model, resampling: CheckedReplicates, raw_divergence: bool, optimizer: Any
 ) -> dict[str, Any]:
     """Return the keys of the record that are there only where they apply."""
     record: dict[str, Any] = {}

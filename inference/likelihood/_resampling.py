@@ -1,6 +1,6 @@
 """Bootstrap replicates, checked against the data and made into the rows of counts that a fit works with.
 
-A block bootstrap resamples long stretches of the genome, so the covariance of its replicates measures the noise of the
+A block bootstrap resamples long blocks of the genome, so the covariance of its replicates measures the noise of the
 counts under linkage. A wrong set of replicates would give wrong intervals without any sign. So `checked_replicates`
 requires that they have the data's axes, that they are about as large, and that on average they are the data. It mends
 two faults: replicates of slightly the wrong size, and replicates whose number of sites hardly varies.
@@ -36,7 +36,7 @@ _DIVERGENCE_TOLERANCE = 0.2
 _ONE_SET_OF_BLOCKS = "Make them together, from the same blocks, as `jaxsfs vcf` does."
 
 
-class Resampling(NamedTuple):
+class CheckedReplicates(NamedTuple):
     """The checked replicates of all the classes of a request.
 
     Attributes:

@@ -28,7 +28,7 @@ def test_folded_masked_and_fractional_counts_score_as_in_a_fit():
     # As a function of the mean, the Poisson probability of k is the gamma density of shape k + 1.
     terms = np.where(MASKS, 0, stats.gamma.logpdf(90 * FOLDED_UNIT, OBSERVED + 1))
     np.testing.assert_allclose(log_probs, terms.sum(axis=1), rtol=1e-12)
-    np.testing.assert_allclose(log_probs, [log_likelihood(90 * UNIT, own) for own in SETS], rtol=1e-12)
+    np.testing.assert_allclose(log_probs, [log_likelihood(90 * UNIT, data) for data in SETS], rtol=1e-12)
 
 
 def test_what_is_under_the_mask_touches_neither_value_nor_gradient():
@@ -85,7 +85,7 @@ def test_nuts_finds_the_conjugate_posterior():
 
 def test_it_passes_through_jit_and_vmap_as_a_value():
     made = jax.vmap(lambda misid: SpectrumDistribution(60 * UNIT, misid))(jnp.array([0.0, 1.0]))
-    means = jax.jit(jax.vmap(lambda own: own.mean))(made)
+    means = jax.jit(jax.vmap(lambda spectra: spectra.mean))(made)
     np.testing.assert_allclose(means, [60 * UNIT, 60 * UNIT[::-1]])
 
 

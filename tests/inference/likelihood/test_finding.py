@@ -83,8 +83,8 @@ def test_they_follow_the_spectrum_through_its_methods_and_a_change_of_folder(tmp
     monkeypatch.chdir(tmp_path.parent)
     sums = np.array([replicate.counts.sum(axis=0) for replicate in replicates])
     for data in (whole.reorder("B", "A").marginal("B"), chosen):
-        found = make_request(data.fold().masked(1), "constant").replicates["neutral"]
-        np.testing.assert_allclose(found[:, 2], sums[:, 2] + sums[:, 4])
+        rows = make_request(data.fold().masked(1), "constant").replicates["neutral"]
+        np.testing.assert_allclose(rows[:, 2], sums[:, 2] + sums[:, 4])
 
 
 def test_a_spectrum_with_other_counts_does_not_inherit_them(path):

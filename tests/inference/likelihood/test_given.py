@@ -39,8 +39,8 @@ def test_a_length_below_the_number_of_sites_is_refused_unless_it_is_1():
 def test_the_source_and_the_projection_are_stored(tmp_path):
     data = replace(NEUTRAL, length=1e6, length_source="a BED", projected=True)
     save(fit(data, "constant", units=Units(1e-8, 1e6)), tmp_path, (), with_report=False)
-    found = load(tmp_path)
-    assert (found.length_source, found.data.length_source, found.data.projected) == ("from a BED", "a BED", True)
+    stored = load(tmp_path)
+    assert (stored.length_source, stored.data.length_source, stored.data.projected) == ("from a BED", "a BED", True)
 
 
 @pytest.mark.parametrize(
@@ -73,13 +73,13 @@ def test_an_edge_is_the_same_strength_in_each_unit(unit, edge, uL):
     """With θ = 10,000, N0 is 10,000."""
     mixture = dfe.Mixture([(0.5, dfe.Gamma(0.3, 90.0)), (0.3, dfe.Lognormal(2.0, 1.5)), (0.2, dfe.Lethal())])
     weak = 0.5 * stats.gamma.cdf(20, 0.3, scale=90) + 0.3 * stats.norm.cdf(math.log(20), 2, 1.5)
-    found = Bins(unit, (-math.inf, edge, 0.0, math.inf), uL).masses(mixture, 1e4, False)
-    np.testing.assert_allclose(list(found.values()), [1 - weak, weak], rtol=1e-6)
+    masses = Bins(unit, (-math.inf, edge, 0.0, math.inf), uL).masses(mixture, 1e4, False)
+    np.testing.assert_allclose(list(masses.values()), [1 - weak, weak], rtol=1e-6)
 
 
 def test_the_factor_for_linkage_is_the_size_of_the_clumps():
     def means(theta, tilt):
         return theta * EQUILIBRIUM * (1 + tilt * np.arange(21))
 
-    found = linkage_factor(means, {"theta": 1.0, "tilt": 0.0}, NEUTRAL, linked(NEUTRAL, 1000, clump=6))
-    assert found == pytest.approx(6, rel=0.15)
+    factor = linkage_factor(means, {"theta": 1.0, "tilt": 0.0}, NEUTRAL, linked(NEUTRAL, 1000, clump=6))
+    assert factor == pytest.approx(6, rel=0.15)

@@ -37,7 +37,7 @@ def equilibrium(sizes, F, theta=1.0):
     """Samples from one population, whose density of frequencies is θ / x."""
     total = 0
     for x, weight in zip(X, WEIGHTS, strict=True):
-        rows = [sampled(x, *own) for own in zip(sizes, F, strict=True)]
+        rows = [sampled(x, n, coefficient) for n, coefficient in zip(sizes, F, strict=True)]
         total = total + weight / 2 * theta / x * (rows[0] if len(rows) == 1 else np.outer(*rows))
     return np.pad(total.ravel()[1:-1], 1).reshape(total.shape)
 
@@ -93,14 +93,14 @@ def test_all_classes_share_it():
 
 
 def test_a_models_own_parameter_of_that_name_stays_its_own():
-    def own(F):
+    def model_with_F(F):
         return History.step(F, 0.1)
 
-    made = simulate(own, 5, {"F": 1.0, "theta": 12.0}, expected=True)
+    made = simulate(model_with_F, 5, {"F": 1.0, "theta": 12.0}, expected=True)
     np.testing.assert_allclose(made.counts[1:-1], [12, 6, 4, 3])
-    assert make_request(made, own, fixed={"F": 2.0}).problem.classes[0].forward.observation.steps == ()
+    assert make_request(made, model_with_F, fixed={"F": 2.0}).problem.classes[0].forward.observation.steps == ()
     with pytest.raises(ValueError, match="has a parameter F, which"):
-        fit(INBRED, own, inbreeding=True, bounds={"F": (0.1, 2)})
+        fit(INBRED, model_with_F, inbreeding=True, bounds={"F": (0.1, 2)})
 
 
 def test_a_sample_that_is_odd_or_too_large_is_refused(tmp_path):

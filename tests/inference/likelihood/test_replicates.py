@@ -33,7 +33,7 @@ def classes():
     )
     rates, weights = rng.gamma(2, 0.05, (100, 1)), rng.multinomial(100, np.full(100, 0.01), 50)
     blocks = [rng.poisson(rates * shape) for shape in shapes]
-    return [(Spectrum(own.sum(axis=0)), [Spectrum(row) for row in weights @ own]) for own in blocks]
+    return [(Spectrum(counts.sum(axis=0)), [Spectrum(row) for row in weights @ counts]) for counts in blocks]
 
 
 def notes_on(classes, neutral, selected):
@@ -60,7 +60,7 @@ def test_a_folder_serves_from_python(as_given, tmp_path):
     for k, replicate in enumerate(replicates := linked(DATA, 30)):
         replicate.write(tmp_path / f"{k}.fs")
     result = fit(DATA, "constant", bootstraps=as_given(tmp_path))
-    spread = np.std([own.segregating_sites for own in replicates], ddof=1) / HARMONIC
+    spread = np.std([replicate.segregating_sites for replicate in replicates], ddof=1) / HARMONIC
     assert (result.bootstraps, result.parameters["theta"].se) == (30, pytest.approx(spread, rel=1e-3))
 
 
@@ -70,8 +70,8 @@ def test_a_folder_is_projected_and_folded_as_the_data_are_and_a_class_finds_its_
             replicate.write(tmp_path / f"bootstrap-{name}" / f"{k}.fs")
     neutral, selected = (data.project(8).fold() for data, _ in classes)
     chosen = [Selected("missense", selected, 2.0)]
-    found = make_request(neutral, "constant", selected=chosen, bootstraps=tmp_path / "bootstrap-neutral").replicates
-    np.testing.assert_allclose(found["missense"], [own.project(8).fold().counts for own in classes[1][1]])
+    rows = make_request(neutral, "constant", selected=chosen, bootstraps=tmp_path / "bootstrap-neutral").replicates
+    np.testing.assert_allclose(rows["missense"], [replicate.project(8).fold().counts for replicate in classes[1][1]])
 
 
 def test_a_folder_that_is_absent_is_named(tmp_path):

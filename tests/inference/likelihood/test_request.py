@@ -20,7 +20,7 @@ def reference_data(name, theta=1e4):
 EXPANSION = reference_data("expansion")
 
 
-def own_model(size, log_time, recovery=0.0):
+def users_model(size, log_time, recovery=0.0):
     return History([Epoch(jax.numpy.exp(log_time), size), Epoch(recovery, 1.0)])
 
 
@@ -46,7 +46,7 @@ def own_model(size, log_time, recovery=0.0):
         ({"priors": {"nu": dist.Poisson(2.0)}}, "continuous"),
         ({"seed": -1}, "seed"),
         ({"starts": 0}, "starts"),
-        ({"model": own_model}, "size needs bounds"),
+        ({"model": users_model}, "size needs bounds"),
         ({"model": lambda nu: nu, "bounds": {"nu": (1, 2)}}, "must return a History"),
         ({"model": lambda nu: History.step(max(nu, 1), 0.1), "bounds": {"nu": (1, 2)}}, "jax.numpy"),
         ({"model": lambda nu: History.step(nu, 0.1), "bounds": {"nu": (-2, -1)}}, "size above 0"),

@@ -116,7 +116,7 @@ ROOT = Demography("root").split("root", "A", "B")
         ({"model": lambda x: Demography("A").split("A", "A", "C").epoch(x), **BOUNDS}, "'B'"),
         ({"selected": [Selected("a", DATA, 2.0, "gamma")]}, "one constant S"),
         ({"selected": [Selected("a", DATA.marginal("B", "A"), 2.0, "single")]}, "in another order"),
-        ({"bootstraps": [own.project((4, 4)) for own in linked(DATA, 10)]}, "has n = 4 and 4"),
+        ({"bootstraps": [replicate.project((4, 4)) for replicate in linked(DATA, 10)]}, "has n = 4 and 4"),
         ({"data": DATA.fold(), "misid": True}, "folded spectrum says nothing"),
     ],
 )

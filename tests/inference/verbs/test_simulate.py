@@ -52,7 +52,7 @@ def test_selection_gives_wrights_spectrum():
 
 
 def test_replicates_are_independent_poisson_draws():
-    draws = np.array([own.counts[1:-1] for own in simulate("constant", 6, {"theta": 600}, replicates=2000)])
+    draws = np.array([draw.counts[1:-1] for draw in simulate("constant", 6, {"theta": 600}, replicates=2000)])
     scores = (draws - (means := 600 / np.arange(1, 6))) / np.sqrt(means)
     np.testing.assert_allclose(scores.mean(axis=0), 0, atol=4 / np.sqrt(2000))
     np.testing.assert_allclose(np.cov(scores.T), np.eye(5), atol=4 * np.sqrt(2 / 2000))

@@ -28,8 +28,8 @@ def test_the_posterior_holds_it():
 
 
 def test_every_model_of_a_comparison_has_it():
-    found = compare(INBRED, ["constant", "two-epoch"], inbreeding=True, fixed={"tau": 0.1}, simulations=0)
-    assert [own.parameters["F"].estimate for own in found.fits.values()] == pytest.approx([0.5, 0.5], rel=1e-3)
+    ranking = compare(INBRED, ["constant", "two-epoch"], inbreeding=True, fixed={"tau": 0.1}, simulations=0)
+    assert [one.parameters["F"].estimate for one in ranking.fits.values()] == pytest.approx([0.5, 0.5], rel=1e-3)
 
 
 def test_two_populations_have_one_each(tmp_path):

@@ -45,8 +45,8 @@ def test_a_posterior_counts_the_prior_once():
 
 
 def test_a_prior_that_the_data_refuse_is_warned_of():
-    found = fit(NEUTRAL, "constant", **lethal("lognormal(-1, 0.05)"))
-    assert any("standard deviations from the centre of its prior" in note for note in found.warnings)
+    result = fit(NEUTRAL, "constant", **lethal("lognormal(-1, 0.05)"))
+    assert any("standard deviations from the centre of its prior" in note for note in result.warnings)
 
 
 def test_a_test_by_simulation_cannot_take_a_prior():
