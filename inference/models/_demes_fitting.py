@@ -250,7 +250,7 @@ def _match_demes(files: ParametrisedGraph, labels: Labels) -> tuple[tuple[_Sampl
             return tuple(map(_SampledDeme, matches, named)), []
 
     lasting = _lasting_demes(graph)
-    # One population has only one way to be matched, whatever it is called.
+    # One population has only one possible match, whatever it is called.
     if len(labels) == 1 and len(lasting) == 1 and _tips(graph) == lasting:
         return (_SampledDeme(lasting[0], label=labels[0] or lasting[0]),), []
     if named or len(lasting) != len(labels):
@@ -344,7 +344,7 @@ def _choose_units(
     return relative, _notes_on_ratios(relative)
 
 
-def _way_to_real_units(files: ParametrisedGraph) -> str:
+def _how_to_get_real_units(files: ParametrisedGraph) -> str:
     by_mutation_rate = "give uL, or --mutation-rate and a length"
     if files.N0_parameter:
         return f"{by_mutation_rate}, or --fix a size or a date that you know"
@@ -360,7 +360,7 @@ def _refuse_what_needs_real_units(files: ParametrisedGraph, given: _CheckedGiven
     if asked:
         raise ValueError(
             f"{asked[0]} needs real units, and with no mutation rate the data tell only ratios to N0. Leave it out, or "
-            f"{_way_to_real_units(files)}."
+            f"{_how_to_get_real_units(files)}."
         )
 
 
@@ -370,7 +370,7 @@ def _notes_on_ratios(units: FitUnits) -> list[str]:
         return []
     notes = [
         f"There is no mutation rate, so the estimates are relative to N0, and not in the units of {files.name}. For "
-        f"those, {_way_to_real_units(files)}."
+        f"those, {_how_to_get_real_units(files)}."
     ]
     if units.proxy:
         notes.append(

@@ -217,7 +217,10 @@ def _order_of_migration(migration: GraphMigration) -> Iterator[Inequality]:
 
 
 def _require_room_to_move(graph: SymbolicGraph, name: str) -> None:
-    """Refuse a graph that is valid only while a parameter equals a number that the parameter does not set."""
+    """Refuse a graph that is valid only while a parameter equals a number that the parameter does not set.
+
+    A parameter sorts just below a constant of its value, so the graph is judged as if each had moved down a little.
+    """
     for deme in graph.demes.values():
         for epoch in deme.epochs:
             must_be_constant = epoch.size_function == "constant" or epoch.start_time == INFINITY
@@ -228,9 +231,9 @@ def _require_room_to_move(graph: SymbolicGraph, name: str) -> None:
         if migration.start_time > min(migration.start_limits) or migration.end_time < max(migration.end_limits):
             source, destination = migration.source.name, migration.destination.name
             raise _invalid_once_moved(name, f"migration from {source} to {destination} outlasts one of the two")
-    for greater, lesser, _, _ in required_order(graph):
-        if greater < lesser:
-            raise _invalid_once_moved(name, f"the time {greater} may not fall below {lesser}")
+    for rule in required_order(graph):
+        if rule.greater < rule.lesser:
+            raise _invalid_once_moved(name, f"the time {rule.greater} may not fall below {rule.lesser}")
 
 
 def _invalid_once_moved(name: str, fault: str) -> ValueError:

@@ -49,7 +49,8 @@ class EventOrders:
         """All the orders that the ranges allow, the graph's own first. Of too many, only the `chosen` or the first."""
         inequalities = []
         for inequality in required_order(files.graph):
-            if inequality.greater not in (INFINITY, inequality.lesser):
+            always_holds = inequality.greater in (INFINITY, inequality.lesser)
+            if not always_holds:
                 inequalities.append(inequality)
         for greater, lesser in files.options.constraints:
             inequalities.append(Inequality(files.numbers[greater], files.numbers[lesser], source=_BY_THE_OPTIONS))
@@ -88,7 +89,9 @@ class EventOrders:
         """The order with those neighbours exchanged whose times differ by under the share `slack`, if any do."""
         order = list(self.orders[0])
         moved: set[Number] = set()
-        for older, newer, _, _ in self.exchangeable:
+        for neighbours in self.exchangeable:
+            older = neighbours.greater
+            newer = neighbours.lesser
             is_pressed = older.at(values) - newer.at(values) < slack * older.at(values)
             if is_pressed and older not in moved and newer not in moved:
                 position = order.index(older)
@@ -222,10 +225,11 @@ def constraints_of(events: EventOrders, units: FitUnits, fixed: Collection[str])
         return any(number.parameter and number.parameter not in fixed for number in numbers)
 
     constraints = []
-    for greater, lesser, _, source in events.inequalities:
+    for inequality in events.inequalities:
+        greater, lesser = inequality.greater, inequality.lesser
         if lesser != ZERO and any_is_free([greater, lesser]):
             warning = (
-                f"The fit is pressed against the order set by {source}, {_called(greater, units)} above "
+                f"The fit is pressed against the order set by {inequality.source}, {_called(greater, units)} above "
                 f"{_called(lesser, units)}, so the data may favour the other order. Try a graph that has it."
             )
             constraints.append(Constraint(warning, sides=partial(_sides_of_inequality, units, greater, lesser)))

@@ -1,4 +1,4 @@
-"""The named models of one population, and the way from a user's choice of history to its `Model`.
+"""The named models of one population, and the `Model` of whatever history a user chooses.
 
 A choice is a name, a `DemesModel` or a function. The names of models of several populations are in `_splits`.
 """

@@ -187,7 +187,6 @@ class Model:
     """In years, if the model has real units and the generation time is known."""
     years: Mapping[str, float] = field(default_factory=dict)
     """For each parameter that is a time in another unit, the factor that turns it into years."""
-    template: Callable[..., Any] | None = None
 
     def __call__(self, values: Values, *leading: Any) -> Any:
         """Call `make` with its parameters, taken from all those of a fit. A dominance takes S as `leading`."""

@@ -201,7 +201,7 @@ def is_nested(simpler: str, richer: str) -> bool:
 # Dominance
 
 
-def constant_dominance(S: Array, h: Scalar) -> Scalar:
+def _constant_dominance(S: Array, h: Scalar) -> Scalar:
     return h
 
 
@@ -210,7 +210,7 @@ def _inverse_dominance(S: Array, h0: Scalar, h_rate: Scalar) -> Scalar:
     return h0 / (1 + jnp.maximum(-S, 0) * h0 * h_rate)
 
 
-_CONSTANT_DOMINANCE = Model("constant", constant_dominance, {"h": kinds.DOMINANCE}, is_constant_dominance=True)
+_CONSTANT_DOMINANCE = Model("constant", _constant_dominance, {"h": kinds.DOMINANCE}, is_constant_dominance=True)
 
 NAMED_DOMINANCE = {
     "inverse": Model(

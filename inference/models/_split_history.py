@@ -249,15 +249,15 @@ class SplitHistory:
         if Era.BEFORE not in eras and any(epoch.era == Era.BEFORE for epoch in self.epochs):
             targets.insert(0, _UNCHANGED_ANCESTOR)
 
-        for pieces in self._ways_to_share_out(targets):
+        for pieces in self._assignments(targets):
             candidate = {**defaults, **self._values_from(pieces)}
             if simpler.hybrid:
                 candidate[ADMIXTURE_SHARE] = values[ADMIXTURE_SHARE]
             if self._gives(pieces, candidate):
                 yield candidate
 
-    def _ways_to_share_out(self, targets: list[_EpochValues]) -> Iterator[list[_EpochValues | None]]:
-        """Every way to give each epoch a piece of a target in its era, or None, that uses up the targets in order."""
+    def _assignments(self, targets: list[_EpochValues]) -> Iterator[list[_EpochValues | None]]:
+        """Every assignment to each epoch of a piece of a target in its era, or None, that uses all targets in order."""
         options: list[list[int | None]] = []
         for epoch in self.epochs:
             in_same_era = [index for index, target in enumerate(targets) if target.era == epoch.era]
