@@ -210,7 +210,13 @@ def _moment_equations(equations: int) -> Operator:
     drift[-1] = 0
     selection[-1] = 0
     absent = jnp.zeros(drift.shape)
-    return Operator(jnp.asarray(drift), jnp.asarray(selection), absent, jnp.asarray(influx), absent)
+    return Operator(
+        drift=jnp.asarray(drift),
+        selection=jnp.asarray(selection),
+        damping=absent,
+        influx=jnp.asarray(influx),
+        defect=absent,
+    )
 
 
 def _equilibrium_moments(S: Array, count: int) -> Array:

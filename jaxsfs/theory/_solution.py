@@ -1,6 +1,12 @@
-"""A population's spectrum at several times."""
+"""A population's spectrum on the grid of the method of lines: putting one there, and reading the solution off.
 
+A state has a row for each node, and two columns: g = x(1 − x)·f, and an estimate of its error. Whatever is read from
+it is refused unless its own error passes the tolerance.
+"""
+
+from collections.abc import Callable
 from dataclasses import dataclass, field
+from functools import lru_cache
 from typing import Any
 
 import jax
@@ -8,41 +14,87 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 from jax.typing import ArrayLike
-from scipy.special import logit
+from scipy.special import expit, logit
 
 from .._expected import sample_size
-from .._values import known, nan_unless, require
-from ..engines._entries import spectrum_from_anchors, worst_error
+from .._values import Scalar, known, nan_unless, require, tabulate
+from ..engines._entries import lagrange_weights, spectrum_from_anchors, worst_error
 from ..engines._grid import Grid
 from ..engines._pde import Lines
 
+SMALLEST_SHARE_OF_NEUTRAL = 1e-3
+"""An error is relative to g plus this share of the neutral 1 − x, so that g may fall to 0."""
+
+_POINTS_PER_CELL = 129
+"""An initial spectrum is read at so many points between two nodes. Every third is a midpoint rule too."""
+_HIGHEST_FREQUENCY = 1 - 2.0**-50
+"""An initial spectrum is read no nearer to 1 than this, where x could round to 1."""
+
 
 def frequencies(x: ArrayLike) -> np.ndarray:
-    if (values := known(x)) is None:
+    """The argument `x`, checked as frequencies that are known and strictly between 0 and 1."""
+    values = known(x)
+    if values is None:
         raise ValueError("x must be plain numbers, which jax.jit and jax.vmap do not trace.")
-    require("x", x, lambda v: (v > 0) & (v < 1), "strictly between 0 and 1")
+    require("x", x, lambda value: (value > 0) & (value < 1), "strictly between 0 and 1")
     return values.astype(float)
 
 
-@jax.jit(static_argnums=0)
-def pointwise_error(grid: Grid, states: Array) -> Array:
-    """The solver's estimate, plus the highest difference of g, in which any feature narrower than a cell shows."""
-    roughness = states[:, grid.columns[grid.reach : -grid.reach], 0] @ (grid.reach * grid.stencils.upwind)
-    return jnp.abs(states[..., 1]) + jnp.pad(jnp.abs(roughness), ((0, 0), (grid.reach, grid.reach)))
+# Putting a spectrum on the grid
 
 
-@jax.jit(static_argnums=(0, 1))
-def _sample(engine: Lines, n: int, states: Array) -> tuple[Array, Array]:
-    means, errors = jnp.einsum("an,tnc->cta", engine.sampling_matrix(n), states)
-    return jax.vmap(lambda row: spectrum_from_anchors(row, n))(means), worst_error(jnp.abs(errors), means, n)
+def project(initial: Callable[[Array], Scalar], grid: Grid) -> Array:
+    """The state for a user's spectrum f(x).
+
+    Each node takes a weighted mean of g in the cells around it, with the weights that interpolation would give that
+    node. For a smooth spectrum the mean is its value at the node. A step or a narrow peak keeps its number of sites,
+    where values at the nodes would not.
+    """
+    if not callable(initial):
+        raise ValueError("initial must be a function of x, such as lambda x: 1 / x. For a table, use jnp.interp.")
+    x, weights = _points_in_cells(grid)
+    g = x * (1 - x) * tabulate("initial(x)", initial, x)
+    g *= nan_unless((jnp.isfinite(g) & (g >= 0)).all(), "initial(x) must be finite and 0 or more for 0 < x < 1.")
+
+    # If g has a finite limit at 0, it is no larger at the lowest point than it is at other rare frequencies.
+    is_rare = (x > 1e-13) & (x < 1e-6)
+    has_limit = g[0, 0] <= 2 * g[is_rare].max() + 1e-9 * g.max()
+    g *= nan_unless(has_limit, "initial(x) must grow no faster than 1 / x as x → 0.")
+
+    at_nodes = _means_at_nodes(g, weights, grid)
+    # The difference from a midpoint rule three times as coarse stands for the error.
+    coarser = _means_at_nodes(g[:, 1::3], weights[:, 1::3], grid)
+    return jnp.stack([at_nodes, at_nodes - coarser], axis=1)
 
 
-def _trust(error: Array, tolerance: float, what: str) -> Array:
-    return nan_unless(
-        error <= tolerance,
-        f"The solver cannot resolve {what}. Name the times at which the coefficients jump in `breaks`, ask for "
-        "more times, or smooth the coefficients and the initial spectrum. |S| times the size must stay under 1e12.",
-    )
+@lru_cache(maxsize=4)
+def _points_in_cells(grid: Grid) -> tuple[np.ndarray, np.ndarray]:
+    """Evenly spaced points in every cell that bears on a node.
+
+    Gives their frequencies, with the axes (cell, point), and each one's Lagrange weights for the nodes around its cell,
+    with the axes (neighbour, point).
+    """
+    offsets = (np.arange(_POINTS_PER_CELL) + 0.5) / _POINTS_PER_CELL
+    cells = np.arange(-grid.reach - 1, grid.size + grid.reach)
+    positions = np.add.outer(cells, offsets)
+    x = expit(grid.logit_at(positions.ravel())).reshape(positions.shape)
+    weights = np.array(lagrange_weights(grid.reach + offsets, 2 * grid.reach + 2))
+    return np.minimum(x, _HIGHEST_FREQUENCY), weights
+
+
+def _means_at_nodes(g: Array, weights: np.ndarray, grid: Grid) -> Array:
+    """Share the values at `_points_in_cells` among each cell's neighbouring nodes, and add up what each node gets."""
+    contributions = g @ weights.T / weights.sum()  # with the axes (cell, neighbour)
+    neighbours = len(weights)
+    means = jnp.zeros(grid.size)
+    for neighbour in range(neighbours):
+        # The first node is the last neighbour of the first cell, the one before last of the second, and so on.
+        first_cell = neighbours - 1 - neighbour
+        means += contributions[first_cell : first_cell + grid.size, neighbour]
+    return means
+
+
+# Reading the solution
 
 
 @dataclass(frozen=True, eq=False)
@@ -60,8 +112,8 @@ class DiffusionSolution:
     """
 
     times: Array
-    _engine: Lines = field(repr=False)
-    # g and its error, in multiples of `_unit`, with axes (time, node, 2).
+    _lines: Lines = field(repr=False)
+    # A state for each time, in multiples of `_unit`.
     _states: Array = field(repr=False)
     _tolerance: float = field(repr=False)
     _unit: Any = field(repr=False)
@@ -79,11 +131,14 @@ class DiffusionSolution:
             2.25
         """
         x = frequencies(x)
-        nodes, weights = self._engine.grid.interpolation(logit(x))
+        grid = self._lines.grid
+        nodes, weights = grid.interpolation(logit(x))
         g = (self._states[:, nodes, 0] * weights).sum(axis=1)
-        error = (pointwise_error(self._engine.grid, self._states)[:, nodes] * np.abs(weights)).sum(axis=1)
-        worst = jnp.max(error / (jnp.abs(g) + 1e-3 * (1 - x)))
-        return self._finish(g, _trust(worst, self._tolerance, "the spectrum at these frequencies"))
+
+        errors_at_nodes = pointwise_error(grid, self._states)
+        errors = (errors_at_nodes[:, nodes] * np.abs(weights)).sum(axis=1)
+        relative_errors = errors / (jnp.abs(g) + SMALLEST_SHARE_OF_NEUTRAL * (1 - x))
+        return self._checked(g, relative_errors.max(), "the spectrum at these frequencies")
 
     def f(self, x: ArrayLike) -> Array:
         """The density of sites whose derived allele has frequency x in the population.
@@ -113,8 +168,8 @@ class DiffusionSolution:
             [0.0, 3.0, 0.0]
         """
         n = sample_size(n)
-        spectra, worst = _sample(self._engine, n, self._states)
-        return self._finish(spectra, _trust(worst, self._tolerance, f"a sample of {n:,}"))
+        spectra, error = _sample(self._lines, n, self._states)
+        return self._checked(spectra, error, f"a sample of {n:,}")
 
     def heterozygosity(self) -> Array:
         """2 μ_0: the heterozygosity summed over all sites.
@@ -130,6 +185,34 @@ class DiffusionSolution:
         """
         return self.sample(2)[..., 1]
 
-    def _finish(self, values: Array, trust: Array) -> Array:
+    def _checked(self, values: Array, error: Array, what: str) -> Array:
+        """The values in sites, and with their first axis shaped as `times`, if their relative error is tolerable."""
+        trust = nan_unless(
+            error <= self._tolerance,
+            f"The solver cannot resolve {what}. Name the times at which the coefficients jump in `breaks`, ask for "
+            "more times, or smooth the coefficients and the initial spectrum. |S| times the size must stay under 1e12.",
+        )
+        # A value within its error of 0 may have come out negative.
         values = jnp.where(values < 0, 0.0, values) * self._unit * trust
         return values.reshape(self.times.shape + values.shape[1:])
+
+
+@jax.jit(static_argnums=0)
+def pointwise_error(grid: Grid, states: Array) -> Array:
+    """The error of g at each time and node.
+
+    It is the solver's estimate, plus the highest difference of g, in which any feature narrower than a cell shows.
+    """
+    reach = grid.reach
+    around_inner_nodes = states[:, grid.columns[reach:-reach], 0]
+    roughness = jnp.abs(around_inner_nodes @ (reach * grid.stencils.upwind))
+    return jnp.abs(states[..., 1]) + jnp.pad(roughness, ((0, 0), (reach, reach)))
+
+
+@jax.jit(static_argnums=(0, 1))
+def _sample(lines: Lines, n: int, states: Array) -> tuple[Array, Array]:
+    """The spectrum of a sample of n at each time, and the largest relative error of any entry."""
+    # The axes are those of anchor entries, nodes, times and the state's two columns.
+    means, errors = jnp.einsum("an,tnc->cta", lines.sampling_matrix(n), states)
+    spectra = jax.vmap(lambda at_one_time: spectrum_from_anchors(at_one_time, n))(means)
+    return spectra, worst_error(jnp.abs(errors), means, n)
