@@ -95,11 +95,6 @@ def is_fractional(counts: np.ndarray, mask: np.ndarray, folded: bool) -> bool:
     return bool(np.count_nonzero(remainders[~mask] > _ROUNDING))
 
 
-def is_integer_between(value: Any, least: int, most: int) -> bool:
-    """Whether a user's argument is an integer, and no bool, from `least` to `most`."""
-    return isinstance(value, Integral) and not isinstance(value, bool) and least <= int(value) <= most
-
-
 def fold_entries(entries: Any) -> Any:
     """Add each entry above half of all the chromosomes to its mirror image, leaving 0. Takes NumPy and JAX arrays.
 

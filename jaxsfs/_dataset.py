@@ -7,9 +7,8 @@ from pathlib import Path
 from typing import Literal
 
 from ._spectrum import Origin, Spectrum, as_spectrum
-from .io._choice import Choice
 from .io._hints import Hints
-from .io._load import load_and_warn
+from .io._load import ChosenData, load_and_warn
 from .io._tally import Classes
 
 
@@ -97,19 +96,19 @@ class Dataset:
         return as_dataset(load_and_warn(Path(path), hints), Path(path), hints)
 
 
-def as_dataset(choice: Choice, path: Path, hints: Hints) -> Dataset:
+def as_dataset(data: ChosenData, path: Path, hints: Hints) -> Dataset:
     """The dataset that was read from `path` with these hints. Its spectra know that, and so find their replicates."""
     spectra = {}
-    for place, (name, tally) in enumerate(choice.whole.items()):
-        spectra[name] = as_spectrum(tally, Origin(path.absolute(), hints, choice, place))
+    for place, (name, tally) in enumerate(data.whole.items()):
+        spectra[name] = as_spectrum(tally, Origin(path.absolute(), hints, data, place))
     neutral = spectra.pop(next(iter(spectra)))
     return Dataset(
         neutral=neutral,
         selected=spectra,
-        replicates=tuple(map(_as_part, choice.replicates)),
-        blocks=tuple(map(_as_part, choice.blocks)),
-        mutation_rate=choice.rates.get("mutation_rate"),
-        generation_time=choice.rates.get("generation_time"),
+        replicates=tuple(map(_as_part, data.replicates)),
+        blocks=tuple(map(_as_part, data.blocks)),
+        mutation_rate=data.rates.get("mutation_rate"),
+        generation_time=data.rates.get("generation_time"),
     )
 
 

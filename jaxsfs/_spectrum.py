@@ -23,17 +23,15 @@ from ._counts import (
     copies,
     fold_entries,
     is_fractional,
-    is_integer_between,
     listing,
     marginal,
     positions,
     projected,
 )
 from .io import _fs as fs
-from .io._choice import Choice
 from .io._files import write_whole
-from .io._hints import Hints
-from .io._load import load_and_warn
+from .io._hints import Hints, is_integer_between
+from .io._load import ChosenData, load_and_warn
 from .io._tally import TOTALS, Tally
 from .io._tree_sequence import count_mutations
 
@@ -51,7 +49,7 @@ class Origin(NamedTuple):
 
     path: Path
     hints: Hints
-    contents: Choice
+    contents: ChosenData
     place: int = 0
     changes: tuple[Callable[[Any], Any], ...] = ()
 
@@ -201,8 +199,10 @@ class Spectrum:
         """The unfolded spectrum of a tskit tree sequence's mutations.
 
         It is that of a `population`, by name or id, or of the nodes in `samples`. A list of populations, or of lists
-        of nodes, gives a joint spectrum. Neither is needed if all the samples are from one population. Each age of a
-        population's samples gets its own axis, and intervals where a sample is missing are left out. Both warn.
+        of nodes, gives a joint spectrum. Neither is needed if all the samples are from one population.
+
+        Each age of a population's samples gets its own axis, up to five in all. Ages are pooled if that adds under 2%
+        to the singletons. Intervals where a sample is missing are left out. Both changes warn.
 
         Returns:
             The spectrum in numbers of sites. If the genome is discrete, its `length` is the bases that have trees.
@@ -378,7 +378,9 @@ class Spectrum:
         return statistics.fst(self.counts * ~self.mask)
 
     def watterson_theta(self) -> float:
-        """Theta from the number of segregating sites of one population. It allows for masked entries.
+        """Theta from the number of segregating sites of one population.
+
+        It is scaled up for masked entries, by their share in a constant population. dadi and moments do not do so.
 
         Returns:
             An estimate of 4 N mu, with mu summed over sites.
@@ -392,7 +394,9 @@ class Spectrum:
         return statistics.theta(self.counts, self.mask, self.folded, weight=np.ones_like)
 
     def pi(self) -> float:
-        """The mean number of differences between two chromosomes of one population. It allows for masked entries.
+        """The mean number of differences between two chromosomes of one population.
+
+        It is scaled up for masked entries, by their share in a constant population. dadi and moments do not do so.
 
         Returns:
             A number of differences, summed over sites. Divide by `length` for one site's.

@@ -1,79 +1,116 @@
-"""Reading text however it was saved, and writing files whole or not at all."""
+"""Reading text however it was saved, and writing files whole or not at all.
+
+Every text file that jaxsfs reads comes through `unpacked` and `decoded`, so a name is spelt alike in all of them.
+"""
 
 import codecs
-import gzip
 import os
 import re
 import secrets
 import tempfile
-import zlib
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from contextlib import contextmanager
+from itertools import chain
 from pathlib import Path
+from typing import BinaryIO, cast
 
-from ._limits import MAX_BYTES, MAX_LINES
-
-_MARKED_ENCODINGS = {
-    codecs.BOM_UTF32_LE: "utf-32",
-    codecs.BOM_UTF32_BE: "utf-32",
-    codecs.BOM_UTF16_LE: "utf-16",
-    codecs.BOM_UTF16_BE: "utf-16",
-}
-_GZIP_MARK = b"\x1f\x8b"
+MAX_BYTES = 64 * 2**20
+MAX_LINES = 2_500_000
 _CHUNK = 2**16
+# A name or two is too little to tell code pages apart by, so only the commonest is a candidate.
+# Digits are the same in all of them, so a wrong one can only garble a name.
+_ENCODINGS = ("utf-8", "utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "utf-32", "cp1252")
 _CONTROL_CHARACTER = re.compile(r"[\x00-\x08\x0e-\x1f]")
+# A file that has been converted for Windows twice has two carriage returns.
+_LINE_END = re.compile(r"\r{0,2}\n|\r")
+END_OF_DOS_TEXT = "\x1a"
+
+
+def cut_short(place: Path | str, evidence: str) -> ValueError:
+    return ValueError(f"{place}: the file is cut short or damaged ({evidence}). Copy or make it again.")
+
+
+@contextmanager
+def open_bytes(path: Path, buffering: int = -1) -> Iterator[BinaryIO]:
+    """A file's bytes, without its name. Given one, xopen would believe it, and browsers unpack `.gz` unasked."""
+    with path.open("rb") as named, open(named.fileno(), "rb", buffering=buffering, closefd=False) as file:
+        yield cast(BinaryIO, file)
+
+
+def unpacked(path: Path, file: BinaryIO, chunk_size: int) -> Iterator[bytes]:
+    """A file's content in chunks, whether it is plain or compressed by gzip, bgzip, bzip2, xz or zstd."""
+    from xopen import xopen
+
+    try:
+        stream = xopen(file, "rb", threads=0)
+        while chunk := stream.read(chunk_size):
+            yield chunk
+    except EOFError:
+        raise cut_short(path, "the compressed data stop before their end") from None
+    except Exception as error:  # each decompressor has exceptions of its own, with no narrower base
+        raise cut_short(path, str(error)) from None
+
+
+def decoded(chunks: Iterable[bytes]) -> Iterator[str]:
+    """The text of a stream, without byte-order marks, of which files that were joined have several."""
+    chunks = iter(chunks)
+    for chunk in chunks:
+        if not chunk.isascii() or b"\0" in chunk:
+            break
+        # Plain ASCII says nothing of the encoding, and a VCF may have megabytes of it before the first name.
+        yield chunk.decode("ascii")
+    else:
+        return
+
+    import chardet
+
+    # The chunk may end within its first character that is not ASCII.
+    sample = chunk + next(chunks, b"")
+    detected = chardet.detect(sample, max_bytes=len(sample), include_encodings=_ENCODINGS, compat_names=False)
+    # Binary data have no encoding. They keep their control characters, for which every reader refuses them.
+    encoding = detected["encoding"] or "ascii"
+    for text in codecs.iterdecode(chain([sample], chunks), encoding, errors="replace"):
+        yield text.replace("\ufeff", "")
 
 
 def read_lines(path: Path, inspect: Callable[[bytes], None] | None = None, most_bytes: int = MAX_BYTES) -> list[str]:
-    """The lines of a text file, gzipped or not. `inspect` sees its start before the rest is read."""
-    text = _decode(_read_bytes(path, inspect, most_bytes))
-    # DOS programs end text with Ctrl-Z, and joined files keep their byte-order marks.
-    text = text.removesuffix("\x1a").replace("\ufeff", "")
-    if control := _CONTROL_CHARACTER.search(text):
+    """The lines of a text file that is small enough to hold. `inspect` sees its start before the rest is read."""
+    try:
+        with open_bytes(path) as file:
+            chunks = _read_chunks(path, file, inspect, most_bytes)
+    except FileNotFoundError:
+        raise ValueError(f"{path}: there is no such file. Check the name and the folder.") from None
+    except IsADirectoryError:
+        raise ValueError(f"{path}: this is a folder. Name a file in it.") from None
+    except OSError as error:
+        raise ValueError(f"{path}: the file cannot be read ({error.strerror}).") from None
+
+    text = "".join(decoded(chunks)).removesuffix(END_OF_DOS_TEXT)
+    control = _CONTROL_CHARACTER.search(text)
+    if control:
         raise ValueError(
             f"{path}: this is a binary file, or text with the control character {control[0]!r} in it. "
             "Save a workbook as CSV, and unpack any archive but gzip."
         )
     if max(text.count("\n"), text.count("\r")) > MAX_LINES:
         raise ValueError(f"{path}: the file has over {MAX_LINES:,} lines, which is the limit. Is it the right one?")
-    return re.split(r"\r{0,2}\n|\r", text)
+    return _LINE_END.split(text)
 
 
-def _read_bytes(path: Path, inspect: Callable[[bytes], None] | None, most_bytes: int) -> bytearray:
-    try:
-        with path.open("rb") as file:
-            stream = gzip.GzipFile(fileobj=file) if file.peek(2).startswith(_GZIP_MARK) else file
-            raw = bytearray(stream.read(_CHUNK))
-            if inspect:
-                inspect(bytes(raw))
-            size = os.fstat(file.fileno()).st_size
-            while max(size, len(raw)) <= most_bytes and (chunk := stream.read(_CHUNK)):
-                raw += chunk
-    except FileNotFoundError:
-        raise ValueError(f"{path}: there is no such file. Check the name and the folder.") from None
-    except IsADirectoryError:
-        raise ValueError(f"{path}: this is a folder. Name a file in it.") from None
-    except (gzip.BadGzipFile, EOFError, zlib.error):
-        raise ValueError(f"{path}: the gzip file is damaged or cut short. Copy or compress it again.") from None
-    except OSError as error:
-        raise ValueError(f"{path}: the file cannot be read ({error.strerror}).") from None
-    if max(size, len(raw)) > most_bytes:
-        raise ValueError(
-            f"{path}: the file holds over {most_bytes >> 20} MiB of text, which is the limit. Is it the right one?"
-        )
-    return raw
-
-
-def _decode(raw: bytearray) -> str:
-    encoding = next((name for mark, name in _MARKED_ENCODINGS.items() if raw.startswith(mark)), "utf-8")
-    # Without its mark, UTF-16 shows in the zero byte beside each Latin letter and digit.
-    for name, zeros, others in (("utf-16-le", raw[1:64:2], raw[:64:2]), ("utf-16-be", raw[:64:2], raw[1:64:2])):
-        if encoding == "utf-8" and 2 * zeros.count(0) > len(zeros) and 0 not in others:
-            encoding = name
-    try:
-        return raw.decode(encoding)
-    except UnicodeDecodeError:
-        # Digits are the same in every code page, so a wrong guess can only garble a label.
-        return raw.decode("cp1252", errors="replace")
+def _read_chunks(path: Path, file: BinaryIO, inspect: Callable[[bytes], None] | None, most_bytes: int) -> list[bytes]:
+    size_on_disk = os.fstat(file.fileno()).st_size
+    size_unpacked = 0
+    chunks: list[bytes] = []
+    for chunk in unpacked(path, file, _CHUNK):
+        if inspect and not chunks:
+            inspect(chunk)
+        chunks.append(chunk)
+        size_unpacked += len(chunk)
+        if max(size_on_disk, size_unpacked) > most_bytes:
+            raise ValueError(
+                f"{path}: the file holds over {most_bytes >> 20} MiB of text, which is the limit. Is it the right one?"
+            )
+    return chunks
 
 
 def write_whole(contents: Mapping[Path, bytes]) -> None:
@@ -96,6 +133,16 @@ def write_whole(contents: Mapping[Path, bytes]) -> None:
                 draft.unlink()
 
 
+def remove_outdated(path: Path) -> None:
+    """Remove a file that an earlier run wrote, and that this one does not replace."""
+    try:
+        path.unlink(missing_ok=True)
+    except OSError as error:
+        raise ValueError(
+            f"{path} is from an earlier run, and cannot be removed ({error.strerror}). Remove it."
+        ) from None
+
+
 def check_folder(folder: Path) -> None:
     """Make sure that the folder takes files or can be created, without creating it."""
     try:
@@ -109,13 +156,17 @@ def check_folder(folder: Path) -> None:
 
 def refuse_overwriting(outputs: Iterable[Path], inputs: Iterable[Path]) -> None:
     """Make sure that no output is one of the inputs, under its own name or through a link."""
-    sources = {identity: path for path in inputs if (identity := _identity(path))}
+    sources = {_identity(path): path for path in inputs}
     for output in outputs:
-        if source := sources.get(_identity(output) or ()):
-            raise ValueError(f"{output}: writing here would overwrite the input {source}. Name another output.")
+        identity = _identity(output)
+        if identity is not None and identity in sources:
+            raise ValueError(
+                f"{output}: writing here would overwrite the input {sources[identity]}. Name another output."
+            )
 
 
-def _identity(path: Path) -> tuple[int, ...] | None:
+def _identity(path: Path) -> tuple[int, int] | None:
+    """A file's device and inode, or None if there is no such file."""
     try:
         # Resolved first, since `new/../input` is the input as soon as the writer has made `new`.
         status = path.resolve().stat()

@@ -5,9 +5,13 @@ import unicodedata
 
 def printable(text: str) -> str:
     """The text with its control characters written as escapes, so that none is obeyed. Line feeds stay."""
-    return text if text.isprintable() else "".join(map(_shown, text))
+    if text.isprintable():
+        return text
+    return "".join(map(_escaped, text))
 
 
-def _shown(letter: str) -> str:
-    harmless = letter.isprintable() or letter == "\n" or unicodedata.category(letter) == "Zs"
-    return letter if harmless else ascii(letter)[1:-1]
+def _escaped(letter: str) -> str:
+    is_space = letter == "\n" or unicodedata.category(letter) == "Zs"
+    if letter.isprintable() or is_space:
+        return letter
+    return ascii(letter).strip("'")

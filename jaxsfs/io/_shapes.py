@@ -20,7 +20,9 @@ _MOST_AXES = 5
 # One diploid. A smaller axis would take the zigzag of inbred samples for a population.
 _LEAST_SIZE = 3
 # A long line is judged by its first entries and its largest, and only its likeliest strides are combined.
-_FIRST_ENTRIES, _LARGEST_ENTRIES, _MOST_STRIDES = 1500, 500, 8
+_FIRST_ENTRIES = 1500
+_LARGEST_ENTRIES = 500
+_MOST_STRIDES = 8
 
 # A component falls with the allele's copies as one of these powers: not at all, as at constant size, as after growth.
 _FALLS = (0, 1, 3)
@@ -30,46 +32,60 @@ _EM_STEPS = 30
 
 # The gain in deviance that is clear of noise, in units of the dispersion.
 _CLEAR_GAIN = 12
-# Factors on the deviance, for each further axis's components, for fitting odd and even entries apart, and for
-# overruling a shape that was stated.
-_AXIS_HANDICAP, _ZIGZAG_HANDICAP = 1.3, 2.0
-_HANDICAP_AGAINST_FLAG, _HANDICAP_AGAINST_HEADER = 1.5, 3.0
+# Factors on the deviance of a fit that has more freedom: for each further axis, and for odd and even entries apart.
+_AXIS_HANDICAP = 1.3
+_ZIGZAG_HANDICAP = 2.0
+# Factors on the deviance of a shape that would overrule the user's flag, or the file's header.
+_HANDICAP_AGAINST_FLAG = 1.5
+_HANDICAP_AGAINST_HEADER = 3.0
 # In simulations, cutting a true axis in two divided the deviance by no more than this.
 _MOST_GAIN_BY_CUTTING = 3.5
+# Estimates from genotype likelihoods leave specks below this. They are no sites, and their ratios may underflow.
+_SPECK = 1e-9
 
 
 def joint_shape(values: np.ndarray) -> Shape | None:
     """The shape of the joint spectrum that these entries clearly are, or None if they may be of one population."""
-    line = _Line(values)
-    if not line.strides:
+    flat = _FlatSpectrum(values)
+    if not flat.strides:
         return None
-    alone = _one_population_deviance(line.counts)
-    if alone <= _CLEAR_GAIN:
+    as_one_population = _one_population_deviance(flat.counts)
+    if as_one_population <= _CLEAR_GAIN:
         return None
-    shape = line.best_shape()
-    return shape if line.is_clear_gain(alone, line.deviance(shape)) else None
+    shape = flat.best_shape()
+    if flat.is_clear_gain(worse=as_one_population, better=flat.deviance(shape)):
+        return shape
+    return None
 
 
 def better_shape(counts: np.ndarray) -> Shape | None:
     """A shape that clearly suits the entries of this joint spectrum better than its own does, if there is one."""
     if not 2 <= counts.ndim <= _MOST_AXES:
         return None
-    line = _Line(counts.ravel())
+    flat = _FlatSpectrum(counts.ravel())
     rivals = set(permutations(counts.shape))
-    if line.strides:
-        rivals.add(line.best_shape())
-    return line.overruling(counts.shape, rivals, _HANDICAP_AGAINST_FLAG)
+    if flat.strides:
+        rivals.add(flat.best_shape())
+    return flat.overruling(counts.shape, rivals, _HANDICAP_AGAINST_FLAG)
 
 
 def better_order(counts: np.ndarray) -> Shape | None:
-    """As `better_shape`, of the same sizes in another order. It asks for more proof, being meant for a header."""
+    """An order of this spectrum's sizes that suits its entries better, with enough proof to overrule a header."""
     if not 2 <= counts.ndim <= _MOST_AXES or min(counts.shape) < _LEAST_SIZE:
         return None
-    return _Line(counts.ravel()).overruling(counts.shape, set(permutations(counts.shape)), _HANDICAP_AGAINST_HEADER)
+    flat = _FlatSpectrum(counts.ravel())
+    return flat.overruling(counts.shape, set(permutations(counts.shape)), _HANDICAP_AGAINST_HEADER)
 
 
-class _Line:
-    """The segregating entries of a flattened spectrum, the last population varying fastest."""
+class _FlatSpectrum:
+    """A spectrum in one line, the last population varying fastest, to which shapes are fitted.
+
+    Attributes:
+        size: the number of entries in the line.
+        entries: the indices of the segregating entries that it is judged by.
+        counts: the sites in those entries.
+        strides: the distances along the line that could lie between neighbours on an axis other than the last.
+    """
 
     def __init__(self, values: np.ndarray) -> None:
         self.size = len(values)
@@ -78,16 +94,18 @@ class _Line:
         first = np.arange(min(len(segregating), _FIRST_ENTRIES))
         largest = np.argsort(-segregating, kind="stable")[:_LARGEST_ENTRIES]
         self.entries = 1 + np.union1d(first, largest)
-        self.counts = segregating[self.entries - 1]
-        # A stride is the distance along the line between neighbours on an axis other than the last.
-        steps = np.arange(_LEAST_SIZE, self.size // _LEAST_SIZE + 1)
-        self.strides: list[int] = steps[self.size % steps == 0].tolist()
+        self.counts = self._sites[self.entries]
+        candidates = np.arange(_LEAST_SIZE, self.size // _LEAST_SIZE + 1)
+        self.strides: list[int] = candidates[self.size % candidates == 0].tolist()
+        # Any bare row comes here, and importing SciPy's gammaln would slow the start of `jaxsfs show`.
         self._log_factorials = np.concatenate([[0], np.cumsum(np.log(np.arange(1, self.size)))])
         self._deviances: dict[Shape, float] = {}
 
     def best_shape(self) -> Shape:
+        """The joint shape of the least deviance, among those made of the strides that do best as two populations."""
         likeliest = sorted(self.strides, key=lambda stride: self.deviance((self.size // stride, stride)))
-        return self._with_needed_axes(min(_shapes(self.size, likeliest[:_MOST_STRIDES]), key=self.handicapped_deviance))
+        shapes = _shapes(self.size, likeliest[:_MOST_STRIDES])
+        return self._with_needed_axes(min(shapes, key=self.handicapped_deviance))
 
     def _with_needed_axes(self, shape: Shape) -> Shape:
         """The shape with any two axes made one whose entries, as a line, may be of one population.
@@ -97,13 +115,17 @@ class _Line:
         if len(shape) == 2:
             return shape
         for axis in range(len(shape) - 1):
+            before = shape[:axis]
             pair = shape[axis : axis + 2]
-            merged = (*shape[:axis], math.prod(pair), *shape[axis + 2 :])
-            counts = self._sites.reshape(math.prod(shape[:axis]), math.prod(pair), -1)
+            after = shape[axis + 2 :]
+            merged = (*before, math.prod(pair), *after)
+            if self.deviance(merged) >= _MOST_GAIN_BY_CUTTING * self.deviance(shape):
+                continue
+            counts = self._sites.reshape(math.prod(before), math.prod(pair), -1)
             # The sums over the other axes have the most sites, but folding distorts them more than the private ones.
-            lines = (_Line(counts.sum(axis=(0, 2))), _Line(counts[0, :, 0]))
-            gains_little = self.deviance(merged) < _MOST_GAIN_BY_CUTTING * self.deviance(shape)
-            if gains_little and all(line.gain_over_one(pair) <= _CLEAR_GAIN for line in lines):
+            summed = _FlatSpectrum(counts.sum(axis=(0, 2)))
+            private = _FlatSpectrum(counts[0, :, 0])
+            if summed.gain_over_one(pair) <= _CLEAR_GAIN and private.gain_over_one(pair) <= _CLEAR_GAIN:
                 return self._with_needed_axes(merged)
         return shape
 
@@ -116,24 +138,29 @@ class _Line:
         rival = min(sorted(rivals - {stated}), key=self.handicapped_deviance, default=None)
         if rival is None:
             return None
-        handicap *= _AXIS_HANDICAP ** max(0, len(rival) - len(stated))
-        return rival if self.is_clear_gain(self.deviance(stated), handicap * self.deviance(rival)) else None
+        further_axes = max(0, len(rival) - len(stated))
+        handicap *= _AXIS_HANDICAP**further_axes
+        if self.is_clear_gain(worse=self.deviance(stated), better=handicap * self.deviance(rival)):
+            return rival
+        return None
 
     def handicapped_deviance(self, shape: Shape) -> float:
         return self.deviance(shape) * _AXIS_HANDICAP ** len(shape)
 
     def is_clear_gain(self, worse: float, better: float) -> bool:
-        """A quasi-likelihood test: linkage, and estimation from genotype likelihoods, add to Poisson's noise."""
-        dispersion = max(1.0, better / max(1, int(np.count_nonzero(self.counts))))
+        """A quasi-likelihood test of two deviances. Linkage, and genotype likelihoods, add to Poisson's noise."""
+        filled_entries = max(1, int(np.count_nonzero(self.counts)))
+        dispersion = max(1.0, better / filled_entries)
         return worse - better > _CLEAR_GAIN * dispersion
 
     def deviance(self, shape: Shape) -> float:
-        """That of the best mixture of the shape's components, whose weights are found by EM."""
+        """The deviance of the best mixture of the shape's components, whose weights are found by EM."""
         if shape not in self._deviances:
             components = self._components(shape)
             weights = np.ones(len(components))
             for _ in range(_EM_STEPS):
-                weights *= components @ (self.counts / np.maximum(weights @ components, np.finfo(float).tiny))
+                means = np.maximum(weights @ components, np.finfo(float).tiny)
+                weights *= components @ (self.counts / means)
             self._deviances[shape] = deviance(self.counts, weights @ components)
         return self._deviances[shape]
 
@@ -141,37 +168,47 @@ class _Line:
         """Simple spectra at the entries, as rows that sum to 1. They are folded if the counts seem to be."""
         sizes = np.array(shape)[:, None] - 1
         copies = np.array(np.unravel_index(self.entries, shape))
-        derived = np.array([*self._simple_spectra(copies, sizes)])
-        mirrored = np.array([*self._simple_spectra(sizes - copies, sizes)])
-        excess = 2 * copies.sum(axis=0) - sizes.sum()
-        if self.counts[excess > 0].any():
+        derived = self._simple_spectra(copies, sizes)
+        mirrored = self._simple_spectra(sizes - copies, sizes)
+        excess_over_half = 2 * copies.sum(axis=0) - sizes.sum()
+        if self.counts[excess_over_half > 0].any():
             # The mirror images stand for misidentified alleles.
             spectra = np.vstack([derived, mirrored])
         else:
-            spectra = (derived + mirrored) * (1 - np.sign(excess)) / 2
-        spectra = np.vstack([spectra, np.ones(len(self.entries))])
+            # The factor is 1 below half, 1/2 at half, and 0 above.
+            spectra = (derived + mirrored) * (1 - np.sign(excess_over_half)) / 2
+        uniform = np.ones(len(self.entries))
+        spectra = np.vstack([spectra, uniform])
         spectra = spectra[spectra.sum(axis=1) > 0]
         return np.asarray(spectra / spectra.sum(axis=1, keepdims=True))
 
-    def _simple_spectra(self, copies: np.ndarray, sizes: np.ndarray) -> Iterator[np.ndarray]:
-        """For each set of populations, those of alleles that no other has. `copies` has a row for each population."""
+    def _simple_spectra(self, copies: np.ndarray, sizes: np.ndarray) -> np.ndarray:
+        """Spectra of alleles confined to each set of populations. `copies` has a row for each population."""
         total = copies.sum(axis=0)
-        log_ways = self._log_choose(sizes, copies)
+        log_arrangements = self._log_choose(sizes, copies)
+        spectra = []
         for carriers in _subsets(len(sizes)):
             n = sizes[carriers].sum()
-            confined = copies[carriers].sum(axis=0) == total
-            yield 1.0 * (confined & (total == n))
-            log_chance = log_ways[carriers].sum(axis=0) - self._log_choose(n, np.minimum(total, n))
-            for mixing in _MIXINGS if len(carriers) > 1 else _MIXINGS[:1]:
-                spread = np.exp(mixing * np.where(confined, log_chance, -np.inf))
+            is_confined = copies[carriers].sum(axis=0) == total
+            is_fixed = is_confined & (total == n)
+            spectra.append(is_fixed.astype(float))
+
+            # The hypergeometric chance that the copies lie among the carriers as they do.
+            log_chance = log_arrangements[carriers].sum(axis=0) - self._log_choose(n, np.minimum(total, n))
+            log_chance = np.where(is_confined, log_chance, -np.inf)
+            mixings = _MIXINGS if len(carriers) > 1 else _MIXINGS[:1]
+            for mixing in mixings:
+                chance = np.exp(mixing * log_chance)
                 for fall in _FALLS:
-                    yield spread / total.astype(float) ** fall
+                    spectra.append(chance / total.astype(float) ** fall)
+        return np.array(spectra)
 
     def _log_choose(self, n: np.ndarray, k: np.ndarray) -> np.ndarray:
         return np.asarray(self._log_factorials[n] - self._log_factorials[k] - self._log_factorials[n - k])
 
 
 def _subsets(axes: int) -> Iterator[list[int]]:
+    """Every set of the axes but the empty one."""
     for count in range(1, axes + 1):
         yield from map(list, combinations(range(axes), count))
 
@@ -186,33 +223,42 @@ def _shapes(size: int, strides: list[int]) -> Iterator[Shape]:
 
 
 def _one_population_deviance(counts: np.ndarray) -> float:
-    """The counts fall, but may start after a filter's zeros, zigzag with inbreeding, and turn up at the end."""
+    """The deviance of means that fall, as one population's do.
+
+    They may start after a filter's zeros, zigzag with inbreeding, and turn up within their last eighth.
+    """
     counts = np.trim_zeros(counts, "f")
     if len(counts) == 0:
         return 0.0
     tail = max(2, len(counts) // 8)
     turn = len(counts) - int(np.argmin(counts[::-1][:tail]))
-    falling, rising = counts[:turn], counts[turn:]
+    falling = counts[:turn]
+    rising = counts[turn:]
+    smooth = _falling_deviance(falling)
     zigzag = _falling_deviance(falling[::2]) + _falling_deviance(falling[1::2])
-    return min(_falling_deviance(falling), _ZIGZAG_HANDICAP * zigzag) + _falling_deviance(rising[::-1])
+    return min(smooth, _ZIGZAG_HANDICAP * zigzag) + _falling_deviance(rising[::-1])
 
 
 def _falling_deviance(counts: np.ndarray) -> float:
-    """That of the best means that never rise, by pooling adjacent violators. SciPy's would slow `show`'s start."""
+    """The deviance of the best means that never rise, by pooling adjacent violators.
+
+    Importing SciPy's isotonic regression would slow the start of `jaxsfs show`.
+    """
     sums: list[float] = []
     widths: list[int] = []
     for count in counts.tolist():
-        total, width = count, 1
+        total = count
+        width = 1
         while sums and sums[-1] / widths[-1] < total / width:
             total += sums.pop()
             width += widths.pop()
         sums.append(total)
         widths.append(width)
-    return deviance(counts, np.repeat(np.divide(sums, widths), widths))
+    means = np.repeat(np.divide(sums, widths), widths)
+    return deviance(counts, means)
 
 
 def deviance(counts: np.ndarray, means: np.ndarray) -> float:
-    """Poisson's, for means with the same sum as the counts."""
-    # Specks that EM on genotype likelihoods leaves are no sites, and their ratios may underflow.
-    seen = counts > 1e-9
+    """The Poisson deviance, 2 Σ count · log(count / mean), of means that have the same sum as the counts."""
+    seen = counts > _SPECK
     return 2 * float(counts[seen] @ np.log(counts[seen] / means[seen]))

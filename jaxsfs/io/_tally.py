@@ -1,4 +1,4 @@
-"""What a reader returns, and the checks that all formats share."""
+"""What the reader of a format returns, and the checks that all formats share."""
 
 import math
 from collections.abc import Mapping, Sequence
@@ -9,16 +9,16 @@ import numpy as np
 
 from .._counts import checked
 from ._clues import starts_monomorphic
-from ._limits import check_entries
-from ._refusal import Refusal, flag
+from ._refusal import Refusal, check_entries, flag
 
 TOTALS = ("length", "divergence", "divergence_length")
 SUM_OF_ENTRIES = "the sum of the entries"
-NEUTRAL, SELECTED = "neutral", "selected"
+NEUTRAL = "neutral"
+SELECTED = "selected"
 
 
 class Tally(NamedTuple):
-    """A checked spectrum, with an axis and a label for each population, and any of the `TOTALS`."""
+    """A checked spectrum as a file gives it. The fields are those of `Spectrum`, with any of `TOTALS` in `totals`."""
 
     counts: np.ndarray
     mask: np.ndarray
@@ -30,19 +30,34 @@ class Tally(NamedTuple):
     kept_share: float | None = None
 
 
-# The spectra of one sample by class of site, with the neutral one first.
 Classes = dict[str, Tally]
+"""The spectra of one sample by class of site, with the neutral one first."""
 
 
 class Contents(NamedTuple):
-    """Several `parts` are separate spectra, replicates or blocks. Only some formats say which."""
+    """All that a file holds.
+
+    Attributes:
+        format: the name of its format.
+        parts: separate samples, replicates or blocks. Only some formats say which.
+        notes: what the user should check about how it was read.
+        are_blocks: whether the format says that the parts sum to the whole.
+        rates: any of `mutation_rate` and `generation_time`.
+    """
 
     format: str
     parts: list[Classes]
     notes: list[str]
     are_blocks: bool = False
     rates: Mapping[str, float] = MappingProxyType({})
-    """Any of `mutation_rate` and `generation_time`."""
+
+    @property
+    def spectra(self) -> list[Tally]:
+        """The spectra of all the parts, in the file's order."""
+        spectra: list[Tally] = []
+        for part in self.parts:
+            spectra.extend(part.values())
+        return spectra
 
 
 def tally(
@@ -54,49 +69,69 @@ def tally(
     labels: Sequence[str | None] = (),
     totals: Mapping[str, float] | None = None,
 ) -> Tally:
+    """Check the counts from a line of a file, and complete their mask and their labels."""
     check_entries(counts.size, "there are", line)
     if counts.size < 3:
         raise Refusal(f"there are only {counts.size} entries. A spectrum needs 2 or more chromosomes.", line)
+    if mask is None:
+        mask = np.zeros(counts.shape, bool)
     try:
-        counts, mask = checked(counts, np.zeros(counts.shape, bool) if mask is None else mask, folded)
+        counts, mask = checked(counts, mask, folded)
     except ValueError as error:
         raise Refusal(str(error), line) from None
-    for name, total in (totals or {}).items():
+
+    totals = totals or {}
+    for name, total in totals.items():
         if not 0 <= total < math.inf:
             raise Refusal(f"the {name.replace('_', ' ')} is {total:g}. Make it a number of sites.", line)
-    return Tally(counts, mask, folded, tuple(labels) or (None,) * counts.ndim, totals or {})
+    return Tally(counts, mask, folded, labels=tuple(labels) or (None,) * counts.ndim, totals=totals)
 
 
 def with_all_sites(spectrum: Tally, written: np.ndarray) -> Tally:
-    """Add the totals, for formats that count every site and keep the fixed differences in entry n."""
+    """Add the totals, for formats that count every site and keep the fixed differences in entry n.
+
+    `written` is the counts as the file has them, with any filler.
+    """
     if spectrum.counts.ndim > 1 or not starts_monomorphic(spectrum.counts):
         return spectrum
-    # Filler in place of the fixed differences must not pass for a divergence of 0.
-    if not spectrum.folded and written[-1] != spectrum.counts[-1]:
-        return spectrum
     length = float(spectrum.counts.sum())
-    totals = [length] if spectrum.folded else [length, float(spectrum.counts[-1]), length]
-    return spectrum._replace(totals=dict(zip(TOTALS, totals, strict=False)), length_source=SUM_OF_ENTRIES)
+    totals = {"length": length}
+    if not spectrum.folded:
+        # Filler in place of the fixed differences must not pass for a divergence of 0.
+        if written[-1] != spectrum.counts[-1]:
+            return spectrum
+        totals["divergence"] = float(spectrum.counts[-1])
+        totals["divergence_length"] = length
+    return spectrum._replace(totals=totals, length_source=SUM_OF_ENTRIES)
 
 
-def summed(spectra: Sequence[Tally]) -> Tally:
-    first = spectra[0]
-    if any((one.counts.shape, one.folded) != (first.counts.shape, first.folded) for one in spectra):
-        raise Refusal(f"spectra that differ in n or folding cannot be summed. Take one with {flag('spectrum', 'K')}.")
-    shared = [name for name in TOTALS if all(name in one.totals for one in spectra)]
+def summed(blocks: Sequence[Tally]) -> Tally:
+    """The spectrum of the whole, with those totals that every block has."""
+    first = blocks[0]
+    for block in blocks:
+        if block.counts.shape != first.counts.shape or block.folded != first.folded:
+            raise Refusal(
+                f"spectra that differ in n or folding cannot be summed. Take one with {flag('spectrum', 'K')}."
+            )
+
+    totals = {}
+    for name in TOTALS:
+        if all(name in block.totals for block in blocks):
+            totals[name] = math.fsum(block.totals[name] for block in blocks)
+    length_source = first.length_source
+    if len(blocks) > 1:
+        length_source = f"{length_source or 'the file'}, over {len(blocks):,} blocks"
     return first._replace(
-        counts=np.sum([one.counts for one in spectra], axis=0),
-        mask=np.any([one.mask for one in spectra], axis=0),
-        totals={name: math.fsum(one.totals[name] for one in spectra) for name in shared},
-        length_source=f"{first.length_source or 'the file'}, over {len(spectra):,} blocks"
-        if len(spectra) > 1
-        else first.length_source,
-        projected=any(one.projected for one in spectra),
+        counts=np.sum([block.counts for block in blocks], axis=0),
+        mask=np.any([block.mask for block in blocks], axis=0),
+        totals=totals,
+        length_source=length_source,
+        projected=any(block.projected for block in blocks),
     )
 
 
 def checked_shape(shape: Sequence[int], source: str, line: int) -> tuple[int, ...]:
-    """The numbers of entries that a header declares."""
+    """The numbers of entries that a header declares. `source` starts any message, as "the header says" does."""
     if min(shape) < 2:
         raise Refusal(f"{source} a population has no chromosomes. Each needs n + 1 entries.", line)
     check_entries(math.prod(shape), source, line)

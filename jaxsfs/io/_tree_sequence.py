@@ -1,14 +1,20 @@
-"""The spectrum of a tskit tree sequence, through its own methods, so that tskit is not a dependency."""
+"""The spectrum of a tskit tree sequence, through its own methods, so that tskit is not a dependency.
+
+tskit counts whatever it is given. Two things would then bias a fit: a sample that is missing somewhere counts as
+ancestral there, and samples of different ages add singletons when they are pooled. So such intervals are left out,
+and each age gets an axis of its own.
+"""
 
 import math
 import warnings
 from collections.abc import Sequence
+from itertools import chain
 from typing import Any
 
 import numpy as np
 
 from .._counts import Populations, listing, positions
-from ._limits import MAX_ENTRIES
+from ._refusal import MAX_ENTRIES
 
 _MOST_AXES = 5
 # The most by which pooling samples of nearly one age may raise the singletons.
@@ -25,38 +31,79 @@ def count_mutations(
     if population is not None and samples is not None:
         raise ValueError("Give a population or samples, not both.")
     if samples is None:
-        groups, labels = _populations(trees, population)
+        groups, labels = _nodes_of_populations(trees, population)
     else:
-        groups = [np.asarray(group) for group in (samples if any(map(np.ndim, samples)) else [samples])]
+        groups = _nodes_as_listed(samples)
         labels = [None] * len(groups)
-    nodes = np.concatenate(groups) if all(group.ndim == 1 and len(group) for group in groups) else np.array([])
-    if not 2 <= len(nodes) == len(np.intersect1d(nodes, trees.samples())):
-        raise ValueError(
-            "A spectrum needs 2 or more different sample nodes, and some in each population. "
-            "Check the population or the samples."
-        )
-    trees, length, notes = _where_none_is_missing(trees, nodes)
+    trees, length, notes = _where_none_is_missing(trees, _all_nodes(trees, groups))
 
     cohorts = [_by_age(trees, group) for group in groups]
     if any(len(ages) > 1 for ages in cohorts):
         _require_axes_for_ages(trees, cohorts, are_populations=samples is None)
-        groups = [cohort for ages in cohorts for cohort in ages]
+        groups = list(chain.from_iterable(cohorts))
         labels = _labels_by_age(trees, cohorts, labels)
         notes.append(
             f"The samples are of different ages, so each age has its own axis: {', '.join(map(str, labels))}. "
             f"To take one age alone, use marginal. {_TO_POOL}"
         )
-    if len(groups) > 1 and (entries := math.prod(len(group) + 1 for group in groups)) > MAX_ENTRIES:
+    entries = math.prod(len(group) + 1 for group in groups)
+    if len(groups) > 1 and entries > MAX_ENTRIES:
         raise ValueError(
             f"The joint spectrum would have {entries:,} entries, but may have {MAX_ENTRIES:,}. Give fewer samples."
         )
     for note in notes:
         warnings.warn(note, stacklevel=3)
 
-    sets = [group.astype(np.int32) for group in groups]
-    counts = trees.allele_frequency_spectrum(sets, polarised=True, span_normalise=False)
+    sample_sets = [group.astype(np.int32) for group in groups]
+    counts = trees.allele_frequency_spectrum(sample_sets, polarised=True, span_normalise=False)
     # A continuous genome's length is in no unit.
-    return counts, labels, length if trees.discrete_genome and length > max(1, counts.sum()) else None
+    if not trees.discrete_genome or length <= max(1, counts.sum()):
+        return counts, labels, None
+    return counts, labels, length
+
+
+def _nodes_of_populations(trees: Any, choices: Populations | None) -> tuple[list[np.ndarray], list[str | None]]:
+    """The sample nodes and the name of each population chosen, or of the only one that has samples."""
+    names = [_name_of(population) for population in trees.populations()]
+    if choices is not None:
+        chosen = positions(choices, names)
+        return [trees.samples(population=index) for index in chosen], [names[index] for index in chosen]
+
+    sampled = np.unique(trees.nodes_population[trees.samples()])
+    if len(sampled) > 1:
+        raise ValueError(
+            f"The samples are from {len(sampled)} populations. Choose a population, or a list of them, from "
+            f"{listing(names)}, or give samples."
+        )
+    # tskit numbers no population as -1.
+    if len(sampled) == 0 or sampled[0] < 0:
+        return [trees.samples()], [None]
+    return [trees.samples()], [names[sampled[0]]]
+
+
+def _name_of(population: Any) -> str | None:
+    if isinstance(population.metadata, dict):
+        return population.metadata.get("name")
+    return None
+
+
+def _nodes_as_listed(samples: Sequence[Any]) -> list[np.ndarray]:
+    """The nodes of each axis, from a list of nodes or a list of such lists."""
+    if any(map(np.ndim, samples)):
+        return [np.asarray(group) for group in samples]
+    return [np.asarray(samples)]
+
+
+def _all_nodes(trees: Any, groups: list[np.ndarray]) -> np.ndarray:
+    """The nodes of all the groups, if they are different samples and each group has some."""
+    if all(group.ndim == 1 and len(group) for group in groups):
+        nodes = np.concatenate(groups)
+        if len(nodes) >= 2 and len(np.intersect1d(nodes, trees.samples())) == len(nodes):
+            return nodes
+    raise ValueError(
+        "A spectrum needs 2 or more different sample nodes, and some in each population. "
+        "Check the population or the samples."
+    )
 
 
 def _where_none_is_missing(trees: Any, nodes: np.ndarray) -> tuple[Any, float, list[str]]:
@@ -65,12 +112,17 @@ def _where_none_is_missing(trees: Any, nodes: np.ndarray) -> tuple[Any, float, l
     tskit counts a missing sample as ancestral. A deleted interval, where all are missing, has no sites to lose.
     """
     to_samples = np.isin(trees.edges_child, nodes)
-    left, right = np.sort(trees.edges_left[to_samples]), np.sort(trees.edges_right[to_samples])
-    ends = np.union1d(left, right)
+    lefts = np.sort(trees.edges_left[to_samples])
+    rights = np.sort(trees.edges_right[to_samples])
+    ends = np.union1d(lefts, rights)
     # A node has one parent at a time, so the edges over an interval are as many as its samples with ancestors.
-    present = (np.searchsorted(left, ends, side="right") - np.searchsorted(right, ends, side="right"))[:-1]
-    spans, complete = np.diff(ends), present == len(nodes)
-    length, surveyed = float(spans[complete].sum()), float(spans[present > 0].sum())
+    begun = np.searchsorted(lefts, ends[:-1], side="right")
+    finished = np.searchsorted(rights, ends[:-1], side="right")
+    present = begun - finished
+    complete = present == len(nodes)
+    spans = np.diff(ends)
+    length = float(spans[complete].sum())
+    surveyed = float(spans[present > 0].sum())
     if length == surveyed:
         return trees, length, []
 
@@ -88,7 +140,9 @@ def _where_none_is_missing(trees: Any, nodes: np.ndarray) -> tuple[Any, float, l
 def _joined(intervals: np.ndarray) -> np.ndarray:
     """Sorted intervals, with those that touch made one. tskit copies the edges for each."""
     gaps = intervals[1:, 0] > intervals[:-1, 1]
-    return np.column_stack([intervals[np.r_[True, gaps], 0], intervals[np.r_[gaps, True], 1]])
+    starts = intervals[np.r_[True, gaps], 0]
+    ends = intervals[np.r_[gaps, True], 1]
+    return np.column_stack([starts, ends])
 
 
 def _by_age(trees: Any, nodes: np.ndarray) -> list[np.ndarray]:
@@ -110,7 +164,8 @@ def _by_age(trees: Any, nodes: np.ndarray) -> list[np.ndarray]:
         mean_gaps = np.cumsum((ages - ages[0]) * sizes) / np.cumsum(sizes)
         young = times <= ages[mean_gaps <= tolerance][-1]
         cohorts.append(nodes[young])
-        nodes, times = nodes[~young], times[~young]
+        nodes = nodes[~young]
+        times = times[~young]
     return cohorts
 
 
@@ -129,23 +184,10 @@ def _require_axes_for_ages(trees: Any, cohorts: list[list[np.ndarray]], are_popu
 def _labels_by_age(trees: Any, cohorts: list[list[np.ndarray]], names: list[str | None]) -> list[str | None]:
     """A population's youngest cohort keeps its name. The others add their age, in a form that demes allows."""
     labels: list[str | None] = []
-    for axis, (name, (_, *older)) in enumerate(zip(names, cohorts, strict=True)):
-        labels.append(name or f"pop{axis}")
-        for cohort in older:
+    for axis, ages in enumerate(cohorts):
+        name = names[axis] or f"pop{axis}"
+        labels.append(name)
+        for cohort in ages[1:]:
             age = np.format_float_positional(trees.nodes_time[cohort].min(), precision=6, trim="-")
-            labels.append(f"{name or f'pop{axis}'}_at_{age.replace('.', '_')}")
+            labels.append(f"{name}_at_{age.replace('.', '_')}")
     return labels
-
-
-def _populations(trees: Any, choices: Populations | None) -> tuple[list[np.ndarray], list[str | None]]:
-    names = [row.metadata.get("name") if isinstance(row.metadata, dict) else None for row in trees.populations()]
-    if choices is None:
-        sampled = np.unique(trees.nodes_population[trees.samples()])
-        if len(sampled) > 1:
-            raise ValueError(
-                f"The samples are from {len(sampled)} populations. Choose a population, or a list of them, from "
-                f"{listing(names)}, or give samples."
-            )
-        return [trees.samples()], [names[sampled[0]] if len(sampled) and sampled[0] >= 0 else None]
-    chosen = positions(choices, names)
-    return [trees.samples(population=index) for index in chosen], [names[index] for index in chosen]

@@ -1,9 +1,11 @@
+import bz2
 import gzip
+import lzma
 import tracemalloc
 
 import pytest
 
-from jaxsfs.io._files import refuse_overwriting
+from jaxsfs.io._files import read_lines, refuse_overwriting
 
 VCF = b"##fileformat=VCFv4.2\n#CHROM\tPOS\tID\n"
 MIB = 2**20
@@ -15,7 +17,7 @@ MIB = 2**20
         (VCF, "jaxsfs vcf"),
         (VCF.decode().encode("utf-16"), "jaxsfs vcf"),
         (gzip.compress(b"BCF\2\2\0\0"), "jaxsfs vcf"),
-        (gzip.compress(b"11\n1 2 3")[:-9], "damaged or cut short"),
+        (gzip.compress(b"11\n1 2 3")[:-9], "cut short or damaged"),
         (b"PK\3\4\0\0", "Save a workbook as CSV"),
     ],
     ids=["vcf", "utf-16", "bcf", "gzip", "xlsx"],
@@ -23,6 +25,13 @@ MIB = 2**20
 def test_other_kinds_of_file_are_refused_with_the_way_out(read_text, content, message):
     with pytest.raises(ValueError, match=message):
         read_text(content)
+
+
+@pytest.mark.parametrize("pack", [bytes, gzip.compress, bz2.compress, lzma.compress])
+def test_compression_is_told_by_the_content_and_not_by_the_name(tmp_path, pack):
+    path = tmp_path / "data.fs.gz"
+    path.write_bytes(pack(b"4 unfolded\n0 5 2 0"))
+    assert read_lines(path) == ["4 unfolded", "0 5 2 0"]
 
 
 def bomb(piece, mebibytes):

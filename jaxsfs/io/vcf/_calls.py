@@ -1,4 +1,8 @@
-"""Counting the alleles of each population at each site, a batch of sites at a time."""
+"""Counting the alleles of each population at each site from the genotypes, a batch of sites at a time.
+
+Chromosomes are counted, so a haploid or half-missing call gives one and a tetraploid call four. A call is taken as
+missing if it has too few reads (DP), or has failed a filter of its own (FT).
+"""
 
 from collections import defaultdict
 from pathlib import Path
@@ -6,182 +10,198 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ._found import Batch, Fate
-from ._htslib import Variant
-from ._request import Request
-from ._sites import Place, Site, place_of
+from ._records import MISSING_ALLELE, NO_ALLELE, Fate, Place, Site, SiteBatch, Variant, place_of, unreadable_genotypes
+from ._request import VcfRequest
 
-_CALLS_PER_BATCH, _MOST_SITES_PER_BATCH = 1 << 18, 4096
+OUTGROUP = -1
+"""What stands for the outgroup among the numbers of the samples' populations."""
+
+_CALLS_PER_BATCH = 2**18
+_MOST_SITES_PER_BATCH = 4096
+# Depths are 32-bit integers.
 _DEEPEST = 2**31 - 1
-_MISSING, _NO_ALLELE = -1, -2
+# Each use of the seed has a random stream of its own. Thinning has stream 2, and the bootstraps the bare seed.
+_STREAM_OF_SNPS = 1
+_STREAM_OF_UNUSED = 3
+# A call's two counts make one number for the checksum, in this base, which is above any ploidy.
+_CHECKSUM_BASE = 64
 
 
-class _Calls(NamedTuple):
+class _RecordCalls(NamedTuple):
     """What is needed of a record, which may be too large to hold."""
 
     place: Place
     alt_is_ancestral: bool
     alternatives: int
-    alleles: np.ndarray | None
+    """How many alleles ALT lists."""
+    genotypes: np.ndarray | None
     """A row for each sample: its alleles, negative where there is none, and then whether they are phased. A block
     of a gVCF may have none, and only depths."""
     depths: np.ndarray | None
     failed: np.ndarray | None
+    """Which samples' calls have failed a filter, if any has."""
 
 
-class CallCounter:
-    """Counts chromosomes, so a haploid or half-missing call gives one and a tetraploid call four.
+class _AlleleCounts(NamedTuple):
+    """The alleles that are called, and those of them that are not REF. Each array has a row for each site."""
 
-    One counter is for the usable SNPs. Another, which is given that one as `of_snps`, is for the other records. Those
+    called: np.ndarray
+    alternative: np.ndarray
+
+    def columns(self, chosen: np.ndarray | slice) -> "_AlleleCounts":
+        return _AlleleCounts(self.called[:, chosen], self.alternative[:, chosen])
+
+    def summed(self) -> "_AlleleCounts":
+        """The totals of each site."""
+        return _AlleleCounts(self.called.sum(axis=1), self.alternative.sum(axis=1))
+
+
+class GenotypeCounter:
+    """An `AlleleCounter` for files with samples.
+
+    One counter is for the usable SNPs. Another, which is given that one as `of_snps`, is for the unused records. Those
     may have any number of alternative alleles, which are taken together.
+
+    Attributes:
+        members: the columns of each population's samples.
+        ploidies: the most alleles that each sample has shown. A missing call says nothing: haploids have `./.` too.
+        shallow_calls, failed_calls: the calls that were taken as missing for their depth, and for their filter.
+        filled_calls: the missing calls that were taken as REF.
+        missing_calls, reference_calls, carrier_calls: the calls with no allele, with only REF, and with ALT.
+        heterozygotes: each population's heterozygous calls.
+        expected_heterozygotes: those that random mating would give, were the calls diploid.
     """
 
-    def __init__(self, homes: np.ndarray, request: Request, of_snps: "CallCounter | None" = None) -> None:
-        """`homes` numbers each sample's population from 0, and is -1 for the outgroup."""
-        strict = of_snps is None
+    def __init__(
+        self, population_numbers: np.ndarray, request: VcfRequest, of_snps: "GenotypeCounter | None" = None
+    ) -> None:
+        """`population_numbers` has each sample's population, from 0, or OUTGROUP."""
+        samples = len(population_numbers)
+        populations = int(population_numbers.max()) + 1
+        self._is_of_snps = of_snps is None
         self._of_snps = of_snps or self
         self._missing_as_ref = request.missing_as_ref
-        samples, populations = len(homes), int(homes.max()) + 1
-        # A slice spares a lone population the copying.
-        self.groups = [np.flatnonzero(homes == own) if homes.any() else slice(None) for own in range(populations)]
-        self._ingroup, self._outgroup = homes >= 0, np.flatnonzero(homes < 0)
-        self._strict, self._haploid = strict, request.haploid
+        self._haploid = request.haploid
         self._individuals = request.individuals(populations)
         self._min_depth = min(request.min_depth, _DEEPEST)
-        # A stream of its own, apart from that of the bootstraps.
-        self._picker = np.random.default_rng([request.seed, 1 if strict else 3])
-        self._multipliers = np.random.default_rng(0).integers(1 << 31, size=samples, dtype=np.int32)
         self.batch_size = min(max(_CALLS_PER_BATCH // samples, 1), _MOST_SITES_PER_BATCH)
+
+        # A slice spares a lone population the copying.
+        self.members: list[np.ndarray | slice] = [slice(None)]
+        if population_numbers.any():
+            self.members = [np.flatnonzero(population_numbers == number) for number in range(populations)]
+        self._is_ingroup = population_numbers != OUTGROUP
+        self._outgroup = np.flatnonzero(population_numbers == OUTGROUP)
+
+        stream = _STREAM_OF_SNPS if self._is_of_snps else _STREAM_OF_UNUSED
+        self._generator = np.random.default_rng([request.seed, stream])
+        self._checksum_weights = np.random.default_rng(0).integers(2**31, size=samples, dtype=np.int32)
+
         self.ploidies = np.zeros(samples, dtype=int)
-        """The most alleles that each sample has shown. A missing call says nothing: haploids have `./.` too."""
-        self._usual_ploidy = 2
-        """The most alleles in a call of the latest SNP."""
-        self.shallow_calls = self.failed_calls = self.filled_calls = 0
-        self.missing_calls = self.reference_calls = self.carrier_calls = 0
-        self.heterozygotes = np.zeros((populations, 2))
-        """Each population's heterozygous calls, and those that random mating would give were the calls diploid."""
+        self._latest_ploidy = 2
+        """The most alleles in a call of the latest record."""
+        self.shallow_calls = 0
+        self.failed_calls = 0
+        self.filled_calls = 0
+        self.missing_calls = 0
+        self.reference_calls = 0
+        self.carrier_calls = 0
+        self.heterozygotes = np.zeros(populations)
+        self.expected_heterozygotes = np.zeros(populations)
 
     def can_count(self, keys: list[str]) -> bool:
         return "GT" in keys
 
     def carried(self, variant: Variant) -> set[int] | None:
-        if "GT" not in variant.FORMAT:
+        keys = variant.FORMAT
+        if "GT" not in keys:
             return None
         try:
-            calls = self.extract(Path(), Site(Place("", 0), variant, variant.FORMAT, False))
+            calls = self.extract(Path(), Site(Place("", 0), variant, keys, alt_is_ancestral=False))
         except ValueError:  # the fault is named if the calls come to be counted
             return None
-        assert calls.alleles is not None
-        trusted = np.ones(len(calls.alleles), bool) if calls.failed is None else ~calls.failed
+        assert calls.genotypes is not None
+        is_trusted = np.ones(len(calls.genotypes), bool)
+        if calls.failed is not None:
+            is_trusted &= ~calls.failed
         if calls.depths is not None:
-            trusted &= ~self._are_shallow(calls.depths)
-        alleles = set(np.unique(calls.alleles[trusted, :-1]).tolist())
-        if self._missing_as_ref and _MISSING in alleles:
+            is_trusted &= ~self._are_shallow(calls.depths)
+        alleles = set(np.unique(calls.genotypes[is_trusted, :-1]).tolist())
+        if self._missing_as_ref and MISSING_ALLELE in alleles:
             alleles.add(0)
         return {allele for allele in alleles if allele >= 0}
 
-    def extract(self, path: Path, site: Site) -> _Calls:
+    def extract(self, path: Path, site: Site) -> _RecordCalls:
         place, variant, keys, alt_is_ancestral = site
         if "GT" not in keys:
-            return _Calls(place, False, 0, None, _least_depths(variant, keys), None)
+            depths = _least_depths(variant, keys)
+            return _RecordCalls(place, False, alternatives=0, genotypes=None, depths=depths, failed=None)
+
         # Some callers give a gVCF's blocks no other depth than their least.
-        depth = "DP" if "DP" in keys or self._strict else "MIN_DP"
+        depth_key = "DP" if "DP" in keys or self._is_of_snps else "MIN_DP"
+        depths = None
+        failed = None
         try:
-            alleles = variant.genotype.array()
-            depths = variant.format(depth) if self._min_depth and depth in keys else None
-            failed = _failed(variant.format("FT")) if "FT" in keys else None
+            genotypes = variant.genotype.array()
+            if self._min_depth and depth_key in keys:
+                depths = _first_numbers(variant.format(depth_key))
+            if "FT" in keys:
+                failed = _failed(variant.format("FT"))
         except Exception:  # cyvcf2 raises nothing more specific
-            where = place_of(path, place.chromosome, place.offset)
-            raise ValueError(f"{where}: the genotypes cannot be read. Mend or remove the record.") from None
-        depths = depths[:, 0] if depths is not None and depths.dtype.kind in "if" else None
-        self._usual_ploidy = alleles.shape[1] - 1
-        return _Calls(place, alt_is_ancestral, len(variant.ALT), alleles, depths, failed)
+            raise unreadable_genotypes(place_of(path, place.chromosome, place.offset)) from None
+        self._latest_ploidy = genotypes.shape[1] - 1
+        return _RecordCalls(place, alt_is_ancestral, len(variant.ALT), genotypes, depths, failed)
 
-    def count(self, path: Path, sites: list[_Calls]) -> Batch:
-        places, alt_is_ancestral, alternatives, *_ = map(list, zip(*sites, strict=True))
-        called, alternative = np.zeros((2, len(sites), len(self.groups)), dtype=int)
-        highest, outgroup_called, outgroup_alternative, checksums = np.zeros((4, len(sites)), dtype=int)
-        alike = defaultdict(list)
-        for index, site in enumerate(sites):
-            alike[None if site.alleles is None else site.alleles.shape, site.depths is None].append(index)
-        for indices in alike.values():
+    def count(self, path: Path, sites: list[_RecordCalls]) -> SiteBatch:
+        called = np.zeros((len(sites), len(self.members)), dtype=int)
+        alternative = np.zeros_like(called)
+        outgroup = _AlleleCounts(np.zeros(len(sites), dtype=int), np.zeros(len(sites), dtype=int))
+        highest_alleles = np.zeros(len(sites), dtype=int)
+        checksums = np.zeros(len(sites), dtype=int)
+
+        for indices in _stackable(sites):
             alleles = self._stack([sites[index] for index in indices])
-            is_alternative = alleles == 1 if self._strict else alleles > 0
-            per_sample = (is_alternative | (alleles == 0)).sum(axis=0, dtype=np.int16)
-            carried = is_alternative.sum(axis=0, dtype=np.int16)
-            checksums[indices] = np.einsum("ij,j->i", per_sample + 64 * carried, self._multipliers)
-            with_call, carriers = int(np.count_nonzero(per_sample)), int(np.count_nonzero(carried))
-            self.missing_calls += per_sample.size - with_call
-            self.reference_calls += with_call - carriers
-            self.carrier_calls += carriers
-            outgroup_called[indices] = per_sample[:, self._outgroup].sum(axis=1)
-            outgroup_alternative[indices] = carried[:, self._outgroup].sum(axis=1)
+            highest_alleles[indices] = alleles.max(axis=(0, 2), initial=0)
+            calls = self._count_by_sample(alleles)
+            # einsum is much faster than a matrix product of integers.
+            codes = calls.called + _CHECKSUM_BASE * calls.alternative
+            checksums[indices] = np.einsum("ij,j->i", codes, self._checksum_weights)
+            outgroup.called[indices], outgroup.alternative[indices] = calls.columns(self._outgroup).summed()
+
             if self._haploid:
-                carried = self._picker.random(carried.shape) * per_sample < carried
-                per_sample = np.minimum(per_sample, 1)
-            self.ploidies = np.maximum(self.ploidies, per_sample.max(axis=0))
-            for own, group in enumerate(self.groups):
-                calls = per_sample[:, group], carried[:, group]
-                called[indices, own], alternative[indices, own] = self._sum(
-                    own, *(self._subsample(self._individuals[own], *calls) if self._individuals else calls)
-                )
-            highest[indices] = alleles.max(axis=(0, 2), initial=0)
-        if self._strict:
-            self._check(path, sites, highest, np.array(alternatives))
-        flipped, fates = np.array(alt_is_ancestral), np.full(len(sites), Fate.usable)
-        if len(self._outgroup):
-            flipped = outgroup_alternative > 0
-            unknown = (outgroup_called == 0) | (flipped & (outgroup_alternative < outgroup_called))
-            fates = np.where(unknown, Fate.unpolarised, Fate.usable)
-        derived = np.where(flipped[:, None], called - alternative, alternative)
-        return Batch(places, called, derived, fates, checksums)
+                calls = self._draw_one_allele(calls)
+            self.ploidies = np.maximum(self.ploidies, calls.called.max(axis=0))
+            for population in range(len(self.members)):
+                called[indices, population], alternative[indices, population] = self._total(population, calls)
 
-    def _check(self, path: Path, sites: list[_Calls], highest: np.ndarray, alternatives: np.ndarray) -> None:
-        if len(wrong := np.flatnonzero(highest > alternatives)):
-            site = sites[wrong[0]]
-            raise ValueError(
-                f"{place_of(path, *site.place[:2])}: a genotype has allele {highest[wrong[0]]}, "
-                f"but ALT lists {site.alternatives}. Mend or remove the record."
-            )
-        if self._individuals and (most := self.ploidies[self._ingroup].max()) > 2:
-            raise ValueError(
-                f"{path}: a call has {most} alleles, but --subsample is for diploids. Use --project, or add --haploid."
-            )
+        if self._is_of_snps:
+            self._check(path, sites, highest_alleles)
+        alt_is_ancestral, fates = self._polarise(sites, outgroup)
+        derived = np.where(alt_is_ancestral[:, None], called - alternative, alternative)
+        return SiteBatch([site.place for site in sites], called, derived, fates, checksums)
 
-    def _subsample(
-        self, individuals: int, per_sample: np.ndarray, carried: np.ndarray
-    ) -> tuple[np.ndarray, np.ndarray]:
-        """The calls of so many individuals, drawn anew at each site from those whose call is whole."""
-        whole = per_sample == (1 if self._haploid else 2)
-        drawn = np.argsort(np.where(whole, self._picker.random(whole.shape), 2), axis=1)[:, :individuals]
-        return np.take_along_axis(per_sample * whole, drawn, 1), np.take_along_axis(carried * whole, drawn, 1)
-
-    def _sum(self, population: int, per_sample: np.ndarray, carried: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """The called and the alternative alleles at each site. Heterozygotes are noted on the way."""
-        called, alternative = per_sample.sum(axis=1), carried.sum(axis=1)
-        unlike = 2 * alternative * (called - alternative) / np.maximum(called * (called - 1), 1)
-        seen = np.count_nonzero((carried > 0) & (carried < per_sample))
-        self.heterozygotes[population] += seen, unlike @ (per_sample > 1).sum(axis=1, dtype=np.int32)
-        return called, alternative
-
-    def _stack(self, sites: list[_Calls]) -> np.ndarray:
-        """Alleles by (copy, site, sample), since NumPy is slow to sum over a short last axis."""
-        if sites[0].alleles is None:
+    def _stack(self, sites: list[_RecordCalls]) -> np.ndarray:
+        """The trusted alleles by (copy, site, sample), since NumPy is slow to sum over a short last axis."""
+        if sites[0].genotypes is None:
+            # In a block with no genotypes, a sample that has reads has REF.
             has_reads = np.array([site.depths for site in sites]) >= max(self._min_depth, 1)
-            ploidies = self._likely_ploidies(0)
-            return np.where(has_reads & (np.arange(ploidies.max())[:, None, None] < ploidies), 0, _MISSING)
-        alleles = np.moveaxis(np.array([site.alleles for site in sites]), 2, 0)[:-1].copy()
+            ploidies = self._likely_ploidies(shown=0)
+            return np.where(has_reads & _is_within_ploidy(ploidies.max(), ploidies), 0, MISSING_ALLELE)
+
+        genotypes = np.array([site.genotypes for site in sites])
+        alleles = np.moveaxis(genotypes, 2, 0)[:-1].copy()
         if self._missing_as_ref:
             self._fill_missing(alleles)
         for index, site in enumerate(sites):
             if site.failed is not None:
-                self.failed_calls += int((alleles[:, index, site.failed] >= 0).any(axis=0).sum())
-                alleles[:, index, site.failed] = -1
+                has_call = (alleles[:, index, site.failed] >= 0).any(axis=0)
+                self.failed_calls += int(has_call.sum())
+                alleles[:, index, site.failed] = MISSING_ALLELE
         if sites[0].depths is not None:
             depths = np.array([site.depths for site in sites])
-            shallow = self._are_shallow(depths) & (alleles >= 0).any(axis=0)
-            self.shallow_calls += int(shallow.sum())
-            alleles[:, shallow] = -1
+            is_shallow = self._are_shallow(depths) & (alleles >= 0).any(axis=0)
+            self.shallow_calls += int(is_shallow.sum())
+            alleles[:, is_shallow] = MISSING_ALLELE
         return alleles
 
     def _are_shallow(self, depths: np.ndarray) -> np.ndarray:
@@ -191,24 +211,116 @@ class CallCounter:
     def _likely_ploidies(self, shown: np.ndarray | int) -> np.ndarray:
         """The alleles that each sample would have if it were called: as many as at SNPs, or as it has `shown` here."""
         known = np.maximum(self._of_snps.ploidies, shown)
-        return np.where(known > 0, known, known.max() or self._of_snps._usual_ploidy)
+        usual = known.max() or self._of_snps._latest_ploidy
+        return np.where(known > 0, known, usual)
 
     def _fill_missing(self, alleles: np.ndarray) -> None:
         """Give REF to the missing alleles of a stack."""
-        incomplete = (alleles == _MISSING).any(axis=0)
+        is_incomplete = (alleles == MISSING_ALLELE).any(axis=0)
         # In `./1` the missing allele is one of the sample's. In `./.` it need not be: haploids are written so too.
-        written = (alleles != _NO_ALLELE).sum(axis=0) * (alleles >= 0).any(axis=0)
-        ploidies = self._likely_ploidies(written.max(axis=0))
-        alleles[incomplete & (alleles < 0) & (np.arange(len(alleles))[:, None, None] < ploidies)] = 0
-        self.filled_calls += int(incomplete.sum())
+        has_an_allele = (alleles >= 0).any(axis=0)
+        written = np.where(has_an_allele, (alleles != NO_ALLELE).sum(axis=0), 0)
+        ploidies = self._likely_ploidies(shown=written.max(axis=0))
+        alleles[is_incomplete & (alleles < 0) & _is_within_ploidy(len(alleles), ploidies)] = 0
+        self.filled_calls += int(is_incomplete.sum())
+
+    def _count_by_sample(self, alleles: np.ndarray) -> _AlleleCounts:
+        """Each sample's counts at each site of a stack. The kinds of call are noted on the way."""
+        # At a SNP, an allele above 1 is a placeholder such as <NON_REF>, and so is not known.
+        is_alternative = alleles == 1 if self._is_of_snps else alleles > 0
+        called = (is_alternative | (alleles == 0)).sum(axis=0, dtype=np.int16)
+        alternative = is_alternative.sum(axis=0, dtype=np.int16)
+
+        calls = int(np.count_nonzero(called))
+        carriers = int(np.count_nonzero(alternative))
+        self.missing_calls += called.size - calls
+        self.reference_calls += calls - carriers
+        self.carrier_calls += carriers
+        return _AlleleCounts(called, alternative)
+
+    def _draw_one_allele(self, calls: _AlleleCounts) -> _AlleleCounts:
+        is_alternative = self._generator.random(calls.called.shape) * calls.called < calls.alternative
+        return _AlleleCounts(np.minimum(calls.called, 1), is_alternative)
+
+    def _total(self, population: int, calls: _AlleleCounts) -> _AlleleCounts:
+        """One population's counts at each site, from every sample's. Its heterozygotes are noted on the way."""
+        calls = calls.columns(self.members[population])
+        if self._individuals:
+            calls = self._subsample(calls, self._individuals[population])
+        totals = calls.summed()
+
+        is_heterozygous = (calls.alternative > 0) & (calls.alternative < calls.called)
+        self.heterozygotes[population] += np.count_nonzero(is_heterozygous)
+        could_be_heterozygous = (calls.called > 1).sum(axis=1, dtype=np.int32)
+        self.expected_heterozygotes[population] += heterozygosity(*totals) @ could_be_heterozygous
+        return totals
+
+    def _subsample(self, calls: _AlleleCounts, individuals: int) -> _AlleleCounts:
+        """The calls of so many individuals, drawn anew at each site from those whose call is whole."""
+        is_whole = calls.called == (1 if self._haploid else 2)
+        # The others sort last, and count for nothing if they are reached.
+        keys = np.where(is_whole, self._generator.random(is_whole.shape), np.inf)
+        drawn = np.argsort(keys, axis=1)[:, :individuals]
+        return _AlleleCounts(
+            called=np.take_along_axis(calls.called * is_whole, drawn, axis=1),
+            alternative=np.take_along_axis(calls.alternative * is_whole, drawn, axis=1),
+        )
+
+    def _check(self, path: Path, sites: list[_RecordCalls], highest_alleles: np.ndarray) -> None:
+        for site, highest in zip(sites, highest_alleles.tolist(), strict=True):
+            if highest > site.alternatives:
+                raise ValueError(
+                    f"{place_of(path, site.place.chromosome, site.place.offset)}: a genotype has allele {highest}, "
+                    f"but ALT lists {site.alternatives}. Mend or remove the record."
+                )
+        most = self.ploidies[self._is_ingroup].max()
+        if self._individuals and most > 2:
+            raise ValueError(
+                f"{path}: a call has {most} alleles, but --subsample is for diploids. Use --project, or add --haploid."
+            )
+
+    def _polarise(self, sites: list[_RecordCalls], outgroup: _AlleleCounts) -> tuple[np.ndarray, np.ndarray]:
+        """Whether ALT is ancestral at each site, and each one's fate. An outgroup must have one allele and no other."""
+        if len(self._outgroup) == 0:
+            return np.array([site.alt_is_ancestral for site in sites]), np.full(len(sites), Fate.usable)
+        has_alternative = outgroup.alternative > 0
+        has_both = has_alternative & (outgroup.alternative < outgroup.called)
+        fates = np.where((outgroup.called == 0) | has_both, Fate.unpolarised, Fate.usable)
+        return has_alternative, fates
+
+
+def heterozygosity(called: np.ndarray, carriers: np.ndarray) -> np.ndarray:
+    """The chance that two of the called chromosomes differ, where so many carry one of the two alleles."""
+    return 2 * carriers * (called - carriers) / np.maximum(called * (called - 1), 1)
+
+
+def _stackable(sites: list[_RecordCalls]) -> list[list[int]]:
+    """The sites' indices, in groups that agree in their ploidy and in whether they have depths."""
+    groups = defaultdict(list)
+    for index, site in enumerate(sites):
+        shape = None if site.genotypes is None else site.genotypes.shape
+        groups[shape, site.depths is None].append(index)
+    return list(groups.values())
+
+
+def _is_within_ploidy(copies: int, ploidies: np.ndarray) -> np.ndarray:
+    """Whether each sample has each copy, in a shape that suits a stack."""
+    return np.arange(copies)[:, None, None] < ploidies
+
+
+def _first_numbers(values: np.ndarray | None) -> np.ndarray | None:
+    """Each sample's first value of a FORMAT field, if the field is numeric."""
+    if values is None or values.dtype.kind not in "if":
+        return None
+    return values[:, 0]
 
 
 def _least_depths(variant: Variant, keys: list[str]) -> np.ndarray:
     """The reads that each sample has at every base of a block."""
-    depths = variant.format("MIN_DP" if "MIN_DP" in keys else "DP")
-    if depths is None or depths.dtype.kind not in "if":
+    depths = _first_numbers(variant.format("MIN_DP" if "MIN_DP" in keys else "DP"))
+    if depths is None:
         raise ValueError("The depths are not numbers.")
-    return depths[:, 0].copy()
+    return depths.copy()
 
 
 def _failed(verdicts: np.ndarray | None) -> np.ndarray | None:
@@ -217,4 +329,6 @@ def _failed(verdicts: np.ndarray | None) -> np.ndarray | None:
         return None
     names = verdicts.astype(str).tolist()
     failures = [name for name in set(names) if name.upper() not in ("PASS", ".", "")]
-    return np.isin(names, failures) if failures else None
+    if not failures:
+        return None
+    return np.isin(names, failures)

@@ -9,29 +9,36 @@ import re
 import string
 from collections.abc import Iterator
 from contextlib import suppress
+from dataclasses import dataclass
 from pathlib import Path
-from typing import BinaryIO, NamedTuple
+from typing import BinaryIO
 
 from ._rows import plain_chromosome
-from ._streams import open_whole, text_chunks
+from ._streams import open_stream, text_chunks
 
-_LONGEST_TITLE = 1 << 20
+_LONGEST_TITLE = 2**20
 _LETTERS = f"{string.ascii_letters}.-*?".encode()
-_ENSEMBL_NAME = re.compile(r"ANCESTOR_for_\w+:[^:]*:([^:]+):1:[0-9]+:1")
+# Ensembl's ancestral genomes have titles such as `ANCESTOR_for_chromosome:GRCh37:2:1:243199373:1`.
+_ENSEMBL_NAME = re.compile(r"ANCESTOR_for_\w+:[^:]*:(?P<chromosome>[^:]+):1:[0-9]+:1")
 
 
-class _Sequence(NamedTuple):
+@dataclass
+class _StoredSequence:
+    """The file that a sequence came from, and where it lies in the temporary one."""
+
     path: Path
     start: int
-    length: int
+    length: int = 0
 
 
 class Fasta:
+    """The sequences of some FASTA files. They can be read for as long as `scratch` is open."""
+
     def __init__(self, paths: list[Path], scratch: BinaryIO) -> None:
         self._scratch = scratch
-        self._sequences: dict[str, _Sequence] = {}
+        self._sequences: dict[str, _StoredSequence] = {}
         for path in paths:
-            with open_whole(path) as file:
+            with open_stream(path) as file:
                 try:
                     self._copy(path, text_chunks(path, file))
                     scratch.flush()
@@ -44,6 +51,15 @@ class Fasta:
                         "Set TMPDIR to a folder with more room."
                     ) from None
 
+    @property
+    def names(self) -> list[str]:
+        return list(self._sequences)
+
+    def length(self, chromosome: str) -> int | None:
+        """The bases of a sequence, or None if there is no such sequence."""
+        sequence = self._sequences.get(plain_chromosome(chromosome))
+        return None if sequence is None else sequence.length
+
     def base(self, chromosome: str, offset: int) -> str | None:
         """The letter at this offset from 0, or None if there is no such sequence."""
         sequence = self._sequences.get(plain_chromosome(chromosome))
@@ -54,57 +70,60 @@ class Fasta:
                 f"{sequence.path}: {chromosome!r} has {sequence.length:,} bases, but the VCF has a site at "
                 f"{offset + 1:,}. The FASTA must be whole, and in the coordinates of the VCF's assembly."
             )
-        return chr(os.pread(self._scratch.fileno(), 1, sequence.start + offset)[0])
-
-    @property
-    def names(self) -> list[str]:
-        return list(self._sequences)
-
-    def length(self, chromosome: str) -> int | None:
-        sequence = self._sequences.get(plain_chromosome(chromosome))
-        return None if sequence is None else sequence.length
+        return os.pread(self._scratch.fileno(), 1, sequence.start + offset).decode()
 
     def bases(self, chromosome: str, start: int, end: int) -> bytes:
-        """The letters of a stretch that is known to lie within the sequence."""
-        return os.pread(
-            self._scratch.fileno(), end - start, self._sequences[plain_chromosome(chromosome)].start + start
-        )
+        """The letters of an interval that is known to lie within the sequence."""
+        sequence = self._sequences[plain_chromosome(chromosome)]
+        return os.pread(self._scratch.fileno(), end - start, sequence.start + start)
 
     def _copy(self, path: Path, chunks: Iterator[str]) -> None:
-        name = None
-        for title, bases in _pieces(chunks):
-            if title is not None:
-                name = _name_in(title)
+        sequence = None
+        for is_title, text in _titles_and_bases(chunks):
+            if is_title:
+                name = _name_in(text)
                 if name in self._sequences:
-                    raise ValueError(f"{path}: {title[:60]!r} is a second sequence named {name!r}. Keep one.")
-                self._sequences[name] = _Sequence(path, self._scratch.tell(), 0)
-            elif letters := "".join(bases.split()).encode():
-                if name is None or letters.translate(None, _LETTERS):
-                    raise ValueError(f"{path}: this is no FASTA, in which a line like `>chr1` is followed by bases.")
-                sequence = self._sequences[name]
-                self._sequences[name] = sequence._replace(length=sequence.length + self._scratch.write(letters))
-        if name is None:
+                    raise ValueError(f"{path}: {text[:60]!r} is a second sequence named {name!r}. Keep one.")
+                sequence = _StoredSequence(path, start=self._scratch.tell())
+                self._sequences[name] = sequence
+                continue
+            letters = "".join(text.split()).encode()
+            if not letters:
+                continue
+            other_characters = letters.translate(None, delete=_LETTERS)
+            if sequence is None or other_characters:
+                raise ValueError(f"{path}: this is no FASTA, in which a line like `>chr1` is followed by bases.")
+            sequence.length += self._scratch.write(letters)
+        if sequence is None:
             raise ValueError(f"{path}: the file holds no sequence. Give a FASTA of the genome.")
 
 
-def _pieces(chunks: Iterator[str]) -> Iterator[tuple[str | None, str]]:
-    """Titles, and the text between them, of which there may be too much to hold: a chromosome may be one line."""
-    unfinished = ""
+def _titles_and_bases(chunks: Iterator[str]) -> Iterator[tuple[bool, str]]:
+    """The text in pieces, each with whether it is a title. Lines would not do, since a chromosome may be one."""
+    unfinished_title = ""
     for chunk in chunks:
-        text, at = unfinished + chunk, 0
-        unfinished = ""
-        while (mark := text.find(">", at)) >= 0:
-            yield None, text[at:mark]
-            at = text.find("\n", mark)
-            if at < 0:
-                unfinished = text[mark:][:_LONGEST_TITLE]
+        text = unfinished_title + chunk
+        unfinished_title = ""
+        start = 0
+        while True:
+            mark = text.find(">", start)
+            if mark < 0:
+                yield False, text[start:]
                 break
-            yield text[mark + 1 : at], ""
-        else:
-            yield None, text[at:]
+            yield False, text[start:mark]
+            line_end = text.find("\n", mark)
+            if line_end < 0:
+                unfinished_title = text[mark : mark + _LONGEST_TITLE]
+                break
+            yield True, text[mark + 1 : line_end]
+            start = line_end
 
 
 def _name_in(title: str) -> str:
-    word = next(iter(title.split()), "")
-    ensembl = _ENSEMBL_NAME.fullmatch(word)
-    return plain_chromosome(ensembl[1] if ensembl else word)
+    """The chromosome that a title names, in the form in which it is looked up."""
+    words = title.split()
+    name = words[0] if words else ""
+    ensembl = _ENSEMBL_NAME.fullmatch(name)
+    if ensembl:
+        name = ensembl["chromosome"]
+    return plain_chromosome(name)

@@ -1,4 +1,7 @@
-"""Sites from VCF and BCF files: from their genotypes, or from AC and AN where they have no samples."""
+"""Reading VCF and BCF files: choosing their samples, and leading their records through the sieve to the counter.
+
+The counts come from the genotypes, or from AC and AN where a file has no samples.
+"""
 
 from collections import Counter
 from collections.abc import Callable, Iterator
@@ -9,186 +12,233 @@ from typing import BinaryIO
 import numpy as np
 
 from ._annotation import Annotation
-from ._bcf import Bcf
-from ._calls import CallCounter
+from ._calls import OUTGROUP, GenotypeCounter
 from ._classes import Classifier
 from ._fasta import Fasta
-from ._found import AlleleCounter, Batch, Found, Sampled
-from ._htslib import Source, load_cyvcf2
 from ._info_counts import InfoCounter, populations_in
 from ._length import Extent
 from ._plausibility import ReferenceAsAncestral, lack_of_heterozygotes, refuse_merged_samples
 from ._populations import Population, read_outgroup, read_populations
+from ._records import AlleleCounter, Classify, Dropped, Inventory, Records, SampledPopulation, Site, SiteBatch
 from ._reference_blocks import OpenBlocks, may_have_lengths
 from ._regions import Regions
-from ._request import Request
+from ._request import VcfRequest
 from ._rows import some_of
-from ._sites import Classify, Dropped, Polarity, Sieve
-from ._streams import STANDARD_INPUT, open_whole, unpacked_start
-from ._text import TextVcf
-from ._unused import Unused
+from ._sites import Polarity, Sieve
+from ._sources import VariantSource, load_cyvcf2, open_source
+from ._streams import STANDARD_INPUT, open_stream
+from ._unused import UnusedRecords
 
 
-class Genotypes:
-    """The first file settles the samples."""
+class VcfReader:
+    """Reads the files of one request in turn. The first settles the samples, and `finish` judges the whole."""
 
-    _calls: AlleleCounter
-    _unused_calls: AlleleCounter
+    _counter: AlleleCounter
+    _counter_of_unused: AlleleCounter
 
-    def __init__(self, request: Request, found: Found, read_fasta: Callable[[list[Path]], Fasta]) -> None:
+    def __init__(self, request: VcfRequest, inventory: Inventory, read_fasta: Callable[[list[Path]], Fasta]) -> None:
+        # If cyvcf2 is missing, say so before a genome is read.
         load_cyvcf2()
-        self._request, self._found = request, found
-        self._regions = Regions(beds) if (beds := [bed for bed in (request.regions, request.callable) if bed]) else None
-        self._fasta = read_fasta(request.ancestral) if request.ancestral else None
+        self._request = request
+        self._inventory = inventory
+        self._populations: list[Population] = []
+        self._samples: list[str] = []
+        """The samples of the populations and of the outgroup, in the files' order."""
+        self._long_records = 0
+
+        bed_files = [path for path in (request.regions, request.callable) if path]
+        self._regions = Regions(bed_files) if bed_files else None
+        self._ancestral_genome = read_fasta(request.ancestral) if request.ancestral else None
         self._annotation = None
         if request.annotation and request.reference:
             genome = read_fasta([request.reference])
             self._annotation = Annotation(request.annotation, request.reference, genome)
             # The genome says which allele is the reference, wherever REF has been swapped with ALT.
             if request.ref_is_ancestral:
-                self._fasta = genome
-        self._evidence = ReferenceAsAncestral() if request.ref_is_ancestral and self._fasta is None else None
-        self._long_records = 0
+                self._ancestral_genome = genome
+        self._evidence_on_ref = None
+        if request.ref_is_ancestral and self._ancestral_genome is None:
+            self._evidence_on_ref = ReferenceAsAncestral()
         self.extent = Extent(request, self._regions, self._annotation)
-        self._populations: list[Population] = []
-        self._samples: list[str] = []
 
-    def read(self, path: Path, file: BinaryIO, report: Callable[[], None], keep: Callable[[Batch], None]) -> None:
-        request, found = self._request, self._found
-        source = _open(path, file, report)
+    def read(self, path: Path, file: BinaryIO, report: Callable[[], None], keep: Callable[[SiteBatch], None]) -> None:
+        """Give every SNP of a file to `keep`, a batch at a time. `report` is called to show the progress."""
+        request = self._request
+        inventory = self._inventory
+        source = open_source(path, file, report)
         if not self._populations:
-            self._start(path, source)
+            self._choose_samples(path, source)
         columns = self._columns(path, source)
-        records = source.records(columns)
+
         classify: Classify | None = self._annotation
         classify_dropped = None
         if request.class_field:
-            classify = Classifier(request.class_field, request.classes, source.declarations, found.class_values)
+            classify = Classifier(request.class_field, request.classes, source.declarations, inventory.class_values)
             classify_dropped = classify.of_dropped
-        unused = Unused(path, self._unused_calls, self.extent, classify_dropped, keep)
+        unused = UnusedRecords(path, self._counter_of_unused, self.extent, classify_dropped, keep)
         open_blocks = OpenBlocks(path, len(columns), unused.note_invariant)
+        sieve = Sieve(path, request, source.declarations, self._counter, inventory.dropped, unused)
+
+        records = source.records(columns)
         if columns and may_have_lengths(source.declarations):
             records = open_blocks.records(records)
-        if self._evidence and len(columns) < len(source.samples) and path is not STANDARD_INPUT:
-            _watch_all_samples(path, self._evidence)
-        elif self._evidence:
-            self._evidence.all_samples &= len(columns) == len(source.samples)
-            records = self._evidence.watching(records, source.declarations)
-        polarity = self._polarity(source)
-        sieve = Sieve(path, request, source.declarations, self._calls, found.dropped, unused)
-        held = (self._calls.extract(path, site) for site in sieve.sites(records, self._regions, classify, polarity))
-        while sites := list(islice(held, self._calls.batch_size)):
-            batch = self._calls.count(path, sites)
-            found.dropped[Dropped.ancestral_unknown] += int(np.count_nonzero(batch.fates))
-            keep(batch)
+        records = self._gather_evidence_on_ref(path, source, columns, records)
+        self._count(path, sieve.sites(records, self._regions, classify, self._polarity(source)), keep)
         unused.flush()
-        found.dropped[Dropped.invariant] += open_blocks.blocks_read
-        found.added_snps += sieve.added_snps
-        found.loci_in_id |= sieve.loci.differ_from_chromosomes
-        found.warnings += source.warnings
+
+        inventory.dropped[Dropped.invariant] += open_blocks.blocks_read
+        inventory.added_snps += sieve.added_snps
+        inventory.loci_in_id |= sieve.loci_in_id
+        inventory.warnings += source.warnings
         self._long_records += sieve.long_records
 
-    def _polarity(self, source: Source) -> Polarity | None:
-        """Where the ancestral alleles are looked up, if they are not REF."""
-        request = self._request
-        # An outgroup's alleles are known only once the calls are counted. Until then REF stands as ancestral.
-        if request.outgroup or ((request.fold or request.ref_is_ancestral) and self._fasta is None):
-            return None
-        return Polarity(self._fasta, any(line.startswith("##INFO=<ID=AA,") for line in source.declarations))
+    def _count(self, path: Path, sites: Iterator[Site], keep: Callable[[SiteBatch], None]) -> None:
+        extracts = (self._counter.extract(path, site) for site in sites)
+        while several := list(islice(extracts, self._counter.batch_size)):
+            batch = self._counter.count(path, several)
+            # The only fate that counting can give, but for usable, is that an outgroup could not polarise a site.
+            self._inventory.dropped[Dropped.ancestral_unknown] += int(np.count_nonzero(batch.fates))
+            keep(batch)
 
-    def finish(self) -> None:
-        found, calls = self._found, self._calls
-        if self._annotation:
-            self._annotation.check_reference()
-        if isinstance(calls, CallCounter):
-            refuse_merged_samples(self._request.files[0], self._request, calls)
-        if self._evidence:
-            self._evidence.refuse_if_unfounded(self._request.files[0])
-        found.notes += self._mended()
-        found.warnings += [text for own in (self._regions, self._annotation) if own for text in own.warnings]
-        if not isinstance(calls, CallCounter):
-            named = zip(self._populations, found.most_called, strict=False)
-            found.populations = [Sampled(own.name, None, most) for own, most in named]
-            return
-        found.populations = [
-            Sampled(name, len(samples), int(calls.ploidies[group].sum()))
-            for (name, samples), group in zip(self._populations, calls.groups, strict=True)
-        ]
-        found.warnings += self._doubts(calls)
-
-    def _start(self, path: Path, source: Source) -> None:
+    def _choose_samples(self, path: Path, source: VariantSource) -> None:
+        """Settle the populations, their samples and the counters, from the first file."""
         request = self._request
         if not source.samples:
             names = populations_in(path, source.declarations, request)
-            self._populations = [Population(name, []) for name in names]
-            self._calls, self._unused_calls = (InfoCounter(names, strict) for strict in (True, False))
-            request.sizes(len(names))
+            request.check_populations(len(names))
+            self._populations = [Population(name, samples=[]) for name in names]
+            self._counter = InfoCounter(names, of_snps=True)
+            self._counter_of_unused = InfoCounter(names, of_snps=False)
             return
+
         if request.population and request.populations is None:
             raise ValueError("--population needs --populations, the file that says which samples are in it.")
         outgroup = read_outgroup(path, request.outgroup, request.populations, source.samples)
-        self._populations = [Population(None, [name for name in source.samples if name not in outgroup])]
         if request.populations:
             self._populations, warnings = read_populations(
                 request.populations, request.population, source.samples, outgroup
             )
-            self._found.warnings += warnings
-        request.sizes(len(self._populations))
-        homes = {sample: index for index, own in enumerate(self._populations) for sample in own.samples}
-        homes |= dict.fromkeys(outgroup, -1)
-        self._samples = [sample for sample in source.samples if sample in homes]
-        numbered = np.array([homes[sample] for sample in self._samples])
-        self._calls = of_snps = CallCounter(numbered, request)
-        self._unused_calls = CallCounter(numbered, request, of_snps)
+            self._inventory.warnings += warnings
+        else:
+            ingroup = [sample for sample in source.samples if sample not in outgroup]
+            self._populations = [Population(name=None, samples=ingroup)]
+        request.check_populations(len(self._populations))
 
-    def _columns(self, path: Path, source: Source) -> list[int]:
-        members, request = set(self._samples), self._request
-        columns = [index for index, name in enumerate(source.samples) if name in members or not request.populations]
-        names = [source.samples[index] for index in columns]
-        if twice := [name for name, times in Counter(names).items() if times > 1]:
-            raise ValueError(f"{path}: more than one column is named {some_of(twice)}. Rename or remove all but one.")
+        population_of = dict.fromkeys(outgroup, OUTGROUP)
+        for number, population in enumerate(self._populations):
+            population_of.update(dict.fromkeys(population.samples, number))
+        self._samples = [sample for sample in source.samples if sample in population_of]
+        population_numbers = np.array([population_of[sample] for sample in self._samples])
+        counter = GenotypeCounter(population_numbers, request)
+        self._counter = counter
+        self._counter_of_unused = GenotypeCounter(population_numbers, request, of_snps=counter)
+
+    def _columns(self, path: Path, source: VariantSource) -> list[int]:
+        """The indices of the chosen samples among a file's, if it has them as the first file does."""
+        columns = list(range(len(source.samples)))
+        if self._request.populations:
+            chosen = set(self._samples)
+            columns = [column for column in columns if source.samples[column] in chosen]
+        names = [source.samples[column] for column in columns]
+        repeated = [name for name, times in Counter(names).items() if times > 1]
+        if repeated:
+            raise ValueError(
+                f"{path}: more than one column is named {some_of(repeated)}. Rename or remove all but one."
+            )
         if names != self._samples:
             raise ValueError(
-                f"{path}: the samples, or their order, differ from those of {request.files[0]}. "
+                f"{path}: the samples, or their order, differ from those of {self._request.files[0]}. "
                 "The files must be parts of one genome, for the same samples."
             )
         return columns
 
-    def _mended(self) -> Iterator[str]:
+    def _polarity(self, source: VariantSource) -> Polarity | None:
+        """Where the ancestral alleles are looked up, or None if REF is to stand for them."""
+        request = self._request
+        # An outgroup's alleles are known only once the calls are counted.
+        if request.outgroup:
+            return None
+        if (request.fold or request.ref_is_ancestral) and self._ancestral_genome is None:
+            return None
+        is_aa_declared = any(line.startswith("##INFO=<ID=AA,") for line in source.declarations)
+        return Polarity(self._ancestral_genome, is_aa_declared)
+
+    def _gather_evidence_on_ref(
+        self, path: Path, source: VariantSource, columns: list[int], records: Records
+    ) -> Records:
+        """The same records. If REF is said to be ancestral, the evidence against that is taken from the file."""
+        evidence = self._evidence_on_ref
+        if evidence is None:
+            return records
+        has_all_samples = len(columns) == len(source.samples)
+        if has_all_samples or path is STANDARD_INPUT:
+            evidence.is_of_all_samples &= has_all_samples
+            return evidence.watching(records, source.declarations)
+
+        # The commoner allele would have been chosen among all the samples, so the file is read again with them.
+        with open_stream(path) as file:
+            whole = open_source(path, file, report=lambda: None)
+            all_columns = list(range(len(whole.samples)))
+            for _ in evidence.watching(whole.records(all_columns), whole.declarations):
+                if evidence.is_clear:
+                    break
+        return records
+
+    def finish(self) -> None:
+        """Refuse what only all the files together could show, and complete the inventory."""
+        request = self._request
+        inventory = self._inventory
+        counter = self._counter
+        if self._annotation:
+            self._annotation.check_reference()
+        if isinstance(counter, GenotypeCounter):
+            refuse_merged_samples(request.files[0], request, counter)
+        if self._evidence_on_ref:
+            self._evidence_on_ref.refuse_if_unfounded(request.files[0])
+
+        inventory.notes += self._notes()
+        if self._regions:
+            inventory.warnings += self._regions.warnings
+        if self._annotation:
+            inventory.warnings += self._annotation.warnings
+
+        if isinstance(counter, GenotypeCounter):
+            inventory.warnings += self._warnings_about_calls(counter)
+            for population, columns in zip(self._populations, counter.members, strict=True):
+                chromosomes = int(counter.ploidies[columns].sum())
+                inventory.populations.append(SampledPopulation(population.name, len(population.samples), chromosomes))
+        else:
+            # With no usable site, nothing is known of the chromosomes.
+            for population, chromosomes in zip(self._populations, inventory.most_called, strict=False):
+                inventory.populations.append(SampledPopulation(population.name, None, chromosomes))
+
+    def _notes(self) -> Iterator[str]:
+        """What was mended on the way."""
         if self._long_records:
             yield f"SNPs were taken base by base from {self._long_records:,} records with longer alleles."
-        if self._annotation and (swapped := self._annotation.swapped):
-            yield f"At {swapped:,} SNPs the base in {self._request.reference} is ALT and not REF, as after PLINK."
-        if self._found.loci_in_id and self._request.thin == "locus":
+        if self._annotation and self._annotation.swapped:
+            yield (
+                f"At {self._annotation.swapped:,} SNPs the base in {self._request.reference} is ALT and not REF, "
+                "as after PLINK."
+            )
+        if self._inventory.loci_in_id and self._request.thin == "locus":
             yield "The loci to thin were read from ID. --thin chrom goes by CHROM instead."
-        if isinstance(self._calls, CallCounter) and self._calls.filled_calls:
-            yield f"{self._calls.filled_calls:,} missing calls were taken as REF."
+        if isinstance(self._counter, GenotypeCounter) and self._counter.filled_calls:
+            yield f"{self._counter.filled_calls:,} missing calls were taken as REF."
 
-    def _doubts(self, calls: CallCounter) -> Iterator[str]:
-        if calls.shallow_calls:
+    def _warnings_about_calls(self, counter: GenotypeCounter) -> Iterator[str]:
+        if counter.shallow_calls:
             yield (
                 f"Calls with a depth (DP) below {self._request.min_depth} were taken as missing: "
-                f"{calls.shallow_calls:,} of them. If they were imputed, keep them with --min-depth 0."
+                f"{counter.shallow_calls:,} of them. If they were imputed, keep them with --min-depth 0."
             )
-        if calls.failed_calls:
+        if counter.failed_calls:
             yield (
-                f"Calls that failed a filter of their own (FT) were taken as missing: {calls.failed_calls:,} of them. "
-                "To keep them, remove the field with `bcftools annotate -x FORMAT/FT`."
+                f"Calls that failed a filter of their own (FT) were taken as missing: {counter.failed_calls:,} of "
+                "them. To keep them, remove the field with `bcftools annotate -x FORMAT/FT`."
             )
-        yield from lack_of_heterozygotes(self._request, [name for name, _ in self._populations], calls)
-        if uncalled := [name for name, most in zip(self._samples, calls.ploidies, strict=True) if not most]:
+        if not self._request.subsample:
+            yield from lack_of_heterozygotes([population.name for population in self._populations], counter)
+        uncalled = [sample for sample, ploidy in zip(self._samples, counter.ploidies, strict=True) if ploidy == 0]
+        if uncalled:
             yield f"These samples have no call at any site, and add nothing to n: {some_of(uncalled)}."
-
-
-def _open(path: Path, file: BinaryIO, report: Callable[[], None]) -> Source:
-    kind = Bcf if unpacked_start(path, file).startswith(b"BCF") else TextVcf
-    return kind(path, file, report)
-
-
-def _watch_all_samples(path: Path, evidence: ReferenceAsAncestral) -> None:
-    """Read a file with all its samples, for as long as the evidence needs."""
-    with open_whole(path) as file:
-        source = _open(path, file, lambda: None)
-        for _ in evidence.watching(source.records(list(range(len(source.samples)))), source.declarations):
-            if evidence.is_clear:
-                return

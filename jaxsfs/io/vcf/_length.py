@@ -1,39 +1,60 @@
 """The length of sequence that a spectrum stands for: the sites surveyed, scaled for the SNPs that were lost.
 
+The sites surveyed come from the first of these that there is: `--length`; the VCF itself, if it has a record for every
+site; the BED file of `--callable`; or the annotation.
+
 A SNP that is dropped takes with it a share of the sites that do not vary. That share is measured in pairwise
 diversity and not in records, since a site with fewer calls is less often seen to vary, but has on average the same
 diversity, whatever the history.
 """
 
+import math
 from collections import defaultdict
-from collections.abc import Callable, Collection
-from operator import ge
+from collections.abc import Collection, Sequence
 from typing import NamedTuple
 
 import numpy as np
 
 from ._annotation import Annotation
-from ._coverage import Coverage
-from ._found import Fate
-from ._regions import FARTHEST, Regions
-from ._request import Request
+from ._calls import heterozygosity
+from ._records import Fate, has_enough
+from ._regions import FARTHEST, Coverage, Regions
+from ._request import VcfRequest
 from ._rows import plain_chromosome, some_of
 
 # A chromosome that should have had this many SNPs, and has none, was not in the files.
 _SURELY_ABSENT = 20
-_SNPS = (Fate.usable, Fate.unpolarised, Fate.multiallelic, Fate.filtered)
-_PASSING = (*_SNPS[:-1], Fate.invariant)
+# A step that kept more than this share is not mentioned.
+_ALL_BUT_ROUNDING = 1 - 1e-9
 
-_Called = Callable[[tuple[int, ...]], bool]
+# The SNPs that are left after each step, from the last back to the first.
+_USABLE = (Fate.usable,)
+_BIALLELIC = (*_USABLE, Fate.unpolarised)
+_PASSING_SNPS = (*_BIALLELIC, Fate.multiallelic)
+_SNPS = (*_PASSING_SNPS, Fate.filtered)
 
 
-class _Totals(NamedTuple):
+class _KindOfSite(NamedTuple):
+    site_class: str | None
+    fate: Fate
+    called: tuple[int, ...]
+
+
+class _SiteTotals(NamedTuple):
     sites: float
     diversity: float
 
+    def share_of(self, whole: "_SiteTotals") -> float:
+        """These sites' share of the diversity of the whole, or of its sites if it has no diversity."""
+        if whole.diversity:
+            return self.diversity / whole.diversity
+        if whole.sites:
+            return self.sites / whole.sites
+        return 1.0
+
 
 class Length(NamedTuple):
-    """`shares` holds what each step kept, by the step's name."""
+    """The sites `surveyed`, their `origin` in words, and the share of the SNPs that each step kept, by its name."""
 
     surveyed: float
     origin: str
@@ -41,31 +62,59 @@ class Length(NamedTuple):
 
     @property
     def sites(self) -> float:
-        return self.surveyed * float(np.prod(list(self.shares.values())))
+        return self.surveyed * math.prod(self.shares.values())
 
     @property
     def source(self) -> str:
-        steps = [f"{share:.4g} for {step}" for step, share in self.shares.items() if share < 1 - 1e-9]
-        return ", times ".join([f"{self.surveyed:,.0f} {self.origin}", *steps])
+        """How the length was worked out, in words."""
+        factors = [f"{self.surveyed:,.0f} {self.origin}"]
+        for step, share in self.shares.items():
+            if share < _ALL_BUT_ROUNDING:
+                factors.append(f"{share:.4g} for {step}")
+        return ", times ".join(factors)
 
 
 class Extent:
-    """Sums over sites, by class, fate and chromosomes called."""
+    """How much sequence was read: the sites and their diversity, by class, fate and chromosomes called.
 
-    def __init__(self, request: Request, regions: Regions | None, annotation: Annotation | None) -> None:
-        self._request, self.regions, self.annotation = request, regions, annotation
-        self._sums: defaultdict[tuple[str | None, Fate, tuple[int, ...]], np.ndarray] = defaultdict(lambda: np.zeros(2))
+    Attributes:
+        chromosomes: the chromosomes that have SNPs.
+        with_invariant: the chromosomes that have records with no alternative allele.
+        coverage: the bases of such records, in each file.
+        fault: why the invariant sites cannot be trusted, if they cannot.
+    """
+
+    def __init__(self, request: VcfRequest, regions: Regions | None, annotation: Annotation | None) -> None:
+        self._request = request
+        self._regions = regions
+        self._annotation = annotation
+        self._sums: defaultdict[_KindOfSite, np.ndarray] = defaultdict(lambda: np.zeros(2))
+        """The sites and the diversity of each kind."""
         self.chromosomes: set[str] = set()
         self.with_invariant: set[str] = set()
-        self.fault: str | None = None
-        """Why the invariant sites cannot be trusted."""
         self.coverage: list[Coverage] = []
-        """The bases with no alternative allele, in each file."""
+        self.fault: str | None = None
 
     @property
     def has_runs_of_invariant_sites(self) -> bool:
-        """Taking a few samples from a VCF of SNPs also leaves records with no ALT, but those lie apart."""
-        return 0 < 2 * sum(file.runs for file in self.coverage) <= sum(file.bases for file in self.coverage)
+        """Whether the invariant sites lie side by side, two or more on average.
+
+        Taking a few samples from a VCF of SNPs also leaves records with no ALT, but those lie apart.
+        """
+        runs = sum(file.runs for file in self.coverage)
+        return runs > 0 and self._invariant_bases() >= 2 * runs
+
+    def _invariant_bases(self) -> int:
+        return sum(file.bases for file in self.coverage)
+
+    def bases(self, chromosome: str, start: int, end: int) -> dict[str | None, int]:
+        """How many of these bases are in the regions, for each class."""
+        intervals = [(start, end)]
+        if self._regions:
+            intervals = self._regions.within(chromosome, start, end)
+        if self._annotation:
+            return self._annotation.count(chromosome, intervals)
+        return {None: sum(end - start for start, end in intervals)}
 
     def add(
         self,
@@ -76,17 +125,20 @@ class Extent:
         spans: np.ndarray | None = None,
     ) -> None:
         """Note sites, each of which stands for one base, or for its entry in `spans`."""
-        diversity = diversity_of(called, derived)
-        names = {name: number for number, name in enumerate(dict.fromkeys(classes))}
-        numbers = [names[name] for name in classes]
-        keys = np.column_stack([numbers, fates, self._request.capped(called.astype(int))])
-        order = np.lexsort(keys.T)
-        starts = np.flatnonzero(np.r_[True, np.diff(keys[order], axis=0).any(axis=1)])
-        spans = np.ones(len(called)) if spans is None else spans
-        sums = np.add.reduceat(np.column_stack([spans, diversity])[order], starts)
-        listed = list(names)
-        for (name, fate, *chromosomes), own in zip(keys[order[starts]].tolist(), sums, strict=True):
-            self._sums[listed[name], Fate(fate), tuple(chromosomes)] += own
+        if spans is None:
+            spans = np.ones(len(called))
+        amounts = np.column_stack([spans, diversity_of(called, derived)])
+        names = list(dict.fromkeys(classes))
+        class_numbers = {name: number for number, name in enumerate(names)}
+        kinds = np.column_stack([[class_numbers[name] for name in classes], fates, self._request.capped(called)])
+
+        # Sorted, the sites of each kind are a run, and NumPy sums all the runs at once.
+        order = np.lexsort(kinds.T)
+        kinds = kinds[order]
+        starts = np.flatnonzero(np.r_[True, np.diff(kinds, axis=0).any(axis=1)])
+        sums = np.add.reduceat(amounts[order], starts)
+        for (class_number, fate, *chromosomes), amount in zip(kinds[starts].tolist(), sums, strict=True):
+            self._sums[_KindOfSite(names[class_number], Fate(fate), tuple(chromosomes))] += amount
 
     def lengths(self, names: list[str | None], sizes: list[int]) -> tuple[dict[str | None, Length], list[str]]:
         """The length of each class where it can be known, before any thinning, and warnings."""
@@ -99,100 +151,105 @@ class Extent:
                     "number of sites at which a SNP could have been called, whether they vary or not."
                 )
             return {None: self._scaled(None, sizes, request.length, "sites given by --length")}, []
-        if sum(file.bases for file in self.coverage) > snps and self.has_runs_of_invariant_sites:
-            self.fault = self.fault or self._gap(names, sizes)
+
+        has_all_sites = self._invariant_bases() > snps and self.has_runs_of_invariant_sites
+        if has_all_sites:
+            self.fault = self.fault or self._gap_in_all_sites(names, sizes)
             if not self.fault:
                 return {name: self._counted(name, sizes) for name in names}, []
+
         warnings = [self.fault] if self.fault else []
-        if not (request.callable or self.annotation):
+        if request.callable:
+            origin = f"sites in {request.callable.name}"
+        elif self._annotation:
+            origin = "annotated sites, all taken as callable"
+        else:
             return {}, warnings
-        surveyed, absent = self._covered(names, snps)
+        surveyed, absent = self._callable_sites(names, snps)
         if absent:
             warnings.append(f"The VCF has no SNP on {some_of(absent)}, whose sites are left out of the length.")
-        origin = f"sites in {request.callable.name}" if request.callable else "annotated sites, all taken as callable"
         return {name: self._scaled(name, sizes, surveyed[name], origin) for name in names}, warnings
 
     def kept_share(self, name: str | None, sizes: list[int]) -> float:
         """The factor by which a length that was given for this class would be scaled, before any thinning."""
-        return self._scaled(name, sizes, 1, "").sites
+        return self._scaled(name, sizes, surveyed=1, origin="").sites
 
-    def _gap(self, names: list[str | None], sizes: list[int]) -> str | None:
+    def _gap_in_all_sites(self, names: list[str | None], sizes: list[int]) -> str | None:
+        """Why a VCF that seems to have every site gives no length, if it does not."""
         advice = "so the VCF gives no length. Give all the sites of every chromosome, or --callable."
-        whole = set(map(plain_chromosome, self.with_invariant))
-        if bare := sorted(name for name in self.chromosomes if plain_chromosome(name) not in whole):
-            return f"There are SNPs but no invariant sites on {some_of(bare)}, {advice}"
-        if not self._total(names, [Fate.invariant], _enough(sizes)).sites:
+        complete = set(map(plain_chromosome, self.with_invariant))
+        incomplete = sorted(name for name in self.chromosomes if plain_chromosome(name) not in complete)
+        if incomplete:
+            return f"There are SNPs but no invariant sites on {some_of(incomplete)}, {advice}"
+        if not self._total(names, [Fate.invariant], called=sizes).sites:
             return f"No invariant site passes its filters and has enough calls, {advice}"
         return None
 
     def _counted(self, name: str | None, sizes: list[int]) -> Length:
-        """Every site has a record, so those with too few calls are simply not counted."""
-        enough = _enough(sizes)
-        passing, failing = (
-            self._total([name], fates, enough).sites for fates in (_PASSING, (Fate.filtered, Fate.invariant_filtered))
-        )
-        shares = self._shares(name, enough)
+        """The length where every site has a record, so that those with too few calls are simply not counted."""
+        passing = self._total([name], [*_PASSING_SNPS, Fate.invariant], called=sizes).sites
+        failing = self._total([name], [Fate.filtered, Fate.invariant_filtered], called=sizes).sites
+        shares = self._shares(name, called=sizes)
         # A filter that strikes all sites alike is already allowed for. One that strikes only SNPs is not.
         shares["filters"] = min(shares["filters"] * (passing + failing) / max(passing, 1), 1)
         return Length(passing, "called sites in the VCF", shares)
 
     def _scaled(self, name: str | None, sizes: list[int], surveyed: float, origin: str) -> Length:
+        """The length where the sites surveyed are given, and only the SNPs tell how many had too few calls."""
         # With under two chromosomes called, a site shows no diversity, so those are counted as records.
-        seen = _enough([min(n, 2) for n in sizes])
-        usable = [Fate.usable]
-        calls = _share(self._total([name], usable, _enough(sizes)), self._total([name], usable, seen))
-        calls *= self._total([name], _SNPS, seen).sites / max(self._total([name], _SNPS).sites, 1)
-        return Length(surveyed, origin, self._shares(name, seen) | {"missing calls": calls})
+        pairs = [min(n, 2) for n in sizes]
+        snps = self._total([name], _SNPS).sites
+        share_with_pairs = self._total([name], _SNPS, called=pairs).sites / max(snps, 1)
+        with_enough = self._total([name], _USABLE, called=sizes)
+        with_pairs = self._total([name], _USABLE, called=pairs)
 
-    def _shares(self, name: str | None, among: _Called) -> dict[str, float]:
-        usable, biallelic, passing, every = (self._total([name], _SNPS[:fates], among) for fates in (1, 2, 3, 4))
+        shares = self._shares(name, called=pairs)
+        shares["missing calls"] = with_enough.share_of(with_pairs) * share_with_pairs
+        return Length(surveyed, origin, shares)
+
+    def _shares(self, name: str | None, called: list[int]) -> dict[str, float]:
+        """The share of the SNPs that each step kept, among those with these chromosomes called."""
+        snps = self._total([name], _SNPS, called)
+        passing = self._total([name], _PASSING_SNPS, called)
+        biallelic = self._total([name], _BIALLELIC, called)
+        usable = self._total([name], _USABLE, called)
         return {
-            "filters": _share(passing, every),
-            "multiallelic sites": _share(biallelic, passing),
-            "polarising": _share(usable, biallelic),
+            "filters": passing.share_of(snps),
+            "multiallelic sites": biallelic.share_of(passing),
+            "polarising": usable.share_of(biallelic),
         }
 
-    def _total(self, names: list[str | None], fates: Collection[Fate], among: _Called = lambda _: True) -> _Totals:
-        sums = (
-            own for (name, fate, called), own in self._sums.items() if name in names and fate in fates and among(called)
-        )
-        return _Totals(*sum(sums, np.zeros(2)).tolist())
+    def _total(self, names: list[str | None], fates: Collection[Fate], called: Sequence[int] = ()) -> _SiteTotals:
+        """The sites of these classes and fates that have at least these chromosomes called."""
+        total = np.zeros(2)
+        for kind, amount in self._sums.items():
+            if kind.site_class in names and kind.fate in fates and has_enough(kind.called, called):
+                total += amount
+        sites, diversity = total.tolist()
+        return _SiteTotals(sites, diversity)
 
-    def _covered(self, names: list[str | None], snps: float) -> tuple[dict[str | None, int], list[str]]:
+    def _callable_sites(self, names: list[str | None], snps: float) -> tuple[dict[str | None, int], list[str]]:
         """The sites of each class in the regions or the annotation, and the chromosomes that were left out."""
-        owner = self.annotation or self.regions
-        assert owner is not None
-        bases = {chromosome: self.bases(chromosome, 0, FARTHEST) for chromosome in owner.chromosomes}
-        read = set(map(plain_chromosome, self.chromosomes | self.with_invariant))
-        density = snps / max(sum(sum(own.values()) for name, own in bases.items() if name in read), 1)
-        # A short locus may well have no SNP, and counts all the same.
-        absent = {
-            name: None
-            for name, own in bases.items()
-            if name not in read and density * sum(own.values()) > _SURELY_ABSENT
-        }
-        present = [own for name, own in bases.items() if name not in absent]
-        return {name: sum(own.get(name, 0) for own in present) for name in names}, list(absent)
+        listing = self._annotation or self._regions
+        assert listing is not None
+        bases_by_class = {chromosome: self.bases(chromosome, 0, FARTHEST) for chromosome in listing.chromosomes}
+        bases = {chromosome: sum(by_class.values()) for chromosome, by_class in bases_by_class.items()}
+        in_files = set(map(plain_chromosome, self.chromosomes | self.with_invariant))
+        bases_read = sum(bases[chromosome] for chromosome in in_files.intersection(bases))
+        snps_per_base = snps / max(bases_read, 1)
 
-    def bases(self, chromosome: str, start: int, end: int) -> dict[str | None, int]:
-        """How many of these bases are in the regions, for each class."""
-        pieces = self.regions.within(chromosome, start, end) if self.regions else [(start, end)]
-        if self.annotation:
-            return self.annotation.count(chromosome, pieces)
-        return {None: sum(end - start for start, end in pieces)}
+        surveyed = dict.fromkeys(names, 0)
+        absent = []
+        for chromosome, by_class in bases_by_class.items():
+            # A short locus may well have no SNP, and counts all the same.
+            if chromosome not in in_files and snps_per_base * bases[chromosome] > _SURELY_ABSENT:
+                absent.append(chromosome)
+                continue
+            for name in names:
+                surveyed[name] += by_class.get(name, 0)
+        return surveyed, absent
 
 
 def diversity_of(called: np.ndarray, derived: np.ndarray) -> np.ndarray:
     """The chance that two chromosomes differ at each site, with the populations, which are the columns, pooled."""
-    total, carriers = called.sum(axis=1), derived.sum(axis=1)
-    return 2 * carriers * (total - carriers) / np.maximum(total * (total - 1), 1)
-
-
-def _enough(sizes: list[int]) -> _Called:
-    return lambda called: all(map(ge, called, sizes))
-
-
-def _share(part: _Totals, whole: _Totals) -> float:
-    if whole.diversity:
-        return part.diversity / whole.diversity
-    return part.sites / whole.sites if whole.sites else 1.0
+    return heterozygosity(called.sum(axis=1), derived.sum(axis=1))

@@ -1,4 +1,8 @@
-"""Where spectra and their bootstraps go, and replacing those of an earlier run without harming other files."""
+"""Where spectra and their bootstraps go, and replacing those of an earlier run without harming other files.
+
+`-o NAME.fs` gives that file, and its replicates in `bootstrap-NAME/` beside it. With classes of sites it gives
+`NAME-CLASS.fs` for each, and any other `-o` is a folder that gets `CLASS.fs`.
+"""
 
 import re
 import unicodedata
@@ -8,24 +12,27 @@ from pathlib import Path
 from typing import NamedTuple
 
 from ..._spectrum import Spectrum, as_bytes
-from .._files import check_folder, refuse_overwriting, write_whole
-from .._replicate_marks import digest, marked_digest, replicate_mark
-from ._request import Request
-from ._spectra import Spectra
+from .._files import check_folder, refuse_overwriting, remove_outdated, write_whole
+from .._fs import digest, marked_digest, replicate_mark
+from ._blocks import Blocks
+from ._request import VcfRequest
+from ._spectra import ClassSpectra, VcfSpectra
 
 # Only files that start with this line are ever removed.
-_REPLICATE_MARK = b"# A block bootstrap made by jaxsfs vcf. The next run may replace or remove it.\n"
-_LONGEST_NAME = 48  # characters, of up to four bytes each
+_FIRST_LINE_OF_A_REPLICATE = b"# A block bootstrap made by jaxsfs vcf. The next run may replace or remove it.\n"
+# A character takes up to four bytes, and a file's name may have 255.
+_LONGEST_NAME = 48
 _RESERVED_ON_WINDOWS = re.compile(r"con|prn|aux|nul|com[0-9]|lpt[0-9]", re.IGNORECASE)
 
 
 class Destination(NamedTuple):
+    """The file of a spectrum, and the folder of its bootstraps."""
+
     file: Path
     folder: Path
-    """For the bootstraps."""
 
 
-def check_output(request: Request, output: Path, names: list[str | None]) -> str | None:
+def check_output(request: VcfRequest, output: Path, names: list[str | None]) -> str | None:
     """Refuse an output that cannot be written, as far as the classes' `names` are known.
 
     Returns why bootstraps that were not asked for cannot be written beside it, if so.
@@ -35,15 +42,16 @@ def check_output(request: Request, output: Path, names: list[str | None]) -> str
     if output.suffix.lower() in (".vcf", ".bcf", ".gz", ".bgz"):
         raise ValueError(f"{output}: -o names the spectrum to write, not a VCF. Give a name that ends in .fs.")
     check_folder(output if _is_folder_of_classes(request, output) else output.parent)
-    destinations = _destinations(request, output, names).values()
+    destinations = _destinations(request, output, names)
     for file, _ in destinations:
         with _explaining_faults():
             if file.exists() and not file.is_file():
                 raise ValueError(f"{file}: this is a folder or a device. Name a file with -o, such as spectrum.fs.")
         refuse_overwriting([file], request.inputs)
+    if not request.replicates:
+        return None
     try:
-        if request.replicates:
-            _earlier_replicates(request, destinations)
+        _earlier_replicates(request, destinations)
     except ValueError as error:
         if request.insists_on_bootstraps:
             raise
@@ -51,55 +59,67 @@ def check_output(request: Request, output: Path, names: list[str | None]) -> str
     return None
 
 
-def write_spectra(request: Request, output: Path, spectra: Spectra) -> tuple[list[Destination], list[str]]:
-    """Where each class went, and warnings."""
+def write_spectra(request: VcfRequest, output: Path, spectra: VcfSpectra) -> tuple[list[Destination], list[str]]:
+    """Write all the files or none. Returns where each class went, and warnings."""
     blocks = spectra.resampling.blocks
-    destinations = list(_destinations(request, output, [made.name for made in spectra.classes]).values())
+    destinations = _destinations(request, output, [site_class.name for site_class in spectra.classes])
     earlier = _earlier_replicates(request, destinations) if blocks else []
-    contents, warnings = {}, []
-    for made, (file, folder) in zip(spectra.classes, destinations, strict=True):
-        contents[file] = as_bytes(made.spectrum)
+    contents = {}
+    warnings = []
+    for site_class, destination in zip(spectra.classes, destinations, strict=True):
+        contents[destination.file] = as_bytes(site_class.spectrum)
         if blocks:
-            resampled = f"# Resampled from {blocks.description}.\n".encode()
-            comments = _REPLICATE_MARK + resampled + replicate_mark(made.spectrum.counts)
-            for index, replicate in enumerate(made.replicates):
-                contents[folder / f"{index}.fs"] = comments + as_bytes(replicate)
+            contents |= _replicate_files(site_class, blocks, destination.folder)
         else:
-            warnings += _leftovers(folder, made.spectrum)
+            warnings += _leftovers(destination.folder, site_class.spectrum)
     write_whole(contents)
     for path in earlier:
         if path not in contents:
-            _remove(path)
+            remove_outdated(path)
     return destinations, warnings
 
 
-def _is_folder_of_classes(request: Request, output: Path) -> bool:
+def _replicate_files(site_class: ClassSpectra, blocks: Blocks, folder: Path) -> dict[Path, bytes]:
+    comments = _FIRST_LINE_OF_A_REPLICATE
+    comments += f"# Resampled from {blocks.description}.\n".encode()
+    comments += replicate_mark(site_class.spectrum.counts)
+    contents = {}
+    for index, replicate in enumerate(site_class.replicates):
+        contents[folder / f"{index}.fs"] = comments + as_bytes(replicate)
+    return contents
+
+
+def _is_folder_of_classes(request: VcfRequest, output: Path) -> bool:
     return request.has_classes and output.suffix.lower() != ".fs"
 
 
-def _destinations(request: Request, output: Path, names: list[str | None]) -> dict[str | None, Destination]:
-    stems = _file_stems(name for name in names if name is not None)
+def _destinations(request: VcfRequest, output: Path, names: list[str | None]) -> list[Destination]:
+    """Where each of the classes goes."""
+    stems = _file_stems([name for name in names if name is not None])
     if not request.has_classes:
-        files: dict[str | None, Path] = {None: output}
+        files = [output]
     elif _is_folder_of_classes(request, output):
-        files = {name: output / f"{stem}.fs" for name, stem in stems.items()}
+        files = [output / f"{stem}.fs" for stem in stems]
     else:
-        files = {name: output.with_name(f"{output.stem}-{stem}.fs") for name, stem in stems.items()}
-    return {name: Destination(file, file.parent / f"bootstrap-{file.stem}") for name, file in files.items()}
+        files = [output.with_name(f"{output.stem}-{stem}.fs") for stem in stems]
+    return [Destination(file, folder=file.parent / f"bootstrap-{file.stem}") for file in files]
 
 
-def _file_stems(names: Iterable[str]) -> dict[str, str]:
-    """Names that stay in their folder, and differ even where the file system ignores letter case."""
-    stems: dict[str, str] = {}
-    for name in dict.fromkeys(names):
-        stem = base = re.sub(r"[^\w+-]", "_", unicodedata.normalize("NFC", name))[:_LONGEST_NAME]
-        if not base or base[0] == "-" or _RESERVED_ON_WINDOWS.fullmatch(base):
-            stem = base = f"_{base}"
-        taken, copies = {other.casefold() for other in stems.values()}, 1
+def _file_stems(names: list[str]) -> list[str]:
+    """Names for files that stay in their folder, and differ even where the file system ignores letter case."""
+    stems = []
+    taken = set()
+    for name in names:
+        base = re.sub(r"[^\w+-]", "_", unicodedata.normalize("NFC", name))[:_LONGEST_NAME]
+        if not base or base.startswith("-") or _RESERVED_ON_WINDOWS.fullmatch(base):
+            base = f"_{base}"
+        stem = base
+        copies = 1
         while stem.casefold() in taken:
             copies += 1
             stem = f"{base}-{copies}"
-        stems[name] = stem
+        taken.add(stem.casefold())
+        stems.append(stem)
     return stems
 
 
@@ -111,13 +131,15 @@ def _explaining_faults() -> Iterator[None]:
         raise ValueError(f"{error.filename}: results cannot go here ({error.strerror}). Change -o.") from None
 
 
-def _earlier_replicates(request: Request, destinations: Iterable[Destination]) -> list[Path]:
+def _earlier_replicates(request: VcfRequest, destinations: Iterable[Destination]) -> list[Path]:
     """The replicates of an earlier run that this one replaces. A folder that holds anything else is refused."""
     earlier = []
     for _, folder in destinations:
         check_folder(folder)
         with _explaining_faults():
-            for path in sorted(folder.iterdir()) if folder.exists() else []:
+            if not folder.exists():
+                continue
+            for path in sorted(folder.iterdir()):
                 if path.name.startswith("."):
                     continue
                 if not _is_replicate(path):
@@ -146,13 +168,7 @@ def _is_replicate(path: Path) -> bool:
     if not re.fullmatch(r"[0-9]+\.fs", path.name) or not path.is_file():
         return False
     with path.open("rb") as file:
-        return file.read(len(_REPLICATE_MARK)) == _REPLICATE_MARK
+        return file.read(len(_FIRST_LINE_OF_A_REPLICATE)) == _FIRST_LINE_OF_A_REPLICATE
 
 
-def _remove(path: Path) -> None:
-    try:
-        path.unlink(missing_ok=True)
-    except OSError as error:
-        raise ValueError(
-            f"{path} is from an earlier run, and cannot be removed ({error.strerror}). Remove it."
-        ) from None
+_remove = remove_outdated

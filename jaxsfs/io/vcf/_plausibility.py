@@ -1,4 +1,9 @@
-"""Patterns in the calls that no population gives, but that the making of a file does."""
+"""Patterns in the calls that no population gives, but that the making of a file does.
+
+- Merging the VCFs of single samples leaves `./.` wherever a sample has `0/0`.
+- PLINK and Stacks write the commoner allele as REF, so that REF cannot stand for the ancestral allele.
+- Haploid, inbred or pooled samples have far too few heterozygous calls.
+"""
 
 import re
 from collections.abc import Iterator
@@ -7,28 +12,40 @@ from pathlib import Path
 
 import numpy as np
 
-from ._calls import CallCounter
-from ._htslib import Variant
-from ._request import Request
-from ._sites import PLAIN_SNPS
+from ._calls import GenotypeCounter
+from ._records import PLAIN_SNPS, Records, Variant
+from ._request import VcfRequest
 
-_SHARE_OF_INBRED_LINES, _HETEROZYGOTES_TO_JUDGE_BY = 0.25, 7
-# Random mating gives about as many calls of 0/0 as heterozygous ones, or more. Splitting multiallelic sites adds a few.
-_FEW_REFERENCE_CALLS, _MANY_MISSING, _CALLS_TO_JUDGE_BY = 0.05, 0.05, 20
-_SITES_TO_JUDGE_BY, _LEAST_SHARE_ABOVE_HALF = 30, 1 / 3
+# Random mating gives about as many calls of 0/0 as heterozygous ones, or more. A merged file has none, but for the few
+# that splitting multiallelic sites adds. This is their most, as a share of the heterozygous calls.
+_FEW_REFERENCE_CALLS = 0.05
+# Missing calls, as a share of the others, below which their meaning hardly matters.
+_MANY_MISSING = 0.05
+_CALLS_TO_JUDGE_BY = 20
+
+# In a population of constant size, as many derived alleles lie above a frequency of 1/2 as between 1/4 and 1/2.
+# This share of that is proof enough that REF was not chosen for being common.
+_LEAST_SHARE_ABOVE_HALF = 1 / 3
+_SITES_TO_JUDGE_BY = 30
+# PLINK's flag PR marks REF as provisional, but another program may use the name.
 _OTHER_USE_OF_PR = re.compile(r'##INFO=<ID=PR,(?!.*(?:provisional|Description=""))', re.IGNORECASE)
 
-Records = Iterator[tuple[str, Variant]]
+# Inbred lines keep less than this share of the heterozygotes of random mating.
+_SHARE_OF_INBRED_LINES = 0.25
+# So many are taken off the expected heterozygotes, so that a tiny file draws no warning by chance.
+_ALLOWANCE_FOR_CHANCE = 7
 
 
-def refuse_merged_samples(path: Path, request: Request, calls: CallCounter) -> None:
+def refuse_merged_samples(path: Path, request: VcfRequest, counter: GenotypeCounter) -> None:
     """Refuse a file in which `./.` seems to stand for `0/0`, unless the request says what it means."""
-    if request.missing_as_ref is not None or len(calls.ploidies) < 2:
+    if request.missing_as_ref is not None or len(counter.ploidies) < 2:
         return
-    missing, reference, carriers = calls.missing_calls, calls.reference_calls, calls.carrier_calls
+    missing = counter.missing_calls
+    reference = counter.reference_calls
+    carriers = counter.carrier_calls
     if min(missing, carriers) < _CALLS_TO_JUDGE_BY or missing < _MANY_MISSING * (reference + carriers):
         return
-    if reference <= _FEW_REFERENCE_CALLS * calls.heterozygotes[:, 0].sum():
+    if reference <= _FEW_REFERENCE_CALLS * counter.heterozygotes.sum():
         how_many = f"only {reference:,} calls are" if reference else "no call is"
         raise ValueError(
             f"{path}: {how_many} 0/0, while {missing:,} are missing and {carriers:,} have ALT. That is what merging "
@@ -39,13 +56,17 @@ def refuse_merged_samples(path: Path, request: Request, calls: CallCounter) -> N
 
 @dataclass
 class ReferenceAsAncestral:
-    """The evidence on whether REF is only the commoner allele, as PLINK and Stacks write it.
+    """The evidence on whether REF is only the commoner allele.
 
-    In a population of constant size, as many derived alleles lie above a frequency of 1/2 as between 1/4 and 1/2.
+    Attributes:
+        is_of_all_samples: whether the counts are of all the file's samples, among which it would have been chosen.
+        records: the SNPs that were seen.
+        provisional: those whose REF is marked as provisional.
+        below_half: those whose ALT has a frequency between 1/4 and 1/2.
+        above_half: those whose ALT is the commoner allele.
     """
 
-    all_samples: bool = True
-    """Whether the counts are of all the file's samples, among which the commoner allele would have been chosen."""
+    is_of_all_samples: bool = True
     records: int = 0
     provisional: int = 0
     below_half: int = 0
@@ -54,16 +75,21 @@ class ReferenceAsAncestral:
     @property
     def is_clear(self) -> bool:
         """Whether ALT has been the commoner allele too often for more records to matter."""
-        return self.above_half > max(_SITES_TO_JUDGE_BY, _LEAST_SHARE_ABOVE_HALF * self.below_half) and self.all_samples
+        return self.above_half > _SITES_TO_JUDGE_BY and self._alt_is_often_commoner
+
+    @property
+    def _alt_is_often_commoner(self) -> bool:
+        return self.is_of_all_samples and self.above_half > _LEAST_SHARE_ABOVE_HALF * self.below_half
 
     def watching(self, records: Records, declarations: list[str]) -> Records:
         """The same records, from which the evidence is taken on the way."""
-        means_otherwise = any(map(_OTHER_USE_OF_PR.match, declarations))
+        pr_is_plinks = not any(map(_OTHER_USE_OF_PR.match, declarations))
         for chromosome, variant in records:
             if (variant.REF, *variant.ALT) in PLAIN_SNPS and not self.is_clear:
                 self.records += 1
                 # A flag comes as True if the header declares it, and as False if not.
-                self.provisional += not means_otherwise and isinstance(variant.INFO.get("PR"), bool)
+                if pr_is_plinks and isinstance(variant.INFO.get("PR"), bool):
+                    self.provisional += 1
                 self._add_frequency(variant)
             yield chromosome, variant
 
@@ -74,19 +100,22 @@ class ReferenceAsAncestral:
             alleles = variant.genotype.array()[:, :-1]
         except Exception:  # cyvcf2 raises nothing more specific, and the fault is named when the calls are counted
             return
-        called, carriers = np.count_nonzero(alleles >= 0), np.count_nonzero(alleles > 0)
-        self.below_half += bool(2 * carriers < called < 4 * carriers)
-        self.above_half += bool(2 * carriers > called)
+        called = np.count_nonzero(alleles >= 0)
+        carriers = np.count_nonzero(alleles > 0)
+        if carriers > called / 2:
+            self.above_half += 1
+        elif called / 4 < carriers < called / 2:
+            self.below_half += 1
 
     def refuse_if_unfounded(self, path: Path) -> None:
-        is_provisional = 2 * self.provisional > self.records
-        is_never_commoner = not self.above_half and self.below_half >= (1 if is_provisional else _SITES_TO_JUDGE_BY)
-        # PLINK marks REF as provisional even where it was told to keep it.
-        was_kept = self.all_samples and self.above_half > _LEAST_SHARE_ABOVE_HALF * self.below_half
+        """Refuse to take REF as ancestral, if the evidence is against it."""
+        is_provisional = self.provisional > self.records / 2
         evidence = []
-        if is_never_commoner:
+        sites_needed = 1 if is_provisional else _SITES_TO_JUDGE_BY
+        if self.above_half == 0 and self.below_half >= sites_needed:
             evidence.append("ALT is never the commoner allele")
-        if is_provisional and not was_kept:
+        # PLINK marks REF as provisional even where it was told to keep it.
+        if is_provisional and not self._alt_is_often_commoner:
             evidence.append("REF is marked provisional (PR)")
         if evidence:
             raise ValueError(
@@ -95,10 +124,10 @@ class ReferenceAsAncestral:
             )
 
 
-def lack_of_heterozygotes(request: Request, names: list[str | None], calls: CallCounter) -> Iterator[str]:
+def lack_of_heterozygotes(names: list[str | None], counter: GenotypeCounter) -> Iterator[str]:
     """A warning for each population that has far fewer heterozygous calls than random mating would give."""
-    for name, (seen, expected) in zip(names, calls.heterozygotes, strict=True):
-        if request.subsample or seen >= _SHARE_OF_INBRED_LINES * (expected - _HETEROZYGOTES_TO_JUDGE_BY):
+    for name, seen, expected in zip(names, counter.heterozygotes, counter.expected_heterozygotes, strict=True):
+        if seen >= _SHARE_OF_INBRED_LINES * (expected - _ALLOWANCE_FOR_CHANCE):
             continue
         how_many = f"Only {seen:,.0f} calls are" if seen else "No call is"
         where = f" in {name!r}" if name else ""

@@ -1,4 +1,4 @@
-"""What was asked for, checked before any file is read."""
+"""What `jaxsfs vcf` was asked for, checked before any file is read."""
 
 import math
 import re
@@ -10,11 +10,15 @@ from ._streams import STANDARD_INPUT
 
 MOST_BOOTSTRAPS = 10_000
 DEFAULT_BOOTSTRAPS = 100
-FOURFOLD, ZEROFOLD = "4-fold", "0-fold"
+FOURFOLD = "4-fold"
+ZEROFOLD = "0-fold"
+_THINNING = re.compile("locus|chrom|[1-9][0-9]{0,14}")
+# NumPy's integers hold no larger number of chromosomes.
+_LARGEST_SIZE = 2**62
 
 
 @dataclass(frozen=True)
-class Request:
+class VcfRequest:
     """The fields are the options of `jaxsfs vcf`, in whose terms the errors speak."""
 
     files: list[Path]
@@ -42,70 +46,98 @@ class Request:
     reference: Path | None
 
     def __post_init__(self) -> None:
-        faults = {
-            "--project counts chromosomes, and must be 2 or more: 20 for ten diploids.": (
-                min(self.project, default=1) < 1 or (self.project == [1] and len(self.population) < 2)
-            ),
-            "A folded spectrum has no use for --ancestral. Drop it, or drop --fold.": self.fold and self.ancestral,
-            "--class needs --class-field, the INFO field that holds the classes.": self.classes
-            and not self.class_field,
-            "--class-field needs the name of an INFO field, such as CSQ.": self.class_field == "",
-            "--min-depth must be 0 or more.": self.min_depth < 0,
-            f"--bootstraps is the number of replicates, from 2 to {MOST_BOOTSTRAPS:,}, or 0 for none.": (
-                self.bootstraps and not 2 <= self.bootstraps <= MOST_BOOTSTRAPS
-            ),
-            "--block-size is in base pairs, and must be 1 or more.": _below(self.block_size, 1),
-            "--block-size is for bootstraps, and --bootstraps 0 asks for none. Drop one.": (
-                self.block_size and not self.replicates
-            ),
-            "--seed must be 0 or more.": self.seed < 0,
-            "--subsample counts individuals, and must give 2 or more chromosomes: 10 for ten diploids.": (
-                min(self.subsample, default=1) < 1
-                or (self.subsample == [1] and self.haploid and len(self.population) < 2)
-            ),
-            "--subsample and --project each set the size of the sample. Drop one.": self.subsample and self.project,
-            "--thin is `locus`, `chrom`, or the bases in a window, as in --thin 10000.": (
-                self.thin is not None and not re.fullmatch("locus|chrom|[1-9][0-9]{0,14}", self.thin)
-            ),
-            "--length is a number of sites, and must be 1 or more.": (
-                self.length is not None and not 1 <= self.length < math.inf
-            ),
-            "--length and --callable each give the length. Drop one.": self.length and self.callable,
-            "--length cannot be shared out among classes of site. Drop it; --annotation counts the sites of each.": (
-                self.length and self.has_classes
-            ),
-            "The classes of --class-field have no known lengths. Give the BED as --regions, or use --annotation.": (
-                self.callable and self.class_field
-            ),
-            "--ancestral, --outgroup and --ref-is-ancestral each tell the ancestral allele. Keep one.": (
-                bool(self.ancestral) + bool(self.outgroup) + self.ref_is_ancestral > 1
-            ),
-            "--annotation and --reference go together: the GFF3 of genes, and the FASTA that REF comes from.": (
-                bool(self.annotation) != bool(self.reference)
-            ),
-            "--annotation and --class-field each make classes of site. Drop one.": self.annotation and self.class_field,
-            "Standard input (-) can be read only once. Name it once.": (
-                sum(path is STANDARD_INPUT for path in self.files) > 1
-            ),
-        }
-        for message, applies in faults.items():
-            if applies:
-                raise ValueError(message)
+        self._check_sample_sizes()
+        self._check_bootstraps()
+        self._check_ancestral_alleles()
+        self._check_classes()
+        self._check_length()
+        if self.min_depth < 0:
+            raise ValueError("--min-depth must be 0 or more.")
+        if self.thin is not None and not _THINNING.fullmatch(self.thin):
+            raise ValueError("--thin is `locus`, `chrom`, or the bases in a window, as in --thin 10000.")
+        if sum(path is STANDARD_INPUT for path in self.files) > 1:
+            raise ValueError("Standard input (-) can be read only once. Name it once.")
+
+    def _check_sample_sizes(self) -> None:
+        # One chromosome cannot segregate alone, but can beside another population.
+        is_joint = len(self.population) > 1
+        if min(self.project, default=1) < 1 or (self.project == [1] and not is_joint):
+            raise ValueError("--project counts chromosomes, and must be 2 or more: 20 for ten diploids.")
+        if min(self.subsample, default=1) < 1 or (self.subsample == [1] and self.haploid and not is_joint):
+            raise ValueError(
+                "--subsample counts individuals, and must give 2 or more chromosomes: 10 for ten diploids."
+            )
+        if self.subsample and self.project:
+            raise ValueError("--subsample and --project each set the size of the sample. Drop one.")
+
+    def _check_bootstraps(self) -> None:
+        if self.bootstraps and not 2 <= self.bootstraps <= MOST_BOOTSTRAPS:
+            raise ValueError(f"--bootstraps is the number of replicates, from 2 to {MOST_BOOTSTRAPS:,}, or 0 for none.")
+        if self.block_size is not None and self.block_size < 1:
+            raise ValueError("--block-size is in base pairs, and must be 1 or more.")
+        if self.block_size and not self.replicates:
+            raise ValueError("--block-size is for bootstraps, and --bootstraps 0 asks for none. Drop one.")
+        if self.seed < 0:
+            raise ValueError("--seed must be 0 or more.")
+
+    def _check_ancestral_alleles(self) -> None:
+        if self.fold and self.ancestral:
+            raise ValueError("A folded spectrum has no use for --ancestral. Drop it, or drop --fold.")
+        sources = [source for source in (self.ancestral, self.outgroup, self.ref_is_ancestral) if source]
+        if len(sources) > 1:
+            raise ValueError("--ancestral, --outgroup and --ref-is-ancestral each tell the ancestral allele. Keep one.")
+
+    def _check_classes(self) -> None:
+        if self.classes and not self.class_field:
+            raise ValueError("--class needs --class-field, the INFO field that holds the classes.")
+        if self.class_field == "":
+            raise ValueError("--class-field needs the name of an INFO field, such as CSQ.")
+        if bool(self.annotation) != bool(self.reference):
+            raise ValueError(
+                "--annotation and --reference go together: the GFF3 of genes, and the FASTA that REF comes from."
+            )
+        if self.annotation and self.class_field:
+            raise ValueError("--annotation and --class-field each make classes of site. Drop one.")
+
+    def _check_length(self) -> None:
+        if self.length is not None and not 1 <= self.length < math.inf:
+            raise ValueError("--length is a number of sites, and must be 1 or more.")
+        if self.length and self.callable:
+            raise ValueError("--length and --callable each give the length. Drop one.")
+        if self.length and self.has_classes:
+            raise ValueError(
+                "--length cannot be shared out among classes of site. Drop it; --annotation counts the sites of each."
+            )
+        if self.callable and self.class_field:
+            raise ValueError(
+                "The classes of --class-field have no known lengths. Give the BED as --regions, or use --annotation."
+            )
+
+    def check_populations(self, populations: int) -> None:
+        """Refuse sizes that do not suit so many populations, which is known only once a header is read."""
+        self.sizes(populations)
 
     def sizes(self, populations: int) -> list[int]:
         """The chromosomes to take from each population, or nothing if all are taken."""
-        chromosomes = [individuals * (1 if self.haploid else 2) for individuals in self.individuals(populations)]
-        return chromosomes or _for_each("--project", self.project, populations)
+        if not self.subsample:
+            return _for_each("--project", self.project, populations)
+        ploidy = 1 if self.haploid else 2
+        return [ploidy * individuals for individuals in self.individuals(populations)]
 
     def individuals(self, populations: int) -> list[int]:
+        """The individuals to draw from each population, or nothing if there is no subsample."""
         return _for_each("--subsample", self.subsample, populations)
 
     def capped(self, called: Any) -> Any:
         """An array of the chromosomes called at sites, by population, with none counted beyond those taken."""
-        sizes = self.sizes(called.shape[1])
-        return called.clip(max=[min(n, 1 << 62) for n in sizes]) if sizes else called
+        called = called.astype(int)
+        sizes = self.sizes(populations=called.shape[1])
+        if not sizes:
+            return called
+        return called.clip(max=[min(n, _LARGEST_SIZE) for n in sizes])
 
     def refuse_without_genotypes(self, reason: str) -> None:
+        """Refuse the options that need genotypes. `reason` says why there are none, and starts the message."""
         options = {
             "--populations": self.populations,
             "--haploid": self.haploid,
@@ -114,8 +146,9 @@ class Request:
             "--subsample": self.subsample,
             "--outgroup": self.outgroup,
         }
-        if given := [flag for flag, value in options.items() if value]:
-            raise ValueError(f"{reason}, and {given[0]} is for a VCF with genotypes. Drop it.")
+        for flag, value in options.items():
+            if value:
+                raise ValueError(f"{reason}, and {flag} is for a VCF with genotypes. Drop it.")
 
     @property
     def has_classes(self) -> bool:
@@ -129,30 +162,24 @@ class Request:
     @property
     def window(self) -> int | None:
         """The bases from which thinning takes one SNP, unless it is the whole locus."""
-        return int(self.thin) if self.thin and self.thin.isdecimal() else None
+        if self.thin and self.thin.isdecimal():
+            return int(self.thin)
+        return None
 
     @property
     def class_names(self) -> list[str | None]:
-        """Those that are known before any file is read."""
+        """The classes that are known before any file is read. With no classes, all sites are of the class None."""
         if self.annotation:
             return [FOURFOLD, ZEROFOLD]
-        return [*dict.fromkeys(self.classes)] if self.class_field else [None]
+        if self.class_field:
+            return list(dict.fromkeys(self.classes))
+        return [None]
 
     @property
     def inputs(self) -> list[Path]:
-        return [
-            path
-            for path in (
-                *self.files,
-                self.populations,
-                self.regions,
-                *self.ancestral,
-                self.callable,
-                self.annotation,
-                self.reference,
-            )
-            if path
-        ]
+        """Every file that is read."""
+        optional = [self.populations, self.regions, self.callable, self.annotation, self.reference]
+        return self.files + self.ancestral + [path for path in optional if path]
 
     @property
     def replicates(self) -> int:
@@ -166,13 +193,16 @@ class Request:
 
 
 def _for_each(flag: str, numbers: list[int], populations: int) -> list[int]:
-    if len(numbers) not in (0, 1, populations):
+    """A flag's number for each population, where one may stand for all, or none if it was not given."""
+    if len(numbers) == 1:
+        return numbers * populations
+    if len(numbers) not in (0, populations):
+        noun = "populations" if populations > 1 else "population"
         raise ValueError(
-            f"{flag} has {len(numbers)} numbers, for {populations} population{'s' * (populations > 1)}. "
+            f"{flag} has {len(numbers)} numbers, for {populations} {noun}. "
             "Give one for each --population in its order, or one for all."
         )
-    return numbers * populations if len(numbers) == 1 else numbers
+    return numbers
 
 
-def _below(value: int | None, least: int) -> bool:
-    return value is not None and value < least
+Request = VcfRequest

@@ -1,44 +1,47 @@
 """Records that hold SNPs in another form, written again as one record for each base.
 
 A caller of haplotypes, such as freebayes, pads a SNP with flanking bases (CAT to CGT), and joins neighbouring SNPs
-(TG to CA). A file of many samples lists alleles that none of the chosen ones carries.
+(TG to CA). A file of many samples lists alleles that none of the chosen ones carries. Dropping all these as not
+biallelic SNPs would lose many true ones.
+
+So the alleles that are as long as REF are laid one above another, and each column becomes a record. An indel that a
+chosen sample carries is a third allele at the SNPs that it spans.
 """
 
 import re
-from collections.abc import Callable
 from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
 
-from ._htslib import Variant
+from ._records import PLACEHOLDERS, SPANNING_DELETION, AlleleCounter, Variant
 
-# Callers add one of these to stand for any allele that they have not seen.
-PLACEHOLDERS = ("<NON_REF>", "<*>", "<X>")
 # Longer alleles of one length are structural variants that are spelled out, and no runs of SNPs.
 _LONGEST_HAPLOTYPE = 1000
 _SEQUENCE = re.compile("[ACGTN]+")
-_GAP = re.compile("[ID]")
-
-Carried = Callable[[Variant], set[int] | None]
-"""From a record to the numbers of the alleles that the chosen samples have, if that can be told."""
+_GAP_IN_CIGAR = re.compile("[ID]")
+_COUNT = re.compile("[0-9]{1,9}")
 
 
-class Info:
-    """The INFO of a record, with some fields replaced."""
+class RewrittenInfo:
+    """The INFO of a record, with some fields replaced. With `new_numbers`, AC follows the alleles' new numbers."""
 
-    def __init__(self, source: Any, replaced: dict[str, Any], numbers: list[int] | None = None) -> None:
-        self._source, self._replaced, self._numbers = source, replaced, numbers
+    def __init__(self, source: Any, replaced: dict[str, Any], new_numbers: list[int] | None = None) -> None:
+        self._source = source
+        self._replaced = replaced
+        self._new_numbers = new_numbers
 
     def get(self, key: str) -> Any:
         if key in self._replaced:
             return self._replaced[key]
         value = self._source.get(key)
-        if self._numbers and (key == "AC" or key.startswith("AC_")):
-            counts = counts_in(value)
-            if counts is not None and len(counts) == len(self._numbers) - 1:
-                return tuple(np.bincount(self._numbers[1:], counts, 2)[1:].astype(int).tolist())
-        return value
+        if not self._new_numbers or not (key == "AC" or key.startswith("AC_")):
+            return value
+        counts = counts_in(value)
+        if counts is None or len(counts) != len(self._new_numbers) - 1:
+            return value
+        by_new_number = np.bincount(self._new_numbers[1:], weights=counts, minlength=2)
+        return tuple(by_new_number[1:].astype(int).tolist())
 
 
 @dataclass
@@ -52,10 +55,10 @@ class Rewritten:
     INFO: Any
     FORMAT: list[str]
     FILTER: str | None
-    numbers: list[int] | None = None
+    new_numbers: list[int] | None = None
     """The new number of each of the source's alleles."""
     fields: dict[str, np.ndarray] = field(default_factory=dict)
-    """Those of FORMAT that are replaced. GT is as cyvcf2's array of genotypes."""
+    """The FORMAT fields that are replaced. GT is as cyvcf2's array of genotypes."""
     reference: str = ""
     """The genome's base, which is not REF if no sample has it."""
 
@@ -65,7 +68,23 @@ class Rewritten:
 
     @property
     def genotype(self) -> "Rewritten":
+        """The record itself, so that `genotype.array()` works as cyvcf2's does."""
         return self
+
+    def array(self) -> np.ndarray:
+        """A row for each sample: its alleles, negative where there is none, and then whether they are phased."""
+        calls = self.fields["GT"].copy() if "GT" in self.fields else self.source.genotype.array()
+        if self.new_numbers:
+            alleles = calls[:, :-1]
+            # An allele that ALT does not list is left as it is, to be refused when the calls are counted.
+            is_listed = (alleles >= 0) & (alleles < len(self.new_numbers))
+            alleles[is_listed] = np.take(self.new_numbers, alleles[is_listed])
+        return calls
+
+    def format(self, key: str) -> np.ndarray | None:
+        if key in self.fields:
+            return self.fields[key]
+        return self.source.format(key)
 
     def kept_alternatives(self) -> list[bool]:
         """Whether each ALT of the source has a base that is one of this SNP's, other than the genome's."""
@@ -73,64 +92,20 @@ class Rewritten:
         bases = {self.REF, *self.ALT} - {self.reference}
         return [len(allele) == len(self.source.REF) and allele[column].upper() in bases for allele in self.source.ALT]
 
-    def array(self) -> np.ndarray:
-        """A row for each sample: its alleles, negative where there is none, and then whether they are phased."""
-        calls = self.fields["GT"].copy() if "GT" in self.fields else self.source.genotype.array()
-        if self.numbers:
-            alleles = calls[:, :-1]
-            # An allele that ALT does not list is left as it is, to be refused when the calls are counted.
-            listed = (alleles >= 0) & (alleles < len(self.numbers))
-            alleles[listed] = np.take(self.numbers, alleles[listed])
-        return calls
 
-    def format(self, key: str) -> np.ndarray | None:
-        return self.fields[key] if key in self.fields else self.source.format(key)
+def words_in(value: Any) -> list[str]:
+    """The values of an INFO field as text. A BCF gives them as numbers, and a text VCF as one string."""
+    if isinstance(value, tuple):
+        return [str(item) for item in value]
+    return str(value).split(",")
 
 
 def counts_in(value: Any) -> list[int] | None:
-    """The whole numbers of an INFO field, which a BCF gives as numbers and text as text."""
-    words = [str(item) for item in value] if isinstance(value, tuple) else str(value).split(",")
-    return [int(word) for word in words] if all(re.fullmatch("[0-9]{1,9}", word) for word in words) else None
-
-
-def by_base(variant: Variant, carried: Carried, keep_reference: bool) -> list[Rewritten]:
-    """A record for each base of one that hides SNPs, and nothing for any other. Flanking bases have no ALT.
-
-    Alleles that no sample carries are left out while two remain, and so is REF, unless `keep_reference`.
-    """
-    alleles = [variant.REF, *variant.ALT]
-    placeholder = [alleles.pop()] if len(alleles) > 1 and alleles[-1].upper() in PLACEHOLDERS else []
-    if len(alleles) < 2 or (len(alleles) == 2 and len(alleles[0]) == 1):
-        return []
-    alleles = [allele.upper() for allele in alleles]
-    aligned = _aligned(variant, alleles)
-    if len({alleles[number] for number in aligned}) < 2:
-        return []
-    present = carried(variant) if len(alleles) > 2 else None
-    present = set(range(len(alleles))) if present is None else present & set(range(len(alleles)))
-    has_indel = not present <= set(aligned)
-
-    records = []
-    for column in range(len(alleles[0])):
-        bases = {number: alleles[number][column] for number in aligned}
-        kept = _bases_to_keep(bases, present, keep_reference or has_indel, has_indel)
-        if has_indel and len(kept) < 2:
-            continue
-        # An indel that some sample carries is a third allele at the SNPs that it spans.
-        written = [*kept, "*"] if has_indel else kept
-        # The alleles that are left out are in no genotype, so any number would do for them.
-        numbers = [kept.index(bases[n]) if bases.get(n) in kept else len(written) - 1 for n in range(len(alleles))]
-        if placeholder:
-            numbers.append(len(written))
-        start = variant.start + column if variant.start >= 0 else -1
-        info = Info(variant.INFO, {"END": None, "AA": _ancestral_base(variant, alleles, aligned, column)}, numbers)
-        alternatives = [*written[1:], *placeholder]
-        records.append(
-            Rewritten(
-                variant, start, kept[0], alternatives, info, variant.FORMAT, variant.FILTER, numbers, {}, bases[0]
-            )
-        )
-    return records if any(is_snp(record) for record in records) else []
+    """The values of an INFO field, if they are all whole numbers."""
+    words = words_in(value)
+    if not all(map(_COUNT.fullmatch, words)):
+        return None
+    return list(map(int, words))
 
 
 def is_snp(record: Rewritten) -> bool:
@@ -138,41 +113,115 @@ def is_snp(record: Rewritten) -> bool:
     return bool(record.ALT) and record.ALT[0].upper() not in PLACEHOLDERS
 
 
-def _aligned(variant: Variant, alleles: list[str]) -> list[int]:
-    """The numbers of the alleles that differ from REF by substitutions alone."""
+def by_base(variant: Variant, counter: AlleleCounter, keep_reference: bool) -> list[Rewritten]:
+    """A record for each base of one that hides SNPs, and nothing for any other. Flanking bases have no ALT.
+
+    Alleles that no sample carries are left out while two remain, and so is REF, unless `keep_reference`.
+    """
+    alleles = [variant.REF, *variant.ALT]
+    placeholders = []
+    if len(alleles) > 1 and alleles[-1].upper() in PLACEHOLDERS:
+        placeholders.append(alleles.pop())
+    if len(alleles) < 2 or (len(alleles) == 2 and len(alleles[0]) == 1):
+        return []
+    alleles = [allele.upper() for allele in alleles]
+    aligned = _aligned(variant, alleles)
+    if len(set(aligned.values())) < 2:
+        return []
+
+    present = set(range(len(alleles)))
+    carried = counter.carried(variant) if len(alleles) > 2 else None
+    if carried is not None:
+        present &= carried
+    has_indel = not present.issubset(aligned)
+
+    records = []
+    for column in range(len(alleles[0])):
+        bases = {number: allele[column] for number, allele in aligned.items()}
+        written = _alleles_of_base(bases, present, keep_reference, has_indel)
+        if not written:
+            continue
+        new_numbers = _renumber(len(alleles), bases, written)
+        if placeholders:
+            new_numbers.append(len(written))
+        replaced = {"END": None, "AA": _ancestral_base(variant, aligned, column)}
+        record = Rewritten(
+            source=variant,
+            start=variant.start + column if variant.start >= 0 else -1,
+            REF=written[0],
+            ALT=written[1:] + placeholders,
+            INFO=RewrittenInfo(variant.INFO, replaced, new_numbers),
+            FORMAT=variant.FORMAT,
+            FILTER=variant.FILTER,
+            new_numbers=new_numbers,
+            reference=bases[0],
+        )
+        records.append(record)
+    if not any(map(is_snp, records)):
+        return []
+    return records
+
+
+def _aligned(variant: Variant, alleles: list[str]) -> dict[int, str]:
+    """REF and the alleles that differ from it by substitutions alone, by their numbers."""
     length = len(alleles[0])
     if length > _LONGEST_HAPLOTYPE or not _SEQUENCE.fullmatch(alleles[0]) or variant.INFO.get("SVTYPE"):
-        return []
+        return {}
+    aligned = {}
+    for number, allele in enumerate(alleles):
+        if len(allele) == length and _SEQUENCE.fullmatch(allele):
+            aligned[number] = allele
     # An insertion beside a deletion keeps the length. freebayes shows it in the CIGAR of each ALT.
-    cigars = ["", *str(variant.INFO.get("CIGAR") or "").split(",")]
-    gapped = {number for number, cigar in enumerate(cigars) if _GAP.search(cigar)}
-    return [
-        number
-        for number, allele in enumerate(alleles)
-        if len(allele) == length and _SEQUENCE.fullmatch(allele) and number not in gapped
-    ]
+    cigars = str(variant.INFO.get("CIGAR") or "").split(",")
+    for number, cigar in enumerate(cigars, start=1):
+        if _GAP_IN_CIGAR.search(cigar):
+            aligned.pop(number, None)
+    return aligned
 
 
-def _bases_to_keep(bases: dict[int, str], present: set[int], keep_reference: bool, has_indel: bool) -> list[str]:
-    """The alleles of one base's record, given the base of each aligned allele, and the alleles that samples have."""
+def _alleles_of_base(bases: dict[int, str], present: set[int], keep_reference: bool, has_indel: bool) -> list[str]:
+    """REF and ALT for one base's record, or nothing if it gets no record.
+
+    `bases` has the base of each aligned allele, and `present` the numbers of the alleles that samples carry.
+    """
+    reference = bases[0]
     carried = list(dict.fromkeys(base for number, base in bases.items() if number in present))
-    if len(carried) >= 2 and bases[0] not in carried and not keep_reference:
+    with_reference = list(dict.fromkeys([reference, *carried]))
+    if has_indel:
+        # Where nothing else varies, the base is part of the indel.
+        return [*with_reference, SPANNING_DELETION] if len(with_reference) > 1 else []
+    if len(carried) > 1 and reference not in carried and not keep_reference:
         return carried
-    kept = list(dict.fromkeys([bases[0], *carried]))
-    if len(kept) < 2 and not has_indel:
-        # A SNP that does not vary in these samples stays a SNP, as it would with only one ALT.
-        return list(dict.fromkeys(bases.values()))[:2]
-    return kept
+    if len(with_reference) > 1:
+        return with_reference
+    # A SNP that does not vary in these samples stays a SNP, as it would with only one ALT.
+    return list(dict.fromkeys(bases.values()))[:2]
 
 
-def _ancestral_base(variant: Variant, alleles: list[str], aligned: list[int], column: int) -> str | None:
+def _renumber(alleles: int, bases: dict[int, str], written: list[str]) -> list[int]:
+    """The number among `written` of each of a record's alleles."""
+    new_numbers = []
+    for number in range(alleles):
+        if bases.get(number) in written:
+            new_numbers.append(written.index(bases[number]))
+        else:
+            # An indel is written last. Any other allele that is left out is in no genotype, so any number would do.
+            new_numbers.append(len(written) - 1)
+    return new_numbers
+
+
+def _ancestral_base(variant: Variant, aligned: dict[int, str], column: int) -> str | None:
     """What AA says of one base. It may be a whole allele, the base at POS, or that of a lone SNP."""
     written = str(variant.INFO.get("AA") or "").partition("|")[0].strip().upper()
-    if len(written) == len(alleles[0]):
+    reference = aligned[0]
+    if len(written) == len(reference):
         return written[column]
     if len(written) != 1:
         return None
     if column == 0:
         return written
-    snps = sum(len(set(bases)) > 1 for bases in zip(*(alleles[number] for number in aligned), strict=True))
-    return written if snps == 1 and written != alleles[0][0] else None
+    columns = zip(*aligned.values(), strict=True)
+    snps = sum(len(set(bases)) > 1 for bases in columns)
+    if snps == 1 and written != reference[0]:
+        return written
+    return None

@@ -9,86 +9,110 @@ from typing import BinaryIO, NamedTuple
 
 import numpy as np
 
-from .._variants import is_snp_table
+from .._not_spectra import is_snp_table
 from ._fasta import Fasta
-from ._found import Batch, Fate, Found
-from ._genotypes import Genotypes
+from ._genotypes import VcfReader
 from ._ledger import Ledger
 from ._length import Extent
-from ._request import Request
+from ._records import Fate, Inventory, SiteBatch
+from ._request import VcfRequest
+from ._resampling import check_size
 from ._rows import plain_chromosome, some_of
-from ._size import check_size
-from ._snp_table import SnpTable
-from ._streams import open_whole, size_of, unpacked_start
+from ._snp_table import SnpTableReader
+from ._streams import open_stream, size_of, unpacked_start
 
 _NOT_AUTOSOMES = {"x", "y", "z", "w", "m", "mt"}
-_BYTES_TO_JUDGE_BY = 1 << 16
+_BYTES_TO_JUDGE_BY = 2**16
+
+Progress = Callable[[int, int], None]
+"""Is told the bytes read, and the bytes in all."""
 
 
 class Scan(NamedTuple):
-    found: Found
+    """What the files hold: what became of their records, how much sequence they cover, and their SNPs."""
+
+    inventory: Inventory
     extent: Extent
     ledger: Ledger
 
+    @property
+    def found(self) -> Inventory:
+        return self.inventory
+
 
 @contextmanager
-def scanned(request: Request, progress: Callable[[int, int], None], preview: bool = False) -> Iterator[Scan]:
-    """What the files hold, while the ledger lasts. `progress` is told the bytes read, and the bytes in all."""
+def scanned(request: VcfRequest, progress: Progress, preview: bool = False) -> Iterator[Scan]:
+    """Read the files. The ledger lasts as long as the context. A `preview` keeps what every projection needs."""
     with tempfile.TemporaryFile() as scratch:
-        found, ledger = Found(), Ledger(request.files, scratch)
-        reader = _read(request, found, ledger, progress, preview)
-        found.dropped += ledger.settle_repeats()
-        classes = np.array(ledger.classes, object)
-        numbers: set[int] = set()
-        for sites in ledger.chunks():
-            reader.extent.add(classes[sites["site_class"]].tolist(), sites["fate"], sites["called"], sites["derived"])
-            if len(usable := sites[sites["fate"] == Fate.usable]):
-                numbers.update(np.unique(usable["chromosome"]).tolist())
-                called = usable["called"].astype(int)
-                found.add(called, called if preview else request.capped(called))
-        reader.extent.chromosomes.update(ledger.chromosomes)
+        inventory = Inventory()
+        ledger = Ledger(request.files, scratch)
+        reader = _read_files(request, inventory, ledger, progress, preview)
+        inventory.dropped += ledger.settle_repeats()
+        scan = Scan(inventory, reader.extent, ledger)
+        chromosomes = _sum_ledger(request, scan, preview)
         reader.finish()
 
-        used = [ledger.chromosomes[number] for number in numbers]
-        others = [name for name in used if plain_chromosome(name) in _NOT_AUTOSOMES]
-        if 0 < len(others) < len(used):
-            found.warnings.append(
-                f"Sites on {some_of(sorted(others))} are among those read. If these are not autosomes, "
+        not_autosomes = [name for name in chromosomes if plain_chromosome(name) in _NOT_AUTOSOMES]
+        if 0 < len(not_autosomes) < len(chromosomes):
+            inventory.warnings.append(
+                f"Sites on {some_of(sorted(not_autosomes))} are among those read. If these are not autosomes, "
                 "their effective size differs: leave them out with --regions."
             )
-        yield Scan(found, reader.extent, ledger)
+        yield scan
 
 
-def _read(
-    request: Request, found: Found, ledger: Ledger, progress: Callable[[int, int], None], preview: bool
-) -> SnpTable | Genotypes:
+def _read_files(
+    request: VcfRequest, inventory: Inventory, ledger: Ledger, progress: Progress, preview: bool
+) -> SnpTableReader | VcfReader:
+    """Fill the ledger, and return the reader that the first file called for."""
     sizes = [size_of(path) for path in request.files]
-    reader = None
 
-    def keep(index: int, batch: Batch) -> None:
+    def keep(index: int, batch: SiteBatch) -> None:
         usable = ledger.add(index, batch)
         # A spectrum that is too large is refused now, and not at the end of a long file.
         if len(usable) and not preview:
-            most_called = request.capped(usable["called"].astype(int)).max(axis=0).tolist()
-            check_size(most_called, 1, request.bootstraps or 0)
+            most_called = request.capped(usable["called"]).max(axis=0).tolist()
+            check_size(most_called, replicates=request.bootstraps or 0)
 
-    with ExitStack() as stack:
+    def report(index: int, file: BinaryIO) -> None:
+        done = sum(sizes[:index]) + file.tell()
+        # The size of standard input is not known.
+        progress(done, max(sum(sizes), done))
+
+    reader = None
+    with ExitStack() as temporary_files:
         for index, path in enumerate(request.files):
-            with open_whole(path) as file:
-
-                def report(before: int = sum(sizes[:index])) -> None:
-                    progress(done := before + file.tell(), max(sum(sizes), done))
-
-                reader = reader or _reader(request, file, found, stack)
-                reader.read(path, file, report, partial(keep, index))
+            with open_stream(path) as file:
+                if reader is None:
+                    reader = _choose_reader(request, file, inventory, temporary_files)
+                reader.read(path, file, partial(report, index, file), partial(keep, index))
     assert reader is not None
     return reader
 
 
-def _reader(request: Request, first: BinaryIO, found: Found, stack: ExitStack) -> SnpTable | Genotypes:
+def _choose_reader(
+    request: VcfRequest, first_file: BinaryIO, inventory: Inventory, temporary_files: ExitStack
+) -> SnpTableReader | VcfReader:
     def read_fasta(paths: list[Path]) -> Fasta:
-        return Fasta(paths, stack.enter_context(tempfile.TemporaryFile()))
+        return Fasta(paths, scratch=temporary_files.enter_context(tempfile.TemporaryFile()))
 
-    if is_snp_table(unpacked_start(request.files[0], first, _BYTES_TO_JUDGE_BY)):
-        return SnpTable(request, found)
-    return Genotypes(request, found, read_fasta)
+    if is_snp_table(unpacked_start(request.files[0], first_file, _BYTES_TO_JUDGE_BY)):
+        return SnpTableReader(request, inventory)
+    return VcfReader(request, inventory, read_fasta)
+
+
+def _sum_ledger(request: VcfRequest, scan: Scan, preview: bool) -> list[str]:
+    """Add the SNPs to the extent and the inventory, now that their fates are final. Returns the chromosomes in use."""
+    ledger = scan.ledger
+    class_names = np.array(ledger.classes, object)
+    numbers_in_use: set[int] = set()
+    for sites in ledger.chunks():
+        classes = class_names[sites["site_class"]].tolist()
+        scan.extent.add(classes, sites["fate"], sites["called"], sites["derived"])
+        usable = sites[sites["fate"] == Fate.usable]
+        if len(usable):
+            numbers_in_use.update(np.unique(usable["chromosome"]).tolist())
+            called = usable["called"]
+            scan.inventory.add(called, capped=called if preview else request.capped(called))
+    scan.extent.chromosomes.update(ledger.chromosomes)
+    return [ledger.chromosomes[number] for number in numbers_in_use]

@@ -1,8 +1,8 @@
-"""From the ledger to a spectrum for each class, and its block bootstraps."""
+"""From the ledger to a spectrum for each class, with its length, its fixed differences and its block bootstraps."""
 
 from dataclasses import replace
 from itertools import islice
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -10,137 +10,164 @@ from ..._spectrum import Spectrum
 from ._account import Account
 from ._blocks import Blocks
 from ._length import Length
-from ._request import Request
-from ._resampling import Placement, Resampling, placement_of, plan_resampling
+from ._request import VcfRequest
+from ._resampling import BootstrapPlan, Placement, check_size, placement_of, plan_bootstraps
 from ._rows import some_of
 from ._scan import Scan
-from ._size import check_size
-from ._tally import ClassTally, Tally
-from ._thinning import Thinner
+from ._tally import ClassSums, SpectrumSums, Thinner
 
-_VERY_FEW = 0.02
-_WEIGHTS_AT_ONCE = 1 << 22
+# If thinning by locus keeps a smaller share of the SNPs than this, each CHROM is more likely a chromosome.
+_LEAST_SHARE_OF_A_LOCUS = 0.02
+# An outgroup with fewer fixed differences than this, for each segregating site, is hardly another species.
+_LEAST_DIVERGENCE = 0.02
+# Replicates are summed several at a time, with up to so many weights of blocks among them.
+_WEIGHTS_AT_ONCE = 2**22
 
 
 class ClassSpectra(NamedTuple):
+    """One class of sites, with the number of sites that went into its spectrum."""
+
     name: str | None
     sites: int
     spectrum: Spectrum
     replicates: list[Spectrum]
 
 
-class Spectra(NamedTuple):
+class VcfSpectra(NamedTuple):
     classes: list[ClassSpectra]
-    resampling: Resampling
+    resampling: BootstrapPlan
     warnings: list[str]
 
 
-def spectra_of(request: Request, scan: Scan, account: Account, obstacle: str | None) -> Spectra:
+def spectra_of(request: VcfRequest, scan: Scan, account: Account, obstacle: str | None) -> VcfSpectra:
     """The spectra of the sites that were read. `obstacle` is why no bootstraps can be written, if that is known."""
-    ledger, sizes = scan.ledger, account.sizes
-    check_size(sizes, 1, 0)
+    ledger = scan.ledger
+    sizes = account.sizes
+    check_size(sizes)
     placement = placement_of(ledger, sizes)
-    resampling = Resampling(None, obstacle)
+    plan = BootstrapPlan(blocks=None, obstacle=obstacle)
     if request.replicates and not obstacle:
-        resampling = plan_resampling(request, ledger, sizes, placement)
-    warnings = [*resampling.warnings, *_check_thinning(request, placement)]
+        plan = plan_bootstraps(request, ledger, sizes, placement)
+    warnings = list(plan.warnings)
 
-    tally = Tally(sizes, ledger.classes, resampling.blocks)
-    thinner = Thinner(request, ledger.in_order) if request.thin else None
-    tally.add(ledger.usable(sizes), thinner)
+    thinner = None
+    if request.thin:
+        warnings += _check_thinning(request, placement)
+        thinner = Thinner(request, ledger.in_order)
+    all_sums = SpectrumSums(sizes, ledger.classes, plan.blocks)
+    all_sums.add(ledger.usable(sizes), thinner)
 
-    names = request.class_names or sorted(tally.classes, key=str)
-    lengths, doubts = ({}, []) if request.class_field else scan.extent.lengths(names, sizes)
-    warnings += doubts
+    names = request.class_names or sorted(all_sums.classes, key=str)
+    lengths: dict[str | None, Length] = {}
+    # An INFO field gives no class to the sites that do not vary.
+    if not request.class_field:
+        lengths, doubts = scan.extent.lengths(names, sizes)
+        warnings += doubts
+
     labels = [population.name and _as_label(population.name) for population in account.populations]
     classes = []
     for name in names:
-        sums = tally.of(name)
-        thinning = _share_after_thinning(sums)
+        sums = all_sums.of(name)
+        kept_share = scan.extent.kept_share(name, sizes) * sums.share_after_thinning
         spectrum = Spectrum(
             sums.spectra.sum(axis=0),
             labels=labels,
-            projected=tally.projected,
-            kept_share=min(scan.extent.kept_share(name, sizes) * thinning, 1) or None,
-            **_totals(lengths.get(name), thinning, sums.fixed.sum() if request.has_outgroup else None),
+            divergence=sums.fixed.sum() if request.has_outgroup else None,
+            projected=all_sums.projected,
+            kept_share=min(kept_share, 1) or None,
         )
-        replicates = _replicates(request, spectrum, sums, resampling.blocks) if resampling.blocks else []
-        if request.fold:
-            spectrum, replicates = spectrum.fold(), [replicate.fold() for replicate in replicates]
-        classes.append(ClassSpectra(name, sums.sites, spectrum, replicates))
-        if request.thin == "locus" and not scan.found.loci_in_id and thinning < _VERY_FEW:
+        if name in lengths:
+            spectrum = _with_length(spectrum, lengths[name], sums.share_after_thinning)
+        classes.append(_finish_class(request, name, spectrum, sums, plan.blocks))
+
+        is_thinned_by_chrom = request.thin == "locus" and not scan.inventory.loci_in_id
+        if is_thinned_by_chrom and sums.share_after_thinning < _LEAST_SHARE_OF_A_LOCUS:
             warnings.append(
                 f"--thin locus kept {sums.sites:,} of {sums.before_thinning.sum():,.0f} SNPs, one for each CHROM. If "
                 "those are chromosomes and not loci, give a window, as in --thin 10000."
             )
-    return Spectra(classes, resampling, warnings + _doubts(request, classes))
+    return VcfSpectra(classes, plan, warnings + _doubts(request, classes))
 
 
-def _check_thinning(request: Request, placement: Placement) -> list[str]:
-    """Refuses to thin sites of which it is mostly unknown where they lie."""
+def _check_thinning(request: VcfRequest, placement: Placement) -> list[str]:
+    """Refuse to thin sites of which it is mostly unknown where they lie, and warn if that is so of some."""
     unknown = placement.without_position if request.window else placement.without_place
-    if request.thin and 2 * unknown > placement.sites:
-        has_loci = 2 * placement.without_place <= placement.sites
+    if unknown > placement.sites / 2:
+        has_loci = placement.without_place <= placement.sites / 2
         advice = "Use --thin locus, for one from each CHROM." if has_loci else "Drop --thin, or map the SNPs."
         raise ValueError(
             f"The positions of {unknown:,} of {placement.sites:,} sites are unknown (POS is 0, or there is none), so "
             f"--thin cannot tell which are near each other. {advice}"
         )
-    if request.thin and placement.without_place:
+    if placement.without_place:
         return [f"{placement.without_place:,} sites have no chromosome or position, so --thin took each alone."]
     return []
 
 
-def _share_after_thinning(sums: ClassTally) -> float:
-    snps = sums.before_thinning.sum()
-    return sums.sites / snps if snps else 1.0
+def _with_length(spectrum: Spectrum, length: Length, share_after_thinning: float) -> Spectrum:
+    if not length.sites:
+        return spectrum
+    thinned = length._replace(shares=length.shares | {"thinning": share_after_thinning})
+    return replace(
+        spectrum,
+        length=thinned.sites,
+        length_source=_as_label(thinned.source),
+        # Fixed differences are not thinned.
+        divergence_length=None if spectrum.divergence is None else length.sites,
+    )
 
 
-def _replicates(request: Request, spectrum: Spectrum, sums: ClassTally, blocks: Blocks) -> list[Spectrum]:
+def _finish_class(
+    request: VcfRequest, name: str | None, spectrum: Spectrum, sums: ClassSums, blocks: Blocks | None
+) -> ClassSpectra:
+    """A class's spectrum with its replicates, all folded if that was asked for."""
+    replicates = _replicates(request, spectrum, sums, blocks) if blocks else []
+    if request.fold:
+        spectrum = spectrum.fold()
+        replicates = [replicate.fold() for replicate in replicates]
+    return ClassSpectra(name, sums.sites, spectrum, replicates)
+
+
+def _replicates(request: VcfRequest, spectrum: Spectrum, sums: ClassSums, blocks: Blocks) -> list[Spectrum]:
     """Unfolded resamplings of a class. Every class draws the same blocks, so that linkage between classes is kept."""
     draws = blocks.draws(request.replicates, request.seed)
-    thinning = _share_after_thinning(sums)
+    draws_at_once = _WEIGHTS_AT_ONCE // len(blocks) + 1
     replicates = []
-    while several := list(islice(draws, _WEIGHTS_AT_ONCE // len(blocks) + 1)):
-        resampled = np.tensordot(np.array(several, float), sums.spectra, 1)
+    while several := list(islice(draws, draws_at_once)):
+        resampled = np.tensordot(np.array(several, float), sums.spectra, axes=1)
         for counts, weights in zip(resampled, several, strict=True):
             if sums.before_thinning.any():
                 # Thinning evens out the blocks, which would hide how uncertain the number of SNPs is, and so N0.
-                counts *= thinning * (weights @ sums.before_thinning) / (counts.sum() or 1)
+                snps = sums.share_after_thinning * (weights @ sums.before_thinning)
+                counts *= snps / (counts.sum() or 1)
             divergence = weights @ sums.fixed if request.has_outgroup else None
             replicates.append(replace(spectrum, counts=counts, divergence=divergence, length_source=None))
     return replicates
 
 
-def _doubts(request: Request, classes: list[ClassSpectra]) -> list[str]:
+def _doubts(request: VcfRequest, classes: list[ClassSpectra]) -> list[str]:
+    segregating = 0.0
+    fixed = 0.0
+    empty = []
+    for site_class in classes:
+        segregating += site_class.spectrum.segregating_sites
+        fixed += site_class.spectrum.divergence or 0
+        if not site_class.spectrum.segregating_sites:
+            empty.append(site_class.name or "")
+
     doubts = []
-    segregating = sum(made.spectrum.segregating_sites for made in classes)
-    fixed = sum(made.spectrum.divergence or 0 for made in classes)
-    for_alpha = request.outgroup or (request.ref_is_ancestral and request.has_classes)
-    if for_alpha and fixed < _VERY_FEW * segregating:
+    divergence_matters = request.outgroup or (request.ref_is_ancestral and request.has_classes)
+    if divergence_matters and fixed < _LEAST_DIVERGENCE * segregating:
         doubts.append(
             f"There are only {fixed:,.0f} fixed differences from the outgroup. It may be too close "
             "to tell ancestral alleles, or the VCF may lack the sites at which only the outgroup differs."
         )
-    if empty := [made.name or "" for made in classes if not made.spectrum.segregating_sites]:
+    if empty:
         where = f" in {some_of(empty)}" if request.has_classes else ""
         doubts.append(f"No site{where} segregates among the samples, so there is nothing to fit.")
     return doubts
 
 
-def _totals(length: Length | None, thinning: float, fixed: float | None) -> dict[str, Any]:
-    if length is None or not length.sites:
-        return {"divergence": fixed}
-    thinned = length._replace(shares=length.shares | {"thinning": thinning})
-    return {
-        "length": thinned.sites,
-        "length_source": _as_label(thinned.source),
-        "divergence": fixed,
-        # Fixed differences are not thinned.
-        "divergence_length": None if fixed is None else length.sites,
-    }
-
-
-def _as_label(population: str) -> str:
-    """In a .fs header, the label is on one line and between double quotes."""
-    return "".join(letter if letter.isprintable() and letter != '"' else "_" for letter in population)
+def _as_label(text: str) -> str:
+    """The text as a .fs header can hold it, on one line and between double quotes."""
+    return "".join(letter if letter.isprintable() and letter != '"' else "_" for letter in text)

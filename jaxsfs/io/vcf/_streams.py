@@ -1,37 +1,39 @@
-"""Large files as streams: unpacked and decoded as they are read, and refused if they are cut short."""
+"""Large files and standard input as streams of text, which are refused if they are cut short."""
 
-import bz2
-import codecs
-import gzip
 import io
-import lzma
 import os
-import re
 import stat
 import sys
-import zlib
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager
 from pathlib import Path
-from typing import Any, BinaryIO, cast
+from typing import Any, BinaryIO, NamedTuple, cast
 
-from ._piped import Piped
+from .._files import END_OF_DOS_TEXT, cut_short, decoded, open_bytes, unpacked
 
 STANDARD_INPUT = Path("standard input")
-_CHUNK, _LONGEST_LINE, _LONGEST_HEADER_LINE = 1 << 21, 1 << 27, 1 << 24
-_RAW_BYTES = re.compile(r"[\udc80-\udcff]+")
-_UNPACKERS: dict[bytes, Callable[[BinaryIO], Any]] = {b"\x1f\x8b": gzip.open, b"BZh": bz2.open, b"\xfd7zXZ": lzma.open}
+
+_CHUNK = 2 * 2**20
+_LONGEST_LINE = 128 * 2**20
+_LONGEST_HEADER_LINE = 16 * 2**20
+# So much of standard input is kept, to be read again. bzip2 needs a whole block of 900 kB to give its first byte.
+_KEPT_OF_A_PIPE = 4 * 2**20
+
 # The SAM specification fixes the first bytes of every bgzip block, and the empty block that ends a file.
-_BGZIP_START, _BGZIP_TAG = b"\x1f\x8b\x08\x04", b"BC"
+_BGZIP_START = b"\x1f\x8b\x08\x04"
+_BGZIP_TAG = b"BC"
 _BGZIP_END = bytes.fromhex("1f8b08040000000000ff0600424302001b0003000000000000000000")
+_MARK_SIZE = len(_BGZIP_END)
 
 
-def cut_short(place: Path | str, evidence: str) -> ValueError:
-    return ValueError(f"{place}: the file is cut short or damaged ({evidence}). Copy or make it again.")
+class LineBatch(NamedTuple):
+    lines: list[str]
+    is_ended: bool
+    """Whether the last of the lines had a line end."""
 
 
 def size_of(path: Path) -> int:
-    """The size of an ordinary file. Anything else is refused, but for standard input."""
+    """The size of an ordinary file, or 0 for standard input. Anything else is refused."""
     if path is STANDARD_INPUT:
         return 0
     try:
@@ -39,7 +41,7 @@ def size_of(path: Path) -> int:
     except FileNotFoundError:
         raise ValueError(f"{path}: there is no such file on this computer. Check the name and the folder.") from None
     except OSError as error:
-        raise ValueError(f"{path}: the file cannot be read ({error.strerror}).") from None
+        raise _unreadable(path, error) from None
     if not stat.S_ISREG(status.st_mode):
         raise ValueError(
             f"{path}: this is a folder, a pipe or a device. Name an ordinary file, or pipe a VCF to `jaxsfs vcf -`."
@@ -48,55 +50,93 @@ def size_of(path: Path) -> int:
 
 
 @contextmanager
-def open_whole(path: Path) -> Iterator[BinaryIO]:
-    """The file's own bytes. Unbuffered, so that its position is also that of whoever shares its descriptor."""
+def open_stream(path: Path) -> Iterator[BinaryIO]:
+    """The bytes of a file or of standard input, still compressed. The stream can go back to its start."""
     if path is STANDARD_INPUT:
         if sys.stdin is None or sys.stdin.isatty():
             raise ValueError("standard input: nothing is piped in. Write `bcftools view FILE | jaxsfs vcf - ...`.")
-        piped = Piped(sys.stdin.buffer)
-        start = _first_bytes(stream := cast(BinaryIO, piped))
-        yield stream
-        _check_end(path, start, piped.tail)
+        pipe = _RewindablePipe(sys.stdin.buffer)
+        yield cast(BinaryIO, pipe)
+        _require_end_of_bgzip(path, pipe.head, pipe.tail)
         return
+
     size = size_of(path)
-    try:
-        file = path.open("rb", buffering=0)
-    except OSError as error:
-        raise ValueError(f"{path}: the file cannot be read ({error.strerror}).") from None
-    with file:
-        end = os.pread(file.fileno(), len(_BGZIP_END), max(size - len(_BGZIP_END), 0))
-        _check_end(path, _first_bytes(file), end)
+    with ExitStack() as stack:
+        try:
+            # Unbuffered, so that its position shows the progress of htslib too, which shares the descriptor.
+            file = stack.enter_context(open_bytes(path, buffering=0))
+        except OSError as error:
+            raise _unreadable(path, error) from None
+        head = os.pread(file.fileno(), _MARK_SIZE, 0)
+        tail = os.pread(file.fileno(), _MARK_SIZE, max(size - _MARK_SIZE, 0))
+        _require_end_of_bgzip(path, head, tail)
         yield file
 
 
-def _check_end(path: Path, start: bytes, end: bytes) -> None:
-    # A bgzip file that stops between two blocks is still valid gzip.
-    if start.startswith(_BGZIP_START) and start[12:14] == _BGZIP_TAG and not end.endswith(_BGZIP_END):
+def _unreadable(path: Path, error: OSError) -> ValueError:
+    return ValueError(f"{path}: the file cannot be read ({error.strerror}).")
+
+
+def _require_end_of_bgzip(path: Path, head: bytes, tail: bytes) -> None:
+    """Refuse a bgzip file that stops between two blocks. It is still valid gzip, so unpacking would not show that."""
+    is_bgzip = head.startswith(_BGZIP_START) and head[12:14] == _BGZIP_TAG
+    if is_bgzip and not tail.endswith(_BGZIP_END):
         raise cut_short(path, "bgzip's end-of-file mark is missing")
 
 
-def unpacked_start(path: Path, file: BinaryIO, size: int = 16) -> bytes:
+class _RewindablePipe(io.RawIOBase):
+    """A pipe whose `head` is kept, so that the kind of file can be told. `tail` is the last bytes that were read."""
+
+    def __init__(self, stream: BinaryIO) -> None:
+        self._stream = stream
+        self._position = 0
+        self.head = stream.read(_KEPT_OF_A_PIPE)
+        self.tail = self.head[-_MARK_SIZE:]
+
+    def readable(self) -> bool:
+        return True
+
+    def peek(self, size: int) -> bytes:
+        """What is next in the head. xopen tells the compression by this."""
+        return self.head[self._position : self._position + size]
+
+    def readinto(self, buffer: Any) -> int:
+        data = self.peek(len(buffer))
+        if not data:
+            data = self._stream.read(len(buffer))
+            self.tail = (self.tail + data[-_MARK_SIZE:])[-_MARK_SIZE:]
+        buffer[: len(data)] = data
+        self._position += len(data)
+        return len(data)
+
+    def tell(self) -> int:
+        return self._position
+
+    def seek(self, offset: int, whence: int = io.SEEK_SET) -> int:
+        """Go back to the start, which is possible only from within the head."""
+        if offset or whence != io.SEEK_SET or self._position > len(self.head):
+            raise ValueError("standard input: its start cannot be unpacked. Save it as a file, and name that.")
+        self._position = 0
+        return 0
+
+
+def unpacked_start(path: Path, file: BinaryIO, size: int) -> bytes:
     """The first bytes after unpacking. The file is left at its start."""
-    with _explaining_damage(path):
-        start = _unpack(file).read(size)
+    start = next(unpacked(path, file, size), b"")
     file.seek(0)
     return start
 
 
 def text_chunks(path: Path, file: BinaryIO) -> Iterator[str]:
     """The text in pieces that may end within a line, with every kind of line end as a line feed."""
-    utf16 = unpacked_start(path, file).startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE))
-    decoder = codecs.getincrementaldecoder("utf-16" if utf16 else "utf-8-sig")
-    decode = io.IncrementalNewlineDecoder(decoder("replace" if utf16 else "surrogateescape"), translate=True).decode
-    stream = _unpack(file)
-    with _explaining_damage(path):
-        while data := stream.read(_CHUNK):
-            yield _with_code_page(decode(data))
-    yield _with_code_page(decode(b"", final=True))
+    line_ends = io.IncrementalNewlineDecoder(None, translate=True)
+    for text in decoded(unpacked(path, file, _CHUNK)):
+        yield line_ends.decode(text)
+    yield line_ends.decode("", final=True)
 
 
-def line_batches(path: Path, file: BinaryIO) -> Iterator[tuple[list[str], bool]]:
-    """Lines, many at a time, and whether the last of them had a line end."""
+def line_batches(path: Path, file: BinaryIO) -> Iterator[LineBatch]:
+    """The lines of a file, many at a time."""
     unfinished = ""
     for chunk in text_chunks(path, file):
         if "\0" in chunk:
@@ -104,38 +144,22 @@ def line_batches(path: Path, file: BinaryIO) -> Iterator[tuple[list[str], bool]]
                 f"{path}: the file holds binary data, so it is damaged or of another kind. "
                 "Text may be compressed with gzip or bgzip; unpack any other archive."
             )
-        *lines, unfinished = (unfinished + chunk).split("\n")
-        if len(unfinished) > (longest := _LONGEST_HEADER_LINE if unfinished.startswith("##") else _LONGEST_LINE):
+        lines = (unfinished + chunk).split("\n")
+        unfinished = lines.pop()
+        longest = _LONGEST_HEADER_LINE if unfinished.startswith("##") else _LONGEST_LINE
+        if len(unfinished) > longest:
             raise ValueError(f"{path}: a line is over {longest:,} characters long. Check that this is the file.")
-        yield lines, True
-    # DOS programs end text with Ctrl-Z.
-    if unfinished := unfinished.removesuffix("\x1a"):
-        yield [unfinished], False
+        yield LineBatch(lines, is_ended=True)
+    unfinished = unfinished.removesuffix(END_OF_DOS_TEXT)
+    if unfinished:
+        yield LineBatch([unfinished], is_ended=False)
 
 
-def _with_code_page(text: str) -> str:
-    """Read bytes that are not UTF-8 as Windows does, so that names match those in the user's other files."""
-    if text.isascii():
-        return text
-    return _RAW_BYTES.sub(lambda raw: raw[0].encode(errors="surrogateescape").decode("cp1252", "replace"), text)
+def stream_lines(path: Path, file: BinaryIO) -> Iterator[str]:
+    """The lines of a file, one at a time."""
+    for batch in line_batches(path, file):
+        yield from batch.lines
 
 
-def _first_bytes(file: BinaryIO) -> bytes:
-    start = file.read(16)
-    file.seek(0)
-    return start
-
-
-def _unpack(file: BinaryIO) -> BinaryIO:
-    start = _first_bytes(file)
-    return next((unpack(file) for magic, unpack in _UNPACKERS.items() if start.startswith(magic)), file)
-
-
-@contextmanager
-def _explaining_damage(path: Path) -> Iterator[None]:
-    try:
-        yield
-    except EOFError:
-        raise cut_short(path, "the compressed data stop before their end") from None
-    except (OSError, zlib.error, lzma.LZMAError) as error:
-        raise cut_short(path, str(error)) from None
+def no_temporary_file(error: OSError) -> ValueError:
+    return ValueError(f"A temporary file cannot be written ({error}). Set TMPDIR to another folder.")

@@ -4,7 +4,7 @@ import pytest
 from vcfs import FAULTS, counts_in, record, save, text_of
 
 from jaxsfs import Spectrum
-from jaxsfs.io.vcf import _annotation, _gff
+from jaxsfs.io.vcf import _annotation
 
 # Forward, after one odd base: ATG GC|T CTG TTT. Reverse, read from the end: GG|A TGG CAT.
 GENOME = "CATGGCgtagTCTGTTT" + "AA" + "ATGCCATctacCC"
@@ -83,9 +83,9 @@ def test_files_of_another_assembly_or_with_faults_are_refused(command, genes, ge
     assert fault in command.refusal(snps(range(1, 33)), OPTIONS)
 
 
-@pytest.mark.parametrize(("module", "limit"), [(_gff, "_MOST_SEGMENTS"), (_annotation, "_MOST_CODING_BASES")])
-def test_an_annotation_past_a_limit_is_refused(command, monkeypatch, module, limit):
-    monkeypatch.setattr(module, limit, 3)
+@pytest.mark.parametrize("limit", ["_MOST_SEGMENTS", "_MOST_CODING_BASES"])
+def test_an_annotation_past_a_limit_is_refused(command, monkeypatch, limit):
+    monkeypatch.setattr(_annotation, limit, 3)
     assert "Keep one transcript of each gene" in command.refusal(snps([2]), OPTIONS)
 
 

@@ -8,7 +8,7 @@ from scipy import stats
 from vcfs import BLOCKS, record, replicates_in, save, text_of
 
 from jaxsfs import Spectrum
-from jaxsfs.io._replicate_marks import digest, marked_digest
+from jaxsfs.io._fs import digest, marked_digest
 from jaxsfs.io.vcf import _blocks, _resampling
 
 pytestmark = pytest.mark.filterwarnings("ignore:.*no sites above")
@@ -72,14 +72,14 @@ def test_the_order_of_the_records_does_not_change_the_replicates(command):
     np.testing.assert_allclose(*runs)
 
 
-@pytest.mark.parametrize("landmarks", [500, 10_000])
-def test_chromosomes_of_unequal_length_add_nothing_to_the_noise(command, monkeypatch, landmarks):
-    monkeypatch.setattr(_blocks, "_MOST_LANDMARKS", landmarks)
+@pytest.mark.parametrize("sampled_sites", [500, 10_000])
+def test_chromosomes_of_unequal_length_add_nothing_to_the_noise(command, monkeypatch, sampled_sites):
+    monkeypatch.setattr(_blocks, "_MOST_SAMPLED_SITES", sampled_sites)
     records = scattered(np.linspace(20_000, 140_000, 40), 1000)
     command.report(text_of(*records))
     assert totals().mean() == pytest.approx(len(records), rel=0.01)
     # Drawn as if they were alike, the chromosomes would give four times this.
-    assert 0.7 < totals().std() / np.sqrt(len(records)) < (1.5 if landmarks > len(records) else 2.5)
+    assert 0.7 < totals().std() / np.sqrt(len(records)) < (1.5 if sampled_sites > len(records) else 2.5)
 
 
 def test_few_blocks_give_the_variance_that_students_t_calls_for(command):

@@ -8,7 +8,7 @@ import pytest
 from vcfs import BLOCKS, PLAIN, projected, record, replicates_in, save, text_of
 
 from jaxsfs import Spectrum
-from jaxsfs.io.vcf import _calls, _size, _spectra, _tally
+from jaxsfs.io.vcf import _calls, _resampling, _spectra, _tally
 
 BOTH = "--populations p --population X --population Y"
 
@@ -94,7 +94,7 @@ def test_a_table_past_the_limit_is_refused_at_once_with_a_projection_that_fits(c
     assert "8,120,601 entries, but may have 2,000,000. Use --project 124,124,124." in message
     message = command.refusal(text, f"{BOTH} --population Z --project 10,100,200 --bootstraps 1000")
     assert "Lower --bootstraps, or use --project 10,46,46." in message
-    monkeypatch.setattr(_size, "MOST_BLOCK_ENTRIES", 150)
+    monkeypatch.setattr(_resampling, "MOST_BLOCK_ENTRIES", 150)
     # Three blocks of 7 x 7 entries fit in 150.
     assert "Raise --block-size, or use --project 6,6." in command.refusal(
         text, f"{BOTH} --project 9 --bootstraps 2 --block-size 1"

@@ -78,7 +78,7 @@ def test_a_call_without_reads_is_missing_unless_told_otherwise(command, mode):
 def test_without_ancestral_alleles_only_a_folded_spectrum_is_made(command, monkeypatch):
     text = PLAIN.replace("AA", "XX")
     assert "--fold" in command.refusal(text)
-    monkeypatch.setattr(_sites, "_PATIENCE", 2)
+    monkeypatch.setattr(_sites, "_SNPS_TO_WAIT_FOR_AA", 2)
     assert "first 2 SNPs" in command.refusal(text)
     assert command.counts(text, "--fold") == [0, 1, 1, 1, 0, 0, 0]
     assert Spectrum.read("out.fs").folded

@@ -126,3 +126,20 @@ def test_control_characters_in_any_name_are_shown_as_escapes(command):
     shown = command.printed + command.errors
     assert shown.replace("\n", "").isprintable()
     assert all(escape in shown for escape in (r"\x1b]0;in.vcf", r"\x07c", r"\x9b1m", r"\x1bout"))
+
+
+@pytest.mark.parametrize("vcf_encoding", ["utf-8", "cp1252", "utf-16", "utf-16-be"])
+@pytest.mark.parametrize("list_encoding", ["utf-8", "utf-8-sig", "cp1252", "utf-16-le"])
+def test_names_are_spelt_alike_however_each_file_is_saved(command, monkeypatch, vcf_encoding, list_encoding):
+    # The samples' names come several chunks after the start of the file.
+    monkeypatch.setattr(_streams, "_CHUNK", 50)
+    text = PLAIN.replace("\ta\tb", "\tÉ\tŠibenik").encode(vcf_encoding)
+    save("p", "É\tØst\nŠibenik\tØst\nc\tSüd\n".encode(list_encoding))
+    assert command.counts(text, "--populations p --population Øst") == [0, 2, 1, 0, 0]
+    assert command.printed.startswith("Øst: 2 samples")
+
+
+def test_a_letter_may_be_cut_by_the_end_of_a_chunk(command, monkeypatch):
+    text = PLAIN.replace("\ta\tb", "\t北京\tb").encode()
+    monkeypatch.setattr(_streams, "_CHUNK", text.index("北".encode()) + 1)
+    assert command.counts(text, ["--populations", save("p", "北京\nb\n")]) == [0, 2, 1, 0, 0]

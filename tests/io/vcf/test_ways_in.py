@@ -10,7 +10,7 @@ import pytest
 from vcfs import PLAIN, PLAIN_COUNTS, converted, projected, record, save, text_of
 
 from jaxsfs import Spectrum
-from jaxsfs.io.vcf import _piped
+from jaxsfs.io.vcf import _streams
 
 CALLS = ["0/1 0/0 0/0", "0/1 0/0 1/1", "0/0 0/0 1/1", "1/1 1/1 0/.", "0/0 0/0 0/1", "0/1 0/0 ./."]
 WITH_OUTGROUP = text_of(*(record(at, calls, "AA=T") for at, calls in enumerate(CALLS, start=1)))
@@ -87,7 +87,7 @@ def test_a_bad_outgroup_or_count_is_refused(command, text, options, fault):
 
 @pytest.fixture
 def pipe(monkeypatch):
-    monkeypatch.setattr(_piped, "_HEAD", 1 << 18)
+    monkeypatch.setattr(_streams, "_KEPT_OF_A_PIPE", 1 << 18)
     return lambda content: monkeypatch.setattr(sys, "stdin", io.TextIOWrapper(io.BytesIO(content)))
 
 
