@@ -13,10 +13,12 @@ from ._history import LONGEST_HISTORY, SIZES, History, Timeline
 from ._values import Scalar, known, require_choice, require_scalar, require_theta, require_x64, whole_number
 from .dfe._distribution import Distribution
 from .dfe._fixation import Dominance, dominance_at
-from .engines import _neutral as neutral
-from .engines._schedule import Layout
+from .engines._choice import FixedLevel, one_population, several_populations
+from .engines._entries import Outline
 
-_ROUNDING_ALLOWED = {"default": 2e-2, "high": 1e-4}
+_METHODS = ("auto", "pde", "moments")
+_ACCURACIES = ("default", "high")
+# The weights of the alleles that were present when the first epoch began, and of those that arose since.
 _ALLELES = {"all": (1.0, 1.0), "old": (1.0, 0.0), "new": (0.0, 1.0)}
 
 
@@ -67,15 +69,20 @@ def expected_sfs(
     """
     require_x64()
     require_theta(theta)
-    h = _check_selection(S, h)
+    h = _checked_dominance(S, h)
     weights = allele_weights(alleles)
-    require_choice("method", method, ("auto", "pde", "moments"))
-    require_choice("accuracy", accuracy, _ROUNDING_ALLOWED)
+    require_choice("method", method, _METHODS)
+    require_choice("accuracy", accuracy, _ACCURACIES)
+
     if isinstance(history, Demography):
-        (name, n), *others = samples = checked_samples(history, n)
-        if others or (alone := lone_history(history, name)) is None:
-            return _joint_sfs(history, dict(samples), theta, S, h, alleles, method, accuracy)
-        history = alone
+        samples = dict(checked_samples(history, n))
+        first = next(iter(samples))
+        alone = lone_history(history, first) if len(samples) == 1 else None
+        if alone is None:
+            _require_options_for_several_populations(S, alleles, method)
+            spectrum, is_accepted = several_populations(history, samples, S, h, accuracy, fixed=None)
+            return _finish(spectrum, theta, is_accepted)
+        history, n = alone, samples[first]
     elif not isinstance(history, History):
         raise ValueError(
             f"history must be a History, such as History([Epoch(0.1, 2.0)]), or a Demography, not {history!r}."
@@ -84,35 +91,32 @@ def expected_sfs(
         raise ValueError(
             f"A History is of one population, so n is one number, not {n!r}. For named populations use a Demography."
         )
-    n = sample_size(n)
 
-    timeline, in_range = checked_timeline(history)
-    layout = Layout.of(history, n, weights)
-    if S is None and method != "pde":
-        spectrum, rounding = neutral.spectrum(timeline, n, *weights, layout.exponential)
-        accepted = rounding <= _ROUNDING_ALLOWED[accuracy]
-    else:
-        # Only now, so that neutral work never loads them.
-        from .engines import _ladder as ladder
-        from .engines import _mixture as mixture
-
-        engine: Any = mixture if isinstance(S, Distribution) else ladder
-        spectrum, accepted = engine.spectrum(timeline, 0.0 if S is None else S, h, layout, method, accuracy)
-    if known(accepted) == np.False_:
+    outline = Outline.of(history, sample_size(n), weights)
+    timeline, is_in_range = _checked_timeline(history)
+    spectrum, is_accepted = one_population(timeline, outline, S, h, method, accuracy, fixed=None)
+    if known(is_accepted) == np.False_:
         raise ValueError(_refusal(S, method, accuracy))
-    return finish(spectrum, theta, in_range, accepted)
+    return _finish(spectrum, theta, is_in_range, is_accepted)
 
 
-def _joint_sfs(
-    demography: Demography,
-    samples: dict[str, int],
-    theta: Scalar,
-    S: Any,
-    h: Any,
-    alleles: str,
-    method: str,
-    accuracy: str,
-) -> Array:
+def spectrum_at(history: History | Demography, n: Any, S: Any, h: Dominance, fixed: FixedLevel) -> Array:
+    """The spectrum at θ = 1 as a fit needs it: as from `expected_sfs`, but at a fixed level where that saves a solve.
+
+    That is so for a distribution of S, and for a neutral joint spectrum, whose entries may round to just under 0. The
+    other engines estimate their error as they solve, and so are refined as usual.
+    """
+    if isinstance(history, Demography) and S is None:
+        spectrum, _ = several_populations(history, n, S, h, "default", fixed)
+        return spectrum
+    if isinstance(history, History) and isinstance(S, Distribution):
+        timeline, is_in_range = _checked_timeline(history)
+        spectrum, is_accepted = one_population(timeline, Outline.of(history, n), S, h, "auto", "default", fixed)
+        return _finish(spectrum, 1.0, is_in_range, is_accepted)
+    return expected_sfs(history, n, S=S, h=h)
+
+
+def _require_options_for_several_populations(S: Any, alleles: str, method: str) -> None:
     if isinstance(S, Distribution) or callable(S):
         kind = "A distribution of S" if isinstance(S, Distribution) else "An S that changes with time"
         raise ValueError(
@@ -122,15 +126,10 @@ def _joint_sfs(
         raise ValueError(f'alleles={alleles!r} is for one population. With several, use alleles="all".')
     if method == "pde":
         raise ValueError('method="pde" is for one population. With several, use method="auto".')
-    # Only now, so that work on one population never loads it.
-    from .engines.joint import checked_spectrum
-
-    spectrum, accepted = checked_spectrum(demography, samples, S, h, accuracy)
-    return finish(spectrum, theta, accepted)
 
 
-def _check_selection(S: Any, h: Dominance) -> Any:
-    """Check both, and give h as a number unless S is a distribution."""
+def _checked_dominance(S: Any, h: Dominance) -> Any:
+    """Check S and h, and give h as a number unless S is a distribution."""
     if isinstance(S, type):
         raise ValueError(f"S is the class {S.__name__}. Give it parameters, as in dfe.Gamma(shape=0.2, scale=500.0).")
     if not (S is None or callable(S) or isinstance(S, Distribution)):
@@ -145,16 +144,16 @@ def _check_selection(S: Any, h: Dominance) -> Any:
     return h
 
 
-def checked_timeline(history: History) -> tuple[Timeline, Array]:
-    """The timeline and whether it is in range. Where that is known to be false, an error."""
-    timeline, in_range = _timeline(history)
-    if known(in_range) == np.False_:
+def _checked_timeline(history: History) -> tuple[Timeline, Array]:
+    """The history's timeline, and whether it is in range. Where that is known to be false, a ValueError."""
+    timeline, is_in_range = _timeline(history)
+    if known(is_in_range) == np.False_:
         raise ValueError(
             f"The history is outside jaxsfs's range: sizes from {SIZES[0]:g} to {SIZES[1]:g}, and "
             f"durations of 0 or more that sum to at most {LONGEST_HISTORY:g}. Sizes are relative to N0 and "
             "durations are in 2·N0 generations, not in individuals and years."
         )
-    return timeline, in_range
+    return timeline, is_in_range
 
 
 def sample_size(n: int) -> int:
@@ -176,14 +175,17 @@ def _timeline(history: History) -> tuple[Timeline, Array]:
 
 
 @jax.jit
-def finish(spectrum: Array, theta: Scalar, *trusted: Any) -> Array:
+def _finish(spectrum: Array, theta: Scalar, *verdicts: Any) -> Array:
+    """Scale a spectrum by θ, and make it NaN unless every verdict is true."""
     # Entries far below the error floor can round to just under zero.
     spectrum = jnp.where(spectrum < 0, 0.0, spectrum)
+    is_trusted = jnp.array(verdicts).all() & (jnp.asarray(theta) >= 0)
     # A product, unlike a choice, makes the derivatives NaN too.
-    return theta * spectrum * jnp.where(jnp.array(trusted).all() & (jnp.asarray(theta) >= 0), 1.0, jnp.nan)
+    return theta * spectrum * jnp.where(is_trusted, 1.0, jnp.nan)
 
 
 def _refusal(S: object, method: str, accuracy: str) -> str:
+    """What to tell the user when no level of one population's engine is accepted."""
     if S is None and method != "pde":
         return 'The moments lose their precision in so large a sample from so large a population. Use method="pde".'
     if method == "moments":

@@ -17,7 +17,5 @@ _SMALL = {
     "xla_cpu_enable_concurrency_optimized_scheduler": False,
 }
 IN_LANES: dict[str, Any] = _SMALL if _IS_KNOWN else {}
-# The mark that XLA itself gives a loop that touches under a kilobyte, so that it is compiled as one kernel.
-ONE_KERNEL: dict[str, str] = {"xla_cpu_small_call": "true", "inlineable": "false"} if _IS_KNOWN else {}
 # For a small program that runs only a few times, and so takes longer to optimise than to run.
 UNOPTIMISED: dict[str, Any] = {"xla_backend_optimization_level": 0}

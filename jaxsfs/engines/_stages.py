@@ -1,151 +1,167 @@
-"""Each method of time stepping as a list of implicit stages, all of one form, so that one loop can run them.
+"""A history as a list of implicit stages, all of one form, so that one loop can step a whole table of S.
 
-For the system P y′ = A y + P f, a stage reads `known` from one of a few registers, solves
+For the system P y′ = A y + P f, a stage reads a vector `known` from one of a few registers, and solves
 
-    (mass·P − h A) y = P (mass·known + h f),
+    (inertia·P − length·A) y = P (inertia·known + length·f).
 
-and makes each register a sum of itself, y and `known`. Between epochs, the first register holds the solution.
+It then makes each register a weighted sum of itself, y and `known`. Between epochs, register 0 holds the solution.
+
+Three methods are written in this form: the ancestral equilibrium, Runge–Kutta steps for an epoch whose size changes,
+and a series for the matrix exponential of a constant epoch. They differ only in data, so XLA compiles the loop's
+kernels once, however many epochs there are. `_stage_loop` runs them.
 """
 
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cache
-from itertools import chain
 from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.polynomial import chebyshev
 
-# The implicit half of Kennedy and Carpenter's (2003) ARK5(4)8L[2]SA: order 5, L-stable and stiffly accurate, with
-# every stage inside the step. Its first stage is explicit, and these are the rows of the others.
-DIAGONAL = 0.205
-_ROWS = (
-    (0.205,),
-    (0.1025, -0.047570415551619845),
-    (0.07389944079200692, 0.0, -0.08074895409950329),
-    (0.299218118308015, 0.0, 2.4638206661140414, -2.0480387844220567),
-    (0.14689238442881303, 0.0, 0.11740332879881549, -0.221701968002454, -0.007593745225174481),
-    (0.17845729560319554, 0.0, 1.0197467452199207, -0.22154535039396367, -0.03612491620526532, -0.5455337742259782),
-    (-0.09554858675139874, 0.0, 0.0, 2.3386928037652464, -0.14043175608247527, -2.070587707956559, 0.7628752470251866),
-)
-_EMBEDDED_ERROR = (
-    *(0.004028378053609991, 0.0, 0.0, -0.0684700762345285, 0.019716427003038328),
-    *(0.07364888848796758, -0.016690375399811663, -0.01223324191027586),
-)
-TIMES = np.array([0.0, 0.41, 0.25992958444838016, 0.19815048669250362, 0.92, 0.24, 0.6, 1.0])
-# A row for each implicit stage, and a last one for the step's error. Measured against converged solutions, the
-# embedded estimate reads up to ten times too low.
-WEIGHTS = np.array([np.pad(row, (0, len(TIMES) - len(row))) for row in (*_ROWS, 10 * np.array(_EMBEDDED_ERROR))])
+from ._time_steps import DIAGONAL, STAGE_TIMES, STAGE_WEIGHTS
 
-# An epoch begins with a backward Euler step, of this share of the others. That gives the slope at its start, which
-# every later step has from the one before. So no stage multiplies by a matrix, whose rates reach 1e16.
-_OPENING = 1e-4
+# An epoch's steps open with a backward Euler step, of this share of the others' length. That gives the slope at its
+# start, which every later step has from the one before. So no stage has to multiply by a matrix.
+_OPENING_SHARE = 1e-4
+# The series' resolvent has a length of this over the degree, as a share of the epoch.
+_RESOLVENT_LENGTH = 1.6
 
 
-class Stage(NamedTuple):
-    """`update` has a row for each register that matters: the weights of itself, of y and of `known`.
+class RegisterUpdate(NamedTuple):
+    """The weights in a register's new value."""
 
-    `length` is h, and `time` is where A is taken, each as a share of the epoch. If a stage `ends_a_step`, the step's
-    error is the last register plus `LAST_ERROR_WEIGHT` times y − `known`.
-    """
+    of_itself: float = 0.0
+    of_y: float = 0.0
+    of_known: float = 0.0
 
-    slot: int
-    update: tuple[tuple[float, float, float], ...]
+
+_UNCHANGED = RegisterUpdate(of_itself=1.0)
+_BECOMES_Y = RegisterUpdate(of_y=1.0)
+
+
+class ImplicitStage(NamedTuple):
+    """One solve. `length`, and the `time` at which A is taken, are shares of the epoch."""
+
+    reads: int
+    """The register that holds `known`."""
+    updates: tuple[RegisterUpdate, ...]
+    """For the first registers. The others become 0."""
     length: float
     time: float = 0.0
-    mass: float = 1.0
-    ends_a_step: bool = False
+    inertia: float = 1.0
 
 
-@dataclass(frozen=True, eq=False)
-class Program:
-    """The distinct ways in which stages use the registers, and which way each stage takes."""
-
-    slots: np.ndarray
-    updates: np.ndarray
-    ends: np.ndarray
-    kinds: np.ndarray
-
-    @property
-    def has_steps(self) -> bool:
-        """Whether any epoch is taken in time steps, where each stage may have a matrix of its own."""
-        return bool(self.ends.any())
-
-    @staticmethod
-    def of(epochs: Sequence[Sequence[Stage]]) -> "Program":
-        found: dict[tuple[Any, ...], int] = {}
-        kinds = [found.setdefault((own.slot, own.update, own.ends_a_step), len(found)) for own in chain(*epochs)]
-        slots, updates, ends = zip(*found, strict=True)
-        registers = max(map(len, updates))
-        # A last kind does nothing. An index past the end reads as that one.
-        table = [*(np.pad(rows, ((0, registers - len(rows)), (0, 0))) for rows in updates), [[1, 0, 0]] * registers]
-        return Program(
-            np.array([*slots, 0]),
-            np.array(table).swapaxes(1, 2),
-            np.array([*ends, 0.0]),
-            np.array([*kinds, len(found)]),
-        )
-
-
-_BECOMES_Y = (0.0, 1.0, 0.0)
-EQUILIBRIUM = Stage(0, (_BECOMES_Y,), length=1.0, mass=0.0)
-# A step from a true equilibrium goes nowhere, so how far this one goes counts as error. That shows a solve spoilt by a
-# pivot near 0, as the first moment's is where S (2h − 1) = 5. With a length of e, no round S spoils this one too.
-STAYING = Stage(0, ((1.0, 0.0, 0.0),), length=np.e, ends_a_step=True)
-LAST_ERROR_WEIGHT = WEIGHTS[-1, -1] / DIAGONAL
+EQUILIBRIUM = ImplicitStage(reads=0, updates=(_BECOMES_Y,), length=1.0, inertia=0.0)
 
 
 @cache
-def runge_kutta(steps: int, with_error: bool = False) -> tuple[Stage, ...]:
-    """An epoch in equal steps. Register j gathers what stage j of the step will read, and a last one its error."""
-    weights, step = WEIGHTS if with_error else WEIGHTS[:-1], 1 / (steps + _OPENING)
+def runge_kutta(steps: int) -> tuple[ImplicitStage, ...]:
+    """An epoch in equal steps of the method in `_time_steps`. Register j gathers what implicit stage j will read."""
+    step = 1 / (steps + _OPENING_SHARE)
+    opening = _OPENING_SHARE * step
+    stages = [ImplicitStage(reads=0, updates=_starting_a_step(_OPENING_SHARE), length=opening, time=opening)]
 
-    def adding_slope(column: int, diagonal: float) -> tuple[tuple[float, float, float], ...]:
-        """The slope is (y − known) / diagonal. The first of a step also starts each stage's sum afresh, from y."""
-        return tuple(
-            (float(column > 0), own + (column == 0 and j < len(_ROWS)), -own)
-            for j, own in enumerate((weights[:, column] / diagonal).tolist())
-        )
+    implicit_stages = len(STAGE_WEIGHTS)
+    for done in range(steps):
+        for register in range(implicit_stages):
+            if register < implicit_stages - 1:
+                updates = _adding_a_slope(stage=register + 1)
+            elif done < steps - 1:
+                # A step's last stage is its result, and that stage's slope is the next step's first.
+                updates = _starting_a_step(DIAGONAL)
+            else:
+                updates = (_BECOMES_Y,)
+            time = (_OPENING_SHARE + done + STAGE_TIMES[register + 1]) * step
+            stages.append(ImplicitStage(register, updates, length=DIAGONAL * step, time=time))
+    return tuple(stages)
 
-    stages = [Stage(0, adding_slope(0, _OPENING), _OPENING * step, _OPENING * step)]
-    updates = [adding_slope(column % len(_ROWS), DIAGONAL) for column in range(1, len(TIMES))]
-    for begun in (_OPENING + np.arange(steps)).tolist():
-        stages += (
-            Stage(j, update, DIAGONAL * step, (begun + time) * step, ends_a_step=time == 1)
-            for j, (update, time) in enumerate(zip(updates, TIMES[1:].tolist(), strict=True))
-        )
-    return *stages[:-1], stages[-1]._replace(update=(_BECOMES_Y,))
+
+def _starting_a_step(diagonal: float) -> tuple[RegisterUpdate, ...]:
+    """Start each stage's sum afresh, as y plus its weight of the slope (y − known) / diagonal."""
+    weights = STAGE_WEIGHTS[:, 0] / diagonal
+    return tuple(RegisterUpdate(of_y=weight + 1, of_known=-weight) for weight in weights)
+
+
+def _adding_a_slope(stage: int) -> tuple[RegisterUpdate, ...]:
+    """Add to each later stage's sum its weight of this stage's slope, (y − known) / γ."""
+    weights = STAGE_WEIGHTS[:, stage] / DIAGONAL
+    return tuple(RegisterUpdate(of_itself=1.0, of_y=weight, of_known=-weight) for weight in weights)
 
 
 @cache
-def series(degree: int) -> tuple[Stage, ...]:
-    """A constant epoch, in `degree` solves with one matrix. The registers hold the sum and the last two terms."""
+def series(degree: int) -> tuple[ImplicitStage, ...]:
+    """A constant epoch in `degree` solves with one matrix, as a Chebyshev series in W = 2 (1 − γA)⁻¹ − 1.
+
+    A stage that reads `known` gives W·known = 2y − known. Register 0 holds the sum, and registers 1 and 2 take turns to
+    hold the last two terms of the recurrence T_(k+1) = 2 W T_k − T_(k−1).
+    """
     gamma, coefficients = _exponential_series(degree)
-    # A term joins the sum when it is read. The last never is, so it joins as what it is made of.
-    last, on_reading = (
-        coefficients[-1],
-        (coefficients[:-1] + coefficients[-1] * np.pad([-1, -2], (degree - 2, 0))).tolist(),
-    )
-    stages = [Stage(0, ((0.0, 0.0, on_reading[0]), (0.0, 0.0, 1.0), (0.0, 2.0, -1.0)), gamma)]
+    # A term joins the sum when it is read. The last one never is, so it joins as what it is made of:
+    # T_last = 4y − 2 T_(last−1) − T_(last−2).
+    on_reading = coefficients[:-1].copy()
+    on_reading[-1] -= 2 * coefficients[-1]
+    on_reading[-2] -= coefficients[-1]
+
+    zeroth_term = RegisterUpdate(of_known=1.0)
+    first_term = RegisterUpdate(of_y=2.0, of_known=-1.0)
+    updates = RegisterUpdate(of_known=on_reading[0]), zeroth_term, first_term
+    stages = [ImplicitStage(reads=0, updates=updates, length=gamma)]
+
+    next_term = RegisterUpdate(of_itself=-1.0, of_y=4.0, of_known=-2.0)
     for term in range(1, degree):
-        total, kept, following = (
-            (1.0, 4 * last * (term == degree - 1), on_reading[term]),
-            (1.0, 0.0, 0.0),
-            (-1.0, 4.0, -2.0),
-        )
-        stages.append(
-            Stage(2, (total, following, kept), gamma) if term % 2 else Stage(1, (total, kept, following), gamma)
-        )
+        total = RegisterUpdate(of_itself=1.0, of_known=on_reading[term])
+        if term == degree - 1:
+            total = total._replace(of_y=4 * coefficients[-1])
+        if term % 2:
+            stages.append(ImplicitStage(reads=2, updates=(total, next_term, _UNCHANGED), length=gamma))
+        else:
+            stages.append(ImplicitStage(reads=1, updates=(total, _UNCHANGED, next_term), length=gamma))
     return tuple(stages)
 
 
 def _exponential_series(degree: int) -> tuple[float, np.ndarray]:
-    """γ, and exp(z) for z ≤ 0 as a Chebyshev series in w = 2 / (1 − γz) − 1."""
-    gamma = 1.6 / degree
+    """γ, and the coefficients of exp(z) for z ≤ 0 as a Chebyshev series in w = 2 / (1 − γz) − 1."""
+    gamma = _RESOLVENT_LENGTH / degree
     w = chebyshev.chebpts1(20 * degree)
+    fitted = chebyshev.chebfit(w, np.exp((w - 1) / (w + 1) / gamma), degree)
+
+    # The least change makes it exact at z = −∞, and to second order at z = 0, for very long and very short epochs.
     basis = np.eye(degree + 1)
-    # It is exact at z = −∞, and to second order at z = 0, so that very long and very short epochs are.
-    rows = [chebyshev.chebval(-1, basis), *(chebyshev.chebval(1, chebyshev.chebder(basis, k)) for k in range(3))]
-    exact = [0, 1, 1 / (2 * gamma), (1 - 2 * gamma) / (2 * gamma) ** 2]
-    free = chebyshev.chebfit(w, np.exp((w - 1) / (w + 1) / gamma), degree)
-    return gamma, free + np.linalg.lstsq(np.array(rows), exact - np.array(rows) @ free)[0]
+    conditions = [chebyshev.chebval(-1, basis)]
+    for order in range(3):
+        conditions.append(chebyshev.chebval(1, chebyshev.chebder(basis, order)))
+    exact = np.array([0, 1, 1 / (2 * gamma), (1 - 2 * gamma) / (2 * gamma) ** 2])
+    correction = np.linalg.lstsq(np.array(conditions), exact - np.array(conditions) @ fitted)[0]
+    return gamma, fitted + correction
+
+
+@dataclass(frozen=True, eq=False)
+class StageProgram:
+    """A list of stages as the loop looks them up: the few distinct uses of the registers, and each stage's."""
+
+    kinds: np.ndarray
+    """For each stage, its row of `reads` and `updates`. An index past the end reads as a kind that does nothing."""
+    reads: np.ndarray
+    updates: np.ndarray
+    """With the axes (kind, weight, register)."""
+    has_time_steps: bool
+    """Whether any epoch takes Runge–Kutta steps, in which each stage has a matrix of its own."""
+
+    @staticmethod
+    def of(stages: Sequence[ImplicitStage]) -> "StageProgram":
+        registers = max(len(stage.updates) for stage in stages)
+        idle = ImplicitStage(reads=0, updates=(_UNCHANGED,) * registers, length=0.0)
+
+        kind_of_use: dict[tuple[Any, ...], int] = {}
+        kinds = []
+        for stage in (*stages, idle):
+            use = stage.reads, stage.updates
+            kinds.append(kind_of_use.setdefault(use, len(kind_of_use)))
+
+        reads, updates = [], []
+        for register, weights in kind_of_use:
+            reads.append(register)
+            updates.append(np.pad(weights, ((0, registers - len(weights)), (0, 0))).T)
+        has_time_steps = any(stage.time > 0 for stage in stages)
+        return StageProgram(np.array(kinds), np.array(reads), np.array(updates), has_time_steps)

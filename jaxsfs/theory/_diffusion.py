@@ -14,14 +14,16 @@ from scipy.special import expit
 from .._expected import allele_weights
 from .._values import Scalar, known, nan_unless, require_choice, require_scalar, require_theta, require_x64, tabulate
 from ..engines._grid import Grid
-from ..engines._ladder import LINES
 from ..engines._pde import Lines
+from ..engines._refinement import Refinement
+from ..engines._selected import BY_LINES
+from ..engines._stepper import Schedule, advance, settle
+from ..engines._time_steps import stage_times
 from ._coefficients import Coefficient, Coefficients
 from ._initial import project
 from ._scale import LogScale, log_scale
 from ._size import Size, SizeCurve, intervals
 from ._solution import DiffusionSolution, frequencies, pointwise_error
-from ._stepping import Schedule, advance, settle, stage_times
 
 _SCALE_TOLERANCE = 1e-4
 # A solve moves to a finer grid unless its error is small for all of these logits.
@@ -157,7 +159,7 @@ class Diffusion:
         """
         require_x64()
         require_theta(theta)
-        require_choice("accuracy", accuracy, LINES)
+        require_choice("accuracy", accuracy, BY_LINES)
         old, new = allele_weights(alleles)
         times = jnp.asarray(times, dtype=float)
         if not times.size:
@@ -167,61 +169,70 @@ class Diffusion:
         coefficients = Coefficients(self.a, self.b)
         trust *= coefficients.check(jnp.append(stage_times(durations, 4)[..., 0], jnp.array([0.0, times.max()])))
 
-        coarse, fine = LINES[accuracy]
-        # Where values are hidden there is no telling whether the coarse grid would do.
+        resolutions: Any = BY_LINES[accuracy]
+        finest = resolutions[-1]
         is_traced = known(trust) is None
-        for engine, tolerance in (fine,) if is_traced else (coarse, fine):
-            start, influx, unit = _start(engine, coefficients, theta, initial)
-            states = _march(engine, coefficients, durations, old * start, new * influx, is_traced)[outputs]
-            if known(_worst_error(engine.grid, states) <= tolerance):
-                break
-        return DiffusionSolution(times, engine, states, fine.tolerance, unit * trust)
+        # Where values are hidden there is no telling whether a coarser grid would do.
+        first_level = len(resolutions) - 1 if is_traced else 0
+
+        refinement: Refinement[DiffusionSolution] = Refinement(range(first_level, len(resolutions)))
+        for level in refinement:
+            lines, steps, tolerance = resolutions[level]
+            start, influx, unit = _start(lines, coefficients, theta, initial)
+            states = _states(lines, steps, coefficients, durations, old * start, new * influx, is_traced)[outputs]
+            solution = DiffusionSolution(times, lines, states, finest.tolerance, unit * trust)
+            refinement.offer(solution, bool(known(_worst_error(lines.grid, states) <= tolerance)))
+        return refinement.answer
 
 
-def _start(engine: Lines, coefficients: Coefficients, theta: Any, initial: Any) -> tuple[Array, Any, Any]:
+def _start(lines: Lines, coefficients: Coefficients, theta: Any, initial: Any) -> tuple[Array, Any, Any]:
     """The state at time 0 and the influx, in a unit that keeps g of order one, and that unit."""
-    grid = engine.grid
     if initial is None:
-        return _settle(engine, *coefficients.size_and_S(expit(grid.nodes), 0.0)), 1.0, theta
-    state = project(initial, grid)
-    unit = lax.stop_gradient(theta + 2 * engine.sampling_matrix(2)[0] @ state[:, 0] + 1e-100)
+        size, S = coefficients.size_and_S(expit(lines.grid.nodes), 0.0)
+        return _settle(lines, size, S), 1.0, theta
+    state = project(initial, lines.grid)
+    heterozygosity = 2 * lines.sampling_matrix(2)[0] @ state[:, 0]
+    unit = lax.stop_gradient(theta + heterozygosity + 1e-100)
     return state / unit, theta / unit, unit
 
 
 @jax.jit(static_argnums=0)
-def _settle(engine: Lines, size: Array, S: Array) -> Array:
-    return settle(engine.operator(0.5), size, S)
+def _settle(lines: Lines, size: Array, S: Array) -> Array:
+    return settle(lines.operator(0.5), size, S)
 
 
-def _march(
-    engine: Lines, coefficients: Coefficients, durations: Array, start: Array, influx: Any, is_traced: bool
+def _states(
+    lines: Lines, steps: int, coefficients: Coefficients, durations: Array, start: Array, influx: Any, is_traced: bool
 ) -> Array:
-    """The state at the end of each span."""
+    """The state at the end of each span of time."""
 
-    def cross(state: Array, span: tuple[Array, Array]) -> tuple[Array, Array]:
+    def pass_span(state: Array, span: tuple[Array, Array]) -> tuple[Array, Array]:
         duration, times = span
-        size, S = coefficients.size_and_S(expit(engine.grid.nodes), times[..., None])
-        state = _advance(engine, state, duration, size, S, influx)
+        size, S = coefficients.size_and_S(expit(lines.grid.nodes), times[..., None])
+        state = _advance(lines, state, duration, size, S, influx)
         return state, state
 
-    spans = durations, stage_times(durations, engine.steps)
+    spans = durations, stage_times(durations, steps)
     if is_traced:
-        return lax.scan(cross, start, spans)[1]
+        return lax.scan(pass_span, start, spans)[1]
     # A scan would compile the user's functions in. This way new coefficients reuse the compiled steps.
-    states = [start]
+    state, states = start, []
     for span in zip(*spans, strict=True):
-        states.append(cross(states[-1], span)[0])
-    return jnp.stack(states[1:])
+        state, _ = pass_span(state, span)
+        states.append(state)
+    return jnp.stack(states)
 
 
 @jax.jit(static_argnums=0)
-def _advance(engine: Lines, state: Array, duration: Array, size: Array, S: Array, influx: Any) -> Array:
-    schedule = Schedule(jnp.full(engine.steps, duration / engine.steps), size, S)
-    in_range = (size > 0).all() & engine.is_worth_trying(jnp.abs(S).max(), size.max(), duration)
-    return advance(engine.operator(0.5), schedule, state, influx) * jnp.where(in_range, 1.0, jnp.nan)
+def _advance(lines: Lines, state: Array, duration: Array, size: Array, S: Array, influx: Any) -> Array:
+    steps = len(size)
+    schedule = Schedule(lengths=jnp.full(steps, duration / steps), sizes=size, S=S)
+    is_in_range = (size > 0).all() & lines.is_worth_trying(jnp.abs(S).max(), size.max(), duration)
+    return advance(lines.operator(0.5), schedule, state, influx) * jnp.where(is_in_range, 1.0, jnp.nan)
 
 
 @jax.jit(static_argnums=0)
 def _worst_error(grid: Grid, states: Array) -> Array:
+    """The largest error of g at the nodes that are watched, where no value counts as under a thousandth of neutral."""
     relative = pointwise_error(grid, states) / (jnp.abs(states[..., 0]) + 1e-3 * expit(-grid.nodes))
     return relative[:, np.abs(grid.nodes) < _WATCHED_LOGITS].max()

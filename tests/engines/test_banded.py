@@ -3,7 +3,7 @@ import numpy as np
 import pytest
 
 from jaxsfs.engines import _banded as banded
-from jaxsfs.engines._bands import Side, Terms
+from jaxsfs.engines._banded import MatrixSum, RightSide
 
 
 @pytest.mark.parametrize("reach", [1, 2, 5])
@@ -22,7 +22,6 @@ def test_solve_and_its_transpose_match_dense_algebra(reach):
 @pytest.mark.parametrize("factorise", [False, True])
 @pytest.mark.parametrize(("below", "above"), [(1, 2), (2, 1)])
 def test_a_stack_of_sums_is_solved_as_dense_algebra_solves_each(below, above, factorise):
-    # As large as any stack whose loops are marked as one kernel. Some of their arguments are constants.
     rng, size, lanes = np.random.default_rng(below), 340, 48
     parts = np.triu(np.tril(rng.normal(size=(3, size, size)), above), -below)
     parts[0], parts[1] = 20 * np.eye(size), np.triu(parts[1])
@@ -35,8 +34,8 @@ def test_a_stack_of_sums_is_solved_as_dense_algebra_solves_each(below, above, fa
 
     @jax.jit
     def solve(shares, columns, added):
-        terms = Terms(list(shares), [bands_of(own, below, above) for own in parts])
-        return banded.by_rows(terms, below, factorise)(Side(columns, bands_of(mass, 0, 1), added))
+        terms = MatrixSum(list(shares), [bands_of(own, below, above) for own in parts])
+        return banded.by_rows(terms, below, factorise)(RightSide(columns, bands_of(mass, 0, 1), added))
 
     expected = np.linalg.solve(np.tensordot(shares.T, parts, 1), (mass @ columns + added).T[..., None])[..., 0].T
     np.testing.assert_allclose(solve(shares, columns, added), expected, rtol=1e-9, atol=1e-13)

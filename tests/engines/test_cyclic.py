@@ -15,9 +15,9 @@ from jaxsfs import History, dfe, expected_sfs
 from jaxsfs._history import Timeline
 from jaxsfs.engines import _banded as banded
 from jaxsfs.engines import _cyclic as cyclic
-from jaxsfs.engines._bands import Side, Terms
-from jaxsfs.engines._schedule import Layout
-from jaxsfs.engines._spread import resolutions
+from jaxsfs.engines._banded import MatrixSum, RightSide
+from jaxsfs.engines._entries import Outline
+from jaxsfs.engines._table import TableEngine
 
 
 @pytest.fixture
@@ -67,10 +67,9 @@ def test_the_accelerators_form_transposes_as_dense_algebra_does(as_on_an_acceler
 
 @pytest.mark.parametrize(("signs", "h"), [((-1, 1), 0.3), ((-1,), 0.5)], ids=["a grid", "moments"])
 def test_both_forms_give_one_table_of_strengths_and_one_gradient(as_on_an_accelerator, signs, h):
-    resolution = resolutions(signs, h, layout := Layout(20, ()))[0]
-
     def table(nu):
-        return resolution.table(Timeline.of(History.step(nu, 0.2)), h, signs, layout)
+        engine = TableEngine.of(Timeline.of(History.step(nu, 0.2)), Outline(20, ()), signs, h, "default", is_kept=False)
+        return engine.table(0, engine.nodes[0].columns(signs), h)
 
     def both():
         return jax.jit(lambda nu: (table(nu), jax.grad(lambda nu: table(nu).sum())(nu)))(10.0)
@@ -91,8 +90,8 @@ def test_the_accelerators_form_keeps_wrights_equilibrium(as_on_an_accelerator):
 
 def test_the_steps_in_each_form_are_as_the_manual_says():
     def passes(form):
-        solve = form(Terms([1.0], [np.ones((9, 200, 1))]), 4)
-        program = str(jax.make_jaxpr(solve)(Side(np.ones((200, 1)))))
+        solve = form(MatrixSum([1.0], [np.ones((9, 200, 1))]), 4)
+        program = str(jax.make_jaxpr(solve)(RightSide(np.ones((200, 1)))))
         return sum(map(int, re.findall(r"length=(\d+)", program)))
 
     # 200 rows are 50 blocks of 4, which six doublings span.

@@ -1,42 +1,76 @@
+"""The two ways in which one population is stepped through time, on an equation that has a closed form."""
+
 import diffrax
+import jax
 import numpy as np
-import pytest
 from scipy.integrate import quad
 
-from jaxsfs import History
+from jaxsfs import History, expected_sfs
 from jaxsfs._history import Timeline
-from jaxsfs.engines import _stages as stages
-from jaxsfs.engines._march import march
+from jaxsfs.engines import _banded as banded
+from jaxsfs.engines import _time_steps as time_steps
+from jaxsfs.engines._entries import Outline
 from jaxsfs.engines._moments import Moments
-from jaxsfs.engines._operator import stages_of, system_of, weights_of
-from jaxsfs.engines._schedule import Schedule
-from jaxsfs.theory import _stepping as general
+from jaxsfs.engines._stage_loop import MatrixByColumn
+from jaxsfs.engines._stepper import LinearKenCarp5, Schedule, advance
+from jaxsfs.engines._table import TableStepping
+from jaxsfs.theory import power_moments
 
-# The first moment after a decline at rate 1, for a time of 1.
+# The first neutral moment after a decline at rate 1, for a time of 1.
 EXACT = (np.exp(1 - np.e) + quad(lambda t: np.exp(np.exp(t) - np.e), 0, 1)[0]) / 2
-
-
-def by_march(steps):
-    epochs = stages_of(timeline := Timeline.of(History.growth(-1.0, 1.0)), steps)
-    weights = weights_of(Schedule.of(timeline, (1.0, 1.0), epochs), 0.0)
-    return np.hstack(march(system_of(Moments(4, steps), stages.Program.of(epochs), weights, 0.5)))[0]
+OPERATOR = Moments(4).operator(0.5)
 
 
 def by_diffrax(steps):
-    sizes = np.exp(-general.stage_times(np.ones(1), steps)[0])
-    schedule = general.Schedule(np.full(steps, 1 / steps), sizes, 0 * sizes)
-    return general.advance(Moments(4, steps).operator(0.5), schedule, np.tile([0.5, 0.0], (4, 1)), 1.0)[0]
+    sizes = np.exp(-time_steps.stage_shares(steps))
+    schedule = Schedule(lengths=np.full(steps, 1 / steps), sizes=sizes, S=0 * sizes)
+    moment, error = jax.jit(advance)(OPERATOR, schedule, np.tile([0.5, 0.0], (4, 1)), 1.0)[0]
+    return moment, error
 
 
-@pytest.mark.parametrize("solve", [by_march, by_diffrax])
-def test_time_steps_converge_at_fifth_order_and_overstate_their_error(solve):
-    (coarse, estimate), (fine, _) = solve(8), solve(16)
+def by_the_tables_loop(steps):
+    history = History.growth(-1.0, 1.0)
+    bands = banded.identity(4, 2, 2), OPERATOR.drift.T, 0 * OPERATOR.drift.T
+    matrices = [MatrixByColumn.of([1.0], [matrix], below=2) for matrix in bands]
+    stepping = TableStepping(steps=steps, degree=2)
+    return stepping.run(Timeline.of(history), Outline.of(history, 5), matrices, OPERATOR.influx[:, None])[0, 0]
+
+
+def test_diffrax_steps_converge_at_fifth_order_and_overstate_their_error():
+    (coarse, estimate), (fine, _) = by_diffrax(8), by_diffrax(16)
     assert 4.7 < np.log2((coarse - EXACT) / (fine - EXACT)) < 5.3
     assert 1 < abs(estimate / (coarse - EXACT)) < 1000
 
 
+def test_the_tables_steps_converge_at_fifth_order():
+    coarse, fine = by_the_tables_loop(8), by_the_tables_loop(16)
+    assert 4.7 < np.log2((coarse - EXACT) / (fine - EXACT)) < 5.3
+
+
 def test_the_tableau_is_the_one_that_diffrax_has():
     tableau = diffrax.KenCarp5.tableau.tableaus[1]
-    for ours, theirs in zip(stages.WEIGHTS, (*tableau.a_lower, 10 * tableau.b_error), strict=True):
-        np.testing.assert_allclose(ours[: len(theirs)], theirs, rtol=1e-15)
-    np.testing.assert_allclose(stages.TIMES[1:], tableau.c, rtol=1e-15)
+    for row, expected in zip(time_steps.STAGE_WEIGHTS, tableau.a_lower, strict=True):
+        np.testing.assert_allclose(row[: len(expected)], expected, rtol=1e-15)
+    np.testing.assert_allclose(time_steps.ERROR_WEIGHTS, tableau.b_error, rtol=1e-14)
+    np.testing.assert_allclose(time_steps.STAGE_TIMES[1:], tableau.c, rtol=1e-15)
+    np.testing.assert_allclose(time_steps.DIAGONAL, tableau.a_diagonal[1:], rtol=1e-15)
+
+
+def test_both_methods_and_the_theory_run_under_diffeqsolve_with_one_solver(monkeypatch):
+    solvers, diffeqsolve = [], diffrax.diffeqsolve
+
+    def watched(terms, solver, **options):
+        solvers.append(type(solver))
+        return diffeqsolve(terms, solver, **options)
+
+    monkeypatch.setattr(diffrax, "diffeqsolve", watched)
+    history = History.step(2.0, 0.1)
+    # Sizes that no other test uses, so that each is traced afresh.
+    for solve in (
+        lambda: expected_sfs(history, 37, S=-1.0, method="moments"),
+        lambda: expected_sfs(history, 37, S=-1.0, method="pde"),
+        lambda: power_moments(history, 2, equations=37),
+    ):
+        solvers.clear()
+        jax.eval_shape(solve)
+        assert set(solvers) == {LinearKenCarp5}

@@ -6,8 +6,8 @@ import pytest
 from scipy.special import hyp1f1
 
 from jaxsfs import Epoch, History, dfe, expected_sfs
-from jaxsfs.engines._counted import Counted
 from jaxsfs.engines._entries import anchors
+from jaxsfs.engines._sample_counts import SampleCounts
 
 
 def wrights_mean(S, i, n):
@@ -17,7 +17,7 @@ def wrights_mean(S, i, n):
 
 @pytest.mark.parametrize(("counts", "n", "S"), [(36, 20, -20.0), (60, 78, -20.0), (60, 170, -1e5), (200, 1000, -60.0)])
 def test_a_samples_first_counts_settle_at_wrights_equilibrium(counts, n, S):
-    counted = Counted(counts, n)
+    counted = SampleCounts(counts, n)
     mass, drift, selection = (
         sum(np.diag(band[max(-d, 0) : counts - max(d, 0)], d) for d, band in enumerate(bands, -1))
         for bands in counted.matrices()

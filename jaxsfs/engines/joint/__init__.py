@@ -1,88 +1,124 @@
 """The engine for several populations: the moment ODEs, with an axis for each population.
 
-`checked_spectrum` serves `expected_sfs`. A fit uses `spectrum_at`, `LEVELS` and `require_within_limits`. Beside these
-it has `Demography._course()` for times and sizes, and `jaxsfs._demography_record` for JSON.
+`_solve` gives the spectrum at one level. Each level refines the modes, the series and the time steps together, so the
+difference between two levels sees every kind of error, and a level is accepted when it agrees with the one before.
 """
 
 from collections.abc import Mapping
-from typing import Any
+from dataclasses import dataclass, field
+from typing import Any, Self
 
 import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from ..._demography import Demography, checked_samples
+from ..._demography import Demography, Samples, checked_samples
 from ..._history import LONGEST_HISTORY, SIZES
 from ..._values import Scalar, known
+from .._refinement import STATIC, Engine, Solution
 from . import _solve
-from ._ladder import FIRST_LEVEL, Ladder, climb
-from ._limits import levels_that_fit
+from ._limits import is_in_range, levels_that_fit
 from ._resolution import RESOLUTIONS
-from ._solve import Problem
+
+_FIRST_LEVEL = {"default": 1, "high": 2}
+# The coarser of two levels has nearly all of their difference, so the error of what is returned is far below this.
+_AGREEMENT = {"default": 2e-3, "high": 2e-5}
+# In a relative error, no entry counts as less than this share of the whole spectrum.
+_SMALLEST_SHARE = 1e-6
+
+
+@jax.tree_util.register_dataclass
+@dataclass(frozen=True)
+class JointEngine(Engine):
+    """The joint spectrum of several populations, neutral if S is None. Its values are the spectrum itself."""
+
+    demography: Demography
+    S: Any
+    h: Any
+    samples: Samples = field(metadata=STATIC)
+    accuracy: str = field(metadata=STATIC)
+    level_count: int = field(metadata=STATIC)
+    """How many levels fit in memory."""
+    forward_only: bool = field(metadata=STATIC)
+    """If so, forward derivatives compile and run faster, and reverse ones raise an error."""
+
+    @classmethod
+    def of(
+        cls,
+        demography: Demography,
+        samples: Mapping[str, int],
+        S: Scalar | None,
+        h: Scalar,
+        accuracy: str,
+        forward_only: bool = False,
+    ) -> Self:
+        level_count = count_levels(demography, samples, S is not None, accuracy)
+        demography, S, dominance = jax.tree.map(_solve._as_float64, (demography, S, None if S is None else h))
+        return cls(demography, S, dominance, checked_samples(demography, samples), accuracy, level_count, forward_only)
+
+    @property
+    def tolerances(self) -> Mapping[int, float]:
+        return dict.fromkeys(range(_FIRST_LEVEL[self.accuracy], self.level_count), _AGREEMENT[self.accuracy])
+
+    @property
+    def shape(self) -> tuple[int, ...]:
+        return tuple(n + 1 for _, n in self.samples)
+
+    def solve(self, level: int) -> Solution:
+        """The spectrum is NaN for numbers out of range or past the level's cap on work, and may round to just under 0."""
+        diffusion = _solve.JointDiffusion.of(self.demography, self.S, self.h)
+        if self.forward_only:
+            return Solution(_solve.solve(diffusion, self.samples, level))
+        return Solution(_solve.spectrum(diffusion, self.samples, level))
+
+    def relative_error(self, errors: Array, values: Array) -> Array:
+        scales = values + _SMALLEST_SHARE * values.sum()
+        is_sound = (scales > 0) & (scales < np.inf)
+        return jnp.where(is_sound, jnp.abs(errors) / scales, np.inf).max()
+
+    def require_in_range(self) -> None:
+        """Raise a ValueError if the demography's numbers are known, and lie outside the engine's range."""
+        numbers, structure = jax.tree.flatten(self.demography)
+        values: list[Any] = [known(number) for number in numbers]
+        if any(value is None for value in values):
+            return
+        if not is_in_range(jax.tree.unflatten(structure, map(float, values))):
+            raise ValueError(
+                f"The demography is outside jaxsfs's range: sizes from {SIZES[0]:g} to {SIZES[1]:g}, durations that "
+                f"sum to at most {LONGEST_HISTORY:g}, no negative rate or duration, and shares from 0 to 1. Sizes are "
+                "relative to N0 and durations are in 2·N0 generations, not in individuals and years."
+            )
+
+    def refusal(self) -> str:
+        """What to tell the user when no level is accepted."""
+        sentences = ["The joint spectrum cannot be computed to its accuracy: no two resolutions agree."]
+        if self.S is not None:
+            sentences.append(
+                "With several populations only weak selection is resolved, so make |S| times the sizes smaller."
+            )
+        sentences.append(
+            "Large sizes with much migration over a long time are the hardest; populations that exchange so many "
+            "migrants can be merged into one. Smaller samples help too."
+        )
+        if self.level_count < len(RESOLUTIONS):
+            sentences.append("Finer resolutions would pass the limit on memory.")
+        if self.accuracy == "high":
+            sentences.append('accuracy="default" asks for less.')
+        return " ".join(sentences)
+
+
+def count_levels(demography: Demography, samples: Mapping[str, int], is_selected: bool, accuracy: str) -> int:
+    """How many levels fit in memory. A ValueError if they do not include the first that this accuracy may accept."""
+    return levels_that_fit(demography, checked_samples(demography, samples), is_selected, _FIRST_LEVEL[accuracy])
+
 
 LEVELS = len(RESOLUTIONS)
 
 
-def spectrum_at(demography: Demography, samples: Mapping[str, int], level: int, *, forward_only: bool = False) -> Array:
-    """The neutral spectrum at θ = 1 and one resolution, from 0 to `LEVELS` − 1, with no check of its error.
-
-    It is NaN for numbers out of range, or past the level's cap on work, and rounding can leave entries just under 0.
-    With `forward_only`, forward derivatives compile and run faster, and reverse ones raise an error.
-    """
-    problem, sizes = _in_floats(Problem(demography, None)), checked_samples(demography, samples)
-    return _solve.solve(problem, sizes, level, False) if forward_only else _solve.spectrum(problem, sizes, level)
+def spectrum_at(demography: Demography, samples: Mapping[str, int], level: int) -> Array:
+    return JointEngine.of(demography, samples, None, 0.5, "default").solve(level).values
 
 
 def require_within_limits(demography: Demography, samples: Mapping[str, int]) -> int:
-    """Raise a ValueError for bad samples, or too many populations or entries. Gives how many levels fit: 2 or more."""
-    return levels_that_fit(demography, checked_samples(demography, samples), False, FIRST_LEVEL["default"])
-
-
-def checked_spectrum(
-    demography: Demography, samples: Mapping[str, int], S: Scalar | None, h: Scalar, accuracy: str
-) -> tuple[Array, Array]:
-    """The spectrum at θ = 1 and whether it can be trusted. Where that is known to be false, an error."""
-    sizes = checked_samples(demography, samples)
-    ladder = Ladder(sizes, accuracy, levels_that_fit(demography, sizes, S is not None, FIRST_LEVEL[accuracy]))
-    problem = _in_floats(Problem(demography, None if S is None else (S, S * (2 * h - 1))))  # type: ignore[arg-type,operator]
-    _require_in_range(problem.demography)
-    spectrum, level = climb(problem, ladder)
-    if known(level) == 0:
-        raise ValueError(_refusal(problem, ladder))
-    return spectrum, level > 0
-
-
-def _in_floats(problem: Problem) -> Problem:
-    """One type for every number, so that an int or a NumPy value costs no new compilation."""
-
-    def convert(number: Any) -> Any:
-        return jnp.asarray(number, np.float64) if isinstance(number, Array) else np.float64(number)
-
-    return jax.tree.map(convert, problem)
-
-
-def _require_in_range(demography: Demography) -> None:
-    numbers, structure = jax.tree.flatten(demography)
-    values: list[Any] = [known(number) for number in numbers]
-    if all(value is not None for value in values) and not _solve.is_in_range(
-        jax.tree.unflatten(structure, map(float, values))
-    ):
-        raise ValueError(
-            f"The demography is outside jaxsfs's range: sizes from {SIZES[0]:g} to {SIZES[1]:g}, durations that sum "
-            f"to at most {LONGEST_HISTORY:g}, no negative rate or duration, and shares from 0 to 1. Sizes are "
-            "relative to N0 and durations are in 2·N0 generations, not in individuals and years."
-        )
-
-
-def _refusal(problem: Problem, ladder: Ladder) -> str:
-    fault = "The joint spectrum cannot be computed to its accuracy: no two resolutions agree. "
-    if problem.selection is not None:
-        fault += "With several populations only weak selection is resolved, so make |S| times the sizes smaller. "
-    fault += (
-        "Large sizes with much migration over a long time are the hardest; populations that exchange so many "
-        "migrants can be merged into one. Smaller samples help too."
-    )
-    if ladder.levels < LEVELS:
-        fault += " Finer resolutions would pass the limit on memory."
-    return fault + (' accuracy="default" asks for less.' if ladder.accuracy == "high" else "")
+    return count_levels(demography, samples, False, "default")

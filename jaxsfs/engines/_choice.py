@@ -1,0 +1,187 @@
+"""Which engine serves a request, and the spectrum that it gives.
+
+Every function here gives a spectrum at θ = 1, and whether its error was accepted. The arguments have been checked by
+`expected_sfs`. Engines are imported only when they are chosen, so that neutral work never waits for diffrax to load.
+"""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+
+from .._demography import Demography
+from .._history import Timeline
+from .._values import Scalar, known
+from ..dfe._distribution import Distribution
+from ..dfe._fixation import Dominance, dominance_at
+from ..dfe._quadrature import Part
+from ._entries import Outline
+from ._neutral import NeutralEngine
+from ._refinement import refine
+
+TABLE_LEVELS = 4
+"""How many levels of resolution a continuous distribution of S has."""
+
+
+@dataclass(frozen=True)
+class FixedLevel:
+    """A fit's request to skip the refinement, for the engines that check their error by solving twice.
+
+    A fit solves thousands of times at one `level`, and compares it with the next only where it ends.
+    """
+
+    level: int
+    forward_only: bool = False
+    """Whether only forward derivatives are needed. A joint spectrum then compiles and runs faster."""
+    tables: dict[str, Array] = field(default_factory=dict)
+    """The tables of S that are already solved for this history. One that is lacking is solved and added."""
+    table_prefix: str = ""
+    """Sets apart the tables of classes of sites that differ in dominance."""
+    keeps_tables: bool = False
+    """Whether the tables serve the whole fit. They are then solved only once, so they need spare no work."""
+
+
+def one_population(
+    timeline: Timeline, outline: Outline, S: Any, h: Dominance, method: str, accuracy: str, fixed: FixedLevel | None
+) -> tuple[Array, Any]:
+    """The spectrum of one population. S is None, a number, a function of time or a distribution."""
+    if isinstance(S, Distribution):
+        return _under_a_distribution(timeline, outline, S, h, method, accuracy, fixed)
+    if S is None and method != "pde":
+        engine = NeutralEngine(timeline, outline, accuracy)
+        means, is_accepted = refine(engine)
+        return engine.spectrum(means), is_accepted
+    return _under_one_coefficient(timeline, outline, 0.0 if S is None else S, h, method, accuracy)
+
+
+def _under_one_coefficient(
+    timeline: Timeline, outline: Outline, S: Any, h: Any, method: str, accuracy: str
+) -> tuple[Array, Any]:
+    from ._selected import SelectedEngine
+
+    engine = SelectedEngine.of(timeline, outline.n, S, h, method, accuracy)
+    means, is_accepted = refine(engine)
+    if outline.alleles != (1, 1):
+        old, is_old_accepted = refine(engine.counting(old=1.0, new=0.0))
+        new, is_new_accepted = refine(engine.counting(old=0.0, new=1.0))
+        means = _share_of(means, old, new, outline.alleles)
+        is_accepted = is_accepted & is_old_accepted & is_new_accepted
+    return engine.spectrum(means), is_accepted
+
+
+@jax.jit
+def _share_of(whole: Array, old: Array, new: Array, weights: tuple[float, float]) -> Array:
+    """The old or the new alleles' share of the whole.
+
+    The three may have been accepted at different levels. Taking shares makes old and new add up to the whole regardless.
+    """
+    parts = jnp.maximum(jnp.stack([old, new]), 1e-50)
+    return whole * (jnp.array(weights) @ parts) / parts.sum(axis=0)
+
+
+def _under_a_distribution(
+    timeline: Timeline,
+    outline: Outline,
+    distribution: Distribution,
+    h: Dominance,
+    method: str,
+    accuracy: str,
+    fixed: FixedLevel | None,
+) -> tuple[Array, Any]:
+    """Densities are summed over a table of S, and point masses are solved for one by one. Lethals add nothing."""
+    parts = distribution._parts(())
+    has_density = any(part.kind == "spread" for part in parts)
+    tabled, points = [], []
+    for part in parts:
+        # A table has a column for S = 0 in any case.
+        if has_density and part.kind in ("spread", "neutral"):
+            tabled.append(part)
+        elif part.kind != "lethal":
+            points.append(part)
+    if tabled and method == "moments":
+        raise ValueError('The moment ODEs cannot reach the strongest S of a density. Use method="auto".')
+
+    terms: list[tuple[Any, Any]] = [(np.zeros(outline.n + 1), np.True_)]
+    if points:
+        terms.append(_under_point_masses(timeline, outline, points, h, method, accuracy))
+    if tabled:
+        terms.append(_under_a_density(timeline, outline, tabled, h, accuracy, fixed))
+    return _add_up(terms, distribution._trust())
+
+
+@jax.jit
+def _add_up(terms: list[tuple[Array, Array]], trust: Array) -> tuple[Array, Array]:
+    spectra, verdicts = zip(*terms, strict=True)
+    # Not stacked, since XLA's sum down a short axis takes as long as the solve at a large n.
+    return trust * sum(spectra), jnp.array(verdicts).all()
+
+
+def _under_point_masses(
+    timeline: Timeline, outline: Outline, parts: list[Part], h: Dominance, method: str, accuracy: str
+) -> tuple[Array, Array]:
+    def at_point(S: Array, h: Array) -> tuple[Array, Any]:
+        return _under_one_coefficient(timeline, outline, S, h, method, accuracy)
+
+    S = jnp.concatenate([part.sign * part.magnitudes for part in parts])
+    masses = jnp.concatenate([part.masses for part in parts])
+    spectra, verdicts = jax.vmap(at_point)(S, dominance_at(h, S))
+    return masses @ spectra, verdicts.all()
+
+
+def _under_a_density(
+    timeline: Timeline, outline: Outline, parts: list[Part], h: Dominance, accuracy: str, fixed: FixedLevel | None
+) -> tuple[Array, Any]:
+    from ._density import DensityEngine, signs_of
+    from ._table import TableEngine
+
+    signs = signs_of(parts)
+    keeps_tables = fixed is not None and fixed.keeps_tables
+    inner = TableEngine.of(timeline, outline, signs, h, accuracy, keeps_tables)
+    engine = DensityEngine.over(inner, inner.nodes, parts, h)
+    if fixed is None:
+        means, is_accepted = refine(engine)
+        return engine.spectrum(means), is_accepted
+
+    level = min(fixed.level, len(inner.resolutions) - 1)
+    key = f"{fixed.table_prefix}:{signs}:{outline.n}:{type(inner.resolutions[level].method).__name__}"
+    if key not in fixed.tables:
+        fixed.tables[key] = engine.inner_table(level)
+    return engine.spectrum(engine.integrate(level, fixed.tables[key])), np.True_
+
+
+def several_populations(
+    demography: Demography,
+    samples: Mapping[str, int],
+    S: Scalar | None,
+    h: Scalar,
+    accuracy: str,
+    fixed: FixedLevel | None,
+) -> tuple[Array, Any]:
+    """The joint spectrum. Where it is known that no level can be accepted, a ValueError says why."""
+    from .joint import JointEngine
+
+    if fixed is not None:
+        engine = JointEngine.of(demography, samples, S, h, accuracy, forward_only=fixed.forward_only)
+        return engine.solve(fixed.level).values, np.True_
+
+    engine = JointEngine.of(demography, samples, S, h, accuracy)
+    engine.require_in_range()
+    spectrum, is_accepted = refine(engine)
+    if known(is_accepted) == np.False_:
+        raise ValueError(engine.refusal())
+    return spectrum, is_accepted
+
+
+def joint_levels(demography: Demography, samples: Mapping[str, int]) -> int:
+    """How many levels of a neutral joint spectrum fit in memory, which is 2 or more.
+
+    Raises:
+        ValueError: for bad samples, or too many populations or entries.
+    """
+    from .joint import count_levels
+
+    return count_levels(demography, samples, is_selected=False, accuracy="default")
