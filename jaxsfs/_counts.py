@@ -113,7 +113,7 @@ def marginal(counts: np.ndarray, mask: np.ndarray, folded: bool, axes: Sequence[
         return counts.transpose(axes), mask.transpose(axes)
 
     # Summing leaves the chosen axes in ascending order, so each is now at its rank among them.
-    ranks = np.argsort(np.argsort(axes))
+    ranks = np.argsort(np.argsort(axes)).tolist()
     summed = counts.sum(axis=others).transpose(ranks)
     gaps = mask & ~always_masked(counts.shape, folded)
     missing = gaps.any(axis=others).transpose(ranks)

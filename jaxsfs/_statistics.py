@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable
+from typing import Any
 
 import numpy as np
 
@@ -53,7 +54,8 @@ def fst(counts: np.ndarray) -> float:
     # At each entry, the mean and the variance of the allele's frequency among the populations.
     p = frequencies(counts.shape)
     squares = np.zeros(counts.shape)
-    for n, copies in zip(sizes, np.indices(counts.shape, sparse=True), strict=True):
+    copies_by_axis: Any = np.indices(counts.shape, sparse=True)
+    for n, copies in zip(sizes, copies_by_axis, strict=True):
         squares += n * (copies / n - p) ** 2
     s2 = squares / ((r - 1) * mean_size)
 

@@ -5,9 +5,6 @@ import jax
 import pytest
 from hypothesis import settings
 
-from jaxsfs.inference.cli._startup import compile_quickly
-
-compile_quickly()
 jax.config.update("jax_enable_x64", True)
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=60, database=None)
 settings.load_profile("seeded")

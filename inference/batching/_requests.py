@@ -176,7 +176,7 @@ class RequestMaker:
 
     def check_options(self, of_the_input: Arguments) -> None:
         """Raise what is wrong with the shared arguments, which faultless data in place of this input's will show."""
-        classes = {name: of_the_input[name] for name in ("data", "selected") if name in of_the_input}
+        classes: Arguments = {name: of_the_input[name] for name in ("data", "selected") if name in of_the_input}
         arguments = merged(self.shared, classes)
 
         selected = []

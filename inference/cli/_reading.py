@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
 from jaxsfs.io._hints import FORMATS, Hints
-from jaxsfs.io._limits import MAX_ENTRIES
+from jaxsfs.io._refusal import MAX_ENTRIES
 
 from ._options import option
 from ._terminal import warn

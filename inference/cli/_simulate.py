@@ -12,7 +12,7 @@ import typer
 
 import jaxsfs
 from jaxsfs import inference
-from jaxsfs.io._files import check_folder, write_whole
+from jaxsfs.io._files import check_folder, remove_outdated, write_whole
 from jaxsfs.io._printable import printable
 
 from . import _options as options
@@ -122,14 +122,13 @@ def _sizes_by_name(text: str, sizes: list[int]) -> dict[str, int]:
 def _write(spectra: dict[Path, "Spectrum"], command: str, earlier_files: set[Path]) -> None:
     """Write each spectrum below the mark and the command, and remove what is left of an earlier run."""
     from jaxsfs._spectrum import as_bytes
-    from jaxsfs.io.vcf._outputs import _remove
 
     # A line break in a name would end the comment.
     one_line = printable(" ".join(command.split()))
     heading = _MARK + f"# Version {jaxsfs.__version__}: jaxsfs simulate {one_line}\n".encode()
     write_whole({path: heading + as_bytes(spectrum) for path, spectrum in spectra.items()})
     for path in earlier_files - set(spectra):
-        _remove(path)
+        remove_outdated(path)
 
 
 def _earlier_files(output: Path, is_folder: bool) -> set[Path]:

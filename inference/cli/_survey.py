@@ -14,9 +14,7 @@ import numpy as np
 
 from jaxsfs._concerns import concerns
 from jaxsfs._spectrum import Spectrum, as_spectrum
-from jaxsfs.io._choice import Undecided, choose
-from jaxsfs.io._formats import read_contents
-from jaxsfs.io._populations import of_populations
+from jaxsfs.io._load import Undecided, choose, of_populations, read_contents
 from jaxsfs.io._printable import printable
 from jaxsfs.io._refusal import naming
 from jaxsfs.io._tally import TOTALS
@@ -282,7 +280,7 @@ def _heat_map(pair: Spectrum, down: str, across: str) -> list[str]:
     # Projection leaves specks of a site, which would widen that range.
     least = max(least, min(1, most / 1000))
     bounds = np.geomspace(least, most, 5)[1:-1]
-    empty, *shades = "·░▒▓█" if _has_block_characters() else ".:+*#"
+    empty, *shades = list("·░▒▓█" if _has_block_characters() else ".:+*#")
     cells = np.array(shades)[np.searchsorted(bounds, means, side="right")]
     cells[means <= 0] = empty
     cells[unmasked_entries == 0] = " "

@@ -4,7 +4,7 @@ The work is that of `jaxsfs.io.vcf`. This module has the flags, and the summary 
 It loads NumPy and cyvcf2 only once it runs, and never JAX.
 """
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import ExitStack, contextmanager
 from json import dumps
 from pathlib import Path
@@ -14,7 +14,7 @@ import typer
 from typer import Argument, Option
 
 from jaxsfs.io._printable import printable
-from jaxsfs.io.vcf._request import DEFAULT_BOOTSTRAPS, Request
+from jaxsfs.io.vcf._request import DEFAULT_BOOTSTRAPS, VcfRequest
 from jaxsfs.io.vcf._streams import STANDARD_INPUT
 
 from ._reading import parse_sizes
@@ -142,7 +142,7 @@ def vcf(
     json: Annotated[bool, _option(_OUTPUT, None, "Print one JSON object, not a summary.", "--json")] = False,
 ) -> None:
     """Make a spectrum from the genotypes in a VCF, or from dadi's table of SNPs."""
-    request = Request(
+    request = VcfRequest(
         files=[STANDARD_INPUT if str(path) == "-" else path for path in files],
         populations=populations,
         population=population or [],
@@ -186,7 +186,7 @@ def vcf(
 
 
 @contextmanager
-def _scanned(request: Request, preview: bool = False) -> Iterator["Scan"]:
+def _scanned(request: VcfRequest, preview: bool = False) -> Iterator["Scan"]:
     """Read the variants under a progress bar. The scan stays open after the bar has gone."""
     from jaxsfs.io.vcf._scan import scanned
 
@@ -202,10 +202,10 @@ def _scanned(request: Request, preview: bool = False) -> Iterator["Scan"]:
         yield scan
 
 
-def _write_spectra(request: Request, output: Path) -> _Summary:
+def _write_spectra(request: VcfRequest, output: Path) -> _Summary:
     from jaxsfs.io.vcf._account import account_for
     from jaxsfs.io.vcf._outputs import check_output, write_spectra
-    from jaxsfs.io.vcf._sites import Dropped
+    from jaxsfs.io.vcf._records import Dropped
     from jaxsfs.io.vcf._spectra import spectra_of
 
     # The output is checked before the long read, and again once the classes are known.
@@ -223,7 +223,7 @@ def _write_spectra(request: Request, output: Path) -> _Summary:
     return _summary_of_spectra(request, account, spectra, destinations)
 
 
-def _summary_of_spectra(request: Request, account: "Account", spectra: Any, destinations: Any) -> _Summary:
+def _summary_of_spectra(request: VcfRequest, account: "Account", spectra: Any, destinations: Any) -> _Summary:
     """What was written. `destinations` has the file and the folder of bootstraps of each class."""
     blocks, why_no_bootstraps, _ = spectra.resampling
     sizes = " and ".join(f"{n:,}" for n in account.sizes)
@@ -285,7 +285,7 @@ def _class_lines(made: Any, file: Path) -> list[str]:
     return lines
 
 
-def _preview(request: Request) -> _Summary:
+def _preview(request: VcfRequest) -> _Summary:
     """The sites that each projection keeps in each population alone, and those that several keep together."""
     from jaxsfs.io.vcf._account import account_for
     from jaxsfs.io.vcf._tally import Preview
@@ -326,7 +326,7 @@ def _segregating_sites(preview_row: tuple[int, int, float]) -> float:
     return segregating
 
 
-def _preview_lines(rows: list[tuple[int, int, float]], best_n: int) -> list[str]:
+def _preview_lines(rows: Sequence[tuple[int, int, float]], best_n: int) -> list[str]:
     lines = [f"{'n':>9}{'sites':>14}{'segregating':>16}"]
     for n, sites, segregating in rows:
         mark = "  <- the most" if n == best_n else ""

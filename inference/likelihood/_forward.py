@@ -17,11 +17,13 @@ from jaxsfs._demography import Demography
 from jaxsfs._expected import expected_sfs
 from jaxsfs._history import History
 from jaxsfs._spectrum import Spectrum
-from jaxsfs._steps import Wait, census
+from jaxsfs._steps import Step, Wait, census
+from jaxsfs.engines import joint_levels
 
 from ..models._kinds import Kind
 from ..models._model import Kinds, Model, Part
 from ._observation import STATIC, Observation
+from ._spectra import joint_spectrum, selected_spectrum
 
 # The name of the class of sites that is not under selection.
 NEUTRAL = "neutral"
@@ -108,11 +110,8 @@ class Forward:
                 raise ValueError(f"The dfe of {self.name} must return a distribution or an S.")
             theta_ratio = values.get(f"{self.prefix}theta_ratio", 1.0)
 
-        # The engines are imported only here, so that a neutral fit of one population never waits for them.
         def spectrum_of(history: Any, relative_N0: Any) -> Array:
             if self.populations:
-                from ._joint_spectra import joint_spectrum
-
                 # S is 2·N0·s, so it is smaller in a part of the genome whose N0 is.
                 local_S = S * relative_N0 if S is not None and model.mixture else S
                 return joint_spectrum(history, self.samples, local_S, self.h(values), level, is_reversible)
@@ -120,8 +119,6 @@ class Forward:
             (n,) = self.observation.sample_sizes
             if self.selection is None:
                 return expected_sfs(history, n)
-
-            from ._selected_spectra import selected_spectrum
 
             # All the additive classes share their tables. A class with a dominance of its own cannot.
             owner = self.prefix if self.dominance else ""
@@ -151,8 +148,6 @@ class Forward:
                 f"The model {model.name} must return a History or a Demography, not a {type(history).__name__}."
             )
 
-        from jaxsfs.engines.joint import require_within_limits
-
         names = list(model.populations) or _present_populations(history)
         if all(labels):
             names = population_names(labels)
@@ -162,7 +157,8 @@ class Forward:
                 f"{axes} and does not name them. Name them with --names, or as in Spectrum(counts, labels=[...])."
             )
         matched = replace(self, populations=tuple(names))
-        require_within_limits(history, matched.samples)
+        # This refuses samples that are too large for the engine.
+        joint_levels(history, matched.samples)
         return matched
 
 
@@ -198,7 +194,7 @@ def _in_units_of(part: Part, demography: Demography) -> Demography:
 
     In the units of that part's N0 the sizes are unchanged, and only the durations and the migration rates differ.
     """
-    steps = []
+    steps: list[Step] = []
     for step in demography._steps:
         if isinstance(step, Wait):
             duration = step.duration / part.size

@@ -10,6 +10,7 @@ The first belongs to a model that matches every count, and does not depend on th
 
 import warnings
 from collections.abc import Sequence
+from importlib import import_module
 from typing import Any, NamedTuple
 
 import jax.numpy as jnp
@@ -54,12 +55,8 @@ def log_probability(means: Any, counts: Any, used: Any) -> Any:
 def _saturated_log_probability(counts: Any, used: Any) -> Any:
     """Return the log-probability of the counts if each were its own mean."""
     xp = _array_module(counts, used)
-    # Imported only now, so that a command starts without them.
-    special: Any
-    if xp is np:
-        import scipy.special as special
-    else:
-        import jax.scipy.special as special
+    # Imported only now, so that a command starts without it.
+    special = import_module("scipy.special" if xp is np else "jax.scipy.special")
 
     counts = xp.where(used, counts, 0.0)
     return xp.sum(special.xlogy(counts, counts) - counts - special.gammaln(counts + 1), axis=-1)

@@ -16,6 +16,8 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
+from jaxsfs.engines import TABLE_LEVELS, joint_levels
+
 from ..models._model import Model, Penalty
 from ..models._parameters import Parameter, Space
 from ..runtime._devices import shape_of
@@ -72,10 +74,6 @@ class Problem:
     level: int = field(default=0, metadata=STATIC)
     tables: dict[str, Array] = field(default_factory=dict)
     normal_priors: tuple[NormalPrior, ...] = field(default=(), metadata=STATIC)
-
-    @property
-    def beliefs(self) -> tuple[NormalPrior, ...]:
-        return self.normal_priors
 
     # The data.
 
@@ -191,14 +189,10 @@ class Problem:
     def levels(self) -> int:
         """How many resolutions there are. With only one, every solve checks its own error."""
         if self.is_joint:
-            from jaxsfs.engines.joint import require_within_limits
-
             demography = jax.eval_shape(self.history, self.any_values)
-            return min(require_within_limits(demography, sites.forward.samples) for sites in self.classes)
+            return min(joint_levels(demography, sites.forward.samples) for sites in self.classes)
         if self.has_selection and (self.tables or _solved_tables.eval_shape(self, self.any_values)):
-            from jaxsfs.engines._spread import ON_GRIDS
-
-            return len(ON_GRIDS)
+            return TABLE_LEVELS
         return 1
 
     @property

@@ -20,16 +20,13 @@ from typing import Any
 import numpy as np
 
 from jaxsfs._dataset import Dataset
-from jaxsfs._origin import Origin
-from jaxsfs._spectrum import Spectrum, as_spectrum
+from jaxsfs._spectrum import Origin, Spectrum, as_spectrum
+from jaxsfs.io._fs import digest, marked_digest
 from jaxsfs.io._load import load
-from jaxsfs.io._replicate_marks import digest, marked_digest
 from jaxsfs.io._tally import Classes
 
 from ..models._selection import Bootstraps, Selected
 from ._resampling import are_centred_on, mismatch
-from ._resampling import checked_replicates as checked_replicates
-from ._resampling import simulate_counts as simulate_counts
 
 # A file's own replicates or blocks are used unasked, so there must be enough for a fair covariance.
 _FEWEST_IN_A_FILE = 20

@@ -20,13 +20,12 @@ from jax import Array
 
 from jaxsfs._spectrum import Spectrum
 from jaxsfs._values import needing_jax_numpy, require_choice, whole_number
-from jaxsfs.io._replicate_marks import digest
+from jaxsfs.io._fs import digest
 
 from ..models._histories import Choice, find_model
 from ..models._model import Given, Kinds, Model
 from ..models._selection import Bootstraps, Selected
 from ._binding import Binding, Mentions, bind_parameters, names_by_class
-from ._binding import UnknownParameters as UnknownParameters
 from ._bins import USUAL, Bins, Masses, checked_bins
 from ._finding import resampling_of, with_found_replicates
 from ._forward import NEUTRAL, Forward, sample_of
@@ -35,8 +34,6 @@ from ._problem import Problem, Sites, parameters_of
 from ._resampling import CheckedReplicates
 from ._screening import evenly_folded, has_faults, screened, selected_by_name, spectra_by_class
 from ._units import Units, for_the_data
-
-_by_owner = names_by_class
 
 INTERVALS = ("curvature", "profile", "refit")
 MOST_STARTS = 10**6

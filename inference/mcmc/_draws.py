@@ -19,7 +19,7 @@ from ..models._priors import Flat, Prior, as_prior, flat_prior
 from ..runtime._progress import track
 from ..runtime._work import Work
 from ..search._descent import linearised
-from ..search._optimise import RESOLVED_FAR_OUT, UNRESOLVED, Optima, refine, resolves
+from ..search._optimise import RESOLVED_FAR_OUT, UNRESOLVED, Optima, at_next_level, resolves
 from ..uncertainty._noise import Noise
 from ._density import PosteriorDensity
 from ._diagnostics import TAIL, faults, marginal
@@ -101,7 +101,7 @@ def draw(
     messages = list(mixture.faults)
     is_resolved = yield from resolves(problem, _far_out(points), RESOLVED_FAR_OUT)
     if not is_resolved:
-        finer = yield from refine(optima)
+        finer = yield from at_next_level(optima)
         if finer:
             return (yield from draw(finer, noise, priors, lengths, seed, shown))
         messages.append(UNRESOLVED)

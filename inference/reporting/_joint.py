@@ -122,7 +122,7 @@ def summed_to(data: Spectrum, entries: np.ndarray, axes: Sequence[int]) -> np.nd
     others = tuple(set(range(entries.ndim)) - set(axes))
     sums = np.where(data.mask, 0.0, entries).sum(axis=others)
     # The sum leaves its axes in rising order, so each goes to the place of its rank.
-    ranks = np.argsort(np.argsort(axes))
+    ranks = np.argsort(np.argsort(axes)).tolist()
     sums = sums.transpose(ranks)
     if data.folded:
         # The allele that is rarer over all the populations may be the commoner in these.

@@ -83,7 +83,8 @@ def _fit(result: Result) -> Figure:
     names = list(classes_of(result))
     figure, cells = _grid(len(names), row_height=5.2)
     for name, cell in zip(names, cells, strict=True):
-        top, bottom = cell.subgridspec(2, 1, height_ratios=(5, 2)).subplots(sharex=True)
+        panels: Any = cell.subgridspec(2, 1, height_ratios=(5, 2)).subplots(sharex=True)
+        top, bottom = panels
         spectrum(result, top, name=name)
         top.set_xlabel("")
         residuals(result, bottom, name=name)

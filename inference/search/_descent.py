@@ -72,7 +72,7 @@ def _tasks(problem: Problem, starts: np.ndarray, fields: dict[str, Any]) -> np.n
     rows = np.zeros((*starts.shape[:-1], Task.width(len(problem.free))))
     views = Task.of(rows)
     for name, value in (defaults | fields).items():
-        getattr(views, {"tie": "constraint"}.get(name, name))[:] = value
+        getattr(views, name)[:] = value
     return rows
 
 
@@ -213,7 +213,3 @@ def _queue_size(problem: Problem, in_batch: bool) -> tuple[int, int]:
 def _power_of_two_within(limit: int) -> int:
     """The greatest power of 2 that does not exceed the limit, or else 1."""
     return 1 << max(limit.bit_length() - 1, 0)
-
-
-Stack = ProblemStack
-lanes_for = vector_width

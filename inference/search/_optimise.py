@@ -7,7 +7,7 @@ class with that history held, and only the best combinations descend with everyt
 The search runs at the coarsest resolution. Its optimum is then checked against the next, and followed to finer ones
 until two agree.
 
-`improve`, `go_beyond` and `refine` go on from an optimum, when the intervals have shown a reason to.
+`improve`, `go_beyond` and `at_next_level` go on from an optimum, when the intervals have shown a reason to.
 """
 
 from collections.abc import Iterable, Mapping, Sequence
@@ -16,6 +16,8 @@ from typing import NamedTuple
 
 import jax
 import numpy as np
+
+from jaxsfs.engines import Refinement
 
 from ..likelihood._poisson import log_likelihood_of
 from ..likelihood._problem import Problem
@@ -238,7 +240,7 @@ def go_beyond(optima: Optima, bounds: Mapping[str, float]) -> Work[Optima]:
     return (yield from _resolved(widened))
 
 
-def refine(optima: Optima) -> Work[Optima | None]:
+def at_next_level(optima: Optima) -> Work[Optima | None]:
     """The optima at the next resolution, or None if there is no finer one."""
     level = optima.problem.level + 1
     if level >= optima.problem.levels:
@@ -260,11 +262,13 @@ def _with_ends(optima: Optima, problem: Problem, ends: Ends) -> Optima:
 def _resolved(optima: Optima) -> Work[Optima]:
     """The optima at the first resolution, from their own upwards, that the next one confirms."""
     optima = _with_ends(optima, optima.problem, optima.ends)
-    while not (is_resolved := (yield from resolves(optima.problem, optima.ends.points[:1], _RESOLVED))):
-        if not (finer := (yield from refine(optima))):
-            break
-        optima = finer
-    return optima._replace(is_resolved=is_resolved)
+    refinement: Refinement[Optima] = Refinement(range(optima.problem.level, optima.problem.levels))
+    for level in refinement:
+        if level > optima.problem.level:
+            optima = yield from carry_to(optima.problem.at_level(level), optima)
+        is_resolved = yield from resolves(optima.problem, optima.ends.points[:1], _RESOLVED)
+        refinement.offer(optima._replace(is_resolved=is_resolved), is_resolved)
+    return refinement.answer
 
 
 def resolves(problem: Problem, points: np.ndarray, tolerance: float) -> Work[bool]:

@@ -74,8 +74,4 @@ def _optimise_first_step(request: Request, description: str, shown: bool) -> Wor
     if problem.has_selection:
         problem = problem.part(request.steps[0], problem.fixed)
     with track(description, shown):
-        return (
-            yield from optimise(
-                problem, request.starts, request.seed, request.hints, request.optimizer
-            )
-        )
+        return (yield from optimise(problem, request.starts, request.seed, request.hints, request.optimizer))

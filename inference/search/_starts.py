@@ -254,6 +254,3 @@ def _is_finalist(ends: Ends, needed: np.ndarray, has_joined_leader: np.ndarray, 
     order = np.where(is_hopeful, ends.misfits, np.inf).argsort(axis=1, kind="stable")
     ranks = order.argsort(axis=1)
     return is_hopeful & (ranks < effort.most_finalists)
-
-
-some = Ends.take

@@ -12,7 +12,7 @@ visited, by the same remaining gain as in `_scoring`.
 
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, TypeAlias
 
 import jax
 import jax.numpy as jnp
@@ -23,7 +23,7 @@ from jax import Array
 from ..likelihood._linear import Point
 from ._scoring import CONVERGED_GAIN, is_better, is_pressed, remaining_gain, unevaluated
 
-Optimizer = optax.GradientTransformation
+Optimizer: TypeAlias = optax.GradientTransformation
 
 # A first-order method needs far more steps than scoring, and gains its last digits slowly. So it may take this many
 # times as many, and stops once it is safely within the test of convergence.

@@ -34,7 +34,7 @@ def checked_formats(figures: object) -> list[str]:
     """The formats that a user asks for, in a list or between commas. PNG is left out: it is always written."""
     if not isinstance(figures, list | tuple | set):
         figures = [figures]
-    words = []
+    words: list[str] = []
     for item in figures:
         words.extend(word.strip().lower() for word in str(item).split(","))
     for word in words:

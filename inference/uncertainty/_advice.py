@@ -56,7 +56,7 @@ def of_the_data_and_the_fit(request: Request, findings: Findings) -> list[str]:
 
 def of_the_spectrum(forward: Forward, data: Spectrum, suspect: Suspect | None = None) -> list[str]:
     """The doubts about a spectrum itself, less those that the model accounts for, or that `suspect` would."""
-    explained = set()
+    explained: set[str] = set()
     doubts = []
     for step in forward.observation.steps:
         explained.update(step.explains)

@@ -68,7 +68,6 @@ def divergences_of(request: Request, values: Mapping[str, float]) -> dict[str, D
 
 def draws_of_divergence(divergences: Mapping[str, Divergence], count: int, seed: int) -> dict[str, np.ndarray]:
     """Draws of each class's ratio of substitutions, to go with those of a posterior. They have the error of a fit's."""
-    divergences = getattr(divergences, "divergences", divergences)
     rng = np.random.default_rng(seed)
     draws = {}
     for name, divergence in divergences.items():

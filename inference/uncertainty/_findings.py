@@ -13,7 +13,7 @@ from typing import Any, NamedTuple
 from ..likelihood._request import Request
 from ..runtime._progress import track
 from ..runtime._work import Work
-from ..search._optimise import RESOLVED_FAR_OUT, Optima, go_beyond, improve, optimise, refine, resolves
+from ..search._optimise import RESOLVED_FAR_OUT, Optima, at_next_level, go_beyond, improve, optimise, resolves
 from ._assessment import Assessment, assess
 from ._curvature import Z_95
 from ._goodness import Goodness, Residuals
@@ -175,7 +175,7 @@ def _mend(request: Request, step: Step, assessment: Assessment, attempt: int) ->
     if len(far_points):
         is_resolved = yield from resolves(step.problem, far_points, RESOLVED_FAR_OUT)
         if not is_resolved:
-            return (yield from refine(step.optima))
+            return (yield from at_next_level(step.optima))
     return None
 
 

@@ -66,7 +66,7 @@ class _Candidates(NamedTuple):
     covariance: np.ndarray
 
     def take(self, is_kept: np.ndarray) -> Self:
-        return self._make(array[is_kept] for array in self)
+        return type(self)(*(array[is_kept] for array in self))
 
     @property
     def best_points(self) -> np.ndarray:

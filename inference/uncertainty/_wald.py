@@ -60,7 +60,7 @@ class Proposal(NamedTuple):
 
     def take(self, index: np.ndarray) -> Self:
         """Some of the ends of one fit, or some of the fits of a batch."""
-        return self._make(array[index] for array in self)
+        return type(self)(*(array[index] for array in self))
 
     @property
     def targets(self) -> np.ndarray:

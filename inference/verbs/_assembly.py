@@ -66,8 +66,9 @@ def outcome_of(
         faults: the reasons to call the result not converged.
         doubts: the other warnings.
     """
-    selected = [name for name in request.spectra if name != NEUTRAL]
-    tables: dict[str, dict[str, Row]] = {name: {} for name in (PARAMETERS, DATES, RATIOS, REAL_UNITS, *selected)}
+    selected: list[str] = [name for name in request.spectra if name != NEUTRAL]
+    table_names = [PARAMETERS, DATES, RATIOS, REAL_UNITS, *selected]
+    tables: dict[str, dict[str, Row]] = {name: {} for name in table_names}
     for quantity, row in rows.items():
         tables[quantity.table][quantity.name] = row
     derived = tables[DATES]

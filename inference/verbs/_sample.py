@@ -274,7 +274,7 @@ def _at_each_draw(quantities: Quantities, draws: Mapping[str, np.ndarray], seed:
     """Return every quantity, by quantity, chain and draw. The rates behind counts of divergence are drawn too."""
     chains, length = next(iter(draws.values())).shape
     columns = {name: values.ravel() for name, values in draws.items()}
-    columns |= draws_of_divergence(quantities, chains * length, seed)
+    columns |= draws_of_divergence(quantities.divergences, chains * length, seed)
     return quantities(columns).T.reshape(-1, chains, length)
 
 

@@ -316,7 +316,7 @@ def _lower_factor(up_to_diagonal: list[Array], upper: Array, above: int, rows: i
 
 
 def _substitute(sides: Array, factor: Array, reach: int, rows: range, scales: Array | None = None) -> Array:
-    """Solve with a triangular factor: from each of `rows` in turn, take its weights times the `reach` rows just solved."""
+    """Solve with a triangular factor: from each of `rows` in turn, take its weights times the `reach` last solved."""
     is_forward = rows.step > 0
     every_side = (0, len(sides))
     # The window holds a row and its solved neighbours, which come before it going forward and after it going back.

@@ -15,7 +15,7 @@ from jax import Array
 
 from .._demography import Demography
 from .._history import Timeline
-from .._values import Scalar, known
+from .._values import known
 from ..dfe._distribution import Distribution
 from ..dfe._fixation import Dominance, dominance_at
 from ..dfe._quadrature import Part
@@ -77,7 +77,7 @@ def _under_one_coefficient(
 def _share_of(whole: Array, old: Array, new: Array, weights: tuple[float, float]) -> Array:
     """The old or the new alleles' share of the whole.
 
-    The three may have been accepted at different levels. Taking shares makes old and new add up to the whole regardless.
+    The three may have been accepted at different levels. As shares, old and new still add up to the whole.
     """
     parts = jnp.maximum(jnp.stack([old, new]), 1e-50)
     return whole * (jnp.array(weights) @ parts) / parts.sum(axis=0)
@@ -156,8 +156,8 @@ def _under_a_density(
 def several_populations(
     demography: Demography,
     samples: Mapping[str, int],
-    S: Scalar | None,
-    h: Scalar,
+    S: Any,
+    h: Any,
     accuracy: str,
     fixed: FixedLevel | None,
 ) -> tuple[Array, Any]:

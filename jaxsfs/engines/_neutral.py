@@ -62,7 +62,7 @@ class NeutralEngine(OnePopulationEngine):
 
 
 def _epochs(timeline: Timeline, rates: np.ndarray, changing: tuple[int, ...]) -> tuple[Array, Array]:
-    """Each epoch's drift ∫ dt / ρ, and what its mutations leave of each moment at its end, over the ancestral moment."""
+    """Each epoch's drift ∫ dt / ρ, and what its mutations leave of each moment, over its ancestral value."""
     # First as if every epoch were constant at its last size.
     drifts = timeline.durations / timeline.end_sizes
     decay = drifts[:, None] * rates

@@ -84,7 +84,7 @@ def _beta_points(grid: Grid, a: float, b: float) -> tuple[np.ndarray, np.ndarray
     mode = np.log(a / b)
     deviation = np.sqrt(1 / a + 1 / b)
     # Two points to each standard deviation, and two to each cell where the grid is densest.
-    spacing = 1 / max(2 / deviation, 2 * grid.density(np.array(0.0)))
+    spacing = 1 / max(2 / deviation, 2 * float(grid.density(np.array(0.0))))
     lowest = mode - _BETA_DEVIATIONS * deviation - _BETA_TAIL / a
     highest = mode + _BETA_DEVIATIONS * deviation + _BETA_TAIL / b
     logits = np.arange(lowest, highest, spacing)

@@ -85,7 +85,7 @@ class Engine(ABC):
         def values_at(one_S: Array, one_h: Array) -> Array:
             return replace(self, S=one_S, h=one_h).solve(level).values  # type: ignore[type-var]
 
-        return jax.vmap(values_at, out_axes=-1)(S, jnp.broadcast_to(h, S.shape))
+        return jax.vmap(values_at, out_axes=-1)(jnp.asarray(S), jnp.broadcast_to(h, S.shape))
 
     def sum_table(self, level: int, table: Any, weights: Array) -> Array:
         """The values for a mixture of selection coefficients, which gives each column of a table its weight."""
@@ -114,7 +114,7 @@ class Refinement(Generic[Answer]):
         """Take the answer at the present level, unless an earlier one was accepted."""
         if known(self.is_accepted) is None:
             # The verdicts are hidden by `jit` or `vmap`, so the choice is made when the program runs.
-            self.answer = jnp.where(self.is_accepted, self.answer, answer)  # type: ignore[arg-type,assignment]
+            self.answer = jnp.where(self.is_accepted, self.answer, answer)  # type: ignore[call-overload]
             self.is_accepted = self.is_accepted | is_accepted
         else:
             self.answer = answer
@@ -142,7 +142,8 @@ def _refine(engine: Engine) -> tuple[Array, Any]:
         is_wanted = _is_wanted(engine, level, refinement.is_accepted)
         attempt = partial(_attempt, level, engine, refinement.answer, is_wanted)
         import os
-        if os.environ.get('CK') and level != levels[0]:
+
+        if os.environ.get("CK") and level != levels[0]:
             attempt = jax.checkpoint(attempt)
         values, passes = _only_if(is_wanted, attempt, otherwise=(refinement.answer, np.False_))
         refinement.offer(values, passes)
@@ -207,7 +208,8 @@ def _values_at(level: int, engine: Engine) -> Array:
 def _attempt(level: int, engine: Engine, coarser: Array, is_wanted: Any) -> tuple[Array, Array]:
     """The values at one level, and whether they pass. `coarser` has those of the level before."""
     import os
-    if len(engine.tolerances) == 1 or os.environ.get('PLAIN'):
+
+    if len(engine.tolerances) == 1 or os.environ.get("PLAIN"):
         return _solve_and_judge(level, engine, coarser, is_wanted)
     return _solve_and_judge_one_of_several(level, engine, coarser, is_wanted)
 

@@ -35,7 +35,7 @@ class SampleCounts:
         return max(self.n + 2, math.ceil(self.counts / _MOST_FILLED))
 
     def matrices(self) -> np.ndarray:
-        """P, drift and selection in P G′ = (drift / ρ + S·selection) G + P·influx, with one band below and two above."""
+        """P, drift and selection in P G′ = (drift / ρ + S·selection) G + P·influx, with a band below and two above."""
         fewer = self.chromosomes - 1
         k = np.arange(self.counts + 2.0)
         # H_k is `same[k]` times G_k plus `following[k]` times G_(k+1). H_0 is given, and enters through the influx.

@@ -1,16 +1,17 @@
-"""The loop that runs the stages of `_stages` for many values of S at once, with derivatives of any order in either mode.
+"""The loop that runs the stages of `_stages` for many S at once, with derivatives of any order in either mode.
 
 This is the one place where one population is not stepped by diffrax. A constant epoch takes a few solves with one
 factorisation here, where time steps would take a hundred; benchmarks/tables.py measures the gain.
 
 Together the stages are one block-triangular linear system, whose unknowns are every stage's y and the last registers.
-So it is given to `lax.custom_linear_solve`: its tangent is the same loop with other right-hand sides, and its adjoint is
-that loop backward. JAX never has to differentiate a loop.
+So it is given to `lax.custom_linear_solve`: its tangent is the same loop with other right-hand sides, and its adjoint
+is that loop backward. JAX never has to differentiate a loop.
 """
 
 import math
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field, replace
+from collections.abc import Callable
 from functools import partial
 from typing import Any, NamedTuple
 
@@ -205,6 +206,7 @@ class _LoopState(NamedTuple):
 def _loop(make_solver: Any, system: TableSystem, sides: Any, backward: bool) -> Any:
     stages = len(system.weights)
     rows, registers = sides or (None, system.empty_registers())
+    take_stage: Callable[..., _LoopState]
     if backward:
         system = system.transposed()
         take_stage = _take_adjoint_stage

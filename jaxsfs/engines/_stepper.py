@@ -128,7 +128,7 @@ def _settle(equation: _Equation) -> Array:
     That shows a solve spoilt by a pivot near 0, as the first moment's is where S (2h − 1) = 5.
     """
     # With a step of length e, no round value of S spoils the third solve as well.
-    inertias = np.array([0.0, 0.0, 1 / np.e])
+    inertias = jnp.array([0.0, 0.0, 1 / np.e])
 
     def solve(state: Array, inertia: Array) -> tuple[Array, Array]:
         leaked = _LEAK * state[:, :1] * _ERROR
@@ -136,7 +136,8 @@ def _settle(equation: _Equation) -> Array:
         state = banded.solve_directly(equation.shifted(inertia, scale=1.0), sides)
         return state, state
 
-    _, (_, settled, stepped) = lax.scan(solve, jnp.zeros((len(equation.operator.influx), 2)), inertias)
+    stepped, states = lax.scan(solve, jnp.zeros((len(equation.operator.influx), 2)), inertias)
+    settled = states[1]
     return settled + (stepped - settled)[:, :1] * _ERROR
 
 
@@ -229,7 +230,7 @@ class LinearKenCarp5(diffrax.AbstractSolver):
 
         # The first stage is explicit.
         sums = _SUM_WEIGHTS[:, 0, None, None] * self.func(terms, t0, y0, args)
-        sums, stages = lax.scan(take_stage, sums, np.arange(1, len(STAGE_TIMES)))
+        sums, stages = lax.scan(take_stage, sums, jnp.arange(1, len(STAGE_TIMES)))
 
         # The method is stiffly accurate: its last stage is the step's result.
         error_of_the_step = sums[-1, :, :1]
@@ -286,7 +287,7 @@ def _as_one_solve(solver: LinearKenCarp5, equation: _Equation, state: Array) -> 
 
     The system's right-hand side is the forcing at every stage, and the first state.
     """
-    steps, stages = equation.weights.shape[:2]
+    steps = len(equation.weights)
 
     def for_every_stage(function: Callable[..., Array], *arrays: Array) -> Array:
         def at_stage(weights: Array, *rows: Array) -> Array:
@@ -334,7 +335,7 @@ def _take_adjoint_step(history: _Equation, y1: Array, this_step: tuple[Array, Ar
         slopes += _row(jnp.asarray(STAGE_WEIGHTS), stage - 1)[:, None] * known
         return (y0 + known, slopes), DIAGONAL * side
 
-    implicit_stages = np.arange(1, len(STAGE_TIMES))
+    implicit_stages = jnp.arange(1, len(STAGE_TIMES))
     (y0, slopes), forcing = lax.scan(undo_stage, (values[0], jnp.zeros_like(values)), implicit_stages, reverse=True)
     y0 += banded.product(banded.transposed_matrix(equation.at(0).matrix()), slopes[0][:, None])[:, 0]
     return y0, jnp.concatenate([slopes[:1], forcing])

@@ -104,7 +104,7 @@ class OnAGrid:
         if not self.is_in_pieces:
             return self._columns(timeline, S, h, outline)
 
-        # A gradient reserves memory for every level. Past 32 MB that is mapped afresh at each call, which doubles the time.
+        # A gradient reserves memory for every level. Past 32 MB, each call maps it afresh and takes twice as long.
         def solve_piece(piece: tuple[Array, Array]) -> Array:
             return self._columns(timeline, *piece, outline)
 
@@ -212,7 +212,7 @@ def _depth(timeline: Timeline, strengths: np.ndarray, frequency: float, has_grow
         depth_of_new_alleles = 2 * strengths * frequency / lagging_inverse_size
         return (lagging_inverse_size, jnp.minimum(depth + purged, depth_of_new_alleles)), None
 
-    ancestral = jnp.ones(len(strengths)), 2 * strengths * frequency
+    ancestral = jnp.ones(len(strengths)), jnp.asarray(2 * strengths * frequency)
     (_, depth), _ = lax.scan(pass_part, ancestral, (durations, sizes))
     return depth
 

@@ -14,7 +14,7 @@ import os
 from collections.abc import Iterator, Mapping, Sequence
 from numbers import Real
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, TypeAlias
 
 import demes
 import jax.numpy as jnp
@@ -36,7 +36,7 @@ from ._demes_graph import (
 from ._demes_text import checked_graph, parse_yaml
 from ._files import read_lines
 
-GraphOrPath = demes.Graph | str | os.PathLike[str]
+GraphOrPath: TypeAlias = demes.Graph | str | os.PathLike[str]
 
 # Keeps a quotient finite where a fit has shrunk its divisor to nothing.
 _TINY = 1e-300

@@ -12,7 +12,7 @@ from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from itertools import chain
 from pathlib import Path
-from typing import BinaryIO, cast
+from typing import BinaryIO
 
 MAX_BYTES = 64 * 2**20
 MAX_LINES = 2_500_000
@@ -34,7 +34,7 @@ def cut_short(place: Path | str, evidence: str) -> ValueError:
 def open_bytes(path: Path, buffering: int = -1) -> Iterator[BinaryIO]:
     """A file's bytes, without its name. Given one, xopen would believe it, and browsers unpack `.gz` unasked."""
     with path.open("rb") as named, open(named.fileno(), "rb", buffering=buffering, closefd=False) as file:
-        yield cast(BinaryIO, file)
+        yield file
 
 
 def unpacked(path: Path, file: BinaryIO, chunk_size: int) -> Iterator[bytes]:

@@ -19,11 +19,9 @@ from ..engines._refinement import Refinement
 from ..engines._selected import BY_LINES
 from ..engines._stepper import Schedule, advance, settle
 from ..engines._time_steps import stage_times
-from ._coefficients import Coefficient, Coefficients
-from ._initial import project
-from ._scale import LogScale, log_scale
+from ._coefficients import Coefficient, Coefficients, LogScale, log_scale
 from ._size import Size, SizeCurve, intervals
-from ._solution import DiffusionSolution, frequencies, pointwise_error
+from ._solution import DiffusionSolution, frequencies, pointwise_error, project
 
 _SCALE_TOLERANCE = 1e-4
 # A solve moves to a finer grid unless its error is small for all of these logits.

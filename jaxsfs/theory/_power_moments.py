@@ -24,8 +24,9 @@ from .._expected import allele_weights, sample_size
 from .._values import Scalar, known, nan_unless, require_scalar, require_theta, whole_number
 from ..engines._neutral import exprel
 from ..engines._operator import Operator
+from ..engines._stepper import Schedule, advance
+from ..engines._time_steps import stage_times
 from ._size import Size, SizeCurve, intervals
-from ._stepping import Schedule, advance, stage_times
 
 _STEPS = 192
 """The time steps in each epoch. The solve that checks them has `_CHECKING_STEPS`."""

@@ -66,7 +66,7 @@ class JointEngine(Engine):
         return tuple(n + 1 for _, n in self.samples)
 
     def solve(self, level: int) -> Solution:
-        """The spectrum is NaN for numbers out of range or past the level's cap on work, and may round to just under 0."""
+        """The spectrum is NaN out of range or past the level's cap on work. An entry may round to just under 0."""
         diffusion = _solve.JointDiffusion.of(self.demography, self.S, self.h)
         if self.forward_only:
             return Solution(_solve.solve(diffusion, self.samples, level))
@@ -111,14 +111,3 @@ class JointEngine(Engine):
 def count_levels(demography: Demography, samples: Mapping[str, int], is_selected: bool, accuracy: str) -> int:
     """How many levels fit in memory. A ValueError if they do not include the first that this accuracy may accept."""
     return levels_that_fit(demography, checked_samples(demography, samples), is_selected, _FIRST_LEVEL[accuracy])
-
-
-LEVELS = len(RESOLUTIONS)
-
-
-def spectrum_at(demography: Demography, samples: Mapping[str, int], level: int) -> Array:
-    return JointEngine.of(demography, samples, None, 0.5, "default").solve(level).values
-
-
-def require_within_limits(demography: Demography, samples: Mapping[str, int]) -> int:
-    return count_levels(demography, samples, False, "default")

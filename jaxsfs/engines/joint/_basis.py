@@ -21,7 +21,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
-from .. import _jacobi as jacobi
+from .. import _moments as moments
 
 _MOST_MOMENTS_FOR_SUMS = 512
 """With so few moments, calling a matrix product costs more than its arithmetic, and plain sums are faster."""
@@ -108,7 +108,7 @@ def lobatto_rule(size: int) -> LobattoRule:
 
 def decay_rates(size: int) -> np.ndarray:
     """λ_k = k(k − 1)/2: how fast drift removes each moment in a population of size 1."""
-    return np.append([0.0, 0.0], jacobi.decay_rates(size))[:size]
+    return np.append([0.0, 0.0], moments.decay_rates(size))[:size]
 
 
 def _with_closure(matrix: np.ndarray, size: int) -> np.ndarray:
@@ -205,10 +205,10 @@ def sampling_matrix(n: int, size: int) -> np.ndarray:
 
     The closure, where the missing modes could simply be left out, makes the error a thousand times smaller.
     """
-    modes = min(n + 1, max(jacobi.modes_seen(n) + 2, size))
+    modes = min(n + 1, max(moments.modes_seen(n) + 2, size))
     counts = np.arange(1.0, n)
     matrix = np.zeros((n + 1, max(modes, size)))
-    matrix[1:-1, 2:modes] = jacobi.sampling_weights(n, counts, modes - 2)
+    matrix[1:-1, 2:modes] = moments.sampling_weights(n, counts, modes - 2)
 
     # The probabilities have the mean n·x and the sum 1, which gives those of n and of 0 derived alleles.
     one, x = np.eye(2, matrix.shape[1])

@@ -46,9 +46,6 @@ class JointDiffusion(NamedTuple):
         return jax.tree.map(_as_float64, cls(demography, selection))
 
 
-Problem = JointDiffusion
-
-
 def _as_float64(number: Any) -> Any:
     if isinstance(number, Array):
         return jnp.asarray(number, np.float64)
@@ -261,18 +258,18 @@ class _SpectrumOfVector(NamedTuple):
     samples: Samples
     level: int
 
-    def __call__(self, numbers: Array, reversible: bool) -> Array:
+    def at(self, numbers: Array, reversible: bool) -> Array:
         return solve(self.structure.unflatten(numbers), self.samples, self.level, reversible)
 
 
 @jax.jit(static_argnums=0)
 def _jacobian_times(function: _SpectrumOfVector, point: Array, direction: Array) -> Array:
-    _, derivative = jax.jvp(partial(function, reversible=False), (point,), (direction,))
+    _, derivative = jax.jvp(partial(function.at, reversible=False), (point,), (direction,))
     return derivative
 
 
 @jax.jit(static_argnums=0)
 def _transposed_jacobian_times(function: _SpectrumOfVector, point: Array, cotangent: Array) -> Array:
-    _, pull_back = jax.vjp(partial(function, reversible=True), point)
+    _, pull_back = jax.vjp(partial(function.at, reversible=True), point)
     (gradient,) = pull_back(cotangent)
     return gradient

@@ -193,9 +193,6 @@ class JointSystem(NamedTuple):
         return total
 
 
-System = JointSystem
-
-
 def selection_matrix(selection: SelectionTerms, size: int) -> Array:
     """S·G + S·(2h − 1)·H: how selection acts on an axis of this length."""
     additive, dominance = selection

@@ -255,7 +255,7 @@ def _bits_of_codons() -> np.ndarray:
     bits = np.zeros((numbers, numbers, numbers, 3), np.uint8)
     for codon in product(range(4), repeat=3):
         for position in range(3):
-            variants = (*codon[:position], slice(None), *codon[position + 1 :])
+            variants: Any = (*codon[:position], slice(None), *codon[position + 1 :])
             degeneracy = np.count_nonzero(_GENETIC_CODE[variants] == _GENETIC_CODE[codon])
             if degeneracy == 4:
                 bits[codon][position] = _FOURFOLD_BIT

@@ -135,9 +135,9 @@ def blocks_of_size(chunks: Iterable[LedgerRows], chromosomes: list[str], size: i
     sites_by_chunk = []
     for chunk in chunks:
         keys = _sort_keys(chunk, ranks).real + 1j * (chunk["offset"] // size * size)
-        starts, sites = np.unique(keys, return_counts=True)
-        starts_by_chunk.append(starts)
-        sites_by_chunk.append(sites)
+        starts_in_chunk, sites_in_chunk = np.unique(keys, return_counts=True)
+        starts_by_chunk.append(starts_in_chunk)
+        sites_by_chunk.append(sites_in_chunk)
 
     # A block may lie in several chunks.
     starts, numbers = np.unique(np.concatenate(starts_by_chunk), return_inverse=True)

@@ -134,8 +134,8 @@ class GenotypeCounter:
     def extract(self, path: Path, site: Site) -> _RecordCalls:
         place, variant, keys, alt_is_ancestral = site
         if "GT" not in keys:
-            depths = _least_depths(variant, keys)
-            return _RecordCalls(place, False, alternatives=0, genotypes=None, depths=depths, failed=None)
+            least_depths = _least_depths(variant, keys)
+            return _RecordCalls(place, False, alternatives=0, genotypes=None, depths=least_depths, failed=None)
 
         # Some callers give a gVCF's blocks no other depth than their least.
         depth_key = "DP" if "DP" in keys or self._is_of_snps else "MIN_DP"

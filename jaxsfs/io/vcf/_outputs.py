@@ -169,6 +169,3 @@ def _is_replicate(path: Path) -> bool:
         return False
     with path.open("rb") as file:
         return file.read(len(_FIRST_LINE_OF_A_REPLICATE)) == _FIRST_LINE_OF_A_REPLICATE
-
-
-_remove = remove_outdated

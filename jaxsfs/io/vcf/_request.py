@@ -203,6 +203,3 @@ def _for_each(flag: str, numbers: list[int], populations: int) -> list[int]:
             "Give one for each --population in its order, or one for all."
         )
     return numbers
-
-
-Request = VcfRequest

@@ -12,7 +12,7 @@ from fits import EQUILIBRIUM, HARMONIC, linked, record_of, refusal, two_populati
 from jaxsfs import Spectrum
 from jaxsfs.inference import Selected, batch, compare, fit, sample
 from jaxsfs.inference.likelihood._request import make_request
-from jaxsfs.io._replicate_marks import replicate_mark
+from jaxsfs.io._fs import replicate_mark
 
 pytestmark = pytest.mark.filterwarnings("ignore::jaxsfs.inference.InferenceWarning")
 DATA = Spectrum(EQUILIBRIUM.round())

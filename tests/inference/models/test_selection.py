@@ -4,7 +4,7 @@ import jax.numpy as jnp
 import pytest
 
 from jaxsfs import History
-from jaxsfs.inference.likelihood._selected_spectra import _divide
+from jaxsfs.inference.likelihood._spectra import _divide
 
 
 @pytest.mark.parametrize(

@@ -1,5 +1,0 @@
-import sys
-
-from . import _runners
-
-sys.modules[__name__] = _runners

@@ -1,1 +1,0 @@
-from ._poisson import chi_square_tail as chi_square_tail

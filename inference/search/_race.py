@@ -1,1 +1,0 @@
-from ._starts import RIVAL_MARGIN  # noqa: F401

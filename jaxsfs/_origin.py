@@ -1,1 +1,0 @@
-from ._spectrum import Origin as Origin

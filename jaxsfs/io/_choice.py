@@ -1,2 +1,0 @@
-from ._load import Undecided as Undecided
-from ._load import choose as choose

@@ -1,1 +1,0 @@
-from ._load import read_contents as read_contents

@@ -1,1 +1,0 @@
-from ._refusal import MAX_ENTRIES as MAX_ENTRIES

@@ -1,1 +1,0 @@
-from ._load import of_populations as of_populations
