@@ -22,6 +22,7 @@ verify: .venv/.installed-peers
 
 benchmark: .venv/.installed-peers
 	$(BIN)/python benchmarks/spectra.py docs/figures/error-against-time.png
+	$(BIN)/python benchmarks/tables.py
 	$(BIN)/python benchmarks/joint.py
 	$(BIN)/python benchmarks/scaling.py
 	$(BIN)/python benchmarks/batches.py

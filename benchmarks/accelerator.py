@@ -17,14 +17,15 @@ from jaxsfs import History, Spectrum
 from jaxsfs._history import Timeline
 from jaxsfs.engines import _banded as banded
 from jaxsfs.engines import _cyclic as cyclic
-from jaxsfs.engines import _ladder as ladder
-from jaxsfs.engines._operator import stages_of
-from jaxsfs.engines._schedule import Layout, Selection
-from jaxsfs.engines._spread import resolutions
+from jaxsfs.engines._entries import Outline
+from jaxsfs.engines._selected import SelectedEngine
+from jaxsfs.engines._table import TableEngine
+from jaxsfs.engines._time_steps import STAGE_TIMES
 from jaxsfs.inference import batch, expected_spectra
 from jaxsfs.inference.runtime import _devices as devices
 
 N = 20
+EQUILIBRIUM_SOLVES = 3
 FORMS = {"cpu": banded.by_rows, "accelerator": banded.by_reduction}
 
 
@@ -38,35 +39,50 @@ def form(name):
     jax.clear_caches()
 
 
-def one_strength(rung, nu):
-    timeline = Timeline.of(History.step(nu, 0.3))
-    problem = ladder.Problem(timeline, Selection.of(-5.0, timeline, {rung.engine.steps}), 0.5, np.ones(2))
-    return ladder._attempt(problem, N, rung).means
+def one_strength(nu):
+    return SelectedEngine.of(Timeline.of(History.step(nu, 0.3)), N, -5.0, 0.5, "auto", "default")
 
 
-def distribution(nu):
-    return TABLE.table(Timeline.of(History.step(nu, 0.3)), 0.5, (-1,), Layout(N, ()))
+def many_strengths(nu):
+    history = History.step(nu, 0.3)
+    return TableEngine.of(Timeline.of(history), Outline.of(history, N), (-1,), 0.5, "default", is_kept=False)
 
 
-def shape_of(engine):
-    """The rows and the diagonals of its matrix, and its stages in two epochs."""
-    stages = stages_of(Timeline.of(History.step(2.0, 0.3)), engine.steps)
-    return *engine.operator(0.5).drift.shape, sum(map(len, stages))
+def solve_one_strength(level, nu):
+    return one_strength(nu).solve(level).values
 
 
-MOMENTS, LINES = ladder._rungs("auto", "default", N)[:2]
-TABLE = resolutions((-1,), 0.5, Layout(N, ()))[0]
-WORK = {
-    "one S, moments": (partial(one_strength, MOMENTS), shape_of(MOMENTS.engine)),
-    "one S, method of lines": (partial(one_strength, LINES), shape_of(LINES.engine)),
-    "a distribution of S, in a fit": (distribution, (TABLE.way.rows(N), 4, 1 + TABLE.way.stepping.degree)),
-}
+def solve_many_strengths(nu):
+    engine = many_strengths(nu)
+    return engine.table(0, engine.nodes[0].columns((-1,)), 0.5)
+
+
+def shape_of_one_strength(level):
+    """The rows and the diagonals of the matrix, and the solves in two epochs."""
+    discretisation, steps, _ = one_strength(2.0).resolutions[level]
+    rows, diagonals = discretisation.operator(0.5).drift.shape
+    return rows, diagonals, EQUILIBRIUM_SOLVES + steps * (len(STAGE_TIMES) - 1)
+
+
+def shape_of_many_strengths():
+    engine = many_strengths(2.0)
+    method = engine.resolutions[0].method
+    stages, _ = method.stepping.stages(engine.timeline, engine.outline)
+    return method.rows(N), 4, len(stages)
+
+
+def works():
+    return {
+        "one S, moments": (partial(solve_one_strength, 0), shape_of_one_strength(0)),
+        "one S, method of lines": (partial(solve_one_strength, 1), shape_of_one_strength(1)),
+        "a distribution of S, in a fit": (solve_many_strengths, shape_of_many_strengths()),
+    }
 
 
 def print_steps():
     print("| two-epoch spectrum, n = 20 | rows | diagonals | a solve, CPU | a solve, accelerator ", end="")
     print("| in all, CPU | in all, accelerator |\n" + "| --- " * 7 + "|")
-    for name, (_, (rows, width, stages)) in WORK.items():
+    for name, (_, (rows, width, stages)) in works().items():
         counts = [2 * rows, cyclic.steps(rows, width // 2)]
         counts += [stages * count for count in counts]
         print(f"| {name} | {rows} | {width} | " + " | ".join(f"{count:,}" for count in counts) + " |")
@@ -76,7 +92,7 @@ def print_solves(count):
     print(f"\n| {count} spectra at once | CPU form | accelerator form | largest relative difference |")
     print("| --- " * 4 + "|")
     sizes = np.linspace(0.5, 5, count)
-    for name, (work, _) in WORK.items():
+    for name, (work, _) in works().items():
         times, results = [], []
         for which in FORMS:
             with form(which):

@@ -73,7 +73,7 @@ def operations_a_second():
         os.sched_setaffinity(0, {min(os.sched_getaffinity(0))})
     import jax
 
-    from jaxsfs.engines.joint._system import System
+    from jaxsfs.engines.joint._system import JointSystem
 
     matrix, square = jax.numpy.ones((384, 384)), jax.jit(lambda matrix: matrix @ matrix)
     peak = 2 * 384**3 / least_seconds(lambda: square(matrix))
@@ -81,7 +81,7 @@ def operations_a_second():
     for shape in SHAPES:
         axes = range(len(shape))
         rates = {(i, j): 1e-4 for i in axes for j in axes if i != j}
-        arguments = jax.device_put((System(1.0, dict.fromkeys(axes, 1.0), {}, rates, None), np.ones(shape)))
+        arguments = jax.device_put((JointSystem(1.0, dict.fromkeys(axes, 1.0), {}, rates, None), np.ones(shape)))
 
         def product(system, state):
             return state + system.transport(state)

@@ -7,12 +7,18 @@ import numpy as np
 from reference import DATA
 
 from jaxsfs import Demography
+from jaxsfs.engines.joint import JointEngine
 
 JOINT_CASES = {case["name"]: case for case in json.loads((DATA / "joint-spectra.json").read_text())}
 
 
 def demography_of(case):
     return Demography.from_demes(demes.Graph.fromdict(case["graph"]))[0]
+
+
+def at_level(demography, samples, level):
+    """The neutral spectrum at one resolution, with no check of its error."""
+    return JointEngine.of(demography, samples, None, 0.5, "default").solve(level).values
 
 
 def joint_error(spectrum, truth, total=None):

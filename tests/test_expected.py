@@ -108,18 +108,19 @@ def test_selection_may_jump_between_epochs():
     np.testing.assert_allclose(before, after, rtol=1e-12)
 
 
-@pytest.mark.parametrize("time", [0.031, 0.1234, 0.17, 0.1961])
-def test_a_jump_in_selection_within_an_epoch_is_resolved_or_refused(time):
-    def S(t):
-        return jnp.where(t < time, 5.0, -20.0)
+def jumping_at(time):
+    return lambda t: jnp.where(t < time, 5.0, -20.0)
 
-    truth = expected_sfs(History([Epoch(time, 3.0), Epoch(0.2 - time)]), 20, S=S, accuracy="high")
-    try:
-        spectrum = expected_sfs(STEP, 20, S=S)
-    except ValueError as refusal:
-        assert "start a new epoch" in str(refusal)  # noqa: PT017
-    else:
-        assert error(spectrum, truth[1:-1]) < 2e-2
+
+@pytest.mark.parametrize("time", [0.031, 0.1961])
+def test_a_jump_in_selection_near_either_end_of_an_epoch_is_resolved(time):
+    truth = expected_sfs(History([Epoch(time, 3.0), Epoch(0.2 - time)]), 20, S=jumping_at(time), accuracy="high")
+    assert error(expected_sfs(STEP, 20, S=jumping_at(time)), truth[1:-1]) < 2e-2
+
+
+def test_a_jump_in_selection_that_no_level_resolves_is_refused():
+    with pytest.raises(ValueError, match="start a new epoch"):
+        expected_sfs(STEP, 20, S=jumping_at(0.1234))
 
 
 @pytest.mark.parametrize(

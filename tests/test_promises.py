@@ -11,7 +11,7 @@ from reference import DATA, ROOT
 
 from jaxsfs import Spectrum
 from jaxsfs.inference import Units, batch, load
-from jaxsfs.inference.batching import _threads
+from jaxsfs.inference.batching import _runners
 
 PROMISED = json.loads((DATA / "released-surface.json").read_text())
 pytestmark = pytest.mark.filterwarnings("ignore::jaxsfs.inference.InferenceWarning")
@@ -103,7 +103,7 @@ def batches(tmp_path, monkeypatch):
     def refuse(chunk):
         raise AssertionError("A row was fitted again.")
 
-    monkeypatch.setattr(_threads, "run_chunk", refuse)
+    monkeypatch.setattr(_runners, "run_chunk", refuse)
     monkeypatch.chdir(shutil.copytree(DATA / "stored-batches", tmp_path / "batches"))
     return tmp_path / "batches"
 

@@ -4,12 +4,13 @@ import demes
 import jax
 import msprime
 import numpy as np
-from joint_reference import JOINT_CASES, demography_of, error_against, joint_error
+from joint_reference import JOINT_CASES, at_level, demography_of, error_against, joint_error
 from random_graphs import log_uniform, random_demography
 from report import Check
 
 from jaxsfs import Demography, Epoch, History, expected_sfs
-from jaxsfs.engines import joint
+from jaxsfs.engines._choice import several_populations
+from jaxsfs.engines.joint._resolution import RESOLUTIONS
 
 # The number of populations, the samples, and how many sets of numbers to draw. Those not sampled send migrants.
 GRAPHS = [
@@ -61,7 +62,7 @@ def finer_checks():
     for seed, (populations, samples, draws) in enumerate(GRAPHS):
         for draw in range(draws):
             demography = random_demography(populations, seed, draw)
-            finest = np.maximum(joint.spectrum_at(demography, samples, joint.LEVELS - 1), 0)
+            finest = np.maximum(at_level(demography, samples, len(RESOLUTIONS) - 1), 0)
             found = (_or_nan(demography, samples, accuracy=accuracy) for accuracy in ("default", "high"))
             errors.append([joint_error(spectrum, finest) for spectrum in found])
         jax.clear_caches()
@@ -116,7 +117,8 @@ def one_population_checks():
         S, h = generator.uniform(-20, 10) if draw % 3 else None, generator.uniform(0, 1)
         demography = Demography("A").epoch(first, {"A": a}).epoch(second, {"A": (b, c)})
         truth = expected_sfs(History([Epoch(first, a), Epoch(second, b, c)]), 40, S=S, h=h, accuracy="high")
-        errors.append(joint_error(joint.checked_spectrum(demography, {"A": 40}, S, h, "high")[0], truth))
+        spectrum, _ = several_populations(demography, {"A": 40}, S, h, "high", fixed=None)
+        errors.append(joint_error(spectrum, truth))
     work = "24 graphs with no split, S from −20 to 10, any h"
     yield Check("the one-population engine", work, 'largest error, `"high"`', np.max(errors), 1e-4)
 

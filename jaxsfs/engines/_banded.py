@@ -118,19 +118,15 @@ def transposed_matrix(bands: Array) -> Array:
     return transpose(bands.T, below=bands.shape[1] // 2).T
 
 
-def neighbours(values: Array, reach: int, mode: str = "constant") -> Array:
-    """For each entry of a vector, those from `reach` before it to `reach` after it. `mode` pads it, as in NumPy."""
-    padded = jnp.pad(values, reach, mode=mode)
-    return jnp.stack([padded[band : band + len(values)] for band in range(2 * reach + 1)], axis=1)
+def neighbours(values: Array, reach: int) -> Array:
+    """For each entry of a vector, those from `reach` before it to `reach` after it. The ends are repeated."""
+    places = np.arange(len(values))[:, None] + np.arange(-reach, reach + 1)
+    return values[np.clip(places, 0, len(values) - 1)]
 
 
 def product(bands: Array, columns: Array) -> Array:
     """The product with `columns` of the shape (N, m)."""
     return multiply(bands.T[..., None], columns, below=bands.shape[1] // 2)
-
-
-def smooth_product(bands: Array, vector: Array) -> Array:
-    return (bands * neighbours(vector, reach=bands.shape[1] // 2)).sum(axis=1)
 
 
 @jax.jit
@@ -156,14 +152,6 @@ def solve(make_bands: Callable[[], Array], columns: Array) -> Array:
     )
 
 
-def linked(rows: Array, state: Array) -> tuple[Array, Array]:
-    """Both unchanged, but the state now adds an empty slice of the rows, and so has a tangent if the rows do.
-
-    `lax.custom_linear_solve` can transpose a solve only if all of its right-hand side has a tangent.
-    """
-    return rows, state + rows[:0].sum()
-
-
 def in_the_platforms_form(compute: Callable[..., Any], *arguments: Any) -> Any:
     """Call `compute(make_solver, *arguments)` with `by_rows` in a program for a CPU, and else with `by_reduction`.
 
@@ -173,11 +161,6 @@ def in_the_platforms_form(compute: Callable[..., Any], *arguments: Any) -> Any:
     # of them one piece of native code.
     on_a_cpu = sequential_vmap(partial(compute, by_rows))
     return lax.platform_dependent(*arguments, cpu=on_a_cpu, default=partial(compute, by_reduction))
-
-
-def keep_solutions(primitive: Any, *_: Any, **__: Any) -> bool:
-    """A policy for `jax.checkpoint`: keep what each linear solve found, and compute all else again."""
-    return bool(primitive.name == "custom_linear_solve")
 
 
 def is_worth_factorising(shape: tuple[int, ...], is_used_often: bool) -> bool:

@@ -141,10 +141,6 @@ def _refine(engine: Engine) -> tuple[Array, Any]:
     for level in refinement:
         is_wanted = _is_wanted(engine, level, refinement.is_accepted)
         attempt = partial(_attempt, level, engine, refinement.answer, is_wanted)
-        import os
-
-        if os.environ.get("CK") and level != levels[0]:
-            attempt = jax.checkpoint(attempt)
         values, passes = _only_if(is_wanted, attempt, otherwise=(refinement.answer, np.False_))
         refinement.offer(values, passes)
 
@@ -207,9 +203,7 @@ def _values_at(level: int, engine: Engine) -> Array:
 @_compiled
 def _attempt(level: int, engine: Engine, coarser: Array, is_wanted: Any) -> tuple[Array, Array]:
     """The values at one level, and whether they pass. `coarser` has those of the level before."""
-    import os
-
-    if len(engine.tolerances) == 1 or os.environ.get("PLAIN"):
+    if len(engine.tolerances) == 1:
         return _solve_and_judge(level, engine, coarser, is_wanted)
     return _solve_and_judge_one_of_several(level, engine, coarser, is_wanted)
 

@@ -9,9 +9,8 @@ is that loop backward. JAX never has to differentiate a loop.
 """
 
 import math
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, field, replace
-from collections.abc import Callable
 from functools import partial
 from typing import Any, NamedTuple
 
@@ -139,7 +138,7 @@ def _in_pieces(system: TableSystem) -> Array:
     stages = len(system.weights)
     numbers_in_a_stage = system.influx.size
     if stages * numbers_in_a_stage <= banded.MOST_KEPT:
-        whole = jax.checkpoint(_as_one_solve, prevent_cse=False, policy=banded.keep_solutions)
+        whole = jax.checkpoint(_as_one_solve, prevent_cse=False, policy=_keep_solutions)
         return whole(system, system.empty_registers())
 
     longest_piece = max(_NUMBERS_IN_A_PIECE // numbers_in_a_stage, _FEWEST_STAGES_IN_A_PIECE)
@@ -171,17 +170,30 @@ def _as_one_solve(system: TableSystem, registers: Array) -> Array:
         # Only derivatives use the product, so it leaves out what is constant: P, and what joins the stages. Given all
         # the stages at once, XLA would compile a kernel for each band.
         solutions, last_registers = unknowns
-        return banded.linked(lax.map(product_at, (system.weights[:, 1:_INFLUX], solutions)), last_registers)
+        return _linked(lax.map(product_at, (system.weights[:, 1:_INFLUX], solutions)), last_registers)
 
     influx = RightSide(system.influx, system.mass).whole()
     sides = jnp.tensordot(system.weights[:, _INFLUX:], influx[None], 1)
     _, last_registers = lax.custom_linear_solve(
         product,
-        banded.linked(sides, registers),
+        _linked(sides, registers),
         solve=lambda _, sides: _run(system, sides),
         transpose_solve=lambda _, sides: _run(system, sides, backward=True),
     )
     return last_registers
+
+
+def _linked(rows: Array, state: Array) -> tuple[Array, Array]:
+    """Both unchanged, but the state now adds an empty slice of the rows, and so has a tangent if the rows do.
+
+    `lax.custom_linear_solve` can transpose a solve only if all of its right-hand side has a tangent.
+    """
+    return rows, state + rows[:0].sum()
+
+
+def _keep_solutions(primitive: Any, *_: Any, **__: Any) -> bool:
+    """A policy for `jax.checkpoint`: keep what each linear solve found, and compute all else again."""
+    return bool(primitive.name == "custom_linear_solve")
 
 
 def _run(system: TableSystem, sides: tuple[Array, Array] | None, backward: bool = False) -> Any:

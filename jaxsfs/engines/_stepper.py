@@ -20,6 +20,7 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
+from jax.ad_checkpoint import checkpoint_name
 
 from . import _banded as banded
 from ._operator import Operator
@@ -41,6 +42,7 @@ _SUM_WEIGHTS = np.vstack([STAGE_WEIGHTS, _ERROR_SAFETY * ERROR_WEIGHTS])
 _LEAK = 1e-9
 # Where reverse mode cannot keep every stage, it solves them again in pieces of this many steps.
 _STEPS_IN_A_PIECE = 16
+_STAGES = "stages"
 
 
 class Schedule(NamedTuple):
@@ -87,8 +89,8 @@ class _Equation(NamedTuple):
         if len(self.weights) > 1:
             # Coefficients that depend on the frequency stand inside the derivatives, and so weigh the columns.
             reach = self.operator.drift.shape[1] // 2
-            drift = banded.neighbours(drift[:, 0], reach, mode="edge")
-            selection = banded.neighbours(selection[:, 0], reach, mode="edge")
+            drift = banded.neighbours(drift[:, 0], reach)
+            selection = banded.neighbours(selection[:, 0], reach)
         damping = self.weights[:, _DAMPING, None]
         return drift * self.operator.drift + selection * self.operator.selection + damping * self.operator.damping
 
@@ -101,10 +103,26 @@ class _Equation(NamedTuple):
         """The new mutations in this length of time."""
         return self.weights[0, _INFLUX] * self.operator.influx
 
-    def sources(self, influx: Array, state: Array) -> Array:
+    def sources(self, state: Array) -> Array:
         """What feeds each column: the influx feeds the solution, and the discretisation's defect feeds the error."""
         defect = banded.product(self.operator.defect, self.weights[:, _SELECTION, None] * state[:, :1])
-        return influx[:, None] * _SOLUTION + defect * _ERROR
+        return self.influx()[:, None] * _SOLUTION + defect * _ERROR
+
+    def times(self, y: Array) -> Array:
+        """Length · A y for one vector, in a form whose derivatives in the weights compile quickly."""
+        bands = self.matrix()
+        return (bands * banded.neighbours(y, reach=bands.shape[1] // 2)).sum(axis=1)
+
+    def slope(self, y: Array) -> Array:
+        return self.times(y) + self.influx()
+
+    def at_every_stage(self, method: Callable[["_Equation", Array], Array], stages: Array) -> Array:
+        """For the equation of a whole history: one of the methods above at each stage, on that stage's vector."""
+
+        def at_stage(weights: Array, y: Array) -> Array:
+            return method(self._replace(weights=weights), y)
+
+        return jax.vmap(jax.vmap(at_stage))(self.weights, stages)
 
 
 def _row(rows: Array, index: Any) -> Array:
@@ -132,7 +150,7 @@ def _settle(equation: _Equation) -> Array:
 
     def solve(state: Array, inertia: Array) -> tuple[Array, Array]:
         leaked = _LEAK * state[:, :1] * _ERROR
-        sides = inertia * state + equation.sources(equation.influx(), state) + leaked
+        sides = inertia * state + equation.sources(state) + leaked
         state = banded.solve_directly(equation.shifted(inertia, scale=1.0), sides)
         return state, state
 
@@ -154,46 +172,52 @@ def advance(
     steps = len(schedule.lengths)
     lengths = jnp.broadcast_to(schedule.lengths.reshape(steps, -1), (steps, len(STAGE_TIMES)))
     equation = _Equation.of(operator, lengths, schedule.sizes, schedule.S, influx)
-    return _advance(LinearKenCarp5(by_increments), equation, jnp.asarray(state))
+    state = jnp.asarray(state)
+
+    def take_steps(state: Array, weights: Array) -> tuple[Array, None]:
+        state, _ = _integrate(by_increments, equation._replace(weights=weights), state)
+        return state, None
+
+    # What follows only bounds the memory of reverse mode. It keeps the stages if they are few, or else solves again.
+    if lengths.size * len(state) <= banded.MOST_KEPT:
+        keep_stages = jax.checkpoint_policies.save_only_these_names(_STAGES)
+        state, _ = jax.checkpoint(take_steps, prevent_cse=False, policy=keep_stages)(state, equation.weights)
+    else:
+        pieces = equation.weights.reshape(-1, math.gcd(steps, _STEPS_IN_A_PIECE), *equation.weights.shape[1:])
+        state, _ = lax.scan(jax.checkpoint(take_steps, prevent_cse=False), state, pieces)
+    return state
 
 
 @partial(jax.custom_jvp, nondiff_argnums=(0,))
-def _advance(solver: "LinearKenCarp5", equation: _Equation, state: Array) -> Array:
-    return _integrate(solver, equation, state, forcing=None).ys[0]
-
-
-def _integrate(solver: "LinearKenCarp5", equation: _Equation, state: Array, forcing: Array | None) -> Any:
-    """diffrax's solution. A `forcing` at every stage replaces the influx, and the stages' values are then kept."""
+def _integrate(by_increments: bool, equation: _Equation, state: Array) -> tuple[Array, Array]:
+    """The state after all the steps, and the solution at every stage, with the axes (step, stage, node)."""
     steps = len(equation.weights)
-    return diffrax.diffeqsolve(
+    solution = diffrax.diffeqsolve(
         diffrax.ODETerm(_slope),
-        solver,
+        LinearKenCarp5(by_increments),
         t0=0.0,
         t1=float(steps),
         dt0=1.0,
         y0=state,
-        args=(equation, forcing),
-        saveat=diffrax.SaveAt(t1=True, dense=forcing is not None),
+        args=equation,
+        saveat=diffrax.SaveAt(t1=True, dense=True),
         # This is a plain loop. JAX never differentiates it.
         adjoint=diffrax.ForwardMode(),
         max_steps=steps,
         throw=False,
     )
+    return solution.ys[0], solution.interpolation.infos["stages"]
 
 
-def _stage_of(t: Any, stage: Any, state: Array, args: Any) -> tuple[_Equation, Array]:
-    """The equation at one stage of the step that begins at t with `state`, and the sources there."""
-    history, forcing = args
-    step = jnp.round(t).astype(int)
-    equation = history.at(step).at(stage)
-    influx = equation.influx() if forcing is None else _row(_row(forcing, step), stage)
-    return equation, equation.sources(influx, state)
+def _step_at(t: Any, history: _Equation) -> _Equation:
+    """The equation of the step that begins at diffrax's time t."""
+    return history.at(jnp.round(t).astype(int))
 
 
-def _slope(t: Any, state: Array, args: Any) -> Array:
+def _slope(t: Any, state: Array, history: _Equation) -> Array:
     """The vector field: the change in the state per step, at the start of a step."""
-    equation, sources = _stage_of(t, 0, state, args)
-    return banded.product(equation.matrix(), state) + sources
+    equation = _step_at(t, history).at(0)
+    return banded.product(equation.matrix(), state) + equation.sources(state)
 
 
 def _interpolation(*, stages: Array, **ends: Any) -> Any:
@@ -214,29 +238,45 @@ class LinearKenCarp5(diffrax.AbstractSolver):
         return terms.vf(t0, y0, args)
 
     def step(self, terms: Any, t0: Any, t1: Any, y0: Array, args: Any, solver_state: None, made_jump: Any) -> Any:
-        def take_stage(sums: Array, stage: Array) -> tuple[Array, Array]:
-            """Stage i solves y_i = y0 + Σ_(j<i) a_ij k_j + γ k_i, and adds its slope k_i to the later stages' sums."""
-            equation, sources = _stage_of(t0, stage, y0, args)
-            known = _row(sums, stage - 1)
-            if self.by_increments:
-                sources += banded.product(equation.matrix(), y0)
-            else:
-                known += y0
-            y = banded.solve_directly(equation.shifted(1.0, scale=DIAGONAL), known + DIAGONAL * sources)
-            # The slope follows from the stage's own equation, with no product by a matrix whose rates reach 1e16.
-            slope = (y - known) / DIAGONAL
-            sums += _row(jnp.asarray(_SUM_WEIGHTS.T), stage)[:, None, None] * slope
-            return sums, y0 + y if self.by_increments else y
+        equation = _step_at(t0, args)
 
-        # The first stage is explicit.
-        sums = _SUM_WEIGHTS[:, 0, None, None] * self.func(terms, t0, y0, args)
-        sums, stages = lax.scan(take_stage, sums, jnp.arange(1, len(STAGE_TIMES)))
+        def sources(stage: Array) -> Array:
+            return equation.at(stage).sources(y0)
 
+        first_slope = self.func(terms, t0, y0, args)
+        stages, errors_of_the_step = _take_stages(equation, y0, first_slope, sources, self.by_increments)
         # The method is stiffly accurate: its last stage is the step's result.
-        error_of_the_step = sums[-1, :, :1]
-        y1 = stages[-1] + error_of_the_step * _ERROR
-        kept = {"y0": y0, "y1": y1, "stages": jnp.concatenate([y0[None], stages])[..., 0]}
+        y1 = stages[-1] + errors_of_the_step[:, :1] * _ERROR
+        kept = {"y0": y0, "y1": y1, "stages": stages[..., 0]}
         return y1, None, kept, None, diffrax.RESULTS.successful
+
+
+def _take_stages(
+    equation: _Equation, y0: Array, first_slope: Array, sources: Callable[[Array], Array], by_increments: bool
+) -> tuple[Array, Array]:
+    """The values of the stages of one step, and the embedded estimate of that step's error.
+
+    The first stage is y0 itself. Stage i then solves y_i = y0 + Σ_(j<i) a_ij k_j + γ k_i, where its own slope is
+    k_i = length · A y_i + sources(i). Each slope is added to the sums of all the later stages as soon as it is known.
+    """
+
+    def take_stage(sums: Array, stage: Array) -> tuple[Array, Array]:
+        at_stage = equation.at(stage)
+        known = _row(sums, stage - 1)
+        feed = sources(stage)
+        if by_increments:
+            feed += banded.product(at_stage.matrix(), y0)
+        else:
+            known += y0
+        y = banded.solve_directly(at_stage.shifted(1.0, scale=DIAGONAL), known + DIAGONAL * feed)
+        # The slope follows from the stage's own equation, with no product by a matrix whose rates reach 1e16.
+        slope = (y - known) / DIAGONAL
+        sums += _row(jnp.asarray(_SUM_WEIGHTS.T), stage)[:, None, None] * slope
+        return sums, y0 + y if by_increments else y
+
+    first_sums = _SUM_WEIGHTS[:, 0, None, None] * first_slope
+    sums, later_stages = lax.scan(take_stage, first_sums, jnp.arange(1, len(STAGE_TIMES)))
+    return jnp.concatenate([y0[None], later_stages]), sums[-1]
 
 
 # The derivatives
@@ -253,72 +293,76 @@ def _differentiate_equilibrium(primals: tuple[_Equation], tangents: tuple[_Equat
     state = _settle(equation)
     numbers, changes, equation_with = varying_numbers(equation, tangents[0])
 
-    def slope(numbers: list[Array]) -> Array:
-        changed = equation_with(numbers)
-        return banded.smooth_product(changed.matrix(), state[:, 0]) + changed.influx()
-
-    _, forcing = jax.jvp(slope, (numbers,), (changes,))
+    _, forcing = jax.jvp(lambda numbers: equation_with(numbers).slope(state[:, 0]), (numbers,), (changes,))
     return state, banded.solve(lambda: -equation.matrix(), forcing[:, None]) * _SOLUTION
 
 
-@partial(_advance.defjvp, symbolic_zeros=True)
-def _differentiate_steps(solver: LinearKenCarp5, primals: Any, tangents: Any) -> Any:
+@partial(_integrate.defjvp, symbolic_zeros=True)
+def _differentiate_steps(by_increments: bool, primals: Any, tangents: Any) -> Any:
+    equation, _ = primals
+    last_state, stages = _integrate(by_increments, *primals)
+    stages = checkpoint_name(stages, _STAGES)
     numbers, changes, primals_with = varying_numbers(primals, tangents)
-    return jax.jvp(lambda numbers: _in_pieces(solver, *primals_with(numbers)), (numbers,), (changes,))
+
+    def slopes_and_first_state(numbers: list[Array]) -> Array:
+        changed_equation, changed_state = primals_with(numbers)
+        return _joined(changed_equation.at_every_stage(_Equation.slope, stages), changed_state[:, 0])
+
+    _, forcing = jax.jvp(slopes_and_first_state, (numbers,), (changes,))
+    of_stages, of_last_state = _parted(_response(by_increments, equation, forcing))
+    return (last_state, stages), (of_last_state[:, None] * _SOLUTION, of_stages)
 
 
-def _in_pieces(solver: LinearKenCarp5, equation: _Equation, state: Array) -> Array:
-    """The state after all the steps, found so that reverse mode keeps a bounded number of stages."""
-    steps, stages = equation.weights.shape[:2]
-    if steps * stages * len(state) <= banded.MOST_KEPT:
-        whole = jax.checkpoint(partial(_as_one_solve, solver), prevent_cse=False, policy=banded.keep_solutions)
-        return whole(equation, state)
+def _response(by_increments: bool, equation: _Equation, forcing: Array) -> Array:
+    """The stages and the last state that follow from a forcing at every stage and a first state, both `_joined`.
 
-    @partial(jax.checkpoint, prevent_cse=False)
-    def take_piece(state: Array, weights: Array) -> tuple[Array, None]:
-        return _as_one_solve(solver, equation._replace(weights=weights), state), None
-
-    pieces = equation.weights.reshape(-1, math.gcd(steps, _STEPS_IN_A_PIECE), *equation.weights.shape[1:])
-    return lax.scan(take_piece, state, pieces)[0]
-
-
-def _as_one_solve(solver: LinearKenCarp5, equation: _Equation, state: Array) -> Array:
-    """The state after the steps, as the solution of one linear system in it and the values of all the stages.
-
-    The system's right-hand side is the forcing at every stage, and the first state.
+    All the steps together are one linear system. Given to JAX as such, it has derivatives of any order in either mode.
     """
-    steps = len(equation.weights)
+    steps = jnp.arange(len(equation.weights))
 
-    def for_every_stage(function: Callable[..., Array], *arrays: Array) -> Array:
-        def at_stage(weights: Array, *rows: Array) -> Array:
-            return function(equation._replace(weights=weights), *rows)
-
-        return jax.vmap(jax.vmap(at_stage))(equation.weights, *arrays)
-
-    def product(unknowns: tuple[Array, Array]) -> tuple[Array, Array]:
+    def product(unknowns: Array) -> Array:
         # Only derivatives use the system's product, so it leaves out what is constant: all that joins the stages.
-        values, last_state = unknowns
-        slopes = for_every_stage(lambda stage, y: banded.smooth_product(stage.matrix(), y), values)
-        return banded.linked(-slopes, last_state)
+        stages, last_state = _parted(unknowns)
+        return _joined(-equation.at_every_stage(_Equation.times, stages), last_state)
 
-    def solve(_: Any, sides: tuple[Array, Array]) -> tuple[Array, Array]:
-        forcing, first_state = sides
-        solution = _integrate(solver, equation, first_state, forcing)
-        return solution.interpolation.infos["stages"], solution.ys[0]
+    def solve(_: Any, sides: Array) -> Array:
+        of_stages, first_state = _parted(sides)
+        take_step = partial(_take_tangent_step, by_increments, equation)
+        last_state, stages = lax.scan(take_step, first_state, (steps, of_stages))
+        return _joined(stages, last_state)
 
-    def solve_transposed(_: Any, sides: tuple[Array, Array]) -> tuple[Array, Array]:
-        of_stages, of_last_state = sides
+    def solve_transposed(_: Any, sides: Array) -> Array:
+        of_stages, of_last_state = _parted(sides)
         take_step = partial(_take_adjoint_step, equation)
-        of_first, of_forcing = lax.scan(take_step, of_last_state[:, 0], (np.arange(steps), of_stages), reverse=True)
-        return of_forcing, of_first[:, None] * _SOLUTION
+        of_first_state, of_forcing = lax.scan(take_step, of_last_state, (steps, of_stages), reverse=True)
+        return _joined(of_forcing, of_first_state)
 
-    sides = banded.linked(for_every_stage(_Equation.influx), state)
-    _, last_state = lax.custom_linear_solve(product, sides, solve, solve_transposed)
-    return last_state
+    return lax.custom_linear_solve(product, forcing, solve, solve_transposed)
+
+
+def _joined(at_stages: Array, state: Array) -> Array:
+    """One array with a row for each stage of each step, and a last row for a state."""
+    return jnp.concatenate([at_stages.reshape(-1, len(state)), state[None]])
+
+
+def _parted(rows: Array) -> tuple[Array, Array]:
+    return rows[:-1].reshape(-1, len(STAGE_TIMES), rows.shape[1]), rows[-1]
+
+
+def _take_tangent_step(
+    by_increments: bool, history: _Equation, y0: Array, this_step: tuple[Array, Array]
+) -> tuple[Array, Array]:
+    """The result and the stages of one step, with a forcing at each stage in place of the sources."""
+    step, forcing = this_step
+    equation = history.at(step)
+    y0, forcing = y0[:, None], forcing[..., None]
+    first_slope = banded.product(equation.at(0).matrix(), y0) + forcing[0]
+    stages, _ = _take_stages(equation, y0, first_slope, partial(_row, forcing), by_increments)
+    return stages[-1, :, 0], stages[..., 0]
 
 
 def _take_adjoint_step(history: _Equation, y1: Array, this_step: tuple[Array, Array]) -> tuple[Array, Array]:
-    """The transpose of `LinearKenCarp5.step`, in which each variable holds the cotangent of its namesake there.
+    """The transpose of a tangent step, in which each variable holds the cotangent of its namesake in `_take_stages`.
 
     It takes the cotangents of the step's result and of its stages' values, and gives those of y0 and of the forcing.
     """

@@ -4,11 +4,11 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 import pytest
-from joint_reference import JOINT_CASES, demography_of, error_against, joint_error
+from joint_reference import JOINT_CASES, at_level, demography_of, error_against, joint_error
 
 from jaxsfs import Demography, expected_sfs
 from jaxsfs._steps import moves_of
-from jaxsfs.engines import joint
+from jaxsfs.engines import joint_levels
 from jaxsfs.engines._primitives import LinearMap
 from jaxsfs.engines.joint._resolution import RESOLUTIONS, axis_lengths
 
@@ -31,7 +31,7 @@ def test_reference_spectra(name, accuracy, limit):
 @pytest.mark.parametrize("name", ["admixture", "migration in a ring"])
 def test_the_cheapest_level_serves_three_populations(name):
     case = JOINT_CASES[name]
-    assert error_against(case, joint.spectrum_at(demography_of(case), case["samples"], 0)) < 1e-3
+    assert error_against(case, at_level(demography_of(case), case["samples"], 0)) < 1e-3
 
 
 def islands(duration, size, rate):
@@ -40,7 +40,7 @@ def islands(duration, size, rate):
 
 @pytest.mark.parametrize(("size", "rate"), [(1e-3, 1.0), (0.5, 1.0), (0.2, 20.0)])
 def test_old_islands_reach_wrights_equilibrium(size, rate):
-    spectrum = np.asarray(joint.spectrum_at(islands(40.0, size, rate), SAMPLES, 1))
+    spectrum = np.asarray(at_level(islands(40.0, size, rate), SAMPLES, 1))
     a, b = np.ogrid[:5, :6]
     within, between = 2 * a * (4 - a) / 12, (a * (5 - b) + b * (4 - a)) / 20
     # Two lineages meet after 2·size if they start on one island, and 1 / (2·rate) later if not.
@@ -49,7 +49,7 @@ def test_old_islands_reach_wrights_equilibrium(size, rate):
 
 
 def test_work_past_the_cap_gives_nan():
-    assert np.isnan(joint.spectrum_at(islands(5e3, 1e3, 50.0), SAMPLES, 1)).ravel()[1:-1].all()
+    assert np.isnan(at_level(islands(5e3, 1e3, 50.0), SAMPLES, 1)).ravel()[1:-1].all()
 
 
 def constant(numbers):
@@ -74,7 +74,7 @@ def score(spectrum):
 
 def test_gradients_with_growth_a_pulse_and_at_their_bounds():
     def function(numbers):
-        return score(joint.spectrum_at(growing(numbers), SAMPLES, 1))
+        return score(at_level(growing(numbers), SAMPLES, 1))
 
     gradient = jax.jit(jax.grad(function))
     for point in np.array([(0.3, 0.5, 1.0, 2.0, 4.0, 0.2), (0.3, 0.5, 0, 0, 0.5, 0), (0.3, 0.05, 0, 0, 9.0, 0.1)]):
@@ -92,8 +92,8 @@ def test_first_and_second_derivatives_in_both_modes_with_selection():
 
 
 def test_steps_without_growth_agree_with_the_series():
-    stepped = joint.spectrum_at(growing((0.3, 0.5, 1.0, 2.0, 0.5, 0.0)), SAMPLES, 1)
-    assert joint_error(stepped, joint.spectrum_at(constant((0.3, 0.5, 1.0, 2.0)), SAMPLES, 2)) < 1e-5
+    stepped = at_level(growing((0.3, 0.5, 1.0, 2.0, 0.5, 0.0)), SAMPLES, 1)
+    assert joint_error(stepped, at_level(constant((0.3, 0.5, 1.0, 2.0)), SAMPLES, 2)) < 1e-5
 
 
 def test_a_linear_map_batches_over_its_point_its_vector_or_both():
@@ -120,4 +120,4 @@ def test_each_level_has_more_modes_unless_they_are_already_exact():
 
 def test_populations_that_cannot_reach_the_sample_count_toward_no_limit():
     many = Demography("root").split("root", *"ABCDEFGH").epoch(0.1, migration={("C", "A"): 1.0, ("A", "D"): 1.0})
-    assert joint.require_within_limits(many, SAMPLES) == joint.LEVELS
+    assert joint_levels(many, SAMPLES) == len(RESOLUTIONS)
