@@ -1,6 +1,7 @@
 """Spectra of several populations."""
 
 from dataclasses import asdict, replace
+from importlib import import_module
 from itertools import permutations
 
 import jax
@@ -115,7 +116,7 @@ def test_what_a_joint_spectrum_cannot_do_is_refused(call, message):
 @pytest.mark.parametrize("shape", [(5, 9), (4, 7, 6)])
 @pytest.mark.parametrize("name", ["dadi", "moments"])
 def test_other_programs_read_fold_project_and_measure_alike(tmp_path, name, shape):
-    peer = pytest.importorskip(name)
+    peer = import_module(name)
     ours = random_spectrum(shape).masked((1,) * len(shape))
     ours.write(tmp_path / "joint.fs")
     theirs = peer.Spectrum.from_file(str(tmp_path / "joint.fs"))

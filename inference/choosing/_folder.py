@@ -26,7 +26,6 @@ from ..batching._folder import ResumableFolder
 from ..likelihood._request import Request
 from ..reporting._omissions import Omissions
 from ..results._subjects import classes_of
-from ..storage._folder import RESULT_FILE
 from ..storage._stored import Fit, load, save
 from ..uncertainty._advice import listed
 from ._ranking import Comparison
@@ -53,16 +52,18 @@ class ComparisonFolder(ResumableFolder):
         self._earlier_folder: Path | None = None
 
         # What there is to tell the user: the labels of the fits that were kept, by the version that made them; those of
-        # the fits that were set aside, by what they were made with; and what could not be written.
+        # the fits that were set aside, by their fault; and what could not be written.
         self._kept: dict[str, list[str]] = defaultdict(list)
         self._set_aside: dict[str, list[str]] = defaultdict(list)
         self._omissions = Omissions()
         self._told: set[str] = set()
 
     def stored(self, label: str, request: Request) -> Fit | None:
-        """The fit of this request, if the folder has it whole. A fit of another request is moved aside."""
+        """The fit of this request, if the folder has it whole. A damaged fit, or one of another, is moved aside."""
         fit = self._load(label)
         if fit is None:
+            if (self.path / _place_of(label)).exists():
+                self._move_aside(label, "damaged or incomplete")
             return None
         assert fit.provenance
         version = fit.provenance.versions["jaxsfs"]
@@ -73,7 +74,7 @@ class ComparisonFolder(ResumableFolder):
             if not gives_likelihood(request, estimates, fit.log_likelihood):
                 difference = "a model that has changed, in what it returns or in its units"
         if difference:
-            self._move_aside(label, difference)
+            self._move_aside(label, f"made with {difference}")
             return None
 
         if version != jaxsfs.__version__:
@@ -96,8 +97,8 @@ class ComparisonFolder(ResumableFolder):
         is_demes_model = "time_units" in request.options
         return is_demes_model and version != jaxsfs.__version__
 
-    def _move_aside(self, label: str, difference: str) -> None:
-        """Move a stored fit to this run's folder of earlier ones. `difference` is what it was made with."""
+    def _move_aside(self, label: str, fault: str) -> None:
+        """Move a stored fit to this run's folder of earlier ones. `fault` completes "The stored fit was"."""
         place = _place_of(label)
         try:
             if self._earlier_folder is None:
@@ -105,10 +106,10 @@ class ComparisonFolder(ResumableFolder):
             (self.path / place).rename(self._earlier_folder / place)
         except OSError as error:
             raise ValueError(
-                f"{self.path}: the stored fit of {label} was made with {difference}, and cannot be moved "
+                f"{self.path}: the stored fit of {label} was {fault}, and cannot be moved "
                 f"aside ({error.strerror}). Name another folder."
             ) from None
-        self._set_aside[difference].append(label)
+        self._set_aside[fault].append(label)
 
     def _new_earlier_folder(self) -> Path:
         """Make the first `earlier-N` that does not exist, with a copy of the present ranking."""
@@ -123,12 +124,9 @@ class ComparisonFolder(ResumableFolder):
         return folder
 
     def store(self, label: str, fit: Fit, with_report: bool = False) -> None:
-        """Write one model's fit. A record that is there and cannot be read is kept, as `result.damaged`."""
+        """Write one model's fit."""
         self.begin()
         place = _place_of(label)
-        record = self.path / place / RESULT_FILE
-        if record.exists() and not self._load(label):
-            record.replace(record.with_suffix(".damaged"))
         save(fit, self.path / place, self._inputs, with_report, omissions=self._omissions.within(place))
 
     def finish(self, comparison: Comparison) -> None:
@@ -160,9 +158,9 @@ class ComparisonFolder(ResumableFolder):
                 f"The stored {_fits_were(labels)} made by jaxsfs {version}, and kept. To fit every model with this "
                 "version, name another folder."
             )
-        for difference, labels in self._set_aside.items():
+        for fault, labels in self._set_aside.items():
             lines.append(
-                f"The stored {_fits_were(labels)} made with {difference}, and so done again. What was stored is now in "
+                f"The stored {_fits_were(labels)} {fault}, and so done again. What was stored is now in "
                 f"{self._earlier_folder}."
             )
         missing = self._omissions.line()

@@ -67,7 +67,7 @@ def read_record(path: Path) -> dict[str, Any]:
     return record
 
 
-def check_destination(folder: Path, inputs: Iterable[Path], formats: object = ()) -> list[Path]:
+def check_destination(folder: Path, inputs: Iterable[Path]) -> list[Path]:
     """Make sure that saving here loses nothing but an earlier result, and return that result's files.
 
     Every name that a result can have counts, since a file left under one would pass for part of the new result.

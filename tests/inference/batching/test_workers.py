@@ -78,7 +78,7 @@ def test_four_devices_share_the_work_and_give_the_same_rows(spectra, undisturbed
     assert devices == ["cpu:0, cpu:1, cpu:2, cpu:3"] * 2
     # A quarter each of 30 starts for every row, and a chain each.
     assert 24 * 30 / 4 <= min(shares["run_queue"]) <= max(shares["run_queue"]) < 1.1 * min(shares["run_queue"])
-    assert shares["_advance_all"] == [1200] * 4
+    assert shares["_advance_each"] == [1200] * 4
     exact = gamma(2 + 44, scale=1 / (0.1 + 11 / 6))
     assert len({chain[0] for chain in draws}) == 4
     np.testing.assert_allclose(np.mean(draws, axis=1), exact.mean(), atol=4 * exact.std() / np.sqrt(250))

@@ -57,8 +57,10 @@ def test_only_missing_and_damaged_fits_are_redone(stored, tmp_path, monkeypatch)
     monkeypatch.setattr(_candidates, "fit_model", watch)
     shutil.rmtree(again / "fits/migration")
     (again / "fits/panmixia/result.json").write_text("{")
-    assert run(*words, "-o", again).stdout == first.stdout
+    resumed = run(*words, "-o", again)
+    assert resumed.stdout == first.stdout, resumed.stderr
     assert sorted(fitted) == ["migration", "panmixia"]
+    assert (again / "earlier-1/fits/panmixia/result.json").read_text() == "{"
     assert "other options (seed" in refusal(*words, "--seed", 1, "-o", again)
 
 

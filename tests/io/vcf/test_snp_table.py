@@ -51,7 +51,8 @@ def test_the_frogs_give_what_dadi_gives(command, real_data, name, sizes, sites):
     assert command.report(path, f"--project {project} --fold")["warnings"] == []
     ours = Spectrum.read("out.fs")
     assert (ours.labels, round(ours.segregating_sites, 2)) == (tuple(sizes), sites)
-    dadi = pytest.importorskip("dadi")
+    import dadi
+
     theirs = dadi.Spectrum.from_data_dict(
         dadi.Misc.make_data_dict(str(path)), [*sizes], [*sizes.values()], polarized=False
     )
