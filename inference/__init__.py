@@ -1,4 +1,7 @@
-"""Population histories and selection fitted to spectra, by maximum likelihood and by NUTS."""
+"""Population histories and selection fitted to spectra, by maximum likelihood and by NUTS.
+
+The folder `inference/` is installed as the package `jaxsfs.inference`.
+"""
 
 from typing import TYPE_CHECKING
 

@@ -46,7 +46,8 @@ def expected_sfs(
         alleles: "old" counts those present when the first epoch began, and "new" the rest.
         method: "pde" for the method of lines, "moments" for the moment ODEs, or "auto" for the fastest
             that is right.
-        accuracy: "high" holds the error under 1e-4 (1e-5 with several populations), at several times the cost.
+        accuracy: "default" aims at an error under 1e-3, and for an extreme history accepts up to 2e-2 before it
+            refuses. "high" holds it under 1e-4 (1e-5 with several populations), at several times the cost.
 
     Where several populations bear on the sample, `S` is None or one weak value for all of them, and `alleles` and
     `method` keep their defaults.

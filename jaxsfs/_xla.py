@@ -16,6 +16,6 @@ _SMALL = {
     "xla_disable_hlo_passes": "cpu-parallel-task-assigner",
     "xla_cpu_enable_concurrency_optimized_scheduler": False,
 }
-IN_LANES: dict[str, Any] = _SMALL if _IS_KNOWN else {}
+FOR_MANY_SMALL_PROBLEMS: dict[str, Any] = _SMALL if _IS_KNOWN else {}
 # For a small program that runs only a few times, and so takes longer to optimise than to run.
 UNOPTIMISED: dict[str, Any] = {"xla_backend_optimization_level": 0}

@@ -176,7 +176,7 @@ def _interned(names: tuple[str, ...]) -> tuple[str, ...]:
     return names
 
 
-class _RowLayout(NamedTuple):
+class _ColumnsFilled(NamedTuple):
     """How the rows with some names fill some columns.
 
     Attributes:
@@ -190,11 +190,11 @@ class _RowLayout(NamedTuple):
 
 
 @lru_cache(maxsize=1024)
-def _layout(names: tuple[str, ...], columns: tuple[str, ...]) -> _RowLayout:
+def _layout(names: tuple[str, ...], columns: tuple[str, ...]) -> _ColumnsFilled:
     places = {name: k for k, name in enumerate((*names, *_NOT_NUMBERS))}
     whole_numbers = [places[name] for name in _WHOLE_NUMBERS.intersection(names)]
     sources = [places.get(column, -1) for column in columns]
-    return _RowLayout(whole_numbers, arrange=itemgetter(*sources))
+    return _ColumnsFilled(whole_numbers, arrange=itemgetter(*sources))
 
 
 def _columns_of(rows: list[Row], has_labels: bool) -> tuple[str, ...]:

@@ -30,7 +30,7 @@ _MOST_EDGES = 30
 _NAME_OF_A_MASS = re.compile(r"mass(?:_(?P<unit>4Ns|s))?\((?P<low>.+),(?P<high>.+)\]")
 
 
-class Bins(NamedTuple):
+class MassBins(NamedTuple):
     """The bins of one unit.
 
     Attributes:
@@ -61,7 +61,7 @@ class Bins(NamedTuple):
         return by_name
 
 
-USUAL = (Bins("S", USUAL_EDGES),)
+USUAL = (MassBins("S", USUAL_EDGES),)
 
 
 def bin_of(name: str) -> tuple[str, float, float] | None:
@@ -72,7 +72,7 @@ def bin_of(name: str) -> tuple[str, float, float] | None:
     return match["unit"] or "S", float(match["low"]), float(match["high"])
 
 
-def checked_bins(masses: Masses | None, problem: Problem, uL: float | None) -> tuple[Bins, ...]:
+def checked_bins(masses: Masses | None, problem: Problem, uL: float | None) -> tuple[MassBins, ...]:
     """Check the `masses=` of a verb. The usual bins of S come first, unless others of S take their place."""
     if masses is None:
         return USUAL
@@ -85,7 +85,7 @@ def checked_bins(masses: Masses | None, problem: Problem, uL: float | None) -> t
         raise ValueError("Masses in s depend on N0. Give --mutation-rate and the length (units=), or use S or 4Ns.")
     by_unit = {}
     for unit, edges in masses.items():
-        by_unit[unit] = Bins(unit, _checked_edges(unit, edges), uL if unit == "s" else None)
+        by_unit[unit] = MassBins(unit, _checked_edges(unit, edges), uL if unit == "s" else None)
 
     signs_by_class = _signs_of_S(problem, must_scale="s" in by_unit)
     if by_unit and not signs_by_class:
@@ -133,7 +133,7 @@ def _signs_of_S(problem: Problem, must_scale: bool) -> list[set[int]]:
     return signs_by_class
 
 
-def _refuse_unsigned_edges(bins: Bins) -> None:
+def _refuse_unsigned_edges(bins: MassBins) -> None:
     """Refuse edges that are all above 0 where no mutation is beneficial. Papers often give |S|, so users do too."""
     lowest = bins.edges[1]
     highest = bins.edges[-2]

@@ -21,7 +21,7 @@ from jaxsfs._steps import Step, Wait, census
 from jaxsfs.engines import joint_levels
 
 from ..models._kinds import Kind
-from ..models._model import Kinds, Model, Part
+from ..models._model import GenomePart, Kinds, Model
 from ._observation import STATIC, Observation
 from ._spectra import joint_spectrum, selected_spectrum
 
@@ -181,7 +181,7 @@ def _over_the_genome(model: Model, values: Mapping[str, Any], spectrum_of: Calla
     if not model.mixture:
         return spectrum_of(history, 1.0)
 
-    def spectrum_of_part(part: Part) -> Array:
+    def spectrum_of_part(part: GenomePart) -> Array:
         # θ is 4·N0·μ, so it shrinks with the part's N0.
         return part.share * part.size * spectrum_of(_in_units_of(part, history), part.size)
 
@@ -189,7 +189,7 @@ def _over_the_genome(model: Model, values: Mapping[str, Any], spectrum_of: Calla
     return lax.map(spectrum_of_part, parts).sum(axis=0)
 
 
-def _in_units_of(part: Part, demography: Demography) -> Demography:
+def _in_units_of(part: GenomePart, demography: Demography) -> Demography:
     """Return the demography of a part of the genome in which every size, the ancestor's too, is scaled.
 
     In the units of that part's N0 the sizes are unchanged, and only the durations and the migration rates differ.

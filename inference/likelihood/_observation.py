@@ -70,7 +70,7 @@ class Ascertainment(Protocol):
         """
 
 
-class Step(NamedTuple):
+class ObservationStep(NamedTuple):
     """One distortion of a spectrum, whose strength is a parameter.
 
     A step is in use if its `flag` is given or its parameter has a value. One without a flag is also in use once its
@@ -110,7 +110,7 @@ class Step(NamedTuple):
         """Whether the step is a trait of the individuals, so that all classes of sites share its parameter."""
         return self.axis is not None
 
-    def each(self, populations: int) -> list["Step"]:
+    def each(self, populations: int) -> list["ObservationStep"]:
         """Return a step for each of the parameters, such as F1 and F2 for the inbreeding of two populations."""
         if not self.is_shared or populations == 1:
             return [self]
@@ -137,7 +137,7 @@ def _misidentify(spectrum: Any, share: Any) -> Any:
 
 # In the order in which they act, within the stages that the module's docstring lists.
 STEPS = [
-    Step(
+    ObservationStep(
         name="F",
         kind=INBREEDING,
         apply=inbreeding.inbreed,
@@ -150,7 +150,7 @@ STEPS = [
         doubt=inbreeding.doubt,
         explains=("homozygous", "singletons", "filtered"),
     ),
-    Step(
+    ObservationStep(
         name="misid",
         kind=MISID,
         apply=_misidentify,
@@ -163,7 +163,7 @@ STEPS = [
 ]
 
 
-def steps_for(populations: int, folded: bool = False) -> list[Step]:
+def steps_for(populations: int, folded: bool = False) -> list[ObservationStep]:
     """Return a step for each parameter that leaves a trace in such a spectrum."""
     steps = []
     for step in STEPS:
@@ -196,7 +196,7 @@ class Suspect(NamedTuple):
     remedy: str
     change: np.ndarray
     mimics_growth: bool = False
-    step: Step | None = None
+    step: ObservationStep | None = None
 
 
 @jax.tree_util.register_dataclass
@@ -214,7 +214,7 @@ class Observation:
 
     shape: tuple[int, ...] = field(metadata=STATIC)
     folded: bool = field(metadata=STATIC)
-    steps: tuple[Step, ...] = field(default=(), metadata=STATIC)
+    steps: tuple[ObservationStep, ...] = field(default=(), metadata=STATIC)
     prefix: str = field(default="", metadata=STATIC)
     ascertainment: Ascertainment | None = None
 
@@ -297,13 +297,13 @@ class Observation:
                 for alone in by_population:
                     yield Suspect(step.meaning, step.flag, self._change_by([alone], means), step=step)
 
-    def _could_add(self, step: Step) -> bool:
+    def _could_add(self, step: ObservationStep) -> bool:
         """Whether the step is not in use yet, would be accepted, and would leave a trace."""
         if self.folded and not step.survives_folding:
             return False
         return not any(part in self.steps or part.fault(self.true_shape) for part in step.each(len(self.shape)))
 
-    def _change_by(self, steps: list[Step], means: np.ndarray) -> np.ndarray:
+    def _change_by(self, steps: list[ObservationStep], means: np.ndarray) -> np.ndarray:
         """Return what these steps would add to the means, at typical values of their parameters."""
         values = {step.name: float(np.mean(step.kind.typical)) for step in steps}
         distorted = Observation(self.shape, self.folded, tuple(steps))

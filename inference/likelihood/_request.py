@@ -26,7 +26,7 @@ from ..models._histories import Choice, find_model
 from ..models._model import Given, Kinds, Model
 from ..models._selection import Bootstraps, Selected
 from ._binding import Binding, Mentions, bind_parameters, names_by_class
-from ._bins import USUAL, Bins, Masses, checked_bins
+from ._bins import USUAL, MassBins, Masses, checked_bins
 from ._finding import resampling_of, with_found_replicates
 from ._forward import NEUTRAL, Forward, sample_of
 from ._observation import switched_on
@@ -77,7 +77,7 @@ class Request:
     options: dict[str, Any]
     optimizer: Any = None
     hints: tuple[dict[str, float], ...] = ()
-    bins: tuple[Bins, ...] = USUAL
+    bins: tuple[MassBins, ...] = USUAL
     given_units: Units | None = None
     length_source: str | None = None
     replicate_divergences: dict[str, np.ndarray] = field(default_factory=dict)

@@ -69,7 +69,7 @@ class Sampling(NamedTuple):
     linear_in: tuple[str, ...] = ()
 
 
-class Part(NamedTuple):
+class GenomePart(NamedTuple):
     """A part of the genome whose history differs from the model's by two factors.
 
     Attributes:
@@ -137,7 +137,7 @@ class Model:
     """The events whose dates are reported, oldest first."""
     constant: Mapping[str, float] = field(default_factory=dict)
     """The values that make the size constant. At these the model's times mean nothing."""
-    mixture: Callable[[Values], list[Part]] | None = None
+    mixture: Callable[[Values], list[GenomePart]] | None = None
     """Gives the parts of the genome, if their histories differ."""
 
     # The traits of a model of selection or of dominance.

@@ -12,7 +12,7 @@ from functools import lru_cache, partial
 from typing import NamedTuple
 
 from ._kinds import FACTOR, LINKED_SIZE, MIGRATION, PULSE, SHARE, SPLIT_SIZE, SPLIT_TIME, Kind
-from ._model import Model, Part
+from ._model import GenomePart, Model
 from ._parameters import Values
 from ._split_history import (
     ADMIXTURE_SHARE,
@@ -163,7 +163,7 @@ _MIGRATION_BY_EPOCH = {
 }
 
 
-class _Outline(NamedTuple):
+class _UnnamedEpoch(NamedTuple):
     """An epoch since the first split, before its parameters are named.
 
     The late epochs are those that have the new sizes of +resize and the new rates of +shift.
@@ -216,7 +216,7 @@ def _hybrid(base: str, modifiers: set[str]) -> str:
     return "3"
 
 
-def _outlines(base: str, modifiers: set[str], has_two_foundings: bool) -> list[_Outline]:
+def _outlines(base: str, modifiers: set[str], has_two_foundings: bool) -> list[_UnnamedEpoch]:
     """The epochs since the first split, oldest first."""
     # Whether there is migration, in each epoch between the two foundings and in each after the last.
     pattern = _MIGRATION_BY_EPOCH[base]
@@ -236,15 +236,15 @@ def _outlines(base: str, modifiers: set[str], has_two_foundings: bool) -> list[_
         # The new sizes or rates need an epoch to differ from.
         after = (after[0], after[0])
 
-    outlines = [_Outline(Era.BETWEEN, has_migration) for has_migration in between]
+    outlines = [_UnnamedEpoch(Era.BETWEEN, has_migration) for has_migration in between]
     for number, has_migration in enumerate(after, start=1):
-        outlines.append(_Outline(Era.AFTER, has_migration, is_late=number == len(after)))
+        outlines.append(_UnnamedEpoch(Era.AFTER, has_migration, is_late=number == len(after)))
     if "ended" in modifiers:
-        outlines.append(_Outline(Era.AFTER, has_migration=False, is_late=True))
+        outlines.append(_UnnamedEpoch(Era.AFTER, has_migration=False, is_late=True))
     return outlines
 
 
-def _epoch(outline: _Outline, duration: str, living: list[str], modifiers: set[str], count: int) -> SplitEpoch:
+def _epoch(outline: _UnnamedEpoch, duration: str, living: list[str], modifiers: set[str], count: int) -> SplitEpoch:
     """Name the parameters of an epoch in which the populations with the keys `living` are alive."""
     has_new_sizes = outline.is_late and "resize" in modifiers
     size_suffix = "_late" if has_new_sizes else ""
@@ -318,9 +318,9 @@ _MIXTURES = {
 }
 
 
-def _parts_of_genome(mixtures: list[_GenomeMixture], values: Values) -> list[Part]:
+def _parts_of_genome(mixtures: list[_GenomeMixture], values: Values) -> list[GenomePart]:
     """A model's `mixture`. The shares are independent, so two modifiers make four parts."""
-    parts = [Part(share=1.0, size=1.0, migration=1.0)]
+    parts = [GenomePart(share=1.0, size=1.0, migration=1.0)]
     for mixture in mixtures:
         share = values[mixture.share]
         factor = values[mixture.factor]
@@ -329,7 +329,7 @@ def _parts_of_genome(mixtures: list[_GenomeMixture], values: Values) -> list[Par
         changed = []
         for part in parts:
             unchanged.append(part._replace(share=(1 - share) * part.share))
-            changed.append(Part(share * part.share, size_factor * part.size, factor * part.migration))
+            changed.append(GenomePart(share * part.share, size_factor * part.size, factor * part.migration))
         parts = unchanged + changed
     return parts
 

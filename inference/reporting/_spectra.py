@@ -45,7 +45,7 @@ _NORMAL_ABOVE = 1e4
 _MANY_POINTS = 60
 
 
-class _Points(NamedTuple):
+class _FigurePoints(NamedTuple):
     """The points of one class's figure. Each is a sum over one or more neighbouring entries.
 
     Attributes:
@@ -183,7 +183,7 @@ def residuals(
     return ax
 
 
-def _points_of(result: Result, name: str | None, population: str | int = 0) -> _Points:
+def _points_of(result: Result, name: str | None, population: str | int = 0) -> _FigurePoints:
     """The points of a class. Those of a joint spectrum are of one `population`, summed over the others."""
     require_result(result)
     classes = classes_of(result)
@@ -214,7 +214,7 @@ def _points_of(result: Result, name: str | None, population: str | int = 0) -> _
         predictive_band = np.quantile(pooled(simulated), _BAND_ENDS, axis=0, method="weibull")
     if scatter is not None:
         scatter = pooled(scatter) / widths
-    return _Points(
+    return _FigurePoints(
         class_name=name,
         data=data,
         allele_counts=pooled(np.arange(data.n + 1)) / widths,
@@ -234,7 +234,7 @@ def _poisson_band(means: np.ndarray) -> np.ndarray:
     return np.where(means < _NORMAL_ABOVE, exact, normal)
 
 
-def _draw_dots(ax: Axes, points: _Points, heights: np.ndarray, color: Any, label: str | None) -> Any:
+def _draw_dots(ax: Axes, points: _FigurePoints, heights: np.ndarray, color: Any, label: str | None) -> Any:
     if len(heights) >= _MANY_POINTS:
         size = 2.5
     elif is_small(ax):
@@ -247,7 +247,7 @@ def _draw_dots(ax: Axes, points: _Points, heights: np.ndarray, color: Any, label
     return dots
 
 
-def _scale_sites(ax: Axes, points: _Points, divisors: np.ndarray, is_shared: bool) -> None:
+def _scale_sites(ax: Axes, points: _FigurePoints, divisors: np.ndarray, is_shared: bool) -> None:
     """Make the vertical axis logarithmic, but linear near 0 if any point on it has next to no sites."""
     fewest = min(points.counts.min(), points.means.min())
     if points.predictive_band is not None:
@@ -274,7 +274,7 @@ def _scale_sites(ax: Axes, points: _Points, divisors: np.ndarray, is_shared: boo
         ax.yaxis.set_major_formatter(FuncFormatter(lambda value, _: plain_number(value)))
 
 
-def _sites_label(ax: Axes, points: _Points, units: str) -> str:
+def _sites_label(ax: Axes, points: _FigurePoints, units: str) -> str:
     label = "sites" if units == "sites" else "share of sites"
     if points.widths.max() > 1:
         label += " per entry"

@@ -14,7 +14,7 @@ from jaxsfs._spectrum import Spectrum
 
 from ..likelihood._bins import bin_of
 from ..likelihood._forward import NEUTRAL, population_names, sample_of
-from ..likelihood._observation import STEPS, Step, steps_for
+from ..likelihood._observation import STEPS, ObservationStep, steps_for
 from ..models._histories import find_model
 from ..models._model import Model
 from ._results import Fitted, Result
@@ -77,7 +77,7 @@ def populations_of(result: Result) -> list[str]:
     return population_names(first_class.data.labels)
 
 
-def shared_steps(result: Result) -> list[Step]:
+def shared_steps(result: Result) -> list[ObservationStep]:
     """The steps of the observation, such as inbreeding, whose parameters all the result's classes share."""
     names = result.options.get("shared_steps", ())
     possible = steps_for(len(populations_of(result)))

@@ -18,7 +18,7 @@ import jax
 import numpy as np
 from jax.sharding import Mesh, NamedSharding, PartitionSpec
 
-from jaxsfs._xla import CPU_OPTIONS, IN_LANES
+from jaxsfs._xla import CPU_OPTIONS, FOR_MANY_SMALL_PROBLEMS
 
 Devices = tuple[Any, ...]
 
@@ -174,7 +174,7 @@ def _compiler_options(devices: Devices, is_wide: bool) -> dict[str, Any] | None:
     if not is_cpu(devices):
         return None
     if is_wide:
-        return CPU_OPTIONS | IN_LANES
+        return CPU_OPTIONS | FOR_MANY_SMALL_PROBLEMS
     return CPU_OPTIONS
 
 

@@ -11,15 +11,22 @@ with one degree of freedom (Wilks' theorem). Parameters, dates, masses of S and 
 2. **Check** (`_wald.Proposal.judge`). The quantity is held at each end, and all else is fitted again. The proposal
    stands if that loses about the cutoff, and if nothing that is found later contradicts it.
 3. **Profile** (`_profiles.follow`). Otherwise the profile likelihood is followed outward, stride by stride, until the
-   loss reaches the cutoff or the quantity can go no further.
-4. **Linkage** (`_region.ConfidenceRegion.inflation`) multiplies the cutoff, from the start, by the Godambe variance
-   over the Fisher one. The factor is measured again at the end of a profile, and the profile goes on if it has grown.
-5. **Open ends** (`_profiles.is_open`). An end is open if a bound that only stands for 0 or infinity sets it, and not
-   the data. So it is if a **shelf** lies behind it (`_profiles.find_shelf`): level ground, all the way to such a bound,
-   that the data do not reject at 1%.
+   loss reaches the cutoff or the quantity can go no further. On a ridge no check is trusted, and all are profiled.
+4. **Restarts.** A profile is a local search, so fits at the bounds and just beyond each end look for parts of the
+   region that it missed. The end is then the furthest of all the visited points that are within the cutoff.
+5. **Open ends** (`_profiles.is_open`). A profiled end is open if a bound that only stands for 0 or infinity sets it,
+   and not the data. Where a profile flattens, its end is also open if a **shelf** lies behind it
+   (`_profiles.find_shelf`): level ground, all the way to such a bound, that the data do not reject at 1%.
 6. **Rivals** (`_rivals`). Another peak that the data cannot tell from the best gets intervals of its own, and the
    reported interval spans both.
-7. **The row** (`_findings._row_of`). A quantity with an open end, or a vast interval, is "not determined".
+7. **The row** (`_findings._rows`). A quantity with an open end, or a vast interval, is "not determined". So are the
+   sizes and times of a history that the data cannot tell from a constant size.
+
+**Linkage** enters through the bootstraps, in two ways, from the first step on. The part of the loss that is due to the
+total count is given less weight (`_curvature._total_weight`), since that total varies far more than the spectrum's
+shape. And the cutoff is multiplied by the Godambe variance over the variance that this loss implies
+(`_region.ConfidenceRegion.inflation`). That factor is measured again at the end of a profile, which goes on if it has
+grown.
 
 `_intervals.intervals_around` runs steps 1 to 5 for one peak, and is the place to start reading.
 
@@ -47,7 +54,7 @@ Tests and warnings:
 - `_goodness`: whether the model fits, and which fault of the counts the residuals point to.
 - `_misidentification`: whether to fit a share of misidentified ancestral alleles.
 - `_nesting`: likelihood-ratio tests between nested models.
-- `_linkage`: the public `linkage_factor`, for a likelihood of the user's.
+- `_linkage`: the public `linkage_factor`, for a likelihood of the user's. A fit does not use it.
 - `_advice`: the words of the warnings.
 
 A **point** is a row of the free parameters' coordinates, which are logarithms for sizes, times and θ. So distances

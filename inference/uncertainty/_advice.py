@@ -26,7 +26,7 @@ from ._goodness import VERY_POOR, Goodness, Residuals
 from ._quantities import PARAMETERS
 from ._region import LOWER, UPPER, ConfidenceRegion
 from ._rows import Estimate
-from ._steps import Step
+from ._steps import FitStep
 
 # In standard deviations. An estimate that is further from the centre of its prior gets a warning.
 _FARTHEST_FROM_A_PRIOR = 3.0
@@ -207,7 +207,7 @@ def of_the_means(findings: Findings) -> list[str]:
     return notes
 
 
-def _of_the_search(request: Request, step: Step, region: ConfidenceRegion) -> Iterator[str]:
+def _of_the_search(request: Request, step: FitStep, region: ConfidenceRegion) -> Iterator[str]:
     """A best optimum that only one start reached, and the first rival."""
     optima = step.optima
     if optima.ends.is_first_converged and optima.lead > LONELY_LEAD:
@@ -224,7 +224,7 @@ def _of_the_search(request: Request, step: Step, region: ConfidenceRegion) -> It
         )
 
 
-def _of_bounds_to_widen(step: Step, assessment: Assessment, rows: dict[str, Estimate]) -> Iterator[str]:
+def _of_bounds_to_widen(step: FitStep, assessment: Assessment, rows: dict[str, Estimate]) -> Iterator[str]:
     """The bounds that hold the fit back, and that it could not move by itself."""
     for parameter in step.problem.free:
         name = parameter.name
@@ -239,7 +239,7 @@ def _of_bounds_to_widen(step: Step, assessment: Assessment, rows: dict[str, Esti
 
 
 def _of_loose_parameters(
-    findings: Findings, step: Step, assessment: Assessment, rows: dict[str, Estimate]
+    findings: Findings, step: FitStep, assessment: Assessment, rows: dict[str, Estimate]
 ) -> Iterator[str]:
     """One warning for the parameters that are not determined, with their ridges, and one for each other ridge."""
     ridges = []
@@ -260,7 +260,7 @@ def _of_loose_parameters(
         yield _of_a_ridge(ridge)
 
 
-def _not_determined(findings: Findings, step: Step, assessment: Assessment, rows: dict[str, Estimate]) -> list[str]:
+def _not_determined(findings: Findings, step: FitStep, assessment: Assessment, rows: dict[str, Estimate]) -> list[str]:
     """A sentence for each group of parameters that are not determined for one reason."""
     sentences = []
     if assessment.moot:
@@ -308,7 +308,9 @@ def _what_to_read(findings: Findings) -> str:
     )
 
 
-def _of_true_bounds(request: Request, step: Step, region: ConfidenceRegion, rows: dict[str, Estimate]) -> Iterator[str]:
+def _of_true_bounds(
+    request: Request, step: FitStep, region: ConfidenceRegion, rows: dict[str, Estimate]
+) -> Iterator[str]:
     """The estimates at bounds that are not artificial, and the model's constraints that the fit presses against."""
     problem = step.problem
     for axis, parameter in enumerate(problem.free):
@@ -330,7 +332,7 @@ def _at_a_bound(name: str, bound: float, kind: Kind | None, is_lower: bool) -> s
     return f"{name} is at its bound of {bound:g}. The intervals hold only if the truth is not beyond it."
 
 
-def _of_refits(step: Step, assessment: Assessment) -> Iterator[str]:
+def _of_refits(step: FitStep, assessment: Assessment) -> Iterator[str]:
     if assessment.failed_refits and step.replicates is not None:
         failed, count = assessment.failed_refits, len(step.replicates)
         yield f"{failed} of the {count} bootstrap refits did not converge, so the intervals are rough."

@@ -28,7 +28,7 @@ from ._intervals import Intervals
 from ._quantities import Quantities
 from ._region import LOWER, OPTIMUM, UPPER, ConfidenceRegion
 from ._rivals import intervals_of_all_peaks
-from ._steps import Step
+from ._steps import FitStep
 
 # The level of the test of a constant size, and the tolerance of its fit in log-likelihood.
 _CONSTANT_SIZE_LEVEL, _CONSTANT_SIZE_TOLERANCE = 0.01, 1e-3
@@ -57,7 +57,7 @@ class Assessment(NamedTuple):
     failed_refits: int
 
 
-def assess(request: Request, step: Step, quantities: Quantities) -> Work[Assessment]:
+def assess(request: Request, step: FitStep, quantities: Quantities) -> Work[Assessment]:
     """Assess a step that has free parameters."""
     problem = step.problem
     # A default bound that has been widened still stands for 0 or infinity, so judge the bounds as they were asked for.

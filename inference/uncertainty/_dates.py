@@ -30,7 +30,7 @@ class Date(NamedTuple):
     follows: tuple[str, ...]
 
 
-class _Event(NamedTuple):
+class _ReadEvent(NamedTuple):
     """An event that was read from a history. Its date is the sum of the durations after the `epochs_before` it."""
 
     name: str
@@ -127,10 +127,10 @@ def _durations_of(history: History | Demography) -> list[Any]:
     return [step.duration for step in history._steps if isinstance(step, Wait)]
 
 
-def _events_of(history: History | Demography) -> list[_Event]:
+def _events_of(history: History | Demography) -> list[_ReadEvent]:
     """The events of a history, oldest first."""
     epochs = len(_durations_of(history))
-    starts = [_Event(f"epoch{k + 1}.start", epochs_before=k) for k in range(epochs)]
+    starts = [_ReadEvent(f"epoch{k + 1}.start", epochs_before=k) for k in range(epochs)]
     if isinstance(history, History):
         # The duration of a lone epoch is its date.
         return starts if epochs > 1 else []
@@ -148,27 +148,27 @@ def _with_epochs_before(steps: Sequence[Step]) -> Iterator[tuple[Step, int]]:
             epochs += 1
 
 
-def _foundings(steps: Sequence[Step]) -> Iterator[_Event]:
+def _foundings(steps: Sequence[Step]) -> Iterator[_ReadEvent]:
     """The splits and the admixtures. One of several is named after the first population that it founds."""
     # The children that one parent has at one time make one split.
-    splits: dict[tuple[str, int], _Event] = {}
-    admixtures: list[_Event] = []
+    splits: dict[tuple[str, int], _ReadEvent] = {}
+    admixtures: list[_ReadEvent] = []
     for step, epochs in _with_epochs_before(steps):
         if isinstance(step, Split):
             child = next(name for name in step.children if name != step.parent)
-            splits.setdefault((step.parent, epochs), _Event(child, epochs))
+            splits.setdefault((step.parent, epochs), _ReadEvent(child, epochs))
         elif isinstance(step, Admix) and len(step.sources) == 1:
-            splits.setdefault((step.sources[0], epochs), _Event(step.child, epochs))
+            splits.setdefault((step.sources[0], epochs), _ReadEvent(step.child, epochs))
         elif isinstance(step, Admix):
-            admixtures.append(_Event(step.child, epochs))
+            admixtures.append(_ReadEvent(step.child, epochs))
 
     for kind, foundings in (("split", list(splits.values())), ("admixture", admixtures)):
         for child, epochs in foundings:
             name = kind if len(foundings) == 1 else f"{child}.{kind}"
-            yield _Event(name, epochs)
+            yield _ReadEvent(name, epochs)
 
 
-def _changes_of_migration(steps: Sequence[Step]) -> list[_Event]:
+def _changes_of_migration(steps: Sequence[Step]) -> list[_ReadEvent]:
     """Where migration begins after a time of isolation, and where it all ends."""
     changes = []
     has_split = False
@@ -179,16 +179,16 @@ def _changes_of_migration(steps: Sequence[Step]) -> list[_Event]:
         elif has_split and isinstance(step, Wait):
             has_migration = any(known(rate) != 0 for rate in step.rates)
             if had_migration is not None and has_migration != had_migration:
-                changes.append(_Event("contact" if has_migration else "migration_end", epochs))
+                changes.append(_ReadEvent("contact" if has_migration else "migration_end", epochs))
             had_migration = has_migration
     names = numbered([change.name for change in changes])
     return [change._replace(name=name) for name, change in zip(names, changes, strict=True)]
 
 
-def _pulses(steps: Sequence[Step]) -> Iterator[_Event]:
+def _pulses(steps: Sequence[Step]) -> Iterator[_ReadEvent]:
     """Each pulse is named after its destination, and numbered among those that it receives."""
     received = Counter[str]()
     for step, epochs in _with_epochs_before(steps):
         if isinstance(step, Pulse):
             received[step.destination] += 1
-            yield _Event(f"{step.destination}.pulse{received[step.destination]}", epochs)
+            yield _ReadEvent(f"{step.destination}.pulse{received[step.destination]}", epochs)

@@ -24,7 +24,7 @@ from ._region import OPTIMUM
 from ._rivals import SAME_HEIGHT, with_rivals
 from ._rows import Estimate
 from ._sizes import Sizes
-from ._steps import Step, StepError, combined_intervals, step_at
+from ._steps import FitStep, StepError, combined_intervals, step_at
 
 # A fit is assessed at most so many times. The last assessment stands, whatever it turns up.
 _MOST_ATTEMPTS = 4
@@ -51,7 +51,7 @@ class Findings(NamedTuple):
     """
 
     values: dict[str, float]
-    steps: list[Step]
+    steps: list[FitStep]
     assessments: list[Assessment | None]
     residuals: list[Residuals]
     goodness: dict[str, Goodness]
@@ -110,11 +110,13 @@ def find(
     )
 
 
-def _fit_steps(request: Request, known_optima: list[Optima], shown: bool) -> Work[tuple[list[Step], dict[str, float]]]:
+def _fit_steps(
+    request: Request, known_optima: list[Optima], shown: bool
+) -> Work[tuple[list[FitStep], dict[str, float]]]:
     """Each step at its optimum, and the values of all the parameters. The first steps' optima may be known."""
     whole = request.problem
     values = dict(whole.fixed)
-    steps: list[Step] = []
+    steps: list[FitStep] = []
     for k, classes in enumerate(request.steps):
         if k < len(known_optima):
             optima = known_optima[k]
@@ -130,7 +132,7 @@ def _fit_steps(request: Request, known_optima: list[Optima], shown: bool) -> Wor
 
 
 def _assess_steps(
-    request: Request, steps: list[Step], quantities: Quantities, attempt: int
+    request: Request, steps: list[FitStep], quantities: Quantities, attempt: int
 ) -> Work[tuple[list[Assessment | None], list[Optima]]]:
     """Assess the steps in turn, until one must be mended.
 
@@ -154,7 +156,7 @@ def _assess_steps(
     return assessments, []
 
 
-def _mend(request: Request, step: Step, assessment: Assessment, attempt: int) -> Work[Optima | None]:
+def _mend(request: Request, step: FitStep, assessment: Assessment, attempt: int) -> Work[Optima | None]:
     """Better optima for a step, if its assessment shows the need and there are any."""
     region = assessment.region
     best = region.losses.argmin()
@@ -179,7 +181,7 @@ def _mend(request: Request, step: Step, assessment: Assessment, attempt: int) ->
     return None
 
 
-def _error_of(step: Step, assessment: Assessment | None) -> StepError | None:
+def _error_of(step: FitStep, assessment: Assessment | None) -> StepError | None:
     if assessment is None:
         return None
     moves = None
@@ -188,7 +190,7 @@ def _error_of(step: Step, assessment: Assessment | None) -> StepError | None:
     return StepError(assessment.intervals, moves)
 
 
-def widened_bounds(request: Request, steps: list[Step]) -> list[str]:
+def widened_bounds(request: Request, steps: list[FitStep]) -> list[str]:
     """A line for each default bound that the fit went beyond."""
     defaults = {parameter.name: parameter for parameter in request.problem.free}
     lines = []

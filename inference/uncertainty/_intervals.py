@@ -120,8 +120,8 @@ def intervals_around(
     intervals = search.intervals()
 
     if seek_shelves:
-        has_opened = yield from search.open_ends_before_shelves()
-        if has_opened:
+        has_looked = yield from search.open_ends_before_shelves()
+        if has_looked:
             # Only the depth of a shelf matters, and roughly, so the resolution need not reach that far.
             intervals = search.intervals()._replace(far_points=intervals.far_points)
     return intervals, extent
@@ -172,7 +172,10 @@ class _IntervalSearch:
         self._restarted: set[tuple[Endpoint, float]] = set()
 
     def _initial_cutoffs(self) -> np.ndarray:
-        """1.92, times the inflation by linkage in the quantity's direction at the optimum."""
+        """1.92, times the inflation by linkage in the quantity's direction at the optimum.
+
+        The inflation may be under 1 for projected counts, whose shape varies less than that of Poisson ones.
+        """
         cutoffs = CUTOFF_95 * self.region.inflation(self.directions)[self.leaders]
         has_direction = self.directions.any(axis=1)
         if not has_direction.all():
@@ -225,6 +228,7 @@ class _IntervalSearch:
         ends = self._wald_ends()
         reached = self._values_at(self.region.extremes(self.cutoffs))
         distances = SIGNS * (ends - self.region.values[OPTIMUM])
+        # An end on the wrong side of its own estimate has a negative distance, and so fails this too.
         is_passed = SIGNS * (reached - ends) > 2 * LEEWAY * distances
         self._require_profiles(is_passed.any(axis=0) & ~self.is_band)
 
@@ -438,7 +442,7 @@ class _IntervalSearch:
         """Look behind each end at which the profile flattens, for a shelf that is not rejected at 1%.
 
         The cutoff of such an end is raised above the shelf. Its profile then runs on along the shelf to an artificial
-        bound, and so the end is open. Tell whether there was any such shelf.
+        bound, and so the end is open. Tell whether any end was looked behind, which may also have moved others.
         """
         endpoints = [endpoint for endpoint in self.profile_ends if self._is_flattening(endpoint)]
         if not endpoints:
@@ -447,15 +451,13 @@ class _IntervalSearch:
         yield from self._measure_inflations(set(shelves.values()))
 
         inflations_so_far = self.cutoffs / CUTOFF_95
-        has_opened = False
         for endpoint, point in shelves.items():
             inflation = max(inflations_so_far[endpoint.cell], self._inflations[point])
             loss = self.region.losses[point]
             if loss < inflation * SHELF_CUTOFF:
                 self._raise_cutoff(endpoint, _ROOM_ON_A_SHELF * loss)
-                has_opened = True
         yield from self.profile_until_settled(self.profilable)
-        return has_opened
+        return True
 
     def _is_flattening(self, endpoint: Endpoint) -> bool:
         """Whether the interval is closed so far, but this end lies as far out as it would before a shelf."""

@@ -78,7 +78,7 @@ class _Candidates(NamedTuple):
         return self.misfits[:, :1]
 
 
-class _Table(NamedTuple):
+class _CheckedQuantities(NamedTuple):
     """Some quantities of the candidates. The arrays are by fit and quantity, and `is_plain` is by fit."""
 
     names: list[str]
@@ -170,7 +170,7 @@ def _at_their_own_ends(values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     return at_lower_ends.diagonal(axis1=1, axis2=2), at_upper_ends.diagonal(axis1=1, axis2=2)
 
 
-def _parameters(request: Request, stack: ProblemStack, fits: _Candidates, proposal: Proposal) -> _Table:
+def _parameters(request: Request, stack: ProblemStack, fits: _Candidates, proposal: Proposal) -> _CheckedQuantities:
     """The Wald intervals of the parameters, and the fits in which they all stand."""
     space = request.problem.space
     verdict = _check(stack, fits, proposal)
@@ -187,7 +187,7 @@ def _parameters(request: Request, stack: ProblemStack, fits: _Candidates, propos
 
     values = space.values(fits.best_points)
     deviations, _ = by_side(proposal.deviations)
-    return _Table(space.names, values, space.slopes(values) * deviations, low, high, is_plain)
+    return _CheckedQuantities(space.names, values, space.slopes(values) * deviations, low, high, is_plain)
 
 
 def _rejects_a_constant_size(stack: ProblemStack, fits: _Candidates, optima: Sequence[Optima]) -> np.ndarray:
@@ -200,11 +200,11 @@ def _rejects_a_constant_size(stack: ProblemStack, fits: _Candidates, optima: Seq
     return np.array([test.rejects(loss) for loss in losses.tolist()])
 
 
-def _dates(request: Request, stack: ProblemStack, fits: _Candidates, optima: Sequence[Optima]) -> _Table:
+def _dates(request: Request, stack: ProblemStack, fits: _Candidates, optima: Sequence[Optima]) -> _CheckedQuantities:
     """The Wald intervals of the dates that are sums of durations, and the fits in which they all stand."""
     if has_only_parameters(request):
         empty = np.zeros((len(fits.places), 0))
-        return _Table([], empty, empty, empty, empty, is_plain=np.ones(len(fits.places), bool))
+        return _CheckedQuantities([], empty, empty, empty, empty, is_plain=np.ones(len(fits.places), bool))
     dates = _SummedDates(request, [optima[place] for place in fits.places])
     names, at_the_optima = dates.at(fits.points)
     slopes = dates.slopes(fits.best_points)
@@ -223,7 +223,7 @@ def _dates(request: Request, stack: ProblemStack, fits: _Candidates, optima: Seq
     for end in range(2 * len(names)):
         slopes_at_the_ends[:, end] = dates.slopes(verdict.points[:, end])[:, end % len(names)]
     is_plain &= ~has_turned(fits.covariance, proposal.directions, directions_of(slopes_at_the_ends)).any(axis=1)
-    return _Table(names, at_the_optima[:, 0], errors, low, high, is_plain)
+    return _CheckedQuantities(names, at_the_optima[:, 0], errors, low, high, is_plain)
 
 
 class _SummedDates(NamedTuple):

@@ -337,7 +337,10 @@ class _Profile:
         # Both are shares of the bracket: by the secant of √loss, and by Newton's step back from the trial.
         secant = (self.goal - inner) / (outer - inner)
         newton = 1 - (outer**2 - self.goal**2) / (trial.slope * bracket)
-        share = min(secant, newton if newton > secant / 2 else 1.0)
+        # Take the shorter, but not a step of Newton's so short that the slope at the trial must be misleading.
+        share = secant
+        if secant / 2 < newton < secant:
+            share = newton
         return state._replace(bracket=bracket, stride=bracket * min(max(share, 0.05), 0.999))
 
     def _is_finished(self, state: _ProfileState) -> bool:

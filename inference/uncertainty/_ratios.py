@@ -17,7 +17,7 @@ from ..likelihood._request import Request
 from ._curvature import standard_errors
 from ._quantities import PARAMETERS, RATIOS, Quantities, Quantity
 from ._region import DIFFERENCE_STEP
-from ._steps import Step
+from ._steps import FitStep
 
 # In e-folds. With a larger error by the curvature, a parameter may well prove not to be determined.
 _LOOSE_ERROR = 0.5
@@ -28,7 +28,7 @@ _NEARLY_AS_GOOD = 2.0
 
 
 def quantities_of(
-    request: Request, values: Mapping[str, float], with_band: bool, step: Step, with_ratios: bool
+    request: Request, values: Mapping[str, float], with_band: bool, step: FitStep, with_ratios: bool
 ) -> Quantities:
     """The quantities of a fit whose history is that of `step`, with ratios if they are asked for or foretold."""
     errors = np.sqrt(np.abs(step.curvature.covariance.diagonal()))
@@ -79,7 +79,7 @@ def _has_lost_N0(request: Request, is_loose: Mapping[str, bool]) -> bool:
     return bool(sizes_are_loose) and all(sizes_are_loose)
 
 
-def _choose_reference(request: Request, values: Mapping[str, float], step: Step) -> str | None:
+def _choose_reference(request: Request, values: Mapping[str, float], step: FitStep) -> str | None:
     """The size in which to measure the others and the times: the first whose ratios are about the best determined.
 
     Each size is judged by the median standard error of the logarithms of its ratios, by the delta method.

@@ -2,7 +2,7 @@
 
 A likelihood confidence region holds the points whose loss is within a cutoff, and a quantity's profile interval is its
 range over that region. Every check and profile adds the points that it reaches here, so that what is found for one
-quantity serves all the others, and no two intervals can contradict each other.
+quantity serves all the others.
 
 A point is known by its *index*, and a quantity by its *column*. Arrays that tell the two sides of something apart, such
 as the ends of intervals or the bounds, have a row for the lower and a row for the upper.
@@ -43,10 +43,11 @@ class ConfidenceRegion:
 
     Attributes:
         points: a row of coordinates for each. The first is the optimum.
-        losses: how far the log-likelihood of each lies below that of the optimum.
+        losses: how far the log-likelihood of each lies below that of the optimum, with the weight of the total count
+            that the curvature gives.
         least_misfit: the misfit of the optimum.
         is_artificial: by side and parameter, whether the bound only stands for 0 or infinity. The others are true
-            bounds, at which an interval may end: those of the user, and those such as a share of 0.
+            bounds, at which an interval may end: any that the user has changed, and those such as a share of 0.
         noise: that of the counts, or None where they are taken as Poisson and as nothing more.
         parameter_columns: the column of each free parameter among the quantities.
         rivals: the indices of the points that are other peaks, which the data cannot tell from this one.
@@ -163,7 +164,7 @@ class ConfidenceRegion:
     def inflation(self, directions: np.ndarray) -> np.ndarray:
         """For each row, the factor by which linkage multiplies the cutoff of a quantity that has that direction.
 
-        It is the Godambe variance over the Fisher one, and 1 for Poisson counts. That ratio alone fails beside an idle
+        It is the Godambe variance over that which the loss implies, and 1 for Poisson counts. That fails beside an idle
         parameter, whose error is a stand-in that no noise multiplies. There the factor is also found from how the means
         change along the profile: with the idle parameters free, and with them held, as a bound may hold them and as a
         model without them would. The largest counts.

@@ -13,8 +13,8 @@ class Estimate:
         se: its standard error, or None if it is `fixed` or not `determined`.
         interval: its 95% interval, or None likewise.
         fixed: whether it was held.
-        determined: whether the data close its interval on both sides.
-        profiled: whether the interval is a profile likelihood.
+        determined: whether it has an interval that is closed on both sides, and not vast.
+        profiled: whether the interval is a profile likelihood, or spans a second peak.
         limits: for one that is not determined, the lower and upper end of its interval, with None for an open end.
 
     Returns:

@@ -18,7 +18,7 @@ from jaxsfs.dfe import Distribution
 from jaxsfs.dfe._fixation import substitutions
 from jaxsfs.dfe._quadrature import Part
 
-from ..likelihood._bins import Bins, bin_of
+from ..likelihood._bins import MassBins, bin_of
 from ..likelihood._forward import Forward
 from ..models._selection import Change
 
@@ -36,13 +36,13 @@ def is_share(name: str) -> bool:
 
 
 @jax.jit(static_argnums=1)
-def summaries(forward: Forward, bins: tuple[Bins, ...], values: Mapping[str, Array]) -> dict[str, Array]:
+def summaries(forward: Forward, bins: tuple[MassBins, ...], values: Mapping[str, Array]) -> dict[str, Array]:
     """The summaries of a class by name, for each entry of the arrays in `values`."""
     # JAX would sort the keys of a plain dict.
     return lax.map(lambda parameters: OrderedDict(_summaries_at(forward, bins, parameters)), values)
 
 
-def _summaries_at(forward: Forward, bins: tuple[Bins, ...], values: Mapping[str, Any]) -> dict[str, Array]:
+def _summaries_at(forward: Forward, bins: tuple[MassBins, ...], values: Mapping[str, Any]) -> dict[str, Array]:
     assert forward.selection
     S = forward.selection(values)
     changes_through_time = isinstance(S, Change) or callable(S)

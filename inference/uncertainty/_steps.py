@@ -29,7 +29,7 @@ _HISTORY_DIFFERENCE = 1e-4
 _DIVERGENCE_DIFFERENCE = 1e-4
 
 
-class Step(NamedTuple):
+class FitStep(NamedTuple):
     """One step of a fit, at its optimum.
 
     Attributes:
@@ -52,7 +52,7 @@ class Step(NamedTuple):
         return self.optima.problem
 
 
-def step_at(request: Request, optima: Optima, first: Step | None) -> Work[Step]:
+def step_at(request: Request, optima: Optima, first: FitStep | None) -> Work[FitStep]:
     """The step whose search ended at `optima`. `first` is the step before it, if there is one."""
     problem = optima.problem
     point = optima.ends.points[0]
@@ -80,10 +80,12 @@ def step_at(request: Request, optima: Optima, first: Step | None) -> Work[Step]:
         # With Poisson counts, the sources of noise are the principal axes of the history's own covariance.
         variances, principal_axes = np.linalg.eigh(curvature.covariance)
         moves = (principal_axes * np.sqrt(np.abs(variances))).T
-    return Step(optima, curvature, replicates, noise, moves)
+    return FitStep(optima, curvature, replicates, noise, moves)
 
 
-def _slope_of_means(request: Request, first: Step, axis: int, problem: Problem, point: np.ndarray) -> Work[np.ndarray]:
+def _slope_of_means(
+    request: Request, first: FitStep, axis: int, problem: Problem, point: np.ndarray
+) -> Work[np.ndarray]:
     """The slope of the problem's means at `point`, in one coordinate of the first step.
 
     A central difference needs no program that the fit has not compiled already.

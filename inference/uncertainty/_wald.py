@@ -78,7 +78,7 @@ class Proposal(NamedTuple):
     def judge(self, descents: Ends, least_misfit: Any) -> Verdict:
         """Confirm each end whose descent stayed on its plane, and lost what it should beside the optimum's misfit."""
         losses = descents.misfits - least_misfit
-        distance_ratios = np.sqrt(np.abs(losses) / self.cutoffs)
+        distance_ratios = np.sqrt(np.maximum(losses, 0.0) / self.cutoffs)
         slack = self.targets - (descents.points * self.directions).sum(axis=-1)
         is_on_its_plane = np.abs(slack) <= _MOST_SLACK * self.deviations
         is_confirmed = is_on_its_plane & (np.abs(distance_ratios - 1) <= LEEWAY)

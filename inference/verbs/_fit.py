@@ -78,8 +78,8 @@ def fit(
             if it was read from a file that holds some, or has the folder `bootstrap-NAME` beside it.
         unlinked: use no replicates, and take the sites as unlinked.
         intervals: "curvature" uses the Fisher information, or with `bootstraps` the Godambe information, and
-            profiles each number for which the likelihood disagrees. "profile" profiles them all, and "refit"
-            fits each bootstrap.
+            profiles each number for which the likelihood disagrees, or all if they lie on a ridge. "profile" always
+            profiles them all, and "refit" fits each bootstrap.
         units: also give N0, and the estimates in individuals, generations and years.
         masses: the edges of bins in which to give each distribution's mass, by unit: "S", "4Ns" (twice S) or, with
             `units`, "s". Harmful is negative, as in {"4Ns": [-100, -10, -1]}. −∞, 0 and ∞ are always edges.

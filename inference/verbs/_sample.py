@@ -42,7 +42,7 @@ from ..uncertainty._goodness import VERY_POOR
 from ..uncertainty._misidentification import settle_misid
 from ..uncertainty._quantities import BAND, PARAMETERS, Quantities, Quantity
 from ..uncertainty._rows import Marginal
-from ..uncertainty._steps import Step
+from ..uncertainty._steps import FitStep
 from ._assembly import Outcome, fields_of, outcome_of
 
 # A quantity with a draw beyond this has no row, since its variance would overflow.
@@ -252,7 +252,7 @@ def _sample_each_step(
     return sampled
 
 
-def _conflict_with_the_data(step: Step, means_at_the_peak: np.ndarray) -> list[str]:
+def _conflict_with_the_data(step: FitStep, means_at_the_peak: np.ndarray) -> list[str]:
     """Warn if the priors hold the posterior far from the best fit, which is what the goodness of fit is about.
 
     It is a likelihood-ratio test, whose statistic is divided by the factor by which linkage inflates it.

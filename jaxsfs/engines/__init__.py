@@ -7,7 +7,7 @@ enough. `_refinement` has that interface and that loop, and `_choice` says which
 | --- | --- | --- | --- |
 | `NeutralEngine` | `_neutral` | one population, no selection | nothing: each epoch has a closed form |
 | `SelectedEngine` | `_selected` | one population, one S | `diffrax.diffeqsolve`, in `_stepper` |
-| `TableEngine` | `_table` | one population, many S at once | its own loop, in `_stages` and `_stage_loop` |
+| `TableEngine` | `_table` | one population, many S at once | its own loop, in `_table_stages` and `_table_loop` |
 | `DensityEngine` | `_density` | a continuous distribution of S | the engine whose table it sums |
 | `JointEngine` | `joint` | several populations | a Chebyshev series, or diffrax where sizes change |
 

@@ -1,6 +1,6 @@
 """Which engine serves a request, and the spectrum that it gives.
 
-Every function here gives a spectrum at θ = 1, and whether its error was accepted. The arguments have been checked by
+A spectrum is given at θ = 1, together with whether its error was accepted. The arguments have been checked by
 `expected_sfs`. Engines are imported only when they are chosen, so that neutral work never waits for diffrax to load.
 """
 

@@ -10,7 +10,7 @@ class Operator(NamedTuple):
     """The linear system y′ = (drift / ρ + S·selection + |S|·damping) y + influx, at θ = 1.
 
     Time is in 2·N0 generations, ρ is the size over N0, and S = 2·N0·s. Each matrix is banded and has the shape
-    (N, 2p + 1): row i holds its entries from column i − p to column i + p.
+    (N, 2p + 1): row i holds its entries from column i − p to column i + p. The stepper rounds off |S| near 0.
     """
 
     drift: Any

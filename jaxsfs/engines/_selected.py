@@ -7,8 +7,8 @@ A solve has four parts:
 3. `advance` steps it through the epochs under `diffrax.diffeqsolve`, with the same number of steps in each.
 4. A sampling matrix takes the final state to the sample.
 
-The stepper carries an estimate of the error beside the solution, so one solve is enough to accept a level. The moments
-come first, because they are the cheapest where selection is weak, and then ever finer grids.
+The stepper carries an estimate of the error beside the solution, so one solve is enough to accept a level. Unless the
+sample is very large, the moments come first, because they are the cheapest. Then come ever finer grids.
 """
 
 from collections.abc import Mapping
@@ -152,6 +152,7 @@ class SelectedEngine(OnePopulationEngine):
 
     def _schedule(self, steps: int) -> Schedule:
         """The coefficients at every stage of the whole history, which takes `steps` steps in each epoch."""
+        # This changes no value. It only keeps the derivatives sound at an epoch of no duration.
         timeline = with_visible_durations(self.timeline, self.n)
         epoch_count = len(timeline.durations)
         epochs = np.repeat(np.arange(epoch_count), steps)[:, None]
@@ -165,7 +166,10 @@ class SelectedEngine(OnePopulationEngine):
 
 
 def _is_plain_under_jit(h: Any, other_numbers: Any) -> bool:
-    """Whether h is a plain number in a program that is being compiled. Elsewhere, a new h must compile nothing."""
+    """Whether h is a plain number in a program that is being compiled.
+
+    Only then is h compiled in. A plain call passes it as an argument, so that trying another h compiles nothing.
+    """
     if isinstance(h, jax.core.Tracer):
         return False
     is_any_hidden = any(known(number) is None for number in jax.tree.leaves(other_numbers))

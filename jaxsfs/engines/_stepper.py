@@ -37,8 +37,8 @@ _DRIFT, _SELECTION, _DAMPING, _INFLUX = range(4)
 _ERROR_SAFETY = 10
 # A step gathers a sum of slopes for each implicit stage, and a last one for its error.
 _SUM_WEIGHTS = np.vstack([STAGE_WEIGHTS, _ERROR_SAFETY * ERROR_WEIGHTS])
-# Truncation and rounding lose sites at up to a tenth of this rate, which the operator's defect does not see. It matters
-# only at an equilibrium under balancing selection, where the true rate of loss can be smaller still.
+# Under balancing selection alleles are almost never lost, so the equilibrium is the influx over a tiny rate of loss.
+# Truncation and rounding add up to a tenth of this rate, unseen by the defect, so this much is fed to the error.
 _LEAK = 1e-9
 # Where reverse mode cannot keep every stage, it solves them again in pieces of this many steps.
 _STEPS_IN_A_PIECE = 16
@@ -52,7 +52,10 @@ class Schedule(NamedTuple):
     """
 
     lengths: Array
-    """The time, in 2·N0 generations, that a whole step would take at this stage's pace. One for a step serves all."""
+    """The time, in 2·N0 generations, that a whole step would take at this stage's pace.
+
+    If the pace is even, its axis of stages may have a length of 1.
+    """
     sizes: Array
     S: Array
 
@@ -178,7 +181,7 @@ def advance(
         state, _ = _integrate(by_increments, equation._replace(weights=weights), state)
         return state, None
 
-    # What follows only bounds the memory of reverse mode. It keeps the stages if they are few, or else solves again.
+    # One solve takes all the steps, if reverse mode could keep their stages. If not, it goes piece by piece.
     if lengths.size * len(state) <= banded.MOST_KEPT:
         keep_stages = jax.checkpoint_policies.save_only_these_names(_STAGES)
         state, _ = jax.checkpoint(take_steps, prevent_cse=False, policy=keep_stages)(state, equation.weights)
@@ -200,23 +203,25 @@ def _integrate(by_increments: bool, equation: _Equation, state: Array) -> tuple[
         dt0=1.0,
         y0=state,
         args=equation,
+        # Nothing is interpolated. The dense output is diffrax's way to keep the stages, which the derivatives need.
         saveat=diffrax.SaveAt(t1=True, dense=True),
-        # This is a plain loop. JAX never differentiates it.
+        # This is diffrax's plainest loop. JAX never differentiates it: the rule below gives both modes.
         adjoint=diffrax.ForwardMode(),
+        # With a fixed number of steps there is no failure to throw.
         max_steps=steps,
         throw=False,
     )
     return solution.ys[0], solution.interpolation.infos["stages"]
 
 
-def _step_at(t: Any, history: _Equation) -> _Equation:
+def _step_at(t: Any, all_steps: _Equation) -> _Equation:
     """The equation of the step that begins at diffrax's time t."""
-    return history.at(jnp.round(t).astype(int))
+    return all_steps.at(jnp.round(t).astype(int))
 
 
-def _slope(t: Any, state: Array, history: _Equation) -> Array:
+def _slope(t: Any, state: Array, all_steps: _Equation) -> Array:
     """The vector field: the change in the state per step, at the start of a step."""
-    equation = _step_at(t, history).at(0)
+    equation = _step_at(t, all_steps).at(0)
     return banded.product(equation.matrix(), state) + equation.sources(state)
 
 
@@ -241,6 +246,7 @@ class LinearKenCarp5(diffrax.AbstractSolver):
         equation = _step_at(t0, args)
 
         def sources(stage: Array) -> Array:
+            # Only the error's source depends on the state, and for an estimate that at the step's start is enough.
             return equation.at(stage).sources(y0)
 
         first_slope = self.func(terms, t0, y0, args)
@@ -262,15 +268,15 @@ def _take_stages(
 
     def take_stage(sums: Array, stage: Array) -> tuple[Array, Array]:
         at_stage = equation.at(stage)
-        known = _row(sums, stage - 1)
+        earlier = _row(sums, stage - 1)
         feed = sources(stage)
         if by_increments:
             feed += banded.product(at_stage.matrix(), y0)
         else:
-            known += y0
-        y = banded.solve_directly(at_stage.shifted(1.0, scale=DIAGONAL), known + DIAGONAL * feed)
+            earlier += y0
+        y = banded.solve_directly(at_stage.shifted(1.0, scale=DIAGONAL), earlier + DIAGONAL * feed)
         # The slope follows from the stage's own equation, with no product by a matrix whose rates reach 1e16.
-        slope = (y - known) / DIAGONAL
+        slope = (y - earlier) / DIAGONAL
         sums += _row(jnp.asarray(_SUM_WEIGHTS.T), stage)[:, None, None] * slope
         return sums, y0 + y if by_increments else y
 
@@ -321,7 +327,8 @@ def _response(by_increments: bool, equation: _Equation, forcing: Array) -> Array
     steps = jnp.arange(len(equation.weights))
 
     def product(unknowns: Array) -> Array:
-        # Only derivatives use the system's product, so it leaves out what is constant: all that joins the stages.
+        # JAX uses this only to differentiate the system's matrix in the equation. So it leaves out the terms that do
+        # not depend on the equation, which are the tableau's sums over the earlier stages.
         stages, last_state = _parted(unknowns)
         return _joined(-equation.at_every_stage(_Equation.times, stages), last_state)
 
@@ -350,24 +357,24 @@ def _parted(rows: Array) -> tuple[Array, Array]:
 
 
 def _take_tangent_step(
-    by_increments: bool, history: _Equation, y0: Array, this_step: tuple[Array, Array]
+    by_increments: bool, all_steps: _Equation, y0: Array, this_step: tuple[Array, Array]
 ) -> tuple[Array, Array]:
     """The result and the stages of one step, with a forcing at each stage in place of the sources."""
     step, forcing = this_step
-    equation = history.at(step)
+    equation = all_steps.at(step)
     y0, forcing = y0[:, None], forcing[..., None]
     first_slope = banded.product(equation.at(0).matrix(), y0) + forcing[0]
     stages, _ = _take_stages(equation, y0, first_slope, partial(_row, forcing), by_increments)
     return stages[-1, :, 0], stages[..., 0]
 
 
-def _take_adjoint_step(history: _Equation, y1: Array, this_step: tuple[Array, Array]) -> tuple[Array, Array]:
+def _take_adjoint_step(all_steps: _Equation, y1: Array, this_step: tuple[Array, Array]) -> tuple[Array, Array]:
     """The transpose of a tangent step, in which each variable holds the cotangent of its namesake in `_take_stages`.
 
     It takes the cotangents of the step's result and of its stages' values, and gives those of y0 and of the forcing.
     """
     step, values = this_step
-    equation = history.at(step)
+    equation = all_steps.at(step)
     values = values.at[-1].add(y1)
 
     def undo_stage(carry: tuple[Array, Array], stage: Array) -> tuple[tuple[Array, Array], Array]:
@@ -375,9 +382,9 @@ def _take_adjoint_step(history: _Equation, y1: Array, this_step: tuple[Array, Ar
         slope = _row(slopes, stage) / DIAGONAL
         matrix = banded.transposed_matrix(equation.at(stage).shifted(1.0, scale=DIAGONAL))
         side = banded.solve_directly(matrix, (_row(values, stage) + slope)[:, None])[:, 0]
-        known = side - slope
-        slopes += _row(jnp.asarray(STAGE_WEIGHTS), stage - 1)[:, None] * known
-        return (y0 + known, slopes), DIAGONAL * side
+        earlier = side - slope
+        slopes += _row(jnp.asarray(STAGE_WEIGHTS), stage - 1)[:, None] * earlier
+        return (y0 + earlier, slopes), DIAGONAL * side
 
     implicit_stages = jnp.arange(1, len(STAGE_TIMES))
     (y0, slopes), forcing = lax.scan(undo_stage, (values[0], jnp.zeros_like(values)), implicit_stages, reverse=True)

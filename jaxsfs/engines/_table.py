@@ -1,8 +1,8 @@
 """The engine that solves one population for many values of S at once, which is what a distribution of S needs.
 
 Any engine can make a table by `vmap`. This one is many times faster, for three reasons. The values of S are the last
-axis of every banded solve, and so fill the vector registers. A constant epoch needs no time steps (see `_stages`). And
-errors largely cancel across S, so the resolution can be far coarser than for one S.
+axis of every banded solve, and so fill the vector registers. A constant epoch needs no time steps (`_table_stages`).
+And errors largely cancel across S, so the resolution can be far coarser than for one S.
 
 It has three methods. Each gives a table with a column for each S, and a matrix that takes a column to the sample.
 
@@ -34,8 +34,8 @@ from ._grid import Grid, expit
 from ._pde import Lines
 from ._refinement import STATIC, Solution
 from ._sample_counts import SampleCounts
-from ._stage_loop import MatrixByColumn, TableSystem, run_stages
-from ._stages import EQUILIBRIUM, ImplicitStage, StageProgram, runge_kutta, series
+from ._table_loop import MatrixByColumn, TableSystem, run_stages
+from ._table_stages import EQUILIBRIUM, ImplicitStage, StageProgram, runge_kutta, series
 from ._time_steps import pace_and_size, with_visible_durations
 
 

@@ -4,8 +4,8 @@ The method is the implicit half of Kennedy and Carpenter's (2003) ARK5(4)8L[2]SA
 of order 5, L-stable and stiffly accurate, with an explicit first stage and one value on the diagonal (an ESDIRK). Every
 stage lies inside its step. The tableau is written out here so that a table of S need not wait for diffrax to load.
 
-An epoch's steps are equal in the logarithm of its size. If the size changes linearly, they are then unequal in time: at
-a share s of the way through the steps, time passes at the pace exp(g·s) / exprel(g), where g is the log growth.
+An epoch's steps are equal in time, unless its size changes linearly. They are then equal in the logarithm of the size:
+at a share s of the way through them, time passes at the pace exp(g·s) / exprel(g), where g is the log growth.
 """
 
 from dataclasses import replace
@@ -92,10 +92,10 @@ def pace_and_size(timeline: Timeline, epochs: np.ndarray, shares: np.ndarray) ->
 
 
 def with_visible_durations(timeline: Timeline, n: int) -> Timeline:
-    """The same timeline, whose derivatives are taken at durations no shorter than a sample of n could all but see.
+    """The same timeline, except that under differentiation no epoch is vanishingly short.
 
-    At a duration of exactly 0, a jump in size still sits on the grid's first node, where rates reach 1e16 and rounding
-    would swamp the derivative.
+    One that is shorter is lengthened until it changes a sample of n by 1e-7 of itself. At a duration of exactly 0, a
+    jump in size still sits on the grid's first node, where rates reach 1e16 and rounding would swamp the derivative.
     """
     return replace(timeline, durations=_durations(timeline, n))
 

@@ -33,7 +33,7 @@ def parse_yaml(text: str, origin: str) -> dict[str, Any]:
     return _unshared(data)
 
 
-class _Extent(NamedTuple):
+class _NodeSize(NamedTuple):
     """How many values a node of YAML holds, itself among them, and in how many levels of lists and mappings."""
 
     values: int
@@ -52,20 +52,20 @@ class _OpenCollection:
 def _require_small(text: str, origin: str) -> None:
     """Count the values and the levels that the text would have with its aliases written out, without doing so."""
     values = 0
-    extents: dict[str | None, _Extent] = {}
+    extents: dict[str | None, _NodeSize] = {}
     # The first entry stands for the document, and is no level of its own.
     stack = [_OpenCollection(anchor=None, values_before=0)]
     for event in YAML(typ="safe", pure=True).parse(text):
         line = event.start_mark.line + 1
         if isinstance(event, ScalarEvent):
             values += 1
-            extents[event.anchor] = _Extent(values=1, levels=0)
+            extents[event.anchor] = _NodeSize(values=1, levels=0)
         elif isinstance(event, CollectionStartEvent):
             stack.append(_OpenCollection(event.anchor, values_before=values))
             values += 1
         elif isinstance(event, CollectionEndEvent):
             closed = stack.pop()
-            extent = _Extent(values=values - closed.values_before, levels=closed.levels_inside + 1)
+            extent = _NodeSize(values=values - closed.values_before, levels=closed.levels_inside + 1)
             extents[closed.anchor] = extent
             stack[-1].levels_inside = max(stack[-1].levels_inside, extent.levels)
         elif isinstance(event, AliasEvent):
@@ -75,7 +75,7 @@ def _require_small(text: str, origin: str) -> None:
                     f"so it has no end, and the limit is {MOST_VALUES:,} values. Remove it."
                 )
             # An alias of no anchor is refused later, when the text is loaded.
-            extent = extents.get(event.anchor, _Extent(values=0, levels=0))
+            extent = extents.get(event.anchor, _NodeSize(values=0, levels=0))
             values += extent.values
             stack[-1].levels_inside = max(stack[-1].levels_inside, extent.levels)
 

@@ -11,9 +11,9 @@ from jaxsfs.engines import _banded as banded
 from jaxsfs.engines import _time_steps as time_steps
 from jaxsfs.engines._entries import Outline
 from jaxsfs.engines._moments import Moments
-from jaxsfs.engines._stage_loop import MatrixByColumn
 from jaxsfs.engines._stepper import LinearKenCarp5, Schedule, advance
 from jaxsfs.engines._table import TableStepping
+from jaxsfs.engines._table_loop import MatrixByColumn
 from jaxsfs.theory import power_moments
 
 # The first neutral moment after a decline at rate 1, for a time of 1.

@@ -11,7 +11,7 @@ from scipy import stats
 
 from jaxsfs import Spectrum, dfe
 from jaxsfs.inference import Selected, Units, fit, linkage_factor, load
-from jaxsfs.inference.likelihood._bins import Bins
+from jaxsfs.inference.likelihood._bins import MassBins
 from jaxsfs.inference.likelihood._request import make_request
 from jaxsfs.inference.storage._stored import save
 
@@ -73,7 +73,7 @@ def test_an_edge_is_the_same_strength_in_each_unit(unit, edge, uL):
     """With θ = 10,000, N0 is 10,000."""
     mixture = dfe.Mixture([(0.5, dfe.Gamma(0.3, 90.0)), (0.3, dfe.Lognormal(2.0, 1.5)), (0.2, dfe.Lethal())])
     weak = 0.5 * stats.gamma.cdf(20, 0.3, scale=90) + 0.3 * stats.norm.cdf(math.log(20), 2, 1.5)
-    masses = Bins(unit, (-math.inf, edge, 0.0, math.inf), uL).masses(mixture, 1e4, False)
+    masses = MassBins(unit, (-math.inf, edge, 0.0, math.inf), uL).masses(mixture, 1e4, False)
     np.testing.assert_allclose(list(masses.values()), [1 - weak, weak], rtol=1e-6)
 
 

@@ -20,7 +20,9 @@ def lose_singletons(spectrum, share):
 
 @pytest.fixture(autouse=True)
 def _one_more_step():
-    _observation.STEPS.append(_observation.Step("lost", SHARE, lose_singletons, "singletons that were missed"))
+    _observation.STEPS.append(
+        _observation.ObservationStep("lost", SHARE, lose_singletons, "singletons that were missed")
+    )
     yield
     _observation.STEPS.pop()
 

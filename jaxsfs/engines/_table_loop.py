@@ -1,4 +1,4 @@
-"""The loop that runs the stages of `_stages` for many S at once, with derivatives of any order in either mode.
+"""The loop that runs the stages of `_table_stages` for many S at once, with derivatives of any order in either mode.
 
 This is the one place where one population is not stepped by diffrax. A constant epoch takes a few solves with one
 factorisation here, where time steps would take a hundred; benchmarks/tables.py measures the gain.
@@ -22,7 +22,7 @@ from jax import Array, lax
 from . import _banded as banded
 from ._banded import BandedSolver, MatrixSum, RightSide
 from ._refinement import STATIC, varying_numbers
-from ._stages import StageProgram
+from ._table_stages import StageProgram
 
 # Where reverse mode cannot keep every stage, it redoes them in pieces of at most this many numbers, or this few stages.
 _NUMBERS_IN_A_PIECE = 250_000

@@ -8,7 +8,7 @@ It then makes each register a weighted sum of itself, y and `known`. Between epo
 
 Three methods are written in this form: the ancestral equilibrium, Runge–Kutta steps for an epoch whose size changes,
 and a series for the matrix exponential of a constant epoch. They differ only in data, so XLA compiles the loop's
-kernels once, however many epochs there are. `_stage_loop` runs them.
+kernels once, however many epochs there are. `_table_loop` runs them.
 """
 
 from collections.abc import Sequence
