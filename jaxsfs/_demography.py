@@ -12,7 +12,19 @@ from typing import TYPE_CHECKING, Any, Self
 import jax
 
 from ._history import Epoch, History
-from ._steps import Admix, Course, End, Mix, Pulse, Split, Step, Stretch, Wait, census, course_of, moves_of, renamed
+from ._steps import (
+    Admix,
+    Course,
+    End,
+    Pulse,
+    Split,
+    Step,
+    Wait,
+    census,
+    course_of,
+    lineage_of,
+    renamed,
+)
 from ._values import Scalar, known, plain_float, positive_float, require_scalar, whole_number
 
 if TYPE_CHECKING:
@@ -245,10 +257,10 @@ class Demography:
             >>> demography.populations, N0
             (('A', 'B'), 1000.0)
         """
-        from .io._demes_reading import read_demography
+        from .io._demes_reading import read_steps
 
-        demography, N0 = read_demography(graph)
-        return cls._of(demography._root, demography._steps), N0
+        root, steps, N0 = read_steps(graph)
+        return cls._of(root, steps), N0
 
     def _course(self) -> Course:
         """Each population's epochs, and the migrations, pulses and foundings, in time before the sample."""
@@ -334,19 +346,10 @@ def checked_samples(demography: Demography, samples: Any) -> Samples:
 
 def lone_history(demography: Demography, name: str) -> History | None:
     """The history of a population and of its ancestors, or None if genes flow in to them from any other."""
-    moves = list(moves_of(demography._root, demography._steps))
-    # Go back in time, with `name` as the population in which the sample's ancestors are.
-    epochs = []
-    for move in reversed(moves):
-        if isinstance(move, Stretch) and name in move.starts:
-            if any(destination == name for _, destination in move.migration):
-                return None
-            epochs.append(Epoch(move.duration, move.starts[name], move.ends.get(name), linear=name in move.linear))
-        elif isinstance(move, Mix) and move.child == name:
-            if len(move.shares) > 1:
-                return None
-            (name,) = move.shares
-    return History(reversed(epochs))
+    lineage = lineage_of(demography._root, demography._steps, name)
+    if lineage is None:
+        return None
+    return History(Epoch(*numbers, linear=is_linear) for *numbers, is_linear in lineage)
 
 
 def _require_name(place: str, name: Any) -> None:

@@ -222,10 +222,14 @@ class History:
             >>> history.duration, N0
             (0.1, 1000.0)
         """
-        from .io._demes_reading import read_history
+        from .io._demes_reading import read_lineage
 
-        history, N0 = read_history(graph, deme)
-        return cls(history.epochs), N0
+        lineage, N0 = read_lineage(graph, deme)
+        epochs = []
+        for duration, start_size, end_size, is_linear in lineage:
+            # Both sizes of every epoch are stated, as in the graph.
+            epochs.append(Epoch(duration, start_size, start_size if end_size is None else end_size, linear=is_linear))
+        return cls(epochs), N0
 
 
 class EpochNumbers(NamedTuple):

@@ -272,3 +272,28 @@ def _add_epoch(course: Course, epoch: Stretch, start_time: Any, end_time: Any) -
         course.epochs.append(PopulationEpoch(name, start_time, end_time, start_size, end_size))
     for (source, destination), rate in epoch.migration.items():
         course.migrations.append(Migration(source, destination, start_time, end_time, rate))
+
+
+class LineageEpoch(NamedTuple):
+    """One epoch of the population in which a sample's ancestors were. With no `end_size`, its size is constant."""
+
+    duration: Any
+    start_size: Any
+    end_size: Any
+    linear: bool
+
+
+def lineage_of(root: str, steps: Sequence[Step], name: str) -> list[LineageEpoch] | None:
+    """The epochs of a population and of its ancestors, oldest first, or None if genes flow in from any other."""
+    # Go back in time, with `name` as the population in which the sample's ancestors are.
+    epochs = []
+    for move in reversed(list(moves_of(root, steps))):
+        if isinstance(move, Stretch) and name in move.starts:
+            if any(destination == name for _, destination in move.migration):
+                return None
+            epochs.append(LineageEpoch(move.duration, move.starts[name], move.ends.get(name), name in move.linear))
+        elif isinstance(move, Mix) and move.child == name:
+            if len(move.shares) > 1:
+                return None
+            (name,) = move.shares
+    return epochs[::-1]

@@ -2,6 +2,7 @@
 
 import json
 import os
+import re
 import shutil
 import subprocess
 import sys
@@ -91,7 +92,8 @@ def start_with_cache(home, *words, **settings):
 def printed_by(process):
     record, messages = process.communicate()
     assert process.returncode == 0, messages
-    return json.loads(record), messages
+    # A step that happens to take long tells how much time has gone, so those lines differ from run to run.
+    return json.loads(record), re.sub(r".*\d:\d\d:\d\d gone.*\n", "", messages)
 
 
 def through_every_state_of_a_cache(home, *words):

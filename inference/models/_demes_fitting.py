@@ -22,7 +22,7 @@ import numpy as np
 from jaxsfs._demography import Demography, lone_history
 from jaxsfs._history import History
 from jaxsfs._values import known
-from jaxsfs.io._demes_reading import demography_in_order
+from jaxsfs.io._demes_reading import steps_in_order
 from jaxsfs.io._demes_writing import allowed_name
 
 from ._demes_graph import ParametrisedGraph
@@ -89,7 +89,8 @@ class _SampleHistory:
         return self._in_order(self.events.orders[0], self.units.in_graph_units(values))
 
     def _in_order(self, order: Order, values: Values) -> History | Demography:
-        demography = demography_in_order(self.units.files.graph, order, values)
+        graph = self.units.files.graph
+        demography = Demography._of(graph.root.name, steps_in_order(graph, order, values))
         # One deme into which nothing flows has a `History`, for which there are more engines and more results.
         if len(self.sampled) == 1 and len(self.events.orders) == 1:
             history = lone_history(demography, self.sampled[0].deme)

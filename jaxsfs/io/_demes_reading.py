@@ -3,7 +3,7 @@
 A graph's time runs backward and its sizes count individuals. The steps run forward in units of 2·N0 generations, and
 their sizes are relative to N0, the size of the root in its first, endless epoch.
 
-`demography_in_order` is the one conversion. It visits the graph's times from the oldest to the newest. At each it
+`steps_in_order` is the one conversion. It visits the graph's times from the oldest to the newest. At each it
 founds demes, applies pulses and ends demes, and it then adds an epoch that lasts until the next time. A fit moves the
 graph's numbers and may change the order of its times, so the conversion takes both as arguments. For a `History`, the
 ancestry of the sampled deme is first cut out as a graph of one deme.
@@ -19,9 +19,7 @@ from typing import Any, NamedTuple, TypeAlias
 import demes
 import jax.numpy as jnp
 
-from .._demography import Demography, lone_history
-from .._history import Epoch, History, _filled_in
-from .._steps import Admix, End, Pulse, Split, Step, Wait, size_between
+from .._steps import Admix, End, LineageEpoch, Pulse, Split, Step, Wait, lineage_of, size_between
 from ._demes_graph import (
     INFINITY,
     ZERO,
@@ -42,30 +40,26 @@ GraphOrPath: TypeAlias = demes.Graph | str | os.PathLike[str]
 _TINY = 1e-300
 
 
-def read_demography(source: GraphOrPath) -> tuple[Demography, float]:
-    """The demography in a graph or its file, and N0."""
+def read_steps(source: GraphOrPath) -> tuple[str, list[Step], float]:
+    """The root and the steps of the demography in a graph or its file, and N0."""
     checked, origin = _graph_in(source, "Demography.from_demes")
     require_supported(checked, origin)
     graph = resolve(checked.asdict(), parameters={})
-    return demography_in_order(graph, graph.event_times(), values={}), graph.N0.value
+    return graph.root.name, steps_in_order(graph, graph.event_times(), values={}), graph.N0.value
 
 
-def read_history(source: GraphOrPath, name: str | None) -> tuple[History, float]:
-    """The history of the deme of this name, or of the only one that lasts to the present; and N0."""
+def read_lineage(source: GraphOrPath, name: str | None) -> tuple[list[LineageEpoch], float]:
+    """The epochs of the deme of this name, or of the only one that lasts to the present; and N0."""
     checked, origin = _graph_in(source, "History.from_demes")
     try:
         sampled = _sampled_deme(checked, name)
         graph = _ancestry_of(checked, sampled)
     except ValueError as error:
         raise ValueError(f"{origin}: {error}") from None
-    demography = demography_in_order(graph, graph.event_times(), values={})
-    history = lone_history(demography, sampled.name)
-    assert history is not None
-    # The history that a user gets states both sizes of every epoch, as the graph does.
-    epochs = []
-    for epoch, (duration, start_size, end_size) in zip(history.epochs, _filled_in(history.epochs), strict=True):
-        epochs.append(Epoch(duration, start_size, end_size, linear=epoch.linear))
-    return History(epochs), graph.N0.value
+    steps = steps_in_order(graph, graph.event_times(), values={})
+    lineage = lineage_of(graph.root.name, steps, sampled.name)
+    assert lineage is not None
+    return lineage, graph.N0.value
 
 
 def _graph_in(source: GraphOrPath, caller: str) -> tuple[demes.Graph, str]:
@@ -117,8 +111,8 @@ def _require_supported_epoch(deme: demes.Deme, index: int) -> None:
 # The conversion
 
 
-def demography_in_order(graph: SymbolicGraph, order: Sequence[Number], values: Mapping[str, Any]) -> Demography:
-    """The graph's demography at these `values` of its parameters, with its `event_times` in this `order`.
+def steps_in_order(graph: SymbolicGraph, order: Sequence[Number], values: Mapping[str, Any]) -> list[Step]:
+    """The graph's steps at these `values` of its parameters, with its `event_times` in this `order`.
 
     The structure of the result depends only on the order, so the values may be traced. An epoch whose two times
     have the other order at these values takes no time.
@@ -132,7 +126,7 @@ def demography_in_order(graph: SymbolicGraph, order: Sequence[Number], values: M
                 steps.append(End(deme.name))
         steps.append(_epoch_between(graph, time, next_time, ranks, values))
     steps.extend(_foundings_and_pulses(graph, order[-1], values))
-    return Demography._of(graph.root.name, steps)
+    return steps
 
 
 def ranks_of(order: Sequence[Number]) -> dict[Number, int]:

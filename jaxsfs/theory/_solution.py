@@ -112,7 +112,7 @@ class DiffusionSolution:
     """
 
     times: Array
-    _lines: Lines = field(repr=False)
+    _engine: Lines = field(repr=False)
     # A state for each time, in multiples of `_unit`.
     _states: Array = field(repr=False)
     _tolerance: float = field(repr=False)
@@ -131,7 +131,7 @@ class DiffusionSolution:
             2.25
         """
         x = frequencies(x)
-        grid = self._lines.grid
+        grid = self._engine.grid
         nodes, weights = grid.interpolation(logit(x))
         g = (self._states[:, nodes, 0] * weights).sum(axis=1)
 
@@ -168,7 +168,7 @@ class DiffusionSolution:
             [0.0, 3.0, 0.0]
         """
         n = sample_size(n)
-        spectra, error = _sample(self._lines, n, self._states)
+        spectra, error = _sample(self._engine, n, self._states)
         return self._checked(spectra, error, f"a sample of {n:,}")
 
     def heterozygosity(self) -> Array:
