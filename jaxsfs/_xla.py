@@ -1,21 +1,28 @@
-"""Options for the compiler. This module loads no JAX, since the command sets them first."""
+"""Options for the compiler. This module loads no JAX, since the command sets them first.
+
+XLA's options are no stable interface, and it refuses one that it does not know. So each is given only to the versions
+that are known to have it. They change times and never results, and any other version runs without them.
+"""
 
 from typing import Any
 
 from jaxlib.version import __version__ as jaxlib_version
 
-# XLA refuses an option that it does not know, so these are given only to the versions that are known to have them.
-_IS_KNOWN = jaxlib_version.startswith("0.10.")
-# Its older code generator takes half the time, for code that runs as fast.
-CPU_OPTIONS: dict[str, Any] = {"xla_cpu_use_fusion_emitters": False} if _IS_KNOWN else {}
-# For many small problems side by side, whose sums are too short to be worth a library or another thread.
-# A batch's other chunks have the other cores.
-_SMALL = {
-    "xla_cpu_experimental_ynn_fusion_type": "LIBRARY_FUSION_TYPE_INDIVIDUAL_DOT",
-    "xla_cpu_multi_thread_eigen": False,
-    "xla_disable_hlo_passes": "cpu-parallel-task-assigner",
-    "xla_cpu_enable_concurrency_optimized_scheduler": False,
-}
-FOR_MANY_SMALL_PROBLEMS: dict[str, Any] = _SMALL if _IS_KNOWN else {}
-# For a small program that runs only a few times, and so takes longer to optimise than to run.
+CPU_OPTIONS: dict[str, Any] = {}
+"""For every program on a CPU."""
+if jaxlib_version.startswith("0.10."):
+    # The older code generator takes half the time, for code that runs as fast. JAX 0.12 no longer has it.
+    CPU_OPTIONS = {"xla_cpu_use_fusion_emitters": False}
+
+FOR_MANY_SMALL_PROBLEMS: dict[str, Any] = {}
+"""For a batch, whose sums are too short to be worth a library or another thread. It gains about a tenth."""
+if jaxlib_version.startswith(("0.10.", "0.11.", "0.12.")):
+    FOR_MANY_SMALL_PROBLEMS = {
+        "xla_cpu_experimental_ynn_fusion_type": "LIBRARY_FUSION_TYPE_INDIVIDUAL_DOT",
+        "xla_cpu_multi_thread_eigen": False,
+        "xla_disable_hlo_passes": "cpu-parallel-task-assigner",
+        "xla_cpu_enable_concurrency_optimized_scheduler": False,
+    }
+
 UNOPTIMISED: dict[str, Any] = {"xla_backend_optimization_level": 0}
+"""For a small program that runs only a few times, and so takes longer to optimise than to run."""
