@@ -116,7 +116,7 @@ def follow(region: ConfidenceRegion, endpoint: Endpoint, start: int, cutoff: flo
         return end._replace(sensitivity=math.inf)
     is_far = np.abs(region.points[end.point] - region.points[OPTIMUM]).max() > _FAR_ENOUGH_TO_PROBE
     if region.problem.is_joint and is_far and not is_open(region, endpoint, end):
-        added = yield from _sensitivity_to_the_solvers_range(region, endpoint, end.point)
+        added = yield from _sensitivity_to_the_solvers_range(region, endpoint, end)
         return end._replace(sensitivity=end.sensitivity + added)
     return end
 
@@ -421,23 +421,27 @@ def _has_stalled(region: ConfidenceRegion, endpoint: Endpoint, index: int, cutof
     return bool(is_short and is_far_out and region.slopes(index)[endpoint.column].any())
 
 
-def _sensitivity_to_the_solvers_range(region: ConfidenceRegion, endpoint: Endpoint, index: int) -> Work[float]:
+def _sensitivity_to_the_solvers_range(region: ConfidenceRegion, endpoint: Endpoint, end: ProfileEnd) -> Work[float]:
     """An end's sensitivity where the joint solver's range holds other parameters back, as an artificial bound would.
 
     At a true end, the gradient of the loss lies along the quantity's direction. Any other part of it presses on
     something, and counts if the model cannot be solved a little further that way.
     """
-    point = region.points[index]
-    direction = directions_of(endpoint.sign * region.slopes(index)[endpoint.column])
-    steps = _PROBE_STEP * np.eye(len(point))
-    probes = region.problem.space.within(np.concatenate([point[None], point - steps, point + steps]))
-    evaluated = yield from region.descend(probes, lower=probes, upper=probes, most_steps=1)
-    is_out_of_range = ~np.isfinite(evaluated.misfits[1:]).reshape(2, -1)
-
+    point = region.points[end.point]
+    direction = directions_of(endpoint.sign * region.slopes(end.point)[endpoint.column])
+    evaluated = yield from region.descend(point[None], lower=point[None], upper=point[None], most_steps=1)
     gradient = evaluated.gradients[0]
     slope = gradient @ direction
-    pressures = -SIGNS * (gradient - slope * direction)
-    return float((is_out_of_range * pressures).clip(0).sum() / max(slope, _LEAST_SLOPE))
+    sideways = gradient - slope * direction
+    sensitivities = np.abs(sideways) / max(slope, _LEAST_SLOPE)
+    at_worst = end._replace(sensitivity=end.sensitivity + sensitivities.sum())
+    if at_worst.sensitivity < OPEN_SENSITIVITY and not is_open(region, endpoint, at_worst):
+        # Even if every probe were out of range, the end would be the data's.
+        return 0.0
+
+    probes = region.problem.space.within(point - _PROBE_STEP * np.diag(np.sign(sideways)))
+    evaluated = yield from region.descend(probes, lower=probes, upper=probes, most_steps=1)
+    return float(sensitivities[~np.isfinite(evaluated.misfits)].sum())
 
 
 # Shelves.
