@@ -34,6 +34,8 @@ def ours(work, accuracy="default", order=0):
     """
     import jax
 
+    from jaxsfs import expected_sfs  # noqa: F401 (as in a user's program, it is loaded before anything is traced)
+
     def spectrum(history, S):
         return our_spectrum(history, work.n, S, accuracy=accuracy)
 

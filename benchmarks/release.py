@@ -84,7 +84,10 @@ def time_spectrum(S, how, python):
 def call_spectrum(S, how):
     work = Work("", MENDE, 170, S)
     call = without_jit(work) if how == "plain" else ours(work, order=int(how == "gradient"))
-    return [seconds(call), typical_seconds(call)]
+    first = seconds(call)
+    # A version that loads diffrax during the first call compiles again at the second.
+    seconds(call)
+    return [first, typical_seconds(call)]
 
 
 def row(name, measure, other):

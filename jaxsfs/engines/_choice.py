@@ -9,6 +9,10 @@ from dataclasses import dataclass, field
 from typing import Any
 
 import jax
+
+# Loading this changes the key of JAX's caches. If diffrax first loaded it while a user's function was being traced,
+# that function would be compiled twice.
+import jax.extend
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
