@@ -13,7 +13,8 @@ Nothing public does the job:
 """
 
 from collections.abc import Callable
-from typing import Any, NamedTuple
+from dataclasses import dataclass
+from typing import Any
 
 import jax
 import jax.numpy as jnp
@@ -22,7 +23,9 @@ from jax.extend.core import Primitive
 from jax.interpreters import ad, batching, mlir
 
 
-class LinearMap(NamedTuple):
+# Not a tuple, since JAX keeps a weak reference to a primitive's parameters.
+@dataclass(frozen=True)
+class LinearMap:
     """The map `vector → J(point) · vector`, where J is typically the Jacobian of a function at `point`."""
 
     apply: Callable[[Array, Array], Array]
