@@ -87,6 +87,9 @@ def concerns(spectrum: Spectrum) -> Iterator[Concern]:
     if not counts[~spectrum.mask].any():
         yield Concern("empty", "There are no segregating sites, so nothing can be fitted.")
         return
+    if spectrum.ascertainment is not None or spectrum._is_from_reads:
+        # Its counts are not of true allele frequencies, and a fit knows how they differ.
+        return
     if math.isclose(counts.sum(), 1, abs_tol=1e-3) and (counts % 1).any():
         text = "The entries sum to 1, but a fit needs numbers of sites. Give --total-sites."
         yield Concern("proportions", text, spoils_any_fit=True)
@@ -222,7 +225,7 @@ def _homozygous(entries: _Entries) -> Concern | None:
 
 def _filtered(entries: _Entries, most_copies: int) -> Concern | None:
     """Rare alleles that are fewer than commoner ones of up to `most_copies` copies, which no history gives."""
-    depleted = _count_depleted(entries.sites[: bisect_right(entries.copies, most_copies)])
+    depleted = count_depleted(entries.sites[: bisect_right(entries.copies, most_copies)])
     if not depleted:
         return None
     rare = entries.copies[:depleted]
@@ -250,7 +253,7 @@ def _filtered(entries: _Entries, most_copies: int) -> Concern | None:
     return Concern("filtered", f"{alleles} are {state}, as after a frequency filter. {advice}", emptied)
 
 
-def _count_depleted(sites: list[float]) -> int:
+def count_depleted(sites: list[float]) -> int:
     """How many of the first entries fall clearly short of those after them.
 
     The test is repeated on the rest, so that what is left once the advice is followed passes it.

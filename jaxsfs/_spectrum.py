@@ -28,6 +28,7 @@ from ._counts import (
     positions,
     projected,
 )
+from ._genotyping import LARGE_SAMPLE, Genotyping
 from .io import _fs as fs
 from .io._files import write_whole
 from .io._hints import Hints, is_integer_between
@@ -79,6 +80,7 @@ class Spectrum:
         kept_share: the share of the surveyed sites' SNPs that the spectrum holds, where `jaxsfs vcf` dropped some.
             `length` already allows for it.
         ascertainment: how the counts arose from the true spectrum, if not by perfect genotyping. A fit models it.
+        genotyping: what `jaxsfs vcf` or `jaxsfs saf` found, such as low depth or inbreeding. A fit acts on it.
 
     Returns:
         An immutable spectrum. Its methods give new ones.
@@ -102,6 +104,7 @@ class Spectrum:
     projected: bool
     kept_share: float | None
     ascertainment: Any = None
+    genotyping: Genotyping | None = None
     # Not a field, so that `dataclasses.replace`, which may change the counts, makes a spectrum without replicates.
     _origin: ClassVar[Origin | None] = None
     # The sample sizes at which `divergence` was counted, where the spectrum has been projected since.
@@ -122,6 +125,7 @@ class Spectrum:
         projected: bool = False,
         kept_share: float | None = None,
         ascertainment: Any = None,
+        genotyping: Genotyping | None = None,
     ) -> None:
         values = _as_counts(counts)
         # dadi's and moments' spectra know their folding and their populations.
@@ -135,6 +139,9 @@ class Spectrum:
         values.flags.writeable = False
         full_mask.flags.writeable = False
 
+        # Counts from reads are fractional because they are estimates.
+        is_from_reads = ascertainment is not None or (genotyping is not None and genotyping.sequencing is not None)
+
         # A frozen dataclass refuses plain assignment.
         vars(self).update(
             counts=values,
@@ -145,9 +152,10 @@ class Spectrum:
             divergence=_as_total("divergence", divergence),
             divergence_length=_as_total("divergence_length", divergence_length),
             length_source=_as_length_source(length_source, length),
-            projected=bool(projected) or is_fractional(values, full_mask, folded),
+            projected=bool(projected) or (not is_from_reads and is_fractional(values, full_mask, folded)),
             kept_share=_as_share(kept_share),
             ascertainment=ascertainment,
+            genotyping=genotyping,
         )
 
     @classmethod
@@ -216,7 +224,9 @@ class Spectrum:
             (10, 10000.0)
         """
         counts, labels, length = count_mutations(tree_sequence, population, samples)
-        return cls(counts, labels=labels, length=length, length_source="the bases that have trees")
+        spectrum = cls(counts, labels=labels, length=length, length_source="the bases that have trees")
+        # Each mutation is counted by itself, even where a site has several.
+        return spectrum.with_infinite_sites() if sum(spectrum.sample_sizes) >= LARGE_SAMPLE else spectrum
 
     def write(self, path: str | os.PathLike[str]) -> None:
         """Write a `.fs` file that dadi and moments read, with every digit kept.
@@ -256,6 +266,51 @@ class Spectrum:
         """The number of sites in the entries that are not masked."""
         return float(self.counts[~self.mask].sum())
 
+    @property
+    def notes(self) -> tuple[str, ...]:
+        """What was found and done when the spectrum was made: about its depth, its filters and its inbreeding."""
+        return self.genotyping.notes if self.genotyping else ()
+
+    @property
+    def observed(self) -> "Spectrum":
+        """The counts that a likelihood is of. That is the spectrum itself, unless it was estimated from shallow reads.
+
+        Then they are the sites by what their reads show, folded and masked as the spectrum is.
+        """
+        genotyping = self.genotyping
+        if genotyping and genotyping.obstacle:
+            raise ValueError(f"This spectrum cannot be fitted: {genotyping.obstacle}")
+        if genotyping is None or genotyping.cells is None or genotyping.sequencing is None:
+            return self
+        gaps = self._gaps()
+        mask = genotyping.sequencing.cells_of(gaps | np.flip(gaps) if self.folded else gaps)
+        cells = genotyping.cells
+        if self.folded:
+            # A cell that reads cannot reach is empty, so its mirror image is not the worse for it.
+            cells, mask = fold_entries(cells), mask & np.flip(mask)
+        observed = replace(
+            self,
+            counts=cells,
+            mask=mask,
+            ascertainment=genotyping.sequencing,
+            genotyping=genotyping._replace(cells=None),
+        )
+        return with_origin(observed, self._origin)
+
+    def with_infinite_sites(self) -> Self:
+        """The same spectrum, to be fitted as if no site had mutated twice.
+
+        Returns:
+            A spectrum for which a fit neither models recurrent mutation nor asks for a length.
+
+        Example:
+            >>> from jaxsfs import Spectrum
+            >>> Spectrum([0, 40, 17, 12, 0]).with_infinite_sites().segregating_sites
+            69.0
+        """
+        genotyping = (self.genotyping or Genotyping())._replace(targets=math.inf)
+        return self._derived(replace(self, genotyping=genotyping), "with_infinite_sites")
+
     def fold(self) -> Self:
         """The spectrum by the count of the allele that is the minor one over all populations, as in dadi.
 
@@ -290,7 +345,14 @@ class Spectrum:
         # Drawing chromosomes treats both alleles alike, so minor alleles can stand in for derived ones.
         counts, mask = projected(self.counts, self._gaps(), sizes)
         is_smaller = sizes != self.sample_sizes
-        smaller = replace(self, counts=counts, mask=mask, folded=False, projected=self.projected or is_smaller)
+        smaller = replace(
+            self,
+            counts=counts,
+            mask=mask,
+            folded=False,
+            projected=self.projected or is_smaller,
+            genotyping=self.genotyping.projected() if self.genotyping and is_smaller else self.genotyping,
+        )
         if self.folded:
             smaller = smaller.fold()
         return self._derived(smaller, "project", sizes)
@@ -344,7 +406,9 @@ class Spectrum:
         axes = positions(populations, self.labels)
         counts, mask = marginal(self.counts, self.mask, self.folded, axes)
         labels = tuple(self.labels[axis] for axis in axes)
-        return self._derived(replace(self, counts=counts, mask=mask, labels=labels), "marginal", *axes)
+        genotyping = self.genotyping and self.genotyping.of_populations(axes)
+        chosen = replace(self, counts=counts, mask=mask, labels=labels, genotyping=genotyping)
+        return self._derived(chosen, "marginal", *axes)
 
     def reorder(self, *populations: str | int) -> Self:
         """The same spectrum with its populations, by name or by axis, in this order.
@@ -453,6 +517,16 @@ class Spectrum:
             return changed
         return with_origin(changed, self._origin.after(method, *arguments))
 
+    @property
+    def _is_from_reads(self) -> bool:
+        """Whether the counts are an estimate from shallow reads, or the cells behind one."""
+        return self.genotyping is not None and self.genotyping.sequencing is not None
+
+    @property
+    def _true_sizes(self) -> tuple[int, ...]:
+        """The chromosomes that were sampled, which an `ascertainment` may make other than those of the counts."""
+        return self.sample_sizes if self.ascertainment is None else tuple(self.ascertainment.sample_sizes)
+
     def _gaps(self) -> np.ndarray:
         """The masked entries that could have been used."""
         return self.mask & ~always_masked(self.counts.shape, self.folded)
@@ -493,6 +567,7 @@ def as_spectrum(tally: Tally, origin: Origin | None = None) -> Spectrum:
         length_source=tally.length_source,
         projected=tally.projected,
         kept_share=tally.kept_share,
+        genotyping=tally.genotyping,
     )
     return with_origin(spectrum, origin)
 
@@ -513,6 +588,7 @@ def as_bytes(spectrum: Spectrum) -> bytes:
         length_source=spectrum.length_source,
         projected=spectrum.projected,
         kept_share=spectrum.kept_share,
+        genotyping=spectrum.genotyping,
     )
     return fs.encode(tally)
 

@@ -103,6 +103,8 @@ def _parts_of_a_spectrum(spectrum: Spectrum) -> list[Any]:
         parts.append(spectrum.kept_share)
     if spectrum.ascertainment is not None:
         parts.append(spectrum.ascertainment)
+    if spectrum.genotyping is not None:
+        parts.append(spectrum.genotyping)
     return parts
 
 

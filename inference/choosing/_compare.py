@@ -283,7 +283,7 @@ def _any_request(candidates: Mapping[str, Candidate]) -> Request:
 
 
 def _has_prior_on_a_ratio(candidates: Mapping[str, Candidate]) -> bool:
-    return bool(_any_request(candidates).problem.normal_priors)
+    return any(prior.name.endswith(".theta_ratio") for prior in _any_request(candidates).problem.normal_priors)
 
 
 # The fits

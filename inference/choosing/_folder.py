@@ -210,7 +210,7 @@ def _difference(fit: Fit, request: Request) -> str | None:
         return "a misid" if had_misid else "no misid"
 
     for name, observed in classes_of(fit).items():
-        if not np.array_equal(observed.data.mask, request.spectra[name].mask):
+        if not np.array_equal(observed.data.mask, request.presented(name).mask):
             return "other entries left out"
     if fit.units and request.units and fit.units.length != request.units.length:
         return "another length"

@@ -77,6 +77,9 @@ class Reading:
     mask: Annotated[
         str | None, option("--mask", "ENTRIES", "Leave out entries, as in 1,2,17-19, or 1:0,0:1 if joint.", _CHANGES)
     ] = None
+    infinite_sites: Annotated[
+        bool, option("--infinite-sites", None, "Take it that no site has mutated twice, however large n is.", _CHANGES)
+    ] = False
 
     def load(self, path: Path) -> "Dataset":
         """Read the file and change every spectrum in it. Doubts about the file go to standard error."""
@@ -100,7 +103,10 @@ class Reading:
 
     def stored(self) -> dict[str, Any]:
         """The options as a batch's folder keeps them. A lone population is text and a lone size a number."""
-        return asdict(self) | {"population": _bare_if_one(self.population), "project": self._projected_sizes()}
+        stored = asdict(self) | {"population": _bare_if_one(self.population), "project": self._projected_sizes()}
+        if not self.infinite_sites:
+            del stored["infinite_sites"]
+        return stored
 
     def check(self) -> None:
         """Refuse now what would be wrong for any file."""
@@ -123,6 +129,8 @@ class Reading:
                 entries += run
             if entries:
                 spectrum = spectrum.masked(*entries)
+            if self.infinite_sites:
+                spectrum = spectrum.with_infinite_sites()
         except ValueError as error:
             raise ValueError(f"{path}: {error}") from None
         return spectrum

@@ -47,6 +47,10 @@ def simulate(
     inbreeding: Annotated[
         bool, option("--inbreeding", None, "Inbred diploids: give F, or F1, F2, ... for several populations.", MODEL)
     ] = False,
+    depth: Annotated[
+        str | None,
+        option("--depth", "D", "Sequence diploids at this mean depth, or at 3,8 for two populations.", MODEL),
+    ] = None,
     dfe: Annotated[
         str | None, option("--dfe", "NAME", "Any that fit takes, such as gamma or single. Neutral without.", SELECTION)
     ] = None,
@@ -72,6 +76,7 @@ def simulate(
         dominance=h,
         inbreeding=inbreeding,
         folded=fold,
+        depth=None if depth is None else _parse_depths(depth),
         expected=expected,
         replicates=replicates,
         seed=seed,
@@ -92,6 +97,8 @@ def simulate(
         words.append(f"--parameters {parameters}")
     if inbreeding:
         words.append("--inbreeding")
+    if depth is not None:
+        words.append(f"--depth {depth}")
     if fold:
         words.append("--fold")
     words.append("--expected" if expected else f"--seed {seed}")
@@ -107,6 +114,13 @@ def simulate(
         tell(f"Wrote {output}: 1 draw with seed {seed}, {sites}")
     else:
         tell(f"Wrote {output}: {len(spectra):,} draws with seed {seed}, {sites} on average")
+
+
+def _parse_depths(text: str) -> list[float]:
+    try:
+        return [float(word) for word in text.split(",")]
+    except ValueError:
+        raise ValueError(f"--depth {text!r} is not understood. Give a mean number of reads, as in --depth 3.") from None
 
 
 def _sizes_by_name(text: str, sizes: list[int]) -> dict[str, int]:

@@ -132,6 +132,7 @@ def _spectrum_record(spectrum: Spectrum) -> dict[str, Any]:
         **{name: getattr(spectrum, name) for name in TOTALS},
         "length_source": spectrum.length_source,
         "projected": spectrum.projected,
+        "notes": spectrum.notes,
         **_statistics(spectrum),
     }
 
@@ -153,6 +154,7 @@ def describe(survey: FileSurvey, path: Path) -> str:
 
     for title, spectrum in islice(survey.spectra.items(), _MOST_SPECTRA):
         lines += _spectrum_lines(title, spectrum)
+        lines += _note_lines(spectrum)
     unshown = len(survey.spectra) - _MOST_SPECTRA
     if unshown > 0:
         lines += ["", f"And {unshown:,} more. --spectrum shows any one, and --json all."]
@@ -175,6 +177,13 @@ def _spectrum_lines(title: str, spectrum: Spectrum) -> list[str]:
         if sizes[axis] > 1:
             lines += _spectrum_lines(f"population {name}", spectrum.marginal(axis))
     return lines
+
+
+def _note_lines(spectrum: Spectrum) -> list[str]:
+    notes = list(spectrum.notes)
+    if spectrum._is_from_reads:
+        notes.append("The counts above are the best estimate under no model. A fit goes back to the reads.")
+    return ["", *notes] if notes else []
 
 
 def _facts(title: str, spectrum: Spectrum) -> list[str]:

@@ -17,6 +17,7 @@ from jaxsfs.io._printable import printable
 from jaxsfs.io.vcf._request import DEFAULT_BOOTSTRAPS, VcfRequest
 from jaxsfs.io.vcf._streams import STANDARD_INPUT
 
+from ._options import parse_assignments
 from ._reading import parse_sizes
 from ._terminal import warn
 
@@ -26,6 +27,7 @@ if TYPE_CHECKING:
 
 # The panels of the help.
 _SAMPLES = "Samples"
+_MENDS = "Declining what is done unasked"
 _SITES = "Sites"
 _LENGTH = "Sequence length"
 _BOOTSTRAPS = "Bootstraps"
@@ -72,7 +74,7 @@ def vcf(
     ] = None,
     subsample: Annotated[
         str | None,
-        _option(_SAMPLES, "K", "In place of --project, draw K whole individuals at each site, as --inbreeding needs."),
+        _option(_SAMPLES, "K", "In place of --project, draw K whole individuals at each site."),
     ] = None,
     preview: Annotated[
         bool, _option(_SAMPLES, None, "Show the sites kept at each N, and write nothing.", "--preview")
@@ -81,6 +83,10 @@ def vcf(
     haploid: Annotated[
         bool, _option(_SAMPLES, None, "Take one allele from each sample, for haploids or inbred lines.", "--haploid")
     ] = False,
+    ploidy: Annotated[
+        list[str] | None,
+        _option(_SAMPLES, "NAME=1", "Take one allele from a population or a sample, as for pseudo-haploid calls."),
+    ] = None,
     missing_as_ref: Annotated[
         bool | None,
         _option(
@@ -90,6 +96,13 @@ def vcf(
             "--missing-as-ref/--no-missing-as-ref",
         ),
     ] = None,
+    trust_calls: Annotated[
+        bool, _option(_MENDS, None, "Take the calls as they are, however low their depth.", "--trust-calls")
+    ] = False,
+    outbred: Annotated[bool, _option(_MENDS, None, "Do not allow for a lack of heterozygotes.", "--outbred")] = False,
+    no_auto_mask: Annotated[
+        bool, _option(_MENDS, None, "Do not mask what a filter on allele counts has touched.", "--no-auto-mask")
+    ] = False,
     fold: Annotated[
         bool, _option(_SITES, None, "Count minor alleles, which needs no ancestral alleles.", "--fold")
     ] = False,
@@ -166,6 +179,10 @@ def vcf(
         ref_is_ancestral=ref_is_ancestral,
         annotation=annotation,
         reference=reference,
+        ploidy=parse_assignments("--ploidy", ploidy, int, example="ancient=1"),
+        trust_calls=trust_calls,
+        outbred=outbred,
+        auto_mask=not no_auto_mask,
     )
     if preview:
         summary = _preview(request)
@@ -211,10 +228,10 @@ def _write_spectra(request: VcfRequest, output: Path) -> _Summary:
     # The output is checked before the long read, and again once the classes are known.
     check_output(request, output, request.class_names)
     with _scanned(request) as scan:
-        account = account_for(request, scan.found)
+        account = account_for(scan)
         class_names = request.class_names or sorted(scan.ledger.classes, key=str)
         obstacle = check_output(request, output, class_names)
-        spectra = spectra_of(request, scan, account, obstacle)
+        spectra = spectra_of(scan, account, obstacle)
     destinations, leftovers = write_spectra(request, output, spectra)
 
     kept_sites = sum(made.sites for made in spectra.classes)
@@ -292,7 +309,7 @@ def _preview(request: VcfRequest) -> _Summary:
 
     preview = Preview()
     with _scanned(request, preview=True) as scan:
-        account = account_for(request, scan.found, preview=True)
+        account = account_for(scan, preview=True)
         for usable in scan.ledger.usable([0]):
             preview.add(usable)
 

@@ -82,7 +82,7 @@ class SpectrumDistribution(Distribution):
         -4.631
     """
 
-    pytree_data_fields = ("_means", "_used")
+    pytree_data_fields = ("_means", "_used", "_estimate")
     pytree_aux_fields = ("_folded",)
 
     def __init__(
@@ -112,6 +112,7 @@ class SpectrumDistribution(Distribution):
             raise ValueError("The mask leaves out every entry above n / 2. Say folded=True, or else folded=False.")
         # None means that the user has not said, so `log_prob` must look at the counts.
         self._folded = None if folded is None else bool(folded)
+        self._estimate: Any = None
         observation = Observation(shape, bool(folded)).with_steps(given.by_name)
         self._observe(observation, expected, left_out, given, other_values={})
 
@@ -125,7 +126,7 @@ class SpectrumDistribution(Distribution):
         under the name that it has in a fit.
 
         Returns:
-            A distribution whose event has the shape of `data.counts`, in numbers of sites.
+            A distribution whose event has the shape of `data.observed.counts`, in numbers of sites.
 
         Example:
             >>> from jaxsfs import History, Spectrum, expected_sfs
@@ -136,6 +137,8 @@ class SpectrumDistribution(Distribution):
         """
         require_x64()
         require_spectrum(data)
+        estimate = None if data.observed is data else data.counts
+        data = data.observed
         axes = data.counts.ndim
         observation = Observation.of(data)
         expected = _as_spectra("expected", expected, axes)
@@ -147,6 +150,7 @@ class SpectrumDistribution(Distribution):
 
         distribution = cls.__new__(cls)
         distribution._folded = data.folded
+        distribution._estimate = estimate
         distribution._observe(observation, expected, data.mask, given, other_values)
         return distribution
 
@@ -193,6 +197,8 @@ class SpectrumDistribution(Distribution):
 
     def log_prob(self, value: ArrayLike) -> Array:
         """The log-probability of each spectrum of counts in `value`."""
+        if self._estimate is not None and _is_known((value, self._estimate)) and np.array_equal(value, self._estimate):
+            raise ValueError("data.counts is only an estimate from shallow reads. Observe data.observed.counts.")
         shape = self.event_shape
         axes = len(shape)
         counts = _flat(_as_spectra("The observed spectrum", value, axes, shape), axes)

@@ -142,7 +142,7 @@ def resampling_of(
         data = spectra[name]
         refuse_if_stale(source, data)
         # A class with none gets an empty list, which is refused as too few.
-        classes[name] = data, [] if source is None else as_spectra(source, data)
+        classes[name] = data, [] if source is None else _observed(as_spectra(source, data))
     found_in = _where_found(given)
     try:
         counts = checked_replicates(classes, parameters, warn)
@@ -159,6 +159,11 @@ def resampling_of(
             divergences[name] = of_the_class
     blocks = blocks_of(next(iter(given.values())))
     return CheckedReplicates(counts=counts, divergences=divergences, blocks=blocks, found_in=found_in)
+
+
+def _observed(replicates: list[Spectrum]) -> list[Spectrum]:
+    """Anything that is no spectrum is left to be refused with the other faults."""
+    return [each.observed if isinstance(each, Spectrum) else each for each in replicates]
 
 
 def _where_found(given: Mapping[str, Any]) -> str | None:

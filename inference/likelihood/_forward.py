@@ -217,5 +217,5 @@ def sample_of(spectra: Iterable[Spectrum]) -> dict[str, int]:
     spectra = list(spectra)
     sample = {}
     for axis, name in enumerate(population_names(spectra[0].labels)):
-        sample[name] = max(spectrum.sample_sizes[axis] for spectrum in spectra)
+        sample[name] = max(spectrum._true_sizes[axis] for spectrum in spectra)
     return sample

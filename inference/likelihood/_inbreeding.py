@@ -21,10 +21,9 @@ import jax.numpy as jnp
 import numpy as np
 from jax import lax
 
+from jaxsfs._genotyping import MOST_INBRED_CHROMOSOMES
 from jaxsfs._spectrum import Spectrum
 
-# The work grows as n times the number of entries.
-MOST_CHROMOSOMES = 1000
 _WHOLE_INDIVIDUALS = "`jaxsfs vcf --subsample K`, which keeps K whole individuals at each site"
 
 
@@ -35,17 +34,17 @@ def refusal(n: int) -> str | None:
             f"inbreeding pairs the chromosomes of diploids, but n = {n} is odd. Make the spectrum with "
             f"{_WHOLE_INDIVIDUALS}, or leave inbreeding out."
         )
-    if n > MOST_CHROMOSOMES:
+    if n > MOST_INBRED_CHROMOSOMES:
         return (
-            f"inbreeding takes up to {MOST_CHROMOSOMES:,} chromosomes of a population, but n = {n:,}. Make a smaller "
-            f"spectrum with {_WHOLE_INDIVIDUALS}."
+            f"inbreeding takes up to {MOST_INBRED_CHROMOSOMES:,} chromosomes of a population, but n = {n:,}. Make a "
+            f"smaller spectrum with {_WHOLE_INDIVIDUALS}."
         )
     return None
 
 
 def doubt(data: Spectrum) -> str | None:
     """Say why these data would give a biased F, if so."""
-    if not data.projected:
+    if not data.projected or (data.genotyping and data.genotyping.is_inbred):
         return None
     return (
         "The spectrum was projected over chromosomes, or has fractional counts. That parts the two chromosomes of an "

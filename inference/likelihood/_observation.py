@@ -2,13 +2,13 @@
 
 An `Observation` does this in four stages:
 
-1. The steps that are traits of the sampled individuals, such as inbreeding, act on the true spectrum.
-2. The data's `Ascertainment`, if they have one, turns that into the spectrum that is counted. It may hold arrays, such
-   as read depths, and may change n.
-3. The other steps, such as ancestral misidentification, act on the counted spectrum.
+1. In a very large sample, the mutations at one site are added together: `_recurrence.py`.
+2. The steps act, each with a parameter: inbreeding, and then ancestral misidentification.
+3. The data's `Ascertainment`, if they have one, turns that into the spectrum that is counted. It may hold arrays, such
+   as the chances of shallow reads, and may change n.
 4. The spectrum is folded, if the data are.
 
-Every stage is linear in the spectrum. The search relies on that, since it takes θ to scale the means.
+Through every stage, a factor on the spectrum is the same factor on the means. The search relies on that for θ.
 
 Each verb, `log_likelihood` and `SpectrumDistribution` all use this class, and none of them knows what is in it. A new
 step is declared in `STEPS`, and an ascertainment comes with the `Spectrum`. Code in later layers sees one flat vector
@@ -17,7 +17,7 @@ of means and one of counts, so whatever needs their axes, such as pooling neighb
 
 from bisect import bisect_left
 from collections.abc import Callable, Collection, Iterator, Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property, lru_cache
 from typing import Any, NamedTuple, Protocol, Self
 
@@ -29,6 +29,7 @@ from jaxsfs._spectrum import Spectrum
 
 from ..models._kinds import INBREEDING, MISID, Kind
 from . import _inbreeding as inbreeding
+from ._recurrence import Recurrence, recurrence_of
 
 # Marks a field of a pytree that is compiled into a program. The other fields are that program's arguments.
 STATIC = {"static": True}
@@ -135,7 +136,7 @@ def _misidentify(spectrum: Any, share: Any) -> Any:
     return spectrum + share * (mirrored - spectrum)
 
 
-# In the order in which they act, within the stages that the module's docstring lists.
+# In the order in which they act.
 STEPS = [
     ObservationStep(
         name="F",
@@ -202,7 +203,7 @@ class Suspect(NamedTuple):
 @jax.tree_util.register_dataclass
 @dataclass(frozen=True)
 class Observation:
-    """How one class of sites was counted. It is a pytree, whose only arrays are those of its `ascertainment`.
+    """How one class of sites was counted. It is a pytree, whose only arrays are in its last two fields.
 
     Attributes:
         shape: that of the counts, with n + 1 entries for each population.
@@ -210,6 +211,7 @@ class Observation:
         steps: those that are in use.
         prefix: begins the names of the parameters of this class, as "missense." does.
         ascertainment: the data's, or None for perfect genotyping.
+        recurrence: the data's, or None if no site has mutated twice.
     """
 
     shape: tuple[int, ...] = field(metadata=STATIC)
@@ -217,11 +219,13 @@ class Observation:
     steps: tuple[ObservationStep, ...] = field(default=(), metadata=STATIC)
     prefix: str = field(default="", metadata=STATIC)
     ascertainment: Ascertainment | None = None
+    recurrence: Recurrence | None = None
 
     @classmethod
     def of(cls, data: Spectrum, prefix: str = "") -> Self:
-        """Return the observation that made these data, as yet with no steps."""
-        return cls(data.counts.shape, data.folded, prefix=prefix, ascertainment=data.ascertainment)
+        """Return the observation that made these data, as yet with no steps. Its counts are `data.observed`."""
+        data = data.observed
+        return cls(data.counts.shape, data.folded, (), prefix, data.ascertainment, recurrence_of(data))
 
     def with_steps(self, names: Collection[str], place: str = "The spectrum") -> "Observation":
         """Return it with those of the named steps that leave a trace. `place` is what a refusal calls the data."""
@@ -229,10 +233,10 @@ class Observation:
         for step in steps_for(len(self.shape), self.folded):
             if step.name not in names:
                 continue
-            if fault := step.fault(self.true_shape):
+            if not self._includes(step) and (fault := step.fault(self.true_shape)):
                 raise ValueError(f"{place} cannot have an {step.name}: {fault}")
             steps.append(step)
-        return Observation(self.shape, self.folded, tuple(steps), self.prefix, self.ascertainment)
+        return replace(self, steps=tuple(steps))
 
     @property
     def sample_sizes(self) -> tuple[int, ...]:
@@ -257,34 +261,34 @@ class Observation:
 
     def means(self, spectrum: Any, values: Mapping[str, Any]) -> Any:
         """Return the flat means of the counts, given the true spectrum and the parameters by their full names."""
+        if self.recurrence is not None:
+            spectrum = self.recurrence.apply(spectrum)
         included = {}
-        traits = []
-        miscounts = []
         for step in self.steps:
-            if self.ascertainment is not None and step.name in self.ascertainment.includes:
-                included[step.name] = values[step.key(self.prefix)]
+            value = values[step.key(self.prefix)]
+            if self._includes(step):
+                included[step.name] = value
             elif step.is_shared:
-                traits.append(step)
+                spectrum = step.apply(spectrum, value, step.axis)
             else:
-                miscounts.append(step)
-
-        for step in traits:
-            spectrum = step.apply(spectrum, values[step.name], step.axis)
+                spectrum = step.apply(spectrum, value)
         if self.ascertainment is not None:
             spectrum = self.ascertainment.apply(spectrum, included)
             # Sites that no longer seem to segregate are not counted.
             spectrum = spectrum * ~always_masked(self.shape, False)
-        for step in miscounts:
-            spectrum = step.apply(spectrum, values[step.key(self.prefix)])
         if self.folded:
             spectrum = fold_entries(spectrum)
         return spectrum.ravel()
+
+    def _includes(self, step: ObservationStep) -> bool:
+        return self.ascertainment is not None and step.name in self.ascertainment.includes
 
     def suspects(self, means: np.ndarray) -> Iterator[Suspect]:
         """Yield the faults of the counts that a user could allow for, given the flat means of a fit."""
         is_singleton = np.indices(self.shape).sum(axis=0) == 1
         singletons = means * is_singleton.ravel()
-        yield Suspect("too few singletons, as at low coverage", "--mask-singletons", -singletons)
+        cause = "as at low coverage" if self.ascertainment is None else "as after a filter"
+        yield Suspect(f"too few singletons, {cause}", "--mask-singletons", -singletons)
         yield Suspect("too many singletons", "--mask-singletons if they may be errors", singletons, mimics_growth=True)
 
         for step in STEPS:
@@ -300,6 +304,9 @@ class Observation:
     def _could_add(self, step: ObservationStep) -> bool:
         """Whether the step is not in use yet, would be accepted, and would leave a trace."""
         if self.folded and not step.survives_folding:
+            return False
+        if step.is_shared and self.ascertainment is not None:
+            # The counts are not of individuals' copies, so its trace in them is not the usual one.
             return False
         return not any(part in self.steps or part.fault(self.true_shape) for part in step.each(len(self.shape)))
 

@@ -105,6 +105,7 @@ def log_likelihood(
     """
     require_x64()
     require_spectrum(data)
+    data = data.observed
     observation = Observation.of(data)
     expected = jnp.asarray(expected)
     require_true_shape(expected.shape, observation)

@@ -261,6 +261,9 @@ def _changed_as_the_data(replicate: Spectrum, origin: Origin) -> Spectrum:
 
 def _conformed(replicate: Spectrum, data: Spectrum) -> Spectrum:
     """Return the replicate with the data's populations, n and folding, as far as it can be given them."""
+    if data._is_from_reads:
+        # Reads hold only for their own sample, so folding is all that can be done.
+        return replicate.fold() if data.folded else replicate
     has_their_populations = all(data.labels) and set(data.labels) <= set(replicate.labels)
     if has_their_populations and replicate.labels != data.labels:
         replicate = replicate.marginal(*map(str, data.labels))

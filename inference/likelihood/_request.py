@@ -18,7 +18,8 @@ import jax
 import numpy as np
 from jax import Array
 
-from jaxsfs._spectrum import Spectrum
+from jaxsfs._genotyping import LARGE_SAMPLE
+from jaxsfs._spectrum import Spectrum, with_origin
 from jaxsfs._values import needing_jax_numpy, require_choice, whole_number
 from jaxsfs.io._fs import digest
 
@@ -29,8 +30,11 @@ from ._binding import Binding, Mentions, bind_parameters, names_by_class
 from ._bins import USUAL, MassBins, Masses, checked_bins
 from ._finding import resampling_of, with_found_replicates
 from ._forward import NEUTRAL, Forward, sample_of
+from ._measured import evidently_inbred, known_of_F, notes_of, presented
 from ._observation import switched_on
 from ._problem import Problem, Sites, parameters_of
+from ._ratios import NormalPrior
+from ._recurrence import notes_on_recurrence
 from ._resampling import CheckedReplicates
 from ._screening import evenly_folded, has_faults, screened, selected_by_name, spectra_by_class
 from ._units import Units, for_the_data
@@ -48,7 +52,7 @@ class Request:
     """A checked request to fit or to sample. Fields that are not listed here are the arguments of `fit`.
 
     Attributes:
-        spectra: by class of sites, with any emptied entries masked.
+        spectra: the observed counts by class of sites, with any emptied entries masked.
         replicates: by class, a row of flat counts for each bootstrap replicate. It is empty if there are none.
         replicate_divergences: by class, the fixed differences of each replicate, where those are known.
         problem: the function of the parameters.
@@ -107,6 +111,10 @@ class Request:
             return False
         return NEUTRAL in self.spectra and not self.spectra[NEUTRAL].folded
 
+    def presented(self, name: str) -> Spectrum:
+        """Return a class's counts as a result keeps and draws them."""
+        return presented(self.spectra[name])
+
     def replicates_of(self, problem: Problem) -> np.ndarray | None:
         """Return a row for each bootstrap replicate, laid out as the problem's counts are."""
         if not self.replicates:
@@ -129,7 +137,8 @@ class Request:
         _, length_source = for_the_data(arguments["units"], data)
         has_the_same_length = length_source == self.length_source and data.kept_share == earlier.kept_share
         is_counted_alike = data.ascertainment is earlier.ascertainment
-        if not (has_the_same_length and is_counted_alike) or self.options["auto_masked"] or has_faults(data):
+        is_plain = not (self.options["auto_masked"] or earlier.genotyping or has_faults(data))
+        if not (has_the_same_length and is_counted_alike and is_plain):
             return make_request(**arguments)
 
         problem = replace(self.problem, classes=(_sites(data, self.problem.classes[0].forward),))
@@ -186,19 +195,26 @@ def make_request(
     mentions = Mentions(fixed=dict(fixed or {}), bounds=dict(bounds or {}), priors=dict(priors or {}))
     if misid is None:
         misid = _has_a_range_for_misid(spectra, mentions)
-    mentions = replace(mentions, switched=switched_on(first.counts.ndim, misid=misid, inbreeding=inbreeding))
+    inbred = evidently_inbred(first)
+    switched = [*switched_on(first.counts.ndim, misid=misid, inbreeding=inbreeding), *inbred]
+    mentions = replace(mentions, switched=list(dict.fromkeys(switched)))
     generation_time = units.generation_time if units else None
     units, length_source = for_the_data(units, data)
     uL = units._summed_rate if units else None
     history, mentions = _find_history(model, spectra, mentions, uL, generation_time)
-    spectra, masks = screened(spectra, auto_mask, is_inbred=inbreeding or _has_a_fixed_F(first, history, mentions))
+    is_inbred = inbreeding or bool(inbred) or _has_a_fixed_F(first, history, mentions)
+    spectra, masks = screened(_with_lengths(spectra, classes, units), auto_mask, is_inbred)
+    findings = [*notes_of(spectra), *masks, *notes_on_recurrence(spectra)]
+    if unasked := [name for name in inbred if not inbreeding and name not in mentions.fixed]:
+        findings.append(f"So {' and '.join(unasked)} {'is' if len(unasked) == 1 else 'are'} fitted.")
+    mentions_with_F, priors_of_F = known_of_F(first, mentions)
 
     # 3 and 4. The parameters, and the problem.
     notes = [*history.notes, *warnings]
-    binding = bind_parameters(history, spectra, classes, mentions)
+    binding = bind_parameters(history, spectra, classes, mentions_with_F)
     if intervals == "refit":
         _check_that_ratios_are_certain(binding)
-    problem = _make_problem(history, spectra, binding)
+    problem = _make_problem(history, spectra, binding, priors_of_F)
     _check_that_data_suffice(problem)
     problem = _traced_once(problem, first.labels, warn=notes.append)
 
@@ -211,7 +227,7 @@ def make_request(
         "inbreeding": bool(inbreeding),
         "unlinked": bool(unlinked),
         "auto_masked": bool(masks),
-        "mends": [*masks, *mends, *history.mends],
+        "mends": [*findings, *mends, *history.mends],
         **_record_of_parameters(binding, mentions),
         "starts": starts,
         "selected": _record_of_classes(classes, binding),
@@ -302,13 +318,33 @@ def _check_that_ratios_are_certain(binding: Binding) -> None:
             )
 
 
-def _make_problem(history: Model, spectra: Mapping[str, Spectrum], binding: Binding) -> Problem:
+def _with_lengths(
+    spectra: Mapping[str, Spectrum], classes: Mapping[str, Selected], units: Units | None
+) -> dict[str, Spectrum]:
+    """Return the spectra, with the length that the units or a θ ratio imply for any that is large enough to need it."""
+    neutral_length = spectra[NEUTRAL].length if NEUTRAL in spectra else None
+    # A length of 1 goes with a rate that is summed over the sites already.
+    if units and units.length != 1:
+        neutral_length = units.length
+    with_lengths = dict(spectra)
+    for name, spectrum in spectra.items():
+        if not neutral_length or sum(spectrum._true_sizes) < LARGE_SAMPLE:
+            continue
+        ratio = 1.0 if name == NEUTRAL else classes[name].theta_ratio
+        if name == NEUTRAL or (isinstance(ratio, Real) and not spectrum.length):
+            with_lengths[name] = with_origin(replace(spectrum, length=neutral_length * ratio), spectrum._origin)
+    return with_lengths
+
+
+def _make_problem(
+    history: Model, spectra: Mapping[str, Spectrum], binding: Binding, priors_of_F: Sequence[NormalPrior]
+) -> Problem:
     return Problem(
         classes=tuple(_sites(spectrum, binding.forwards[name]) for name, spectrum in spectra.items()),
         fixed=binding.fixed,
         free=binding.free,
         model=history,
-        normal_priors=tuple(ratio.prior for ratio in binding.ratios.values() if ratio.prior),
+        normal_priors=(*priors_of_F, *(ratio.prior for ratio in binding.ratios.values() if ratio.prior)),
     )
 
 

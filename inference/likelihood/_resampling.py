@@ -87,6 +87,8 @@ def checked_replicates(
 
 def mismatch(replicate: Spectrum, data: Spectrum) -> str | None:
     """Say why the replicate cannot be one of these data, if so, in words that follow its name."""
+    if replicate._is_from_reads != data._is_from_reads:
+        return "is not made as the data are: only one of the two is from shallow reads. Make both together."
     if replicate.sample_sizes != data.sample_sizes:
         replicate_n = " and ".join(map(str, replicate.sample_sizes))
         data_n = " and ".join(map(str, data.sample_sizes))

@@ -8,6 +8,7 @@ from collections.abc import Iterable, Mapping
 from typing import Any
 
 from jaxsfs._concerns import concerns, spans_of
+from jaxsfs._genotyping import LARGE_SAMPLE
 from jaxsfs._spectrum import Spectrum
 
 from ..models._selection import Selected
@@ -37,7 +38,7 @@ def selected_by_name(selected: Iterable[Selected]) -> dict[str, Selected]:
 
 
 def spectra_by_class(data: Any, selected: Mapping[str, Selected]) -> dict[str, Spectrum]:
-    """Return the spectrum of each class, with the neutral `data` first. Selected classes may be fitted without it."""
+    """Return each class's observed counts, with the neutral `data` first. Selected classes can do without it."""
     spectra = {}
     if data is not None or not selected:
         spectra[NEUTRAL] = data
@@ -53,7 +54,7 @@ def spectra_by_class(data: Any, selected: Mapping[str, Selected]) -> dict[str, S
                 f"The {name} sites are of other populations than the first class, or in another order. Give every "
                 "class the same axes, with --population."
             )
-    return {name: evenly_folded(spectrum) for name, spectrum in spectra.items()}
+    return {name: evenly_folded(spectrum).observed for name, spectrum in spectra.items()}
 
 
 def _has_the_same_axes(spectrum: Spectrum, other: Spectrum) -> bool:
@@ -100,7 +101,9 @@ def screened(
 
 
 def has_faults(spectrum: Spectrum) -> bool:
-    """Whether `screened` may change or refuse the spectrum."""
+    """Whether a request must do more with the spectrum than take its counts."""
+    if spectrum.genotyping is not None or sum(spectrum.sample_sizes) >= LARGE_SAMPLE:
+        return True
     return any(concern.emptied or concern.spoils_any_fit for concern in concerns(spectrum))
 
 

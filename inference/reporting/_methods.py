@@ -6,6 +6,7 @@ The paragraph goes from the data to the model, then to how its parameters were f
 from itertools import groupby
 
 from ..likelihood._observation import STEPS
+from ..likelihood._recurrence import recurrence_of
 from ..models._selection import NAMED_DOMINANCE, describe_selection
 from ..results._results import Fitted, Result, Sampled
 from ..results._subjects import (
@@ -51,6 +52,8 @@ _REFERENCES = {
     "Tataru et al. 2017": "Tataru P, Mollion M, Glémin S, Bataillon T (2017). Inference of distribution of fitness "
     "effects and proportion of adaptive substitutions from polymorphism data. Genetics 207: 1103–1119. "
     "doi:10.1534/genetics.117.300323",
+    "Wakeley et al. 2023": "Wakeley J, Fan WT, Koch E, Sunyaev S (2023). Recurrent mutation in the ancestry of a rare "
+    "variant. Genetics 224: iyad049. doi:10.1093/genetics/iyad049",
 }
 
 
@@ -99,6 +102,10 @@ def _data_sentences(result: Result, version: str) -> list[str]:
     if projections:
         # Fractional counts do not say how they came to be so.
         sentences.append(f"Counts were projected, or otherwise averaged, over chromosomes: {'; '.join(projections)}.")
+    for data, _ in classes_of(result).values():
+        sentences += [note for note in data.notes if note not in sentences]
+    if any(recurrence_of(data) for data, _ in classes_of(result).values()):
+        sentences.append("Recurrent mutation was modelled as compound Poisson (Wakeley et al. 2023).")
     return sentences
 
 

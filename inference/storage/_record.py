@@ -23,6 +23,7 @@ from jaxsfs._demography import Demography
 from jaxsfs._demography_record import from_record, to_record
 from jaxsfs._history import Epoch, History
 from jaxsfs._spectrum import Spectrum
+from jaxsfs.io._fs_genotyping import comments_of, genotyping_in
 
 from ..likelihood._units import Units
 from ..results._provenance import Provenance, checksum
@@ -98,6 +99,9 @@ def _stored_spectra(sites: Result | FittedClass) -> dict[str, Any]:
     stored = {"counts": _stored_numbers(data.counts), "masked": np.flatnonzero(data.mask).tolist()}
     for key in ("folded", "label", "labels", *_FACTS_OF_SPECTRUM):
         stored[key] = getattr(data, key)
+    if data.genotyping:
+        above, below = comments_of(data.genotyping)
+        stored["genotyping"] = above + below
     return {"data": stored, "expected": _stored_numbers(sites.expected)}
 
 
@@ -182,6 +186,7 @@ def _read_spectra(stored: Record) -> dict[str, Any]:
     mask = np.zeros(counts.shape, bool)
     mask.flat[data["masked"]] = True
     facts = {key: data[key] for key in _FACTS_OF_SPECTRUM if key in data}
+    facts["genotyping"] = genotyping_in(data.get("genotyping", ()), counts.shape)
     spectrum = Spectrum(counts, mask, data["folded"], labels=data["labels"], **facts)
     return {"data": spectrum, "expected": np.array(stored["expected"], float)}
 

@@ -76,7 +76,7 @@ def _of_the_priors(request: Request, findings: Findings) -> Iterator[str]:
     for prior in request.problem.normal_priors:
         estimate = findings.values[prior.name]
         deviations = abs(float(prior.residual(estimate)))
-        if deviations > _FARTHEST_FROM_A_PRIOR:
+        if deviations > _FARTHEST_FROM_A_PRIOR and prior.name.endswith(".theta_ratio"):
             yield (
                 f"The data pull {prior.name} to {estimate:.3g}, {deviations:.1f} standard deviations "
                 "from the centre of its prior. Check that prior (a lognormal takes the mean of the logarithm), or try "

@@ -60,7 +60,7 @@ def divergences_of(request: Request, values: Mapping[str, float]) -> dict[str, D
         if is_corrected and name in names:
             spectrum = request.spectra[name]
             # Projection does not change the sample in which the differences were counted.
-            sample_sizes = spectrum._counted_sizes or spectrum.sample_sizes
+            sample_sizes = spectrum._counted_sizes or spectrum._true_sizes
             in_the_spectrum = _looking_fixed(request.problem.model, sites.forward, sample_sizes, values)
             looks_fixed[name] = in_the_spectrum * _relative_length(spectrum)
     return {name: _divergence(request, name, looks_fixed) for name in names if name != NEUTRAL}

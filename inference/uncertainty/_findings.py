@@ -8,8 +8,10 @@ verdict that it is not determined.
 
 import math
 from collections.abc import Mapping
+from dataclasses import replace
 from typing import Any, NamedTuple
 
+from ..likelihood._measured import measured_inbreeding
 from ..likelihood._request import Request
 from ..runtime._progress import track
 from ..runtime._work import Work
@@ -83,7 +85,7 @@ def find(
 
     assessed = [assessment for assessment in assessments if assessment]
     intervals = combined_intervals(quantities, list(map(_error_of, steps, assessments)))
-    rows = _rows(quantities, intervals, assessed)
+    rows = _with_the_spread_of_individuals(request, _rows(quantities, intervals, assessed))
 
     has_ratios = with_ratios or quantities.reference is not None
     fits_a_constant_size = any(assessment.moot for assessment in assessed)
@@ -228,6 +230,19 @@ def _rows(quantities: Quantities, intervals: Intervals, assessments: list[Assess
             rows[quantity] = Estimate.undetermined(value)
         else:
             rows[quantity] = _row_of(quantity, value, intervals, column, ranges)
+    return rows
+
+
+def _with_the_spread_of_individuals(request: Request, rows: dict[Quantity, Estimate]) -> dict[Quantity, Estimate]:
+    """The rows, with each F's made that of the population. Every site has the same individuals, who differ in F."""
+    measured = measured_inbreeding(next(iter(request.spectra.values())))
+    for quantity, row in rows.items():
+        if quantity.table != PARAMETERS or quantity.name not in measured or not (row.interval and row.se):
+            continue
+        spread = measured[quantity.name].spread
+        low = row.estimate - math.hypot(row.estimate - row.interval[0], Z_95 * spread)
+        high = row.estimate + math.hypot(row.interval[1] - row.estimate, Z_95 * spread)
+        rows[quantity] = replace(row, se=math.hypot(row.se, spread), interval=(max(low, 0.0), min(high, 1.0)))
     return rows
 
 

@@ -12,6 +12,7 @@ import jax
 import numpy as np
 
 from ..likelihood._forward import NEUTRAL
+from ..likelihood._measured import by_entry
 from ..likelihood._poisson import log_likelihood_of
 from ..likelihood._request import Request
 from ..results._results import FittedClass, Row
@@ -126,12 +127,12 @@ def fields_of(
         "parameters": outcome.parameters,
         "derived": outcome.derived,
         "selected": _fitted_classes(request, outcome, expected, values),
-        "data": request.spectra.get(NEUTRAL),
+        "data": request.presented(NEUTRAL) if NEUTRAL in request.spectra else None,
         "history": jax.tree.map(float, request.problem.history(values)),
         "graph": _demes_text(request, values),
         "expected": expected.get(NEUTRAL),
         "goodness": findings.goodness,
-        "scatter": _shaped_as_the_data(request, scatter),
+        "scatter": _scatter_by_entry(request, scatter, outcome.means),
         "units": request.units,
         "length_source": request.length_source,
         "real_units": outcome.real_units,
@@ -150,8 +151,22 @@ def _shaped_as_the_data(request: Request, flat_arrays: Sequence[np.ndarray]) -> 
     """Return an array for each class of sites, by name and with the axes of its spectrum. There may be none."""
     shaped = {}
     for (name, spectrum), array in zip(request.spectra.items(), flat_arrays, strict=False):
-        shaped[name] = array.reshape(spectrum.counts.shape)
+        shaped[name] = by_entry(spectrum, array.reshape(spectrum.counts.shape))
     return shaped
+
+
+def _scatter_by_entry(
+    request: Request, scatter: Sequence[np.ndarray], means: Sequence[np.ndarray]
+) -> dict[str, np.ndarray]:
+    """Return each class's scatter. Where cells are pooled into an entry, it is their root mean square, by sites."""
+    by_class = {}
+    for (name, spectrum), ratios, class_means in zip(request.spectra.items(), scatter, means, strict=False):
+        ratios = ratios.reshape(spectrum.counts.shape)
+        if spectrum._is_from_reads:
+            sites = class_means.reshape(ratios.shape)
+            ratios = np.sqrt(by_entry(spectrum, sites * ratios**2) / np.maximum(by_entry(spectrum, sites), 1e-300))
+        by_class[name] = ratios
+    return by_class
 
 
 def _fitted_classes(
@@ -163,7 +178,7 @@ def _fitted_classes(
         if forward.selection is None:
             continue
         fitted[forward.name] = FittedClass(
-            data=request.spectra[forward.name],
+            data=request.presented(forward.name),
             expected=expected[forward.name],
             dfe=forward.selection.name,
             theta_ratio=values[f"{forward.prefix}theta_ratio"],

@@ -18,6 +18,7 @@ import numpy as np
 from jaxsfs._spectrum import Spectrum
 
 from ..likelihood._bins import Masses
+from ..likelihood._measured import by_entry, measured_inbreeding
 from ..likelihood._poisson import chi_square_tail, log_likelihood_of
 from ..likelihood._request import Request, make_request
 from ..likelihood._resampling import simulate_counts
@@ -191,6 +192,7 @@ def _sampling(
     doubts = [*advice.of_the_data_and_the_fit(request, findings), *advice.of_the_means(findings)]
     sampled = yield from _sample_each_step(request, findings, priors, lengths, progress)
     doubts += sampled.doubts
+    _add_the_spread_of_individuals(request, sampled.draws)
 
     # The band of sizes through time is in units of the median N0.
     thetas = sampled.draws.get("theta", sampled.peak["theta"])
@@ -248,8 +250,18 @@ def _sample_each_step(
 
         predicted = simulate_counts(means_at_some_draws, step.replicates, np.random.default_rng(request.seed))
         for sites, counts in zip(problem.classes, problem.by_class(predicted), strict=True):
-            sampled.predictive[sites.forward.name] = counts.reshape(-1, *sites.forward.observation.shape)
+            name = sites.forward.name
+            by_cell = counts.reshape(-1, *sites.forward.observation.shape)
+            sampled.predictive[name] = by_entry(request.spectra[name], by_cell)
     return sampled
+
+
+def _add_the_spread_of_individuals(request: Request, draws: dict[str, np.ndarray]) -> None:
+    """Turn the draws of each F, which are those of the sampled individuals, into those of their population."""
+    generator = np.random.default_rng(request.seed)
+    for name, measured in measured_inbreeding(next(iter(request.spectra.values()))).items():
+        if name in draws:
+            draws[name] = np.clip(generator.normal(draws[name], measured.spread), 0.0, 1.0)
 
 
 def _conflict_with_the_data(step: FitStep, means_at_the_peak: np.ndarray) -> list[str]:

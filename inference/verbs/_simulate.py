@@ -14,7 +14,11 @@ import numpy as np
 from jax import Array
 
 from jaxsfs._counts import fold_entries
+from jaxsfs._estimation import spectrum_of_cells
 from jaxsfs._expected import sample_size
+from jaxsfs._genotyping import LARGE_SAMPLE, Genotyping
+from jaxsfs._planned_reads import planned_genotyping
+from jaxsfs._sequencing import inbreeding_names
 from jaxsfs._spectrum import Spectrum
 from jaxsfs._values import Scalar, whole_number
 
@@ -22,7 +26,7 @@ from ..likelihood._binding import Mentions, SelectionChoice, bind_class
 from ..likelihood._forward import NEUTRAL, Forward, population_names
 from ..likelihood._observation import STATIC, Observation, steps_for, switched_on
 from ..models._histories import Choice, find_model
-from ..models._kinds import THETA, Kind, fixed_value
+from ..models._kinds import INBREEDING, THETA, Kind, fixed_value
 from ..models._model import Given, Model
 from ..models._selection import NAMED_DOMINANCE
 
@@ -51,6 +55,7 @@ def simulate(  # type: ignore[misc]
     dominance: float | Literal["inverse"] | Callable[..., Scalar] = 0.5,
     inbreeding: bool = False,
     folded: bool = False,
+    depth: float | Sequence[float] | None = None,
     expected: bool = False,
     replicates: int | None = None,
     seed: int = 0,
@@ -70,6 +75,8 @@ def simulate(  # type: ignore[misc]
         inbreeding: require the inbreeding coefficient `F`, or `F1`, `F2`, … for several populations, among the
             parameters. One that is given acts without this too, unless the model has a parameter of that name.
         folded: count minor alleles.
+        depth: sequence diploids at this mean depth, or at one for each population. The result is then what
+            `jaxsfs vcf` would make of their reads, and a fit of it shows what such data can determine.
         expected: give the mean of each entry, in place of a draw.
         replicates: give a list of this many independent draws. The first is the one that the seed gives alone.
         seed: the same seed gives the same draws.
@@ -84,7 +91,11 @@ def simulate(  # type: ignore[misc]
         >>> simulate("constant", 4, {"theta": 600}, expected=True).counts.round().tolist()
         [0.0, 600.0, 300.0, 200.0, 0.0]
     """
+    if not isinstance(parameters, Mapping):
+        raise ValueError('parameters takes values by name, as in {"nu": 2.0, "tau": 0.1, "theta": 1000.0}.')
     design = sample_design(n, folded)
+    if depth is not None:
+        design = _sequenced(design, depth, parameters)
     seed = whole_number("seed", seed, 0)
     if expected and replicates is not None:
         raise ValueError("An expected spectrum has no replicates. Drop --expected (expected=True) or --replicates.")
@@ -92,8 +103,6 @@ def simulate(  # type: ignore[misc]
     if replicates is not None:
         most = min(_MOST_REPLICATES, _MOST_ENTRIES // math.prod(design.sizes))
         count = whole_number("replicates", replicates, 1, max(most, 1))
-    if not isinstance(parameters, Mapping):
-        raise ValueError('parameters takes values by name, as in {"nu": 2.0, "tau": 0.1, "theta": 1000.0}.')
 
     simulator = Simulator.of(model, design, parameters, dfe, dominance, inbreeding, are_numbers=True)
     values = simulator.checked(parameters)
@@ -109,7 +118,16 @@ def simulate(  # type: ignore[misc]
     labels = simulator.forward.populations or design.labels
 
     def as_spectrum(counts: np.ndarray) -> Spectrum:
-        return Spectrum(counts, folded=observation.folded, labels=labels, ascertainment=observation.ascertainment)
+        if design.genotyping and design.genotyping.sequencing:
+            return spectrum_of_cells(counts, observation.folded, labels, design.genotyping)
+        return Spectrum(
+            counts,
+            folded=observation.folded,
+            labels=labels,
+            ascertainment=observation.ascertainment,
+            genotyping=design.genotyping,
+            length=design.length,
+        )
 
     if expected:
         return as_spectrum(means)
@@ -121,22 +139,27 @@ def simulate(  # type: ignore[misc]
 
 
 class SampleDesign(NamedTuple):
-    """How the simulated data are counted, and the name of the population on each axis, or None."""
+    """How the simulated data are counted, the name of each population or None, and what a fit of them must know."""
 
     observation: Observation
     labels: tuple[str | None, ...]
+    genotyping: Genotyping | None = None
+    length: float | None = None
 
     @property
     def sizes(self) -> tuple[int, ...]:
-        """The n of the counts on each axis."""
-        return tuple(length - 1 for length in self.observation.shape)
+        """The n that is sampled from each population."""
+        return self.observation.sample_sizes
 
 
 def sample_design(n: Chromosomes, folded: bool) -> SampleDesign:
     """Check the `n` and the `folded` of a simulation."""
     if isinstance(n, Spectrum):
         observation = replace(Observation.of(n), folded=bool(n.folded or folded))
-        return SampleDesign(observation, n.labels)
+        genotyping = n.genotyping and n.genotyping._replace(notes=())
+        return SampleDesign(
+            observation, n.labels, genotyping, n.length if sum(n.sample_sizes) >= LARGE_SAMPLE else None
+        )
 
     given: list[Any] = [n]
     if isinstance(n, Mapping):
@@ -150,7 +173,20 @@ def sample_design(n: Chromosomes, folded: bool) -> SampleDesign:
         sizes = [sample_size(given[0] if given else 0)]
     labels = tuple(n) if isinstance(n, Mapping) else (None,) * len(sizes)
     shape = tuple(size + 1 for size in sizes)
-    return SampleDesign(Observation(shape, bool(folded)), labels)
+    # No site mutates twice here, which the fit of a very large sample must be told.
+    genotyping = Genotyping(targets=math.inf) if sum(sizes) >= LARGE_SAMPLE else None
+    return SampleDesign(Observation(shape, bool(folded)), labels, genotyping)
+
+
+def _sequenced(design: SampleDesign, depth: Any, parameters: Any) -> SampleDesign:
+    """Return the design with its diploids sequenced at this depth."""
+    if design.observation.ascertainment is not None:
+        raise ValueError("These data have reads of their own. Drop the depth, or give n as numbers of chromosomes.")
+    names = inbreeding_names(len(design.sizes))
+    F = [fixed_value(name, parameters[name], INBREEDING) if name in parameters else 0.0 for name in names]
+    genotyping = planned_genotyping(design.sizes, depth, F)
+    observation = replace(design.observation, ascertainment=genotyping.sequencing)
+    return design._replace(observation=observation, genotyping=genotyping)
 
 
 @jax.tree_util.register_dataclass

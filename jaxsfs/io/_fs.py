@@ -19,6 +19,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ._folding import folding_word, is_folded, stated_folding
+from ._fs_genotyping import comments_of, genotyping_in
 from ._joint import check_header_order
 from ._notation import Line, is_number, whole_numbers
 from ._refusal import Refusal
@@ -95,6 +96,7 @@ def read(text: Text) -> Contents:
         length_source=_length_source(text),
         projected=_search_comments(text, _PROJECTED) is not None,
         kept_share=_kept_share(text),
+        genotyping=genotyping_in([line.text for line in text.comments], shape),
     )
     return Contents("fs", [{NEUTRAL: spectrum}], text.notes)
 
@@ -223,12 +225,14 @@ def encode(spectrum: Tally) -> bytes:
         lines.append(f"# jaxsfs kept_share={_digits(spectrum.kept_share)}")
     if spectrum.projected:
         lines.append("# jaxsfs projected=true")
+    above, below = comments_of(spectrum.genotyping)
+    lines += above
 
     sizes = map(str, spectrum.counts.shape)
     lines.append(" ".join([*sizes, folding_word(spectrum.folded), *_quoted_labels(spectrum.labels)]))
     lines.append(" ".join(map(_digits, spectrum.counts.ravel().tolist())))
     lines.append(" ".join("1" if masked else "0" for masked in spectrum.mask.ravel().tolist()))
-    return ("\n".join(lines) + "\n").encode()
+    return ("\n".join(lines + below) + "\n").encode()
 
 
 def _quoted_labels(labels: tuple[str | None, ...]) -> list[str]:

@@ -229,7 +229,8 @@ def of_populations(joint: Tally, hints: Hints) -> Tally:
 
     counts, mask = marginal(joint.counts, joint.mask, joint.folded, axes)
     chosen = tally(counts, joint.folded, line=None, mask=mask, labels=[labels[axis] for axis in axes])
-    return joint._replace(counts=chosen.counts, mask=chosen.mask, labels=chosen.labels)
+    genotyping = joint.genotyping and joint.genotyping.of_populations(axes)
+    return joint._replace(counts=chosen.counts, mask=chosen.mask, labels=chosen.labels, genotyping=genotyping)
 
 
 def _chosen_axes(populations: Populations, labels: Sequence[str | None], new_names: Sequence[str]) -> list[int]:

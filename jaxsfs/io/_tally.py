@@ -8,6 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from .._counts import checked
+from .._genotyping import Genotyping
 from ._clues import starts_monomorphic
 from ._refusal import Refusal, check_entries, flag
 
@@ -28,6 +29,7 @@ class Tally(NamedTuple):
     length_source: str | None = None
     projected: bool = False
     kept_share: float | None = None
+    genotyping: Genotyping | None = None
 
 
 Classes = dict[str, Tally]

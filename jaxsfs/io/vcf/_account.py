@@ -6,6 +6,7 @@ from typing import NamedTuple
 from ._records import Dropped, Inventory, SampledPopulation, no_ancestral_alleles
 from ._request import VcfRequest
 from ._rows import some_of
+from ._scan import Scan
 
 # Losing more than this share of the sites for one reason earns a warning.
 _WORRYING_SHARE = 0.1
@@ -19,6 +20,7 @@ _ADVICE = {
     Dropped.not_in_fasta: "Check that the FASTA's sequences are named as the VCF's chromosomes.",
     Dropped.conflicting: "Merge the records of each position, or keep one.",
     Dropped.no_genotypes: "FORMAT must have GT.",
+    Dropped.too_few_reads: "The depth is too low for so few samples.",
 }
 
 
@@ -48,12 +50,13 @@ class Account(NamedTuple):
         return _in_order(self.dropped)
 
 
-def account_for(request: VcfRequest, inventory: Inventory, preview: bool = False) -> Account:
+def account_for(scan: Scan, preview: bool = False) -> Account:
     """The account of a scan, which is refused if it has left nothing to make a spectrum of."""
+    request, inventory = scan.request, scan.inventory
     _refuse_unusable(request, inventory)
     dropped = inventory.dropped.copy()
     warnings = inventory.warnings + _large_losses(request, inventory)
-    sizes = request.sizes(len(inventory.populations))
+    sizes = scan.findings.sizes or request.sizes(len(inventory.populations))
     if not sizes:
         sizes = [population.chromosomes for population in inventory.populations]
     if not preview:
@@ -170,7 +173,9 @@ def _judge_sample_sizes(request: VcfRequest, inventory: Inventory, sizes: list[i
         if n > population.chromosomes:
             whose = repr(population.name) if is_joint else "the samples"
             asked = f"The {n} chromosomes of --subsample are" if request.subsample else f"--project {n} is"
-            raise ValueError(f"{asked} more than the {population.chromosomes} chromosomes of {whose}. {advice}")
+            fault = f"{asked} more than the {population.chromosomes} chromosomes of {whose}. {advice}"
+            # A sample that was found to be haploid has fewer than the user counted on.
+            raise ValueError(" ".join([fault, *inventory.notes]))
 
     usable = inventory.usable_sites
     called = f"{' and '.join(map(str, sizes))} chromosomes called"
@@ -179,6 +184,6 @@ def _judge_sample_sizes(request: VcfRequest, inventory: Inventory, sizes: list[i
             called += " at once"
         most = " and ".join(map(str, inventory.most_called))
         raise ValueError(f"{_files(request)}: no site has {called}, and the most is {most}. {advice}")
-    if not (request.project or request.subsample) and lost > _WORRYING_SHARE * usable:
+    if not (request.project or request.subsample or request.chooses_sizes) and lost > _WORRYING_SHARE * usable:
         return [f"{lost:,} of {usable:,} sites were dropped for having fewer than {called}. {advice}"]
     return []

@@ -10,7 +10,21 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ._records import MISSING_ALLELE, NO_ALLELE, Fate, Place, Site, SiteBatch, Variant, place_of, unreadable_genotypes
+from ..._read_model import DEEPEST
+from ._depths import CallsWithDepths, DepthGauge, RecordReads
+from ._records import (
+    MISSING_ALLELE,
+    NO_ALLELE,
+    Dropped,
+    Fate,
+    Place,
+    Site,
+    SiteBatch,
+    Variant,
+    alleles_of,
+    place_of,
+    unreadable_genotypes,
+)
 from ._request import VcfRequest
 
 OUTGROUP = -1
@@ -19,7 +33,7 @@ OUTGROUP = -1
 _CALLS_PER_BATCH = 2**18
 _MOST_SITES_PER_BATCH = 4096
 # Depths are 32-bit integers.
-_DEEPEST = 2**31 - 1
+_LARGEST_DEPTH = 2**31 - 1
 # Each use of the seed has a random stream of its own. Thinning has stream 2, and the bootstraps the bare seed.
 _STREAM_OF_SNPS = 1
 _STREAM_OF_UNUSED = 3
@@ -40,6 +54,7 @@ class _RecordCalls(NamedTuple):
     depths: np.ndarray | None
     failed: np.ndarray | None
     """Which samples' calls have failed a filter, if any has."""
+    reads: RecordReads | None = None
 
 
 class _AlleleCounts(NamedTuple):
@@ -68,29 +83,38 @@ class GenotypeCounter:
         shallow_calls, failed_calls: the calls that were taken as missing for their depth, and for their filter.
         filled_calls: the missing calls that were taken as REF.
         missing_calls, reference_calls, carrier_calls: the calls with no allele, with only REF, and with ALT.
-        heterozygotes: each population's heterozygous calls.
-        expected_heterozygotes: those that random mating would give, were the calls diploid.
+        heterozygotes: each sample's heterozygous calls, as they are written.
+        expected_heterozygotes: those that random mating would give it, were its calls diploid.
+        carriers: each sample's calls with ALT.
+        is_ingroup, has_stated_ploidy: for each sample.
+        gauge: has the depths, which both counters share.
     """
 
     def __init__(
-        self, population_numbers: np.ndarray, request: VcfRequest, of_snps: "GenotypeCounter | None" = None
+        self,
+        population_numbers: np.ndarray,
+        stated_ploidies: np.ndarray,
+        request: VcfRequest,
+        of_snps: "GenotypeCounter | None" = None,
     ) -> None:
-        """`population_numbers` has each sample's population, from 0, or OUTGROUP."""
+        """Each sample has its population's number, from 0, or OUTGROUP; and the ploidy that was stated, or 0."""
         samples = len(population_numbers)
         populations = int(population_numbers.max()) + 1
         self._is_of_snps = of_snps is None
         self._of_snps = of_snps or self
         self._missing_as_ref = request.missing_as_ref
-        self._haploid = request.haploid
+        self._is_haploid = stated_ploidies == 1
+        self.has_stated_ploidy = stated_ploidies > 0
+        self._whole_calls = request.subsampled_ploidies(populations)
         self._individuals = request.individuals(populations)
-        self._min_depth = min(request.min_depth, _DEEPEST)
+        self._min_depth = min(request.min_depth, _LARGEST_DEPTH)
         self.batch_size = min(max(_CALLS_PER_BATCH // samples, 1), _MOST_SITES_PER_BATCH)
 
         # A slice spares a lone population the copying.
         self.members: list[np.ndarray | slice] = [slice(None)]
         if population_numbers.any():
             self.members = [np.flatnonzero(population_numbers == number) for number in range(populations)]
-        self._is_ingroup = population_numbers != OUTGROUP
+        self.is_ingroup = population_numbers != OUTGROUP
         self._outgroup = np.flatnonzero(population_numbers == OUTGROUP)
 
         stream = _STREAM_OF_SNPS if self._is_of_snps else _STREAM_OF_UNUSED
@@ -106,8 +130,14 @@ class GenotypeCounter:
         self.missing_calls = 0
         self.reference_calls = 0
         self.carrier_calls = 0
-        self.heterozygotes = np.zeros(populations)
-        self.expected_heterozygotes = np.zeros(populations)
+        self.heterozygotes = np.zeros(samples, int)
+        self.expected_heterozygotes = np.zeros(samples)
+        self.carriers = np.zeros(samples, int)
+        self.gauge: DepthGauge = (
+            of_snps.gauge
+            if of_snps
+            else DepthGauge(samples, request.seed, not request.trust_calls, request.keeps_reads)
+        )
 
     def can_count(self, keys: list[str]) -> bool:
         return "GT" in keys
@@ -117,7 +147,7 @@ class GenotypeCounter:
         if "GT" not in keys:
             return None
         try:
-            calls = self.extract(Path(), Site(Place("", 0), variant, keys, alt_is_ancestral=False))
+            calls = self._extract_calls(Path(), Site(Place("", 0), variant, keys, alt_is_ancestral=False))
         except ValueError:  # the fault is named if the calls come to be counted
             return None
         assert calls.genotypes is not None
@@ -132,6 +162,13 @@ class GenotypeCounter:
         return {allele for allele in alleles if allele >= 0}
 
     def extract(self, path: Path, site: Site) -> _RecordCalls:
+        calls = self._extract_calls(path, site)
+        if calls.genotypes is None or not (self._is_of_snps or alleles_of(site.variant) is not Dropped.invariant):
+            return calls
+        reads = self.gauge.extract(path, site.place, site.variant, site.keys)
+        return calls if reads is None else calls._replace(reads=reads)
+
+    def _extract_calls(self, path: Path, site: Site) -> _RecordCalls:
         place, variant, keys, alt_is_ancestral = site
         if "GT" not in keys:
             least_depths = _least_depths(variant, keys)
@@ -143,7 +180,7 @@ class GenotypeCounter:
         failed = None
         try:
             genotypes = variant.genotype.array()
-            if self._min_depth and depth_key in keys:
+            if depth_key in keys:
                 depths = _first_numbers(variant.format(depth_key))
             if "FT" in keys:
                 failed = _failed(variant.format("FT"))
@@ -155,12 +192,17 @@ class GenotypeCounter:
     def count(self, path: Path, sites: list[_RecordCalls]) -> SiteBatch:
         called = np.zeros((len(sites), len(self.members)), dtype=int)
         alternative = np.zeros_like(called)
+        heterozygous = np.zeros_like(called)
         outgroup = _AlleleCounts(np.zeros(len(sites), dtype=int), np.zeros(len(sites), dtype=int))
         highest_alleles = np.zeros(len(sites), dtype=int)
         checksums = np.zeros(len(sites), dtype=int)
+        has_reads = self.gauge.is_keeping and all(site.reads for site in sites)
+        reads = np.zeros((len(sites) * has_reads, len(self.ploidies), 2), np.uint8)
 
         for indices in _stackable(sites):
-            alleles = self._stack([sites[index] for index in indices])
+            stack = [sites[index] for index in indices]
+            depths = None if stack[0].depths is None else np.array([site.depths for site in stack])
+            alleles = self._stack(stack, depths)
             highest_alleles[indices] = alleles.max(axis=(0, 2), initial=0)
             calls = self._count_by_sample(alleles)
             # einsum is much faster than a matrix product of integers.
@@ -168,7 +210,12 @@ class GenotypeCounter:
             checksums[indices] = np.einsum("ij,j->i", codes, self._checksum_weights)
             outgroup.called[indices], outgroup.alternative[indices] = calls.columns(self._outgroup).summed()
 
-            if self._haploid:
+            if has_reads:
+                reads[indices] = self._reads(path, stack, CallsWithDepths(*calls, depths))
+            if self._is_of_snps:
+                self._watch_depths(reads[indices] if has_reads else None, depths, calls)
+                heterozygous[indices] = self._note_heterozygotes(calls)
+            if self._is_haploid.any():
                 calls = self._draw_one_allele(calls)
             self.ploidies = np.maximum(self.ploidies, calls.called.max(axis=0))
             for population in range(len(self.members)):
@@ -178,13 +225,52 @@ class GenotypeCounter:
             self._check(path, sites, highest_alleles)
         alt_is_ancestral, fates = self._polarise(sites, outgroup)
         derived = np.where(alt_is_ancestral[:, None], called - alternative, alternative)
-        return SiteBatch([site.place for site in sites], called, derived, fates, checksums)
+        batch = SiteBatch([site.place for site in sites], called, derived, fates, checksums, heterozygous)
+        if not has_reads:
+            return batch
+        if self._is_of_snps:
+            self.gauge.stop_if_deep(self.members, self.ploidies)
+        reads[alt_is_ancestral] = reads[alt_is_ancestral, :, ::-1]
+        return batch._replace(reads=(np.array([site.reads.quality for site in sites if site.reads]), reads))
 
-    def _stack(self, sites: list[_RecordCalls]) -> np.ndarray:
+    def _reads(self, path: Path, sites: list[_RecordCalls], calls: CallsWithDepths) -> np.ndarray:
+        """The reads of a stack. Those of a call that is missing are kept, unless a filter of this request took it."""
+        records = [site.reads for site in sites if site.reads]
+        reads = self.gauge.reads_of(path, [site.place for site in sites], records, calls)
+        reads[reads.sum(axis=2) < min(self._min_depth, DEEPEST)] = 0
+        for index, site in enumerate(sites):
+            if site.failed is not None:
+                reads[index, site.failed] = 0
+        return reads
+
+    def _watch_depths(self, reads: np.ndarray | None, depths: np.ndarray | None, calls: _AlleleCounts) -> None:
+        if reads is not None and self.gauge.has_reads:
+            depths = reads.sum(axis=2)
+        elif depths is not None:
+            depths = np.where((calls.called > 0) & (depths > 0), depths, 0)
+        self.gauge.watch(depths, sites=len(calls.called))
+
+    def _note_heterozygotes(self, calls: _AlleleCounts) -> np.ndarray:
+        """Add to each sample's totals, and return the heterozygous calls by site and population."""
+        is_carrier = calls.alternative > 0
+        is_heterozygous = is_carrier & (calls.alternative < calls.called)
+        self.carriers += is_carrier.sum(axis=0, dtype=np.int32)
+        self.heterozygotes += is_heterozygous.sum(axis=0, dtype=np.int32)
+        by_population = []
+        for columns in self.members:
+            of_population = calls.columns(columns)
+            could_be_heterozygous = (of_population.called > 1).astype(np.float32)
+            chances = heterozygosity(*of_population.summed()).astype(np.float32)
+            self.expected_heterozygotes[columns] += np.einsum("i,ij->j", chances, could_be_heterozygous)
+            by_population.append(is_heterozygous[:, columns].sum(axis=1, dtype=np.int32))
+        return np.transpose(by_population)
+
+    def _stack(self, sites: list[_RecordCalls], depths: np.ndarray | None) -> np.ndarray:
         """The trusted alleles by (copy, site, sample), since NumPy is slow to sum over a short last axis."""
         if sites[0].genotypes is None:
             # In a block with no genotypes, a sample that has reads has REF.
-            has_reads = np.array([site.depths for site in sites]) >= max(self._min_depth, 1)
+            assert depths is not None
+            has_reads = depths >= max(self._min_depth, 1)
             ploidies = self._likely_ploidies(shown=0)
             return np.where(has_reads & _is_within_ploidy(ploidies.max(), ploidies), 0, MISSING_ALLELE)
 
@@ -197,8 +283,7 @@ class GenotypeCounter:
                 has_call = (alleles[:, index, site.failed] >= 0).any(axis=0)
                 self.failed_calls += int(has_call.sum())
                 alleles[:, index, site.failed] = MISSING_ALLELE
-        if sites[0].depths is not None:
-            depths = np.array([site.depths for site in sites])
+        if depths is not None:
             is_shallow = self._are_shallow(depths) & (alleles >= 0).any(axis=0)
             self.shallow_calls += int(is_shallow.sum())
             alleles[:, is_shallow] = MISSING_ALLELE
@@ -240,24 +325,21 @@ class GenotypeCounter:
 
     def _draw_one_allele(self, calls: _AlleleCounts) -> _AlleleCounts:
         is_alternative = self._generator.random(calls.called.shape) * calls.called < calls.alternative
-        return _AlleleCounts(np.minimum(calls.called, 1), is_alternative)
+        return _AlleleCounts(
+            called=np.where(self._is_haploid, np.minimum(calls.called, 1), calls.called),
+            alternative=np.where(self._is_haploid, is_alternative, calls.alternative),
+        )
 
     def _total(self, population: int, calls: _AlleleCounts) -> _AlleleCounts:
-        """One population's counts at each site, from every sample's. Its heterozygotes are noted on the way."""
+        """One population's counts at each site, from every sample's."""
         calls = calls.columns(self.members[population])
         if self._individuals:
-            calls = self._subsample(calls, self._individuals[population])
-        totals = calls.summed()
+            calls = self._subsample(calls, self._individuals[population], self._whole_calls[population])
+        return calls.summed()
 
-        is_heterozygous = (calls.alternative > 0) & (calls.alternative < calls.called)
-        self.heterozygotes[population] += np.count_nonzero(is_heterozygous)
-        could_be_heterozygous = (calls.called > 1).sum(axis=1, dtype=np.int32)
-        self.expected_heterozygotes[population] += heterozygosity(*totals) @ could_be_heterozygous
-        return totals
-
-    def _subsample(self, calls: _AlleleCounts, individuals: int) -> _AlleleCounts:
+    def _subsample(self, calls: _AlleleCounts, individuals: int, ploidy: int) -> _AlleleCounts:
         """The calls of so many individuals, drawn anew at each site from those whose call is whole."""
-        is_whole = calls.called == (1 if self._haploid else 2)
+        is_whole = calls.called == ploidy
         # The others sort last, and count for nothing if they are reached.
         keys = np.where(is_whole, self._generator.random(is_whole.shape), np.inf)
         drawn = np.argsort(keys, axis=1)[:, :individuals]
@@ -273,7 +355,7 @@ class GenotypeCounter:
                     f"{place_of(path, site.place.chromosome, site.place.offset)}: a genotype has allele {highest}, "
                     f"but ALT lists {site.alternatives}. Mend or remove the record."
                 )
-        most = self.ploidies[self._is_ingroup].max()
+        most = self.ploidies[self.is_ingroup].max()
         if self._individuals and most > 2:
             raise ValueError(
                 f"{path}: a call has {most} alleles, but --subsample is for diploids. Use --project, or add --haploid."

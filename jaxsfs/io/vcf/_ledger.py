@@ -1,12 +1,12 @@
 """Every SNP that was read, held in a temporary file until the input has ended.
 
 Only then is it known which SNPs came twice, how many chromosomes a complete site has, and how to cut the genome into
-blocks. A stream such as standard input cannot be read again, but the ledger can. A SNP takes 44 bytes there, and 8
+blocks. A stream such as standard input cannot be read again, but the ledger can. A SNP takes 44 bytes there, and 12
 more for each population.
 """
 
 from collections import Counter
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import BinaryIO
 
@@ -50,6 +50,7 @@ def _row_type(populations: int) -> np.dtype:
             ("checksum", "u4"),
             ("called", "i4", (populations,)),
             ("derived", "i4", (populations,)),
+            ("heterozygous", "i4", (populations,)),
         ]
     )
 
@@ -86,6 +87,9 @@ class Ledger:
         self._changed_rows = np.empty(0, int)
         self._changed_fates = np.empty(0, int)
 
+    def __len__(self) -> int:
+        return self._rows
+
     @property
     def classes(self) -> list[str | None]:
         """The name of each class of sites."""
@@ -110,15 +114,32 @@ class Ledger:
 
     def chunks(self) -> Iterator[LedgerRows]:
         """The SNPs in the order read, without their repeats."""
+        for sites in self._stored_chunks():
+            sites = sites[sites["fate"] != _REMOVED]
+            if len(sites):
+                yield sites
+
+    def rewrite(self, change: Callable[[LedgerRows], None]) -> None:
+        """Have a function change the SNPs in place, a chunk at a time, and keep them so."""
+        for sites in self._stored_chunks():
+            is_present = sites["fate"] != _REMOVED
+            present = sites[is_present]
+            if len(present):
+                change(present)
+            sites[is_present] = present
+            self._scratch.seek(int(sites["row"][0]) * self._type.itemsize)
+            self._scratch.write(sites.tobytes())
+        # The fates that `settle_repeats` gave are now in the file.
+        self._changed_rows = self._changed_fates = np.empty(0, int)
+
+    def _stored_chunks(self) -> Iterator[LedgerRows]:
         self._scratch.seek(0)
         while raw := self._scratch.read(SITES_PER_CHUNK * self._type.itemsize):
             sites = np.frombuffer(bytearray(raw), self._type)
             first_row = sites["row"][0]
             start, stop = np.searchsorted(self._changed_rows, [first_row, first_row + len(sites)])
             sites["fate"][self._changed_rows[start:stop] - first_row] = self._changed_fates[start:stop]
-            sites = sites[sites["fate"] != _REMOVED]
-            if len(sites):
-                yield sites
+            yield sites
 
     def usable(self, sizes: list[int]) -> Iterator[LedgerRows]:
         """The usable sites with these chromosomes called.
@@ -156,6 +177,7 @@ class Ledger:
         sites["checksum"] = batch.checksums
         sites["called"] = batch.called
         sites["derived"] = batch.derived
+        sites["heterozygous"] = batch.heterozygous
         return sites
 
     def _number_chromosome(self, name: str) -> int:

@@ -126,7 +126,10 @@ class ReferenceAsAncestral:
 
 def lack_of_heterozygotes(names: list[str | None], counter: GenotypeCounter) -> Iterator[str]:
     """A warning for each population that has far fewer heterozygous calls than random mating would give."""
-    for name, seen, expected in zip(names, counter.heterozygotes, counter.expected_heterozygotes, strict=True):
+    for name, columns in zip(names, counter.members, strict=True):
+        is_diploid = counter.ploidies[columns] > 1
+        seen = counter.heterozygotes[columns] @ is_diploid
+        expected = counter.expected_heterozygotes[columns] @ is_diploid
         if seen >= _SHARE_OF_INBRED_LINES * (expected - _ALLOWANCE_FOR_CHANCE):
             continue
         how_many = f"Only {seen:,.0f} calls are" if seen else "No call is"

@@ -53,6 +53,7 @@ class Dropped(Enum):
     not_in_fasta = "chromosome not in the FASTA"
     ancestral_unknown = "ancestral allele unknown"
     ancestral_mismatch = "ancestral allele is neither REF nor ALT"
+    too_few_reads = "too few reads of the rarer allele"
     too_few_calls = "too few chromosomes called"
     thinned = "thinned out"
 
@@ -102,6 +103,10 @@ class SiteBatch(NamedTuple):
     fates: np.ndarray
     checksums: np.ndarray
     """A digest of the calls as written, to tell a repeat of a record from one that disagrees with it."""
+    heterozygous: np.ndarray | int = 0
+    """The heterozygous calls, with a column for each population."""
+    reads: tuple[np.ndarray, np.ndarray] | None = None
+    """While reads are being kept: each site's QUAL, and the reads by site, sample and allele, the ancestral first."""
 
 
 class CountedSite(NamedTuple):
@@ -167,6 +172,7 @@ class Inventory:
         notes: what was mended on the way.
         added_snps: the SNPs beyond the first, in records that hold several.
         loci_in_id: whether ID names loci that CHROM does not.
+        has_stacked_mutations: whether a simulation has given each of one position's mutations its own record.
     """
 
     populations: list[SampledPopulation] = field(default_factory=list)
@@ -178,6 +184,7 @@ class Inventory:
     notes: list[str] = field(default_factory=list)
     added_snps: int = 0
     loci_in_id: bool = False
+    has_stacked_mutations: bool = False
 
     @property
     def usable_sites(self) -> int:

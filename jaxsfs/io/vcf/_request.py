@@ -2,7 +2,7 @@
 
 import math
 import re
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
@@ -19,7 +19,13 @@ _LARGEST_SIZE = 2**62
 
 @dataclass(frozen=True)
 class VcfRequest:
-    """The fields are the options of `jaxsfs vcf`, in whose terms the errors speak."""
+    """The fields are the options of `jaxsfs vcf`, in whose terms the errors speak. The last two are not options.
+
+    Attributes:
+        ploidy: that of some populations or samples, by name.
+        keeps_reads: whether to keep the reads even if the first SNPs are deep.
+        chooses_sizes: whether to project to the sizes that keep the most SNPs.
+    """
 
     files: list[Path]
     populations: Path | None
@@ -44,6 +50,12 @@ class VcfRequest:
     ref_is_ancestral: bool
     annotation: Path | None
     reference: Path | None
+    ploidy: dict[str, int] = field(default_factory=dict)
+    trust_calls: bool = False
+    outbred: bool = False
+    auto_mask: bool = True
+    keeps_reads: bool = False
+    chooses_sizes: bool = False
 
     def __post_init__(self) -> None:
         self._check_sample_sizes()
@@ -51,6 +63,10 @@ class VcfRequest:
         self._check_ancestral_alleles()
         self._check_classes()
         self._check_length()
+        if self.haploid and self.ploidy:
+            raise ValueError("--haploid gives every sample a ploidy of 1. Drop it, or drop --ploidy.")
+        if min(self.ploidy.values(), default=1) < 1:
+            raise ValueError("--ploidy is the number of alleles in a call, 1 or more, as in --ploidy ancient=1.")
         if self.min_depth < 0:
             raise ValueError("--min-depth must be 0 or more.")
         if self.thin is not None and not _THINNING.fullmatch(self.thin):
@@ -121,8 +137,16 @@ class VcfRequest:
         """The chromosomes to take from each population, or nothing if all are taken."""
         if not self.subsample:
             return _for_each("--project", self.project, populations)
-        ploidy = 1 if self.haploid else 2
-        return [ploidy * individuals for individuals in self.individuals(populations)]
+        pairs = zip(self.subsampled_ploidies(populations), self.individuals(populations), strict=True)
+        return [ploidy * individuals for ploidy, individuals in pairs]
+
+    def subsampled_ploidies(self, populations: int) -> list[int]:
+        """The alleles that a call needs, in each population, for --subsample to draw it."""
+        if self.haploid:
+            return [1] * populations
+        if len(self.population) == populations:
+            return [1 if self.ploidy.get(name) == 1 else 2 for name in self.population]
+        return [2] * populations
 
     def individuals(self, populations: int) -> list[int]:
         """The individuals to draw from each population, or nothing if there is no subsample."""
@@ -141,6 +165,7 @@ class VcfRequest:
         options = {
             "--populations": self.populations,
             "--haploid": self.haploid,
+            "--ploidy": self.ploidy,
             "--missing-as-ref": self.missing_as_ref,
             "--min-depth": self.min_depth > 1,
             "--subsample": self.subsample,

@@ -57,6 +57,8 @@ class Rewritten:
     FILTER: str | None
     new_numbers: list[int] | None = None
     """The new number of each of the source's alleles."""
+    read_numbers: list[int] | None = None
+    """The same for its reads. It is -1 for an allele that has neither of this record's bases."""
     fields: dict[str, np.ndarray] = field(default_factory=dict)
     """The FORMAT fields that are replaced. GT is as cyvcf2's array of genotypes."""
     reference: str = ""
@@ -142,8 +144,10 @@ def by_base(variant: Variant, counter: AlleleCounter, keep_reference: bool) -> l
         if not written:
             continue
         new_numbers = _renumber(len(alleles), bases, written)
+        read_numbers = [new if bases.get(old) in written else -1 for old, new in enumerate(new_numbers)]
         if placeholders:
             new_numbers.append(len(written))
+            read_numbers.append(-1)
         replaced = {"END": None, "AA": _ancestral_base(variant, aligned, column)}
         record = Rewritten(
             source=variant,
@@ -154,6 +158,7 @@ def by_base(variant: Variant, counter: AlleleCounter, keep_reference: bool) -> l
             FORMAT=variant.FORMAT,
             FILTER=variant.FILTER,
             new_numbers=new_numbers,
+            read_numbers=read_numbers,
             reference=bases[0],
         )
         records.append(record)

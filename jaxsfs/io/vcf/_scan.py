@@ -1,4 +1,4 @@
-"""One pass through the files, from records to a ledger of SNPs."""
+"""From the files' records to a ledger of SNPs: in one pass, or in another if the calls prove to need other options."""
 
 import tempfile
 from collections.abc import Callable, Iterator
@@ -10,7 +10,9 @@ from typing import BinaryIO, NamedTuple
 import numpy as np
 
 from .._not_spectra import is_snp_table
+from ._depths import ReadStore
 from ._fasta import Fasta
+from ._findings import Findings, Note, SecondRequest, mend, second_request
 from ._genotypes import VcfReader
 from ._ledger import Ledger
 from ._length import Extent
@@ -19,7 +21,7 @@ from ._request import VcfRequest
 from ._resampling import check_size
 from ._rows import plain_chromosome, some_of
 from ._snp_table import SnpTableReader
-from ._streams import open_stream, size_of, unpacked_start
+from ._streams import STANDARD_INPUT, open_stream, size_of, unpacked_start
 
 _NOT_AUTOSOMES = {"x", "y", "z", "w", "m", "mt"}
 _BYTES_TO_JUDGE_BY = 2**16
@@ -29,11 +31,21 @@ Progress = Callable[[int, int], None]
 
 
 class Scan(NamedTuple):
-    """What the files hold: what became of their records, how much sequence they cover, and their SNPs."""
+    """What the files hold.
 
+    Attributes:
+        request: the one with which they were last read, which may be the user's with some options added.
+        inventory: what became of their records.
+        extent: how much sequence they cover.
+        ledger: their SNPs.
+        findings: what was wrong with their calls, and has been dealt with.
+    """
+
+    request: VcfRequest
     inventory: Inventory
     extent: Extent
     ledger: Ledger
+    findings: Findings
 
     @property
     def found(self) -> Inventory:
@@ -43,14 +55,32 @@ class Scan(NamedTuple):
 @contextmanager
 def scanned(request: VcfRequest, progress: Progress, preview: bool = False) -> Iterator[Scan]:
     """Read the files. The ledger lasts as long as the context. A `preview` keeps what every projection needs."""
-    with tempfile.TemporaryFile() as scratch:
-        inventory = Inventory()
-        ledger = Ledger(request.files, scratch)
-        reader = _read_files(request, inventory, ledger, progress, preview)
+    notes: list[Note] = []
+    with ExitStack() as scratch:
+        while True:
+            inventory = Inventory()
+            ledger = Ledger(request.files, scratch.enter_context(tempfile.TemporaryFile()))
+            store = ReadStore(scratch.enter_context(tempfile.TemporaryFile()))
+            reader = _read_files(request, inventory, ledger, store, progress, preview)
+            vcf_reader = reader if isinstance(reader, VcfReader) else None
+            second = second_request(request, vcf_reader, len(ledger)) if vcf_reader else None
+            if second is None:
+                break
+            _refuse_to_read_a_pipe_again(second)
+            request = second.request
+            notes += filter(None, [second.note])
+            scratch.close()
+
         inventory.dropped += ledger.settle_repeats()
-        scan = Scan(inventory, reader.extent, ledger)
+        findings = Findings() if preview else mend(request, vcf_reader, ledger, store, inventory)
+        findings.notes[:0] = notes
+        inventory.notes += [" ".join(note) for note in findings.notes]
+        scan = Scan(request, inventory, reader.extent, ledger, findings)
         chromosomes = _sum_ledger(request, scan, preview)
-        reader.finish()
+        if isinstance(reader, VcfReader):
+            reader.finish(are_calls_used=not (findings.sequencing or findings.inbreeding or request.chooses_sizes))
+        else:
+            reader.finish()
 
         not_autosomes = [name for name in chromosomes if plain_chromosome(name) in _NOT_AUTOSOMES]
         if 0 < len(not_autosomes) < len(chromosomes):
@@ -61,14 +91,26 @@ def scanned(request: VcfRequest, progress: Progress, preview: bool = False) -> I
         yield scan
 
 
+def _refuse_to_read_a_pipe_again(second: SecondRequest) -> None:
+    if not any(path is STANDARD_INPUT for path in second.request.files):
+        return
+    reason = second.note.text if second.note else "Its first SNPs are deep, but the rest need their reads."
+    raise ValueError(
+        f"standard input would have to be read twice. {reason} Save it as a file and name that, or give "
+        f"{second.options}."
+    )
+
+
 def _read_files(
-    request: VcfRequest, inventory: Inventory, ledger: Ledger, progress: Progress, preview: bool
+    request: VcfRequest, inventory: Inventory, ledger: Ledger, store: ReadStore, progress: Progress, preview: bool
 ) -> SnpTableReader | VcfReader:
-    """Fill the ledger, and return the reader that the first file called for."""
+    """Fill the ledger and the store, and return the reader that the first file called for."""
     sizes = [size_of(path) for path in request.files]
 
     def keep(index: int, batch: SiteBatch) -> None:
         usable = ledger.add(index, batch)
+        if batch.reads:
+            store.add(*batch.reads)
         # A spectrum that is too large is refused now, and not at the end of a long file.
         if len(usable) and not preview:
             most_called = request.capped(usable["called"]).max(axis=0).tolist()

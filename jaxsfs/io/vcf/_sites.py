@@ -79,6 +79,7 @@ class Sieve:
         long_records: the records whose SNPs came with other bases.
         added_snps: the SNPs beyond the first in those records.
         loci_in_id: whether ID has named a locus that CHROM did not.
+        has_stacked_mutations: whether any position has had several mutations of a simulation.
     """
 
     def __init__(
@@ -102,6 +103,7 @@ class Sieve:
         self.long_records = 0
         self.added_snps = 0
         self.loci_in_id = False
+        self.has_stacked_mutations = False
 
     def sites(
         self, records: Records, regions: Regions | None, classify: Classify | None, polarity: Polarity | None
@@ -230,6 +232,7 @@ class Sieve:
             if len(sites) > 1:
                 sites = self._settle_position(sites)
             self._is_stacked = len(sites) > 1
+            self.has_stacked_mutations |= self._is_stacked
             for position, variant, alleles in sites:
                 if alleles is None:
                     self._drop(Dropped.multiallelic, *position, variant)

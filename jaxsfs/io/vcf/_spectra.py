@@ -6,9 +6,11 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ..._estimation import estimated_from_cells
 from ..._spectrum import Spectrum
 from ._account import Account
 from ._blocks import Blocks
+from ._filters import entries_with_at_most
 from ._length import Length
 from ._request import VcfRequest
 from ._resampling import BootstrapPlan, Placement, check_size, placement_of, plan_bootstraps
@@ -39,10 +41,12 @@ class VcfSpectra(NamedTuple):
     warnings: list[str]
 
 
-def spectra_of(request: VcfRequest, scan: Scan, account: Account, obstacle: str | None) -> VcfSpectra:
+def spectra_of(scan: Scan, account: Account, obstacle: str | None) -> VcfSpectra:
     """The spectra of the sites that were read. `obstacle` is why no bootstraps can be written, if that is known."""
-    ledger = scan.ledger
+    request, ledger, findings = scan.request, scan.ledger, scan.findings
     sizes = account.sizes
+    # Where reads are fitted, a site is in the spectrum however few of its samples have any.
+    calls_needed = [1] * len(sizes) if findings.sequencing else sizes
     check_size(sizes)
     placement = placement_of(ledger, sizes)
     plan = BootstrapPlan(blocks=None, obstacle=obstacle)
@@ -61,20 +65,22 @@ def spectra_of(request: VcfRequest, scan: Scan, account: Account, obstacle: str 
     lengths: dict[str | None, Length] = {}
     # An INFO field gives no class to the sites that do not vary.
     if not request.class_field:
-        lengths, doubts = scan.extent.lengths(names, sizes)
+        lengths, doubts = scan.extent.lengths(names, calls_needed)
         warnings += doubts
 
     labels = [population.name and _as_label(population.name) for population in account.populations]
     classes = []
     for name in names:
         sums = all_sums.of(name)
-        kept_share = scan.extent.kept_share(name, sizes) * sums.share_after_thinning
+        kept_share = scan.extent.kept_share(name, calls_needed) * sums.share_after_thinning
         spectrum = Spectrum(
             sums.spectra.sum(axis=0),
+            entries_with_at_most(findings.masked_copies, sums.spectra.shape[1:]),
             labels=labels,
             divergence=sums.fixed.sum() if request.has_outgroup else None,
             projected=all_sums.projected,
             kept_share=min(kept_share, 1) or None,
+            genotyping=findings.genotyping(),
         )
         if name in lengths:
             spectrum = _with_length(spectrum, lengths[name], sums.share_after_thinning)
@@ -122,6 +128,10 @@ def _finish_class(
 ) -> ClassSpectra:
     """A class's spectrum with its replicates, all folded if that was asked for."""
     replicates = _replicates(request, spectrum, sums, blocks) if blocks else []
+    if spectrum._is_from_reads:
+        is_polarised = not request.fold or request.has_outgroup
+        with_cells = [(replicate, replicate.counts) for replicate in replicates]
+        spectrum, replicates = estimated_from_cells(spectrum, spectrum.counts, with_cells, is_polarised)
     if request.fold:
         spectrum = spectrum.fold()
         replicates = [replicate.fold() for replicate in replicates]

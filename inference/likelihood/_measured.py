@@ -1,0 +1,96 @@
+"""What a fit takes from a spectrum's `Genotyping`, and how counts from shallow reads are shown in a result.
+
+F is fitted wherever the heterozygotes showed it to be evident. With deep calls, the spectrum alone determines it. With
+shallow reads the spectrum hardly can, so the value that the reads gave counts as one more observation.
+"""
+
+from collections.abc import Iterator, Mapping
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from jaxsfs._counts import fold_entries
+from jaxsfs._genotyping import Inbreeding
+from jaxsfs._sequencing import inbreeding_names
+from jaxsfs._spectrum import Spectrum
+
+from ._binding import Mentions
+from ._ratios import NormalPrior
+
+
+def measured_inbreeding(data: Spectrum) -> dict[str, Inbreeding]:
+    """What was measured of each population's F, by that parameter's name."""
+    if data.genotyping is None:
+        return {}
+    pairs = zip(inbreeding_names(data.counts.ndim), data.genotyping.inbreeding, strict=False)
+    return {name: measured for name, measured in pairs if measured}
+
+
+def evidently_inbred(data: Spectrum) -> list[str]:
+    """The names of the coefficients that are fitted unasked."""
+    return [name for name, measured in measured_inbreeding(data).items() if measured.is_evident]
+
+
+class KnownOfF(NamedTuple):
+    """The user's mentions, with the range of each F that reads allow; and the measurements of those that are free."""
+
+    mentions: Mentions
+    priors: tuple[NormalPrior, ...]
+
+
+def known_of_F(data: Spectrum, mentions: Mentions) -> KnownOfF:
+    """What the reads add to the fit of each F, if the spectrum has reads."""
+    if not data._is_from_reads or not data.ascertainment.includes:
+        return KnownOfF(mentions, ())
+    measured = measured_inbreeding(data)
+    bounds = dict(mentions.bounds)
+    priors = []
+    for name, (low, high, _) in zip(data.ascertainment.includes, data.ascertainment.inbreeding.tolist(), strict=True):
+        given = [mentions.fixed[name]] if name in mentions.fixed else bounds.get(name, ())
+        if not all(low <= value <= high for value in np.asarray(given, float)):
+            raise ValueError(
+                f"The reads put {name} between {low:.2g} and {high:.2g}, and the spectrum holds their chances only "
+                "there. For a fit with no inbreeding, make it again with `jaxsfs vcf --outbred`."
+            )
+        if name in mentions.switched and name not in mentions.fixed:
+            bounds.setdefault(name, (low, high))
+            if name in measured:
+                priors.append(NormalPrior(name, measured[name].F, measured[name].error, logarithmic=False))
+    return KnownOfF(replace(mentions, bounds=bounds), tuple(priors))
+
+
+def notes_of(spectra: Mapping[str, Spectrum]) -> Iterator[str]:
+    """What was found and done when the spectra were made. Classes that were made together say it once."""
+    yield from dict.fromkeys(note for spectrum in spectra.values() for note in spectrum.notes)
+
+
+def by_entry(observed: Spectrum, values: np.ndarray) -> np.ndarray:
+    """Numbers of sites whose last axes are laid out as `observed`, summed into the entries of a spectrum.
+
+    Only the cells of shallow reads change. Data and means both go through this, so they are drawn on one footing.
+    """
+    if not observed._is_from_reads:
+        return values
+    pooled = observed.ascertainment.pooled(np.where(observed.mask, 0.0, values))
+    if not observed.folded:
+        return pooled
+    # A cell just below half may be nearest to an entry just above it.
+    shape = observed.ascertainment.true_shape
+    return np.array([fold_entries(each) for each in pooled.reshape(-1, *shape)]).reshape(pooled.shape)
+
+
+def presented(observed: Spectrum) -> Spectrum:
+    """The counts by entry. Those from reads keep their cells, so that a result's data can be fitted again."""
+    if not observed._is_from_reads or observed.genotyping is None:
+        return observed
+    cells = observed.counts
+    if observed.folded:
+        cells = (cells + np.flip(cells)) / 2
+    return replace(
+        observed,
+        counts=by_entry(observed, observed.counts),
+        mask=by_entry(observed, np.ones(cells.shape)) == 0,
+        ascertainment=None,
+        genotyping=observed.genotyping._replace(cells=cells),
+    )
