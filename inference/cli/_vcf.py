@@ -20,6 +20,7 @@ from jaxsfs.io.vcf._streams import STANDARD_INPUT
 from ._options import parse_assignments
 from ._reading import parse_sizes
 from ._terminal import warn
+from ._written import summary_of_spectra
 
 if TYPE_CHECKING:
     from jaxsfs.io.vcf._account import Account
@@ -242,31 +243,7 @@ def _write_spectra(request: VcfRequest, output: Path) -> _Summary:
 
 def _summary_of_spectra(request: VcfRequest, account: "Account", spectra: Any, destinations: Any) -> _Summary:
     """What was written. `destinations` has the file and the folder of bootstraps of each class."""
-    blocks, why_no_bootstraps, _ = spectra.resampling
-    sizes = " and ".join(f"{n:,}" for n in account.sizes)
-    folding = "folded" if request.fold else "unfolded"
-    lines = [f"n = {sizes} chromosomes, {folding}"]
-    class_records = []
-    for made, (file, folder) in zip(spectra.classes, destinations, strict=True):
-        class_records.append(_class_record(made, file, folder if blocks else None))
-        lines += _class_lines(made, file)
-        if blocks:
-            lines.append(f"Wrote {folder}: {request.replicates:,} bootstraps of {blocks.description}")
-    if why_no_bootstraps:
-        lines.append(f"Wrote no bootstraps: {why_no_bootstraps}")
-    elif blocks and request.bootstraps is None:
-        lines[-1] += " (--bootstraps 0 declines)"
-
-    record: dict[str, Any] = {
-        "n": account.sizes[0] if len(account.sizes) == 1 else None,
-        "sample_sizes": account.sizes,
-        "folded": request.fold,
-        "projected": any(made.spectrum.projected for made in spectra.classes),
-        "blocks": len(blocks) if blocks else None,
-        "why_no_bootstraps": why_no_bootstraps,
-        "spectra": class_records,
-    }
-
+    record, lines = summary_of_spectra(request, spectra, destinations)
     lengths = [made.spectrum.length for made in spectra.classes]
     if request.annotation and all(lengths):
         fourfold_length, zerofold_length = lengths
@@ -274,32 +251,6 @@ def _summary_of_spectra(request: VcfRequest, account: "Account", spectra: Any, d
         record["theta_ratio"] = ratio
         lines.append(f"The theta ratio of 0-fold to 4-fold sites is {ratio:.4g}. A fit takes it from the lengths.")
     return _Summary(account, record, lines)
-
-
-def _class_record(made: Any, file: Path, bootstrap_folder: Path | None) -> dict[str, Any]:
-    spectrum = made.spectrum
-    return {
-        "class": made.name,
-        "sites": made.sites,
-        "segregating_sites": spectrum.segregating_sites,
-        "length": spectrum.length,
-        "length_source": spectrum.length_source,
-        "divergence": spectrum.divergence,
-        "divergence_length": spectrum.divergence_length,
-        "kept_share": spectrum.kept_share,
-        "file": str(file),
-        "bootstraps": str(bootstrap_folder) if bootstrap_folder else None,
-    }
-
-
-def _class_lines(made: Any, file: Path) -> list[str]:
-    spectrum = made.spectrum
-    lines = [f"Wrote {file}: {made.sites:,} sites, {spectrum.segregating_sites:,.1f} segregating"]
-    if spectrum.length:
-        lines.append(f"  length {spectrum.length:,.0f}, from {spectrum.length_source}")
-    if spectrum.divergence is not None:
-        lines.append(f"  {spectrum.divergence:,.1f} fixed differences")
-    return lines
 
 
 def _preview(request: VcfRequest) -> _Summary:

@@ -27,6 +27,7 @@ _FOLDERS = {
 }
 _BINARY_FILES = {
     b"\x89HDF": "this is an HDF5 file, as a posterior's draws are, not a spectrum. See jaxsfs.inference.load.",
+    b"safv": "this is a SAF file of ANGSD, not a spectrum. Make one with `jaxsfs saf FILE.saf.idx -o spectrum.fs`.",
     b"\x89KAS": "this is a tree sequence. Make its spectrum in Python, with Spectrum.from_tree_sequence.",
 }
 _RECORD = r'\A\s*\{\s*"format_version"'

@@ -145,6 +145,20 @@ def blocks_of_size(chunks: Iterable[LedgerRows], chromosomes: list[str], size: i
     return Blocks(starts, ranks, sites, f"{len(starts):,} blocks of {size:,} bases", empty=_empty_blocks(sites))
 
 
+def even_blocks(lengths: np.ndarray, differences: float, chromosomes: int) -> Blocks:
+    """Blocks that their maker has cut already, with these numbers of surveyed sites. They cannot place a site."""
+    pieces = np.array(max(len(lengths) / chromosomes, 1.0))
+    for_cuts = float(_factor_for_cuts(np.array(differences / chromosomes), pieces))
+    return Blocks(
+        starts=np.zeros(0),
+        ranks=np.zeros(0),
+        sites=lengths,
+        description=f"{len(lengths):,} blocks of {float(f'{lengths.mean():.2g}'):,.0f} sites",
+        lengths=lengths,
+        variance_factor=_factor_for_few_blocks(_effective_number(lengths)) * for_cuts,
+    )
+
+
 class _SiteSample(NamedTuple):
     """Every `step`th site, and some totals over all of them.
 
@@ -244,7 +258,7 @@ def _cut_chromosomes(sample: _SiteSample, ranks: np.ndarray) -> Blocks:
     chromosome_of_site = np.cumsum(sample.starts_chromosome) - 1
     sampled = np.bincount(chromosome_of_site)
     spans = np.bincount(chromosome_of_site, weights=gaps)
-    wanted = _number_of_blocks(sample.differences, spans.sum())
+    wanted = number_of_blocks(sample.differences, spans.sum())
     pieces = np.rint(spans / spans.sum() * wanted).clip(min=1)
 
     # For each sampled site: its distance along its chromosome, its piece of that, and its block.
@@ -284,7 +298,7 @@ def _without_unsurveyed(gaps: np.ndarray) -> np.ndarray:
     return gaps
 
 
-def _number_of_blocks(differences: float, bases: float) -> int:
+def number_of_blocks(differences: float, bases: float) -> int:
     """How many blocks to aim at: enough, more if they would still be ample, and fewer if they would be too short."""
     ample = max(differences / _AMPLE_IN_DIFFERENCES, bases / _AMPLE_IN_BASES)
     shortest = max(differences / _SHORTEST_IN_DIFFERENCES, bases / _SHORTEST_IN_BASES)

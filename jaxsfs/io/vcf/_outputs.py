@@ -9,20 +9,35 @@ import unicodedata
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
-from typing import NamedTuple
+from typing import NamedTuple, Protocol
 
 from ..._spectrum import Spectrum, as_bytes
 from .._files import check_folder, refuse_overwriting, remove_outdated, write_whole
 from .._fs import digest, marked_digest, replicate_mark
 from ._blocks import Blocks
-from ._request import VcfRequest
 from ._spectra import ClassSpectra, VcfSpectra
 
 # Only files that start with this line are ever removed.
-_FIRST_LINE_OF_A_REPLICATE = b"# A block bootstrap made by jaxsfs vcf. The next run may replace or remove it.\n"
+_FIRST_LINE_OF_A_REPLICATE = "# A block bootstrap made by jaxsfs {command}. The next run may replace or remove it.\n"
+_COMMANDS = ("vcf", "saf")
 # A character takes up to four bytes, and a file's name may have 255.
 _LONGEST_NAME = 48
 _RESERVED_ON_WINDOWS = re.compile(r"con|prn|aux|nul|com[0-9]|lpt[0-9]", re.IGNORECASE)
+
+
+class OutputRequest(Protocol):
+    """What this module needs of the request of `jaxsfs vcf` or of `jaxsfs saf`."""
+
+    @property
+    def command(self) -> str: ...
+    @property
+    def inputs(self) -> list[Path]: ...
+    @property
+    def has_classes(self) -> bool: ...
+    @property
+    def replicates(self) -> int: ...
+    @property
+    def insists_on_bootstraps(self) -> bool: ...
 
 
 class Destination(NamedTuple):
@@ -32,15 +47,17 @@ class Destination(NamedTuple):
     folder: Path
 
 
-def check_output(request: VcfRequest, output: Path, names: list[str | None]) -> str | None:
+def check_output(request: OutputRequest, output: Path, names: list[str | None]) -> str | None:
     """Refuse an output that cannot be written, as far as the classes' `names` are known.
 
     Returns why bootstraps that were not asked for cannot be written beside it, if so.
     """
     refuse_overwriting([output], request.inputs)
     # `-o *.vcf` makes the first of the user's VCFs the output.
-    if output.suffix.lower() in (".vcf", ".bcf", ".gz", ".bgz"):
-        raise ValueError(f"{output}: -o names the spectrum to write, not a VCF. Give a name that ends in .fs.")
+    if output.suffix.lower() in (".vcf", ".bcf", ".gz", ".bgz", ".idx"):
+        raise ValueError(
+            f"{output}: -o names the spectrum to write, not a {request.command.upper()}. Give a name that ends in .fs."
+        )
     check_folder(output if _is_folder_of_classes(request, output) else output.parent)
     destinations = _destinations(request, output, names)
     for file, _ in destinations:
@@ -59,7 +76,7 @@ def check_output(request: VcfRequest, output: Path, names: list[str | None]) -> 
     return None
 
 
-def write_spectra(request: VcfRequest, output: Path, spectra: VcfSpectra) -> tuple[list[Destination], list[str]]:
+def write_spectra(request: OutputRequest, output: Path, spectra: VcfSpectra) -> tuple[list[Destination], list[str]]:
     """Write all the files or none. Returns where each class went, and warnings."""
     blocks = spectra.resampling.blocks
     destinations = _destinations(request, output, [site_class.name for site_class in spectra.classes])
@@ -69,7 +86,7 @@ def write_spectra(request: VcfRequest, output: Path, spectra: VcfSpectra) -> tup
     for site_class, destination in zip(spectra.classes, destinations, strict=True):
         contents[destination.file] = as_bytes(site_class.spectrum)
         if blocks:
-            contents |= _replicate_files(site_class, blocks, destination.folder)
+            contents |= _replicate_files(request.command, site_class, blocks, destination.folder)
         else:
             warnings += _leftovers(destination.folder, site_class.spectrum)
     write_whole(contents)
@@ -79,8 +96,8 @@ def write_spectra(request: VcfRequest, output: Path, spectra: VcfSpectra) -> tup
     return destinations, warnings
 
 
-def _replicate_files(site_class: ClassSpectra, blocks: Blocks, folder: Path) -> dict[Path, bytes]:
-    comments = _FIRST_LINE_OF_A_REPLICATE
+def _replicate_files(command: str, site_class: ClassSpectra, blocks: Blocks, folder: Path) -> dict[Path, bytes]:
+    comments = _FIRST_LINE_OF_A_REPLICATE.format(command=command).encode()
     comments += f"# Resampled from {blocks.description}.\n".encode()
     comments += replicate_mark(site_class.spectrum.counts)
     contents = {}
@@ -89,11 +106,11 @@ def _replicate_files(site_class: ClassSpectra, blocks: Blocks, folder: Path) -> 
     return contents
 
 
-def _is_folder_of_classes(request: VcfRequest, output: Path) -> bool:
+def _is_folder_of_classes(request: OutputRequest, output: Path) -> bool:
     return request.has_classes and output.suffix.lower() != ".fs"
 
 
-def _destinations(request: VcfRequest, output: Path, names: list[str | None]) -> list[Destination]:
+def _destinations(request: OutputRequest, output: Path, names: list[str | None]) -> list[Destination]:
     """Where each of the classes goes."""
     stems = _file_stems([name for name in names if name is not None])
     if not request.has_classes:
@@ -131,7 +148,7 @@ def _explaining_faults() -> Iterator[None]:
         raise ValueError(f"{error.filename}: results cannot go here ({error.strerror}). Change -o.") from None
 
 
-def _earlier_replicates(request: VcfRequest, destinations: Iterable[Destination]) -> list[Path]:
+def _earlier_replicates(request: OutputRequest, destinations: Iterable[Destination]) -> list[Path]:
     """The replicates of an earlier run that this one replaces. A folder that holds anything else is refused."""
     earlier = []
     for _, folder in destinations:
@@ -168,4 +185,5 @@ def _is_replicate(path: Path) -> bool:
     if not re.fullmatch(r"[0-9]+\.fs", path.name) or not path.is_file():
         return False
     with path.open("rb") as file:
-        return file.read(len(_FIRST_LINE_OF_A_REPLICATE)) == _FIRST_LINE_OF_A_REPLICATE
+        start = file.read(len(_FIRST_LINE_OF_A_REPLICATE))
+    return any(start.startswith(_FIRST_LINE_OF_A_REPLICATE.format(command=name).encode()) for name in _COMMANDS)

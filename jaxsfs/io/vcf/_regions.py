@@ -65,6 +65,11 @@ class Regions:
         edges = self._edges.get(plain_chromosome(chromosome), ())
         return bisect_right(edges, offset) % 2 == 1
 
+    def covers_each(self, chromosome: str, offsets: np.ndarray) -> np.ndarray:
+        """`covers`, for many bases at once."""
+        edges = self._edges.get(plain_chromosome(chromosome), no_edges())
+        return np.searchsorted(edges, offsets, side="right") % 2 == 1
+
     def within(self, chromosome: str, start: int, end: int) -> list[Interval]:
         """The parts of an interval that the regions hold."""
         edges = self._edges.get(plain_chromosome(chromosome), no_edges())

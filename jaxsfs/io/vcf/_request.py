@@ -18,7 +18,36 @@ _LARGEST_SIZE = 2**62
 
 
 @dataclass(frozen=True)
-class VcfRequest:
+class BootstrapOptions:
+    """The options for bootstraps, which `jaxsfs saf` has too."""
+
+    bootstraps: int | None
+    block_size: int | None
+    seed: int
+
+    def _check_bootstraps(self) -> None:
+        if self.bootstraps and not 2 <= self.bootstraps <= MOST_BOOTSTRAPS:
+            raise ValueError(f"--bootstraps is the number of replicates, from 2 to {MOST_BOOTSTRAPS:,}, or 0 for none.")
+        if self.block_size is not None and self.block_size < 1:
+            raise ValueError("--block-size is in base pairs, and must be 1 or more.")
+        if self.block_size and not self.replicates:
+            raise ValueError("--block-size is for bootstraps, and --bootstraps 0 asks for none. Drop one.")
+        if self.seed < 0:
+            raise ValueError("--seed must be 0 or more.")
+
+    @property
+    def replicates(self) -> int:
+        """How many bootstraps to write, where they can be made."""
+        return DEFAULT_BOOTSTRAPS if self.bootstraps is None else self.bootstraps
+
+    @property
+    def insists_on_bootstraps(self) -> bool:
+        """Whether they were asked for, so that to go on without them would be no answer."""
+        return bool(self.bootstraps or self.block_size)
+
+
+@dataclass(frozen=True)
+class VcfRequest(BootstrapOptions):
     """The fields are the options of `jaxsfs vcf`, in whose terms the errors speak. The last two are not options.
 
     Attributes:
@@ -39,9 +68,6 @@ class VcfRequest:
     min_depth: int
     haploid: bool
     missing_as_ref: bool | None
-    bootstraps: int | None
-    block_size: int | None
-    seed: int
     subsample: list[int]
     thin: str | None
     length: float | None
@@ -56,6 +82,8 @@ class VcfRequest:
     auto_mask: bool = True
     keeps_reads: bool = False
     chooses_sizes: bool = False
+
+    command = "vcf"
 
     def __post_init__(self) -> None:
         self._check_sample_sizes()
@@ -85,16 +113,6 @@ class VcfRequest:
             )
         if self.subsample and self.project:
             raise ValueError("--subsample and --project each set the size of the sample. Drop one.")
-
-    def _check_bootstraps(self) -> None:
-        if self.bootstraps and not 2 <= self.bootstraps <= MOST_BOOTSTRAPS:
-            raise ValueError(f"--bootstraps is the number of replicates, from 2 to {MOST_BOOTSTRAPS:,}, or 0 for none.")
-        if self.block_size is not None and self.block_size < 1:
-            raise ValueError("--block-size is in base pairs, and must be 1 or more.")
-        if self.block_size and not self.replicates:
-            raise ValueError("--block-size is for bootstraps, and --bootstraps 0 asks for none. Drop one.")
-        if self.seed < 0:
-            raise ValueError("--seed must be 0 or more.")
 
     def _check_ancestral_alleles(self) -> None:
         if self.fold and self.ancestral:
@@ -205,16 +223,6 @@ class VcfRequest:
         """Every file that is read."""
         optional = [self.populations, self.regions, self.callable, self.annotation, self.reference]
         return self.files + self.ancestral + [path for path in optional if path]
-
-    @property
-    def replicates(self) -> int:
-        """How many bootstraps to write, where they can be made."""
-        return DEFAULT_BOOTSTRAPS if self.bootstraps is None else self.bootstraps
-
-    @property
-    def insists_on_bootstraps(self) -> bool:
-        """Whether they were asked for, so that to go on without them would be no answer."""
-        return bool(self.bootstraps or self.block_size)
 
 
 def _for_each(flag: str, numbers: list[int], populations: int) -> list[int]:

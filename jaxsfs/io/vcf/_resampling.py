@@ -16,10 +16,10 @@ from ._blocks import ENOUGH_BLOCKS, Blocks, blocks_of_size, suitable_blocks
 from ._ledger import Ledger
 from ._request import VcfRequest
 
-_FEWEST_BLOCKS_UNASKED = 5
+FEWEST_BLOCKS_UNASKED = 5
 _FEWEST_BLOCKS_ASKED = 2
 # As text, an entry takes up to 20 bytes.
-_MOST_ENTRIES_UNASKED = 10_000_000
+MOST_ENTRIES_UNASKED = 10_000_000
 # Beyond these, blocks that jaxsfs chose are pooled.
 _MOST_BLOCKS_APART = 20_000
 _MOST_ENTRIES_APART = 20_000_000
@@ -74,7 +74,7 @@ def plan_bootstraps(request: VcfRequest, ledger: Ledger, sizes: list[int], place
     if request.insists_on_bootstraps:
         if len(blocks) < _FEWEST_BLOCKS_ASKED:
             raise ValueError(f"There is nothing to resample: {_too_few_blocks(request, blocks)}")
-    elif len(blocks) < _FEWEST_BLOCKS_UNASKED:
+    elif len(blocks) < FEWEST_BLOCKS_UNASKED:
         return BootstrapPlan(blocks=None, obstacle=_too_few_blocks(request, blocks))
     check_size(sizes, blocks=len(blocks) * classes, replicates=request.replicates * classes)
     return BootstrapPlan(blocks, warnings=tuple(_warnings(request, placement, blocks)))
@@ -83,7 +83,7 @@ def plan_bootstraps(request: VcfRequest, ledger: Ledger, sizes: list[int], place
 def _reason_not_to_volunteer(request: VcfRequest, placement: Placement, entries: int) -> str | None:
     if placement.without_place > placement.sites / 2:
         return f"{_unplaced(placement)}, so it is not known which are linked."
-    if entries * request.replicates > _MOST_ENTRIES_UNASKED:
+    if entries * request.replicates > MOST_ENTRIES_UNASKED:
         return (
             f"{request.replicates} copies of {entries:,} entries are too large to write unasked. Add --bootstraps "
             f"{request.replicates}, or make the spectrum smaller with --project."
@@ -110,7 +110,7 @@ def _warnings(request: VcfRequest, placement: Placement, blocks: Blocks) -> list
     rough = f"The sites lie in only {blocks.description}, so bootstrap errors will be rough."
     if request.block_size and len(blocks) < ENOUGH_BLOCKS:
         warnings.append(f"{rough} Without --block-size, they allow for the number of blocks.")
-    elif len(blocks) < _FEWEST_BLOCKS_UNASKED:
+    elif len(blocks) < FEWEST_BLOCKS_UNASKED:
         warnings.append(rough)
     return warnings
 

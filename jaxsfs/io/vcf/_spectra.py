@@ -68,7 +68,7 @@ def spectra_of(scan: Scan, account: Account, obstacle: str | None) -> VcfSpectra
         lengths, doubts = scan.extent.lengths(names, calls_needed)
         warnings += doubts
 
-    labels = [population.name and _as_label(population.name) for population in account.populations]
+    labels = [population.name and as_label(population.name) for population in account.populations]
     classes = []
     for name in names:
         sums = all_sums.of(name)
@@ -117,7 +117,7 @@ def _with_length(spectrum: Spectrum, length: Length, share_after_thinning: float
     return replace(
         spectrum,
         length=thinned.sites,
-        length_source=_as_label(thinned.source),
+        length_source=as_label(thinned.source),
         # Fixed differences are not thinned.
         divergence_length=None if spectrum.divergence is None else length.sites,
     )
@@ -178,6 +178,6 @@ def _doubts(request: VcfRequest, classes: list[ClassSpectra]) -> list[str]:
     return doubts
 
 
-def _as_label(text: str) -> str:
+def as_label(text: str) -> str:
     """The text as a .fs header can hold it, on one line and between double quotes."""
     return "".join(letter if letter.isprintable() and letter != '"' else "_" for letter in text)
