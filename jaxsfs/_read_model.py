@@ -35,7 +35,7 @@ LEAST_THRESHOLD = 3
 # An individual is called heterozygous only if that makes its reads so many times as likely.
 _ODDS_AGAINST_HETEROZYGOTES = 10.0
 # The number of sites whose depths stand for all. Fewer serve for a larger sample, which averages over more depths.
-_FEWEST_PATTERNS, _MOST_PATTERNS, _WORK_FOR_PATTERNS = 32, 256, 3e7
+_FEWEST_PATTERNS, _MOST_PATTERNS, _WORK_FOR_PATTERNS = 32, 128, 3e7
 # The patterns are weighted to have the data's share of each depth up to this, and of all the greater ones together.
 _DEEPEST_MATCHED = 14
 # Sites are put into so many strata if the populations' depths are more correlated than this.
@@ -106,41 +106,47 @@ class SortedSites(NamedTuple):
 
 
 def sort_sites(
-    reads: Sequence[np.ndarray], ploidies: Sequence[np.ndarray], rule: ReadRule, coins: np.ndarray
+    reads: Sequence[np.ndarray], ploidies: Sequence[np.ndarray], rule: ReadRule, tickets: np.ndarray
 ) -> SortedSites:
     """Find each site's cell, and the evidence for its rarer allele.
 
     Args:
         reads: for each population, by site, individual and allele, with the ancestral allele first.
         ploidies: for each population, that of each individual.
-        coins: an arbitrary whole number for each site, whose last two bits break ties.
+        tickets: an arbitrary whole number for each site, which stands for the random numbers that it needs.
     """
-    cells = np.zeros((len(coins), len(reads)), int)
-    evidence = np.zeros((2, len(coins)), int)
+    cells = np.zeros((len(tickets), len(reads)), int)
+    evidence = np.zeros((2, len(tickets)), int)
     for axis, (of_population, of_individuals) in enumerate(zip(reads, ploidies, strict=True)):
-        called = np.zeros(len(coins), int)
+        called = np.zeros(len(tickets), int)
         for ploidy in np.unique(of_individuals).tolist():
             ancestral, derived = np.moveaxis(of_population[:, of_individuals == ploidy], -1, 0)
             depths = ancestral + derived
             called += rule.calls(ploidy)[depths, derived].sum(axis=1)
             evidence += rule.evidence(ploidy)[depths, np.array([ancestral, derived])].sum(axis=2)
         shown = np.minimum(of_population.sum(axis=2), of_individuals).sum(axis=1).astype(int)
-        down, up = _cells_of(called, shown, int(of_individuals.sum()))
-        cells[:, axis] = np.where(coins & 1, up, down)
+        cells[:, axis] = np.floor(_places(called, shown, int(of_individuals.sum())) + _uniform(tickets, axis + 1))
 
     excess = 2 * cells.sum(axis=1) - sum(of_individuals.sum() for of_individuals in ploidies)
-    is_derived_rarer = (excess < 0) | ((excess == 0) & (coins & 2 > 0))
+    is_derived_rarer = (excess < 0) | ((excess == 0) & (_uniform(tickets, 0) < 0.5))
     return SortedSites(cells, np.where(is_derived_rarer, evidence[1], evidence[0]), is_derived_rarer)
 
 
-def _cells_of(called: np.ndarray, shown: np.ndarray, n: int) -> tuple[np.ndarray, np.ndarray]:
-    """The cell of so many derived copies among the chromosomes shown, with a tie rounded down and rounded up.
+def _uniform(tickets: np.ndarray, use: int) -> np.ndarray:
+    """A number from 0 to 1 for each ticket, which differs for each use: the last step of SplitMix64."""
+    bits = tickets.astype(np.uint64) * np.uint64(64) + np.uint64(use)
+    for shift, factor in ((30, 0xBF58476D1CE4E5B9), (27, 0x94D049BB133111EB)):
+        bits = (bits ^ (bits >> np.uint64(shift))) * np.uint64(factor)
+    return (bits >> np.uint64(40)) / 2**24
+
+
+def _places(called: np.ndarray, shown: np.ndarray, n: int) -> np.ndarray:
+    """Where on the axis so many derived copies among the chromosomes shown lie. A site goes to a cell on either side.
 
     The chromosomes that are not shown go mostly to the commoner allele, so that the counts of rare alleles stay sharp.
     """
     frequency = np.where(shown > 0, called / np.maximum(shown, 1), 0.5)
-    place = np.round(called + (n - shown) * frequency**2 * (3 - 2 * frequency), 9)
-    return np.ceil(place - 0.5).astype(int), np.floor(place + 0.5).astype(int)
+    return called + (n - shown) * frequency**2 * (3 - 2 * frequency)
 
 
 def sequencing_of(
@@ -154,7 +160,7 @@ def sequencing_of(
     ranges = np.array([_range_of_F(measured) for measured in inbreeding])
     chances = []
     for of_population, of_individuals, ends in zip(depths, ploidies, ranges[:, :2], strict=True):
-        patterns = [_patterns(of_population[members]) for members in strata]
+        patterns = [_patterns(of_population[members].astype(int), of_individuals) for members in strata]
         chances.append(np.array([[_chances(*each, of_individuals, rule, F) for each in patterns] for F in ends]))
 
     shape = tuple(int(of_individuals.sum()) + 1 for of_individuals in ploidies)
@@ -191,24 +197,28 @@ def _strata(depths: Sequence[np.ndarray]) -> list[np.ndarray]:
     return np.array_split(order, min(_STRATA, len(order)))
 
 
-def _patterns(depths: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+def _patterns(depths: np.ndarray, ploidies: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """The depths of a few sites, and weights with which they stand for all.
 
-    The sites are evenly spread over the range of total depth. Their weights are then calibrated, by regression, to
-    give each depth its share among all the calls. That leaves almost no noise from the choice of sites.
+    The sites are spread evenly over the numbers of chromosomes shown. Their weights are then calibrated, by regression,
+    to give each such number and each depth its share among all the sites. That leaves little noise from the choice.
     """
     sites, individuals = depths.shape
     count = min(sites, int(np.clip(_WORK_FOR_PATTERNS / individuals**3, _FEWEST_PATTERNS, _MOST_PATTERNS)))
-    ranks = ((np.arange(count) + 0.5) * sites / count).astype(int)
-    patterns = depths[np.argsort(depths.sum(axis=1), kind="stable")[ranks]]
+    shown = np.minimum(depths, ploidies).sum(axis=1)
+    chosen = np.lexsort([depths.sum(axis=1), shown])[((np.arange(count) + 0.5) * sites / count).astype(int)]
 
-    matched = np.arange(_DEEPEST_MATCHED + 1)
-    shares = (np.minimum(patterns, _DEEPEST_MATCHED)[..., None] == matched).mean(axis=1)
-    wanted = np.bincount(np.minimum(depths, _DEEPEST_MATCHED).ravel(), minlength=len(matched)) / depths.size
-    deviations = shares - shares.mean(axis=0)
-    changes, *_ = np.linalg.lstsq(deviations.T, wanted - shares.mean(axis=0), rcond=0.02)
+    by_depth = [np.mean(np.minimum(depths, _DEEPEST_MATCHED) == depth, axis=1) for depth in range(_DEEPEST_MATCHED + 1)]
+    # Numbers that no chosen site has go with the nearest that one has.
+    numbers = np.unique(shown[chosen])
+    nearest = abs(shown[:, None] - numbers).argmin(axis=1)
+    by_shown = [(nearest == place) / individuals for place in range(len(numbers))]
+    features = np.array(by_depth + by_shown)
+    of_chosen = features[:, chosen].mean(axis=1)
+    deviations = features[:, chosen] - of_chosen[:, None]
+    changes, *_ = np.linalg.lstsq(deviations, features.mean(axis=1) - of_chosen, rcond=0.01)
     weights = np.maximum(1 / count + changes, 0)
-    return patterns, weights / weights.sum()
+    return depths[chosen], weights / weights.sum()
 
 
 def _chances(patterns: np.ndarray, weights: np.ndarray, ploidies: np.ndarray, rule: ReadRule, F: float) -> np.ndarray:
@@ -229,9 +239,9 @@ def _chances(patterns: np.ndarray, weights: np.ndarray, ploidies: np.ndarray, ru
     n = int(ploidies.sum())
     numbers = np.arange(n + 1)
     shown = np.minimum(patterns, ploidies).sum(axis=1, keepdims=True).astype(int)
-    down, up = _cells_of(np.minimum(numbers, shown), shown, n)
+    places = _places(np.minimum(numbers, shown), shown, n)
     # By pattern, called copies and cell.
-    lands = (down[..., None] == numbers) / 2 + (up[..., None] == numbers) / 2
+    lands = np.maximum(1 - abs(places[..., None] - numbers), 0)
     summed = np.tensordot(weights, product @ lands[:, None], axes=1)
     return summed.swapaxes(1, 2) / np.array([float(math.comb(n, k)) for k in range(n + 1)])
 

@@ -13,6 +13,7 @@ The reads of different populations are independent, so each has its own matrix o
 `_read_model.py` works out the chances for a VCF's reads, and `io/saf/` for ANGSD's likelihoods.
 """
 
+import math
 from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple
 
@@ -94,7 +95,7 @@ class Sequencing(NamedTuple):
         seen = self.chance_of_being_seen()
         spectrum = start
         log_likelihood = -np.inf
-        for _ in range(int(np.clip(share_of_work * _WORK_FOR_AN_ESTIMATE / self._work, 1, _MOST_STEPS))):
+        for _ in range(math.ceil(share_of_work * min(_WORK_FOR_AN_ESTIMATE / self._work, _MOST_STEPS))):
             means = np.maximum(self.apply(spectrum, {}), _LEAST_MEAN)
             previous, log_likelihood = log_likelihood, np.sum(counts * np.log(means) - means)
             if log_likelihood - previous < tolerance:

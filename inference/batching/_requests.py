@@ -11,10 +11,10 @@ from typing import Any
 
 import numpy as np
 
+from jaxsfs._genotyping import MOST_INBRED_CHROMOSOMES
 from jaxsfs._spectrum import Spectrum
 
 from ..likelihood._finding import with_found_replicates
-from ..likelihood._inbreeding import MOST_CHROMOSOMES
 from ..likelihood._replicates import as_spectra, replicates_of
 from ..likelihood._request import Request, make_request
 from ..likelihood._units import Units
@@ -147,7 +147,7 @@ def kind_of(arguments: Arguments) -> Hashable:
     for spectrum in spectra_of(arguments):
         # Only the labels of a joint spectrum matter, since they match its axes to the model's populations.
         labels = spectrum.labels if spectrum.counts.ndim > 1 else None
-        kind.append((spectrum.counts.shape, spectrum.folded, labels))
+        kind.append((spectrum.counts.shape, spectrum.folded, labels, spectrum._is_from_reads))
     return tuple(kind)
 
 
@@ -208,8 +208,9 @@ def _stand_in(data: Any, arguments: Arguments) -> Spectrum:
         labels = data.labels
     if arguments["inbreeding"]:
         # Whole diploids give an odd number of entries.
-        shape = np.minimum(shape | 1, MOST_CHROMOSOMES + 1)
-    return Spectrum(np.ones(shape), labels=labels, length=getattr(data, "length", None))
+        shape = np.minimum(shape | 1, MOST_INBRED_CHROMOSOMES + 1)
+    stand_in = Spectrum(np.ones(shape), labels=labels, length=getattr(data, "length", None))
+    return stand_in.with_infinite_sites()
 
 
 def _request_of(arguments: Arguments) -> Request:

@@ -259,6 +259,9 @@ class UnitOptions:
         if mutation_rate is None and self.length is None and generation_time is not None:
             # Only a demes model with its own uL can use a generation time alone, and any other says so.
             return Units(generation_time=generation_time)
+        if mutation_rate is None and self.length is not None and generation_time is None:
+            # A length alone serves a very large sample, and the fit of any other says what is missing.
+            return Units(length=length, scale_length=not self.no_scale_length)
         if mutation_rate is None or length is None:
             missing = "--mutation-rate" if mutation_rate is None else "--length"
             raise ValueError(f"Real units need both a mutation rate and a sequence length. Add {missing}.")

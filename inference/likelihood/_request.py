@@ -200,10 +200,15 @@ def make_request(
     mentions = replace(mentions, switched=list(dict.fromkeys(switched)))
     generation_time = units.generation_time if units else None
     units, length_source = for_the_data(units, data)
+    spectra = _with_lengths(spectra, classes, units)
+    if units and units.mutation_rate is None:
+        if sum(first._true_sizes) < LARGE_SAMPLE:
+            raise ValueError("Real units need both a mutation rate and a sequence length. Add --mutation-rate.")
+        units, length_source = None, None
     uL = units._summed_rate if units else None
     history, mentions = _find_history(model, spectra, mentions, uL, generation_time)
     is_inbred = inbreeding or bool(inbred) or _has_a_fixed_F(first, history, mentions)
-    spectra, masks = screened(_with_lengths(spectra, classes, units), auto_mask, is_inbred)
+    spectra, masks = screened(spectra, auto_mask, is_inbred)
     findings = [*notes_of(spectra), *masks, *notes_on_recurrence(spectra)]
     if unasked := [name for name in inbred if not inbreeding and name not in mentions.fixed]:
         findings.append(f"So {' and '.join(unasked)} {'is' if len(unasked) == 1 else 'are'} fitted.")
@@ -331,7 +336,7 @@ def _with_lengths(
         if not neutral_length or sum(spectrum._true_sizes) < LARGE_SAMPLE:
             continue
         ratio = 1.0 if name == NEUTRAL else classes[name].theta_ratio
-        if name == NEUTRAL or (isinstance(ratio, Real) and not spectrum.length):
+        if isinstance(ratio, int | float) and (name == NEUTRAL or not spectrum.length):
             with_lengths[name] = with_origin(replace(spectrum, length=neutral_length * ratio), spectrum._origin)
     return with_lengths
 

@@ -23,7 +23,8 @@ class Units:
 
     Args:
         mutation_rate: at neutral sites, for each site and generation.
-        length: the number of neutral sites surveyed, whether they vary or not.
+        length: the number of neutral sites surveyed, whether they vary or not. It may be given alone for a sample of
+            1,000 chromosomes or more, to allow for recurrent mutation.
         generation_time: in years. Without it, times are given in generations only. It may be given alone to
             a demes model whose options have `uL`.
         scale_length: multiply the length by the data's `kept_share`, the share of SNPs that `jaxsfs vcf` did not
@@ -45,8 +46,10 @@ class Units:
 
     def __post_init__(self) -> None:
         is_time_alone = self.mutation_rate is None and self.length is None and self.generation_time is not None
-        if not is_time_alone:
+        is_length_alone = self.mutation_rate is None and self.length is not None and self.generation_time is None
+        if not (is_time_alone or is_length_alone):
             _require_positive("mutation rate", self.mutation_rate)
+        if not is_time_alone:
             _require_positive("length", self.length)
         if self.generation_time is not None:
             _require_positive("generation time", self.generation_time)

@@ -100,8 +100,7 @@ def _stored_spectra(sites: Result | FittedClass) -> dict[str, Any]:
     for key in ("folded", "label", "labels", *_FACTS_OF_SPECTRUM):
         stored[key] = getattr(data, key)
     if data.genotyping:
-        above, below = comments_of(data.genotyping)
-        stored["genotyping"] = above + below
+        stored["genotyping"] = comments_of(data.genotyping)
     return {"data": stored, "expected": _stored_numbers(sites.expected)}
 
 

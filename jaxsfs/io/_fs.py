@@ -225,14 +225,13 @@ def encode(spectrum: Tally) -> bytes:
         lines.append(f"# jaxsfs kept_share={_digits(spectrum.kept_share)}")
     if spectrum.projected:
         lines.append("# jaxsfs projected=true")
-    above, below = comments_of(spectrum.genotyping)
-    lines += above
+    lines += comments_of(spectrum.genotyping)
 
     sizes = map(str, spectrum.counts.shape)
     lines.append(" ".join([*sizes, folding_word(spectrum.folded), *_quoted_labels(spectrum.labels)]))
     lines.append(" ".join(map(_digits, spectrum.counts.ravel().tolist())))
     lines.append(" ".join("1" if masked else "0" for masked in spectrum.mask.ravel().tolist()))
-    return ("\n".join(lines + below) + "\n").encode()
+    return ("\n".join(lines) + "\n").encode()
 
 
 def _quoted_labels(labels: tuple[str | None, ...]) -> list[str]:

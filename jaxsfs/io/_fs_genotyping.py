@@ -4,8 +4,9 @@
     # jaxsfs inbreeding=0.41:0.004:0.031:1/none
     # jaxsfs targets=2.1
     # jaxsfs reads=1f0c55aa
+    # jaxsfs base64=UEsDBC0AAAAIAAAAIQDco…
 
-The last says that the cells and their chances follow the mask, as an `.npz` archive in base 64, and gives its checksum.
+`reads` is the checksum of the cells and their chances, which follow as an `.npz` archive in base 64, over many lines.
 So one file holds all that a fit needs, and nothing is lost when it is copied or staged alone.
 """
 
@@ -22,6 +23,7 @@ import numpy as np
 from .._genotyping import Genotyping, Inbreeding
 from .._sequencing import Sequencing
 from ._refusal import Refusal
+from ._text import as_label
 
 # A spreadsheet may have put quotes and separators around a comment.
 _COMMENT = re.compile(r"#\W*jaxsfs\W+(?P<key>note|inbreeding|targets|obstacle|reads|base64)=(?P<value>.*)")
@@ -32,26 +34,24 @@ _MOST_UNPACKED_BYTES = 2**29
 _MAKE_AGAIN = "Copy the file again, or make it again with `jaxsfs vcf` or `jaxsfs saf`."
 
 
-def comments_of(genotyping: Genotyping | None) -> tuple[list[str], list[str]]:
-    """The lines that go above a file's header, and those that go below its mask."""
+def comments_of(genotyping: Genotyping | None) -> list[str]:
+    """The lines that go above a file's header."""
     if genotyping is None:
-        return [], []
-    above = [("note", note) for note in genotyping.notes]
+        return []
+    facts = [("note", note) for note in genotyping.notes]
     if genotyping.inbreeding:
-        above.append(("inbreeding", "/".join(map(_inbreeding_text, genotyping.inbreeding))))
+        facts.append(("inbreeding", "/".join(map(_inbreeding_text, genotyping.inbreeding))))
     if genotyping.targets != 1:
-        above.append(("targets", f"{genotyping.targets:.4g}"))
+        facts.append(("targets", f"{genotyping.targets:.4g}"))
     if genotyping.obstacle:
-        above.append(("obstacle", genotyping.obstacle))
-
-    below = []
+        facts.append(("obstacle", genotyping.obstacle))
     if genotyping.cells is not None and genotyping.sequencing is not None:
         archive = _archive(genotyping.cells, genotyping.sequencing)
-        above.append(("reads", _checksum(archive)))
+        facts.append(("reads", _checksum(archive)))
         letters = base64.b64encode(archive).decode()
         for start in range(0, len(letters), _LETTERS_IN_A_LINE):
-            below.append(("base64", letters[start : start + _LETTERS_IN_A_LINE]))
-    return [f"# jaxsfs {key}={value}" for key, value in above], [f"# jaxsfs {key}={value}" for key, value in below]
+            facts.append(("base64", letters[start : start + _LETTERS_IN_A_LINE]))
+    return [f"# jaxsfs {key}={value}" for key, value in facts]
 
 
 def genotyping_in(comments: Sequence[str], shape: tuple[int, ...]) -> Genotyping | None:
@@ -59,8 +59,8 @@ def genotyping_in(comments: Sequence[str], shape: tuple[int, ...]) -> Genotyping
     values: dict[str, list[str]] = {}
     for comment in comments:
         if match := _COMMENT.search(comment[:_LONGEST_TEXT]):
-            text = "".join(letter if letter.isprintable() else " " for letter in match["value"])
-            values.setdefault(match["key"], []).append(text.strip(_PADDING))
+            text = match["value"].strip(_PADDING)
+            values.setdefault(match["key"], []).append(text if text.isprintable() else as_label(text))
     if not values:
         return None
 
@@ -125,7 +125,7 @@ def _archive(cells: np.ndarray, sequencing: Sequencing) -> bytes:
 
 
 def _parse_reads(letters: str, checksum: list[str] | None, shape: tuple[int, ...]) -> tuple[np.ndarray, Sequencing]:
-    fault = Refusal(f"the reads that follow the mask are cut short or damaged. {_MAKE_AGAIN}")
+    fault = Refusal(f"the reads in its comments are cut short or damaged. {_MAKE_AGAIN}")
     axes = range(len(shape))
     try:
         archive = base64.b64decode(letters, validate=True)
@@ -145,5 +145,5 @@ def _parse_reads(letters: str, checksum: list[str] | None, shape: tuple[int, ...
     except (ValueError, KeyError, EOFError, zipfile.BadZipFile):
         raise fault from None
     if sequencing.true_shape != shape or cells.ndim != len(shape):
-        raise Refusal(f"the reads that follow the mask are of another sample than the counts. {_MAKE_AGAIN}")
+        raise Refusal(f"the reads in its comments are of another sample than the counts. {_MAKE_AGAIN}")
     return cells, sequencing

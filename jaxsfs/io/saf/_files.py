@@ -9,6 +9,7 @@ Each population has three files, which all start with eight bytes that give the 
   after the first k and the number of values.
 """
 
+import os
 import struct
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import ExitStack, contextmanager
@@ -181,6 +182,8 @@ class _Words:
         self._place = f"{path}, contig {contig[:60]!r}"
         self.left = count
         block, within = divmod(start, 2**_BITS_WITHIN_A_BLOCK)
+        if block >= os.fstat(file.fileno()).st_size:
+            raise self.fault("it ends before the index says")
         file.seek(block)
         self._chunks = unpacked(Path(self._place), file, min(within + 4 * count, 4 * _VALUES_PER_CHUNK))
         self._unread = b""

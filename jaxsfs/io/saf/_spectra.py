@@ -32,6 +32,7 @@ _TOLERANCE, _TOLERANCE_OF_A_REPLICATE = 1e-6, 0.01
 _TELLING_SITES = 20.0
 # A cell is left out if under this share of its sites vary.
 _LEAST_SHARE_OF_SNPS = 1e-3
+_ROUNDS_OF_SCALING = 50
 # In finding that share, so much of a smooth spectrum is added to the estimate, which has gaps.
 _SMOOTHING = 0.02
 # Files in which over this share of the sites vary have had their other sites removed. That does harm if under this
@@ -155,13 +156,25 @@ class _SnpsInCells(NamedTuple):
         is_corner = always_masked(estimate.shape, folded=False)
         of_snps = of_sites.apply(estimate * ~is_corner, {})
         of_others = of_sites.apply(estimate * is_corner, {})
-        smoothed = of_snps + _SMOOTHING * of_sites.apply(smooth * of_snps.sum() / smooth.sum(), {})
+        means = np.maximum(of_snps + of_others, 1e-300)
+        likely = estimate * ~is_corner + _SMOOTHING * smooth * of_snps.sum() / smooth.sum()
+        smoothed = of_sites.apply(likely, {})
 
         shares = smoothed / np.maximum(smoothed + of_others, 1e-300)
         shares[(shares < _LEAST_SHARE_OF_SNPS) | always_masked(counts.shape, folded=False)] = 0
-        snps = counts * of_snps / np.maximum(of_snps + of_others, 1e-300)
-        weights = shares * _fullness(counts, of_snps + of_others)
-        return _SnpsInCells(shares, shares * snps, of_sites._replace(weights=weights))
+        # With these chances of being counted, the gradient at the estimate is that of the exact likelihood.
+        wanted = 1 - of_sites.averaged((1 - shares) * counts / means)
+        weights = _calibrated(of_sites, shares * _fullness(counts, means), wanted, likely)
+        return _SnpsInCells(shares, shares * counts * of_snps / means, of_sites._replace(weights=weights))
+
+
+def _calibrated(of_sites: Sequencing, weights: np.ndarray, wanted: np.ndarray, spectrum: np.ndarray) -> np.ndarray:
+    """The cells' weights, changed little so that each entry's mean weight is the one wanted: by iterative scaling."""
+    means = np.maximum(of_sites.apply(spectrum, {}), 1e-300)
+    for _ in range(_ROUNDS_OF_SCALING):
+        factors = np.maximum(wanted, _LEAST_SHARE_OF_SNPS) / np.maximum(of_sites.averaged(weights), 1e-300)
+        weights = weights * np.exp(of_sites.apply(spectrum * np.log(factors), {}) / means)
+    return weights
 
 
 def _fullness(counts: np.ndarray, means: np.ndarray) -> np.ndarray:

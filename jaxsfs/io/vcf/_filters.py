@@ -21,6 +21,8 @@ from ._records import PLAIN_SNPS, Records, Variant, has_failed
 _MOST_SNPS, _MOST_CALLS, _FEWEST_SNPS = 10_000, 4_000_000, 1000
 # Singletons that outnumber doubletons by so many standard errors show that there is no filter.
 _CLEARLY_UNFILTERED = 3.0
+# With fewer different counts than this, there is no spectrum in which an edge could show.
+_FEWEST_COUNTS = 4
 # A filter on frequency removes the most copies at the sites with the most calls, which this quantile stands for.
 _WELL_CALLED = 0.9
 # An entry is left in if the filter took less than this share of it.
@@ -87,11 +89,11 @@ class RawCounts:
 
     def filter(self) -> AlleleFilter | None:
         """The filter that these counts show, if they show one."""
-        if not self._called or self._by_copies[1] > self._by_copies[2]:
+        if len(+self._by_copies) < _FEWEST_COUNTS or self._by_copies[1] > self._by_copies[2]:
             return None
         well_called = float(np.quantile(self._called, _WELL_CALLED))
         # Alleles that differ between populations pile up at higher counts, so only the rarer ones are judged.
-        rare = range(1, max(int(well_called / 4), min(self._by_copies) + 1) + 1)
+        rare = range(1, max(int(well_called / 4), min(+self._by_copies) + 1) + 1)
         depleted = count_depleted([self._by_copies[number] for number in rare])
         # Inbreeding also thins the singletons, but leaves alleles with one carrier the commonest.
         if not depleted or not count_depleted([self._by_carriers[number] for number in rare]):

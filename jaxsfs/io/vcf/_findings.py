@@ -95,7 +95,7 @@ def second_request(request: VcfRequest, reader: VcfReader, snps: int) -> SecondR
 
     # Reads show whether a sample has one allele or two, whatever its calls say.
     is_read = gauge.with_reads & _has_shallow_reads(request, counter)
-    are_haploid = seem_haploid(counter.heterozygotes, counter.expected_heterozygotes) & ~is_read
+    are_haploid = seem_haploid(counter, snps) & ~is_read
     are_haploid &= counter.is_ingroup & ~counter.has_stated_ploidy
     if are_haploid.any():
         return _with_haploids(request, reader, are_haploid)
@@ -249,11 +249,7 @@ def _keep_individuals_whole(
     findings: Findings,
 ) -> None:
     """Measure the inbreeding of each population of diploids, and project those that are inbred by individuals."""
-    inbreeding = []
-    for columns in counter.members:
-        are_diploid = np.isin(counter.ploidies[columns], (0, 2)).all()
-        measured = inbreeding_of(counter.heterozygotes[columns], counter.expected_heterozygotes[columns])
-        inbreeding.append(measured if are_diploid and not request.outbred else None)
+    inbreeding = [None if request.outbred else inbreeding_of(counter, number, ledger) for number in range(len(sizes))]
     whole_sizes = {}
     for number, (measured, n) in enumerate(zip(inbreeding, sizes, strict=True)):
         if measured and measured.is_evident and n > 1:

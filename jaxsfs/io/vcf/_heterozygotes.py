@@ -10,46 +10,68 @@ from collections.abc import Sequence
 import numpy as np
 
 from ..._genotyping import Inbreeding
-from ._ledger import LedgerRows
+from ._calls import GenotypeCounter, heterozygosity
+from ._ledger import Ledger, LedgerRows
 
 # Inbreeding is evident if F is at least this, which costs that share of the singletons, and so many errors from 0.
 _SMALLEST_F, _CLEAR = 0.05, 3.0
-# A sample with no heterozygous call is haploid if random mating would have given it so many.
-_SURELY_HAPLOID = 30
+# Linkage makes F noisy, so its error is measured among so many runs of sites.
+RUNS = 20
 # A population with fewer expected heterozygous calls than this tells nothing of its inbreeding.
 _FEWEST_EXPECTED = 100
+# One diploid may have none in a short stretch of genome. So a lone sample is haploid only if it lacks so many.
+_SURELY_HAPLOID = 200
+# A sample must show each allele at so many SNPs for its calls to tell anything.
+_FEWEST_OF_EACH_ALLELE = 5
 # Each use of the seed has a random stream of its own.
 _STREAM_OF_INDIVIDUALS = 5
 
 
-def seem_haploid(heterozygotes: np.ndarray, expected: np.ndarray) -> np.ndarray:
+def seem_haploid(counter: GenotypeCounter, snps: int) -> np.ndarray:
     """Which samples have no heterozygous call, where a diploid would have had many."""
-    return (heterozygotes == 0) & (expected >= _SURELY_HAPLOID)
+    expected = counter.expected_heterozygotes
+    is_telling = expected >= _SURELY_HAPLOID
+    for columns in counter.members:
+        if not counter.heterozygotes[columns].any() and expected[columns].sum() >= _FEWEST_EXPECTED:
+            is_telling[columns] = True
+    has_both_alleles = np.minimum(counter.carriers, snps - counter.carriers) >= _FEWEST_OF_EACH_ALLELE
+    return (counter.heterozygotes == 0) & (counter.ploidies > 1) & is_telling & has_both_alleles
 
 
-def inbreeding_of(heterozygotes: np.ndarray, expected: np.ndarray) -> Inbreeding | None:
-    """That of a population, from each diploid's heterozygous calls and those that random mating would give it."""
-    is_called = expected > 0
-    heterozygotes, expected = heterozygotes[is_called], expected[is_called]
-    if len(expected) < 2 or expected.sum() < _FEWEST_EXPECTED:
+def inbreeding_of(counter: GenotypeCounter, population: int, ledger: Ledger) -> Inbreeding | None:
+    """That of a population of diploids, from their heterozygous calls and those that random mating would give."""
+    columns = counter.members[population]
+    expected = counter.expected_heterozygotes[columns]
+    heterozygotes, expected = counter.heterozygotes[columns][expected > 0], expected[expected > 0]
+    if len(expected) < 2 or expected.sum() < _FEWEST_EXPECTED or not np.isin(counter.ploidies[columns], (0, 2)).all():
         return None
-    F = 1 - heterozygotes.sum() / expected.sum()
-    # An individual with few calls has little weight in F, and so as little in its spread.
-    of_individuals = F + ((1 - F) * expected - heterozygotes) / expected.mean()
-    return judged(max(F, -1.0), 1 / math.sqrt(expected.sum()), of_individuals)
+    F = float(1 - heterozygotes.sum() / expected.sum())
+    if F < _SMALLEST_F:
+        return None
+
+    # A run of sites, or an individual, pulls on F by its lack of heterozygotes.
+    lacks = np.zeros((2, RUNS))
+    for sites in ledger.usable([0]):
+        called, derived = sites["called"][:, population], sites["derived"][:, population]
+        runs = sites["row"] * RUNS // len(ledger)
+        lacks[0] += np.bincount(runs, heterozygosity(called, derived) * (called // 2), RUNS)
+        lacks[1] += np.bincount(runs, sites["heterozygous"][:, population], RUNS)
+    by_run = ((1 - F) * lacks[0] - lacks[1]) / lacks[0].mean()
+    error = max(by_run.std(ddof=1) / math.sqrt(RUNS), 1 / math.sqrt(expected.sum()))
+    return judged(F, error, of_individuals=((1 - F) * expected - heterozygotes) / expected.mean())
 
 
 def judged(F: float, error: float, of_individuals: np.ndarray) -> Inbreeding:
     """A measured F, with the spread among the individuals' own values, and whether it is evident."""
     spread = float(of_individuals.std(ddof=1) / math.sqrt(len(of_individuals)))
-    is_evident = bool(max(_SMALLEST_F, _CLEAR * error) < F)
+    is_evident = bool(max(_SMALLEST_F, _CLEAR * error, spread) < F)
     if is_evident:
         # Only now, so that most runs never wait for SciPy.
         from scipy.special import ndtri, stdtrit
 
         # A few individuals measure their spread poorly, which Student's t allows for.
         spread *= float(stdtrit(len(of_individuals) - 1, 0.975) / ndtri(0.975))
-    return Inbreeding(float(F), error, spread, is_evident)
+    return Inbreeding(F, float(error), spread, is_evident)
 
 
 class IndividualSampler:

@@ -193,8 +193,8 @@ def _are_covered(reads: Sequence[np.ndarray]) -> np.ndarray:
 def _sorted(
     sites: LedgerRows, reads: Sequence[np.ndarray], ploidies: Sequence[np.ndarray], rule: ReadRule
 ) -> SortedSites:
-    # Ties go by the site itself, so that the order of the records does not matter.
-    return sort_sites(reads, ploidies, rule, coins=sites["offset"] + sites["checksum"] // 4)
+    # Chance goes by the site itself, so that the order of the records does not matter.
+    return sort_sites(reads, ploidies, rule, tickets=sites["offset"] + sites["checksum"] + 1)
 
 
 def _errors_and_inbreeding(
@@ -232,7 +232,7 @@ def _choose_rule(
     false_evidence = np.bincount(rule.evidence(2).ravel(), weights=false_reads.ravel())
     for threshold in range(_threshold_for_the_filter(evidence, qualities), _MOST_THRESHOLD + 1):
         false_snps = 3 * surveyed * chance_of_evidence(false_evidence, depths.shape[1], threshold)
-        if false_snps <= _FALSE_SHARE * max(np.isin(evidence, (threshold, threshold + 1)).sum(), FEWEST_SITES):
+        if false_snps <= _FALSE_SHARE * max(int(np.isin(evidence, (threshold, threshold + 1)).sum()), FEWEST_SITES):
             return rule._replace(threshold=threshold)
     raise ValueError(
         f"The depth is low, and even SNPs with {_MOST_THRESHOLD} reads of each allele may be errors, or may have been "

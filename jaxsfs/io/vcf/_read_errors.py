@@ -15,7 +15,7 @@ import numpy as np
 
 from ..._genotyping import Inbreeding
 from ..._read_model import DEEPEST, USUAL_ERROR, chance_of_evidence, chances_of_reads
-from ._heterozygotes import judged
+from ._heterozygotes import RUNS, judged
 
 # A site needs so many reads of each allele, or this share of a typical site's reads if that is fewer.
 _AMPLE_READS, _SHARE_OF_THE_READS = 8, 0.25
@@ -28,7 +28,7 @@ _DEVIATION_OF_LOG_ERROR = 1.0
 _ERRORS = (1e-5, 0.05)
 _LARGEST_F = 0.999
 _STEP = 1e-5
-# The fitted weights, and linkage, make F's true error larger than its information says.
+# The fitted weights make F's error at least so much larger than its information alone says.
 _ERROR_INFLATION = 1.5
 
 
@@ -46,11 +46,12 @@ def measure_errors(reads: np.ndarray, ploidy: int) -> ReadErrors:
 
     totals = reads.sum(axis=1)
     threshold = int(np.clip(_SHARE_OF_THE_READS * totals.sum(axis=1).mean(), 2, _AMPLE_READS))
+    share_by_depth = np.bincount(reads.sum(axis=2, dtype=int).ravel(), minlength=DEEPEST + 1) / reads[..., 0].size
     reads = reads[totals.min(axis=1) >= threshold].astype(int)
     if len(reads) < _FEWEST_SITES or reads.shape[1] < 2:
         return ReadErrors(USUAL_ERROR, sites=0, inbreeding=None)
 
-    mixture = _Mixture(reads, ploidy, threshold)
+    mixture = _Mixture(reads, ploidy, threshold, share_by_depth)
     start = np.r_[math.log(USUAL_ERROR), 0.1 * (ploidy == 2), np.zeros(len(_RARER))]
     bounds = [tuple(np.log(_ERRORS)), (0, _LARGEST_F * (ploidy == 2)), *[(-30, 30)] * len(_RARER)]
     best = minimize(mixture.misfit, start, jac=True, bounds=bounds, method="L-BFGS-B", options={"maxiter": 80}).x
@@ -60,12 +61,12 @@ def measure_errors(reads: np.ndarray, ploidy: int) -> ReadErrors:
 class _Mixture:
     """The likelihood. A point is the logarithm of the error rate, F, and the logarithm of each frequency's weight."""
 
-    def __init__(self, reads: np.ndarray, ploidy: int, threshold: int) -> None:
+    def __init__(self, reads: np.ndarray, ploidy: int, threshold: int, share_by_depth: np.ndarray) -> None:
         self._ploidy = ploidy
         self._threshold = threshold
         sites, self._individuals, _ = reads.shape
         depths = reads.sum(axis=2)
-        self._share_by_depth = np.bincount(depths.ravel(), minlength=DEEPEST + 1) / depths.size
+        self._share_by_depth = share_by_depth
         # An outcome is a depth with a number of derived reads.
         self._outcomes, numbers = np.unique(depths * (DEEPEST + 1) + reads[..., 1], return_inverse=True)
         self._outcome_of = numbers.reshape(depths.shape)
@@ -99,7 +100,9 @@ class _Mixture:
         scores -= (posterior @ slopes_of_selection)[:, None] / self._individuals
         information = max(float(np.sum(scores.sum(axis=1) ** 2)), 1.0)
         pulls = self._individuals * scores.sum(axis=0) / information
-        return judged(float(point[1]), _ERROR_INFLATION / math.sqrt(information), of_individuals=point[1] + pulls)
+        by_run = np.array([run.sum() for run in np.array_split(scores, RUNS)])
+        error = max(by_run.std(ddof=1) * math.sqrt(RUNS) / information, _ERROR_INFLATION / math.sqrt(information))
+        return judged(float(point[1]), error, of_individuals=pulls)
 
     def _weights(self, point: np.ndarray) -> np.ndarray:
         weights = np.exp(np.concatenate([point[2:], point[:1:-1]]))

@@ -78,7 +78,7 @@ def scanned(request: VcfRequest, progress: Progress, preview: bool = False) -> I
         scan = Scan(request, inventory, reader.extent, ledger, findings)
         chromosomes = _sum_ledger(request, scan, preview)
         if isinstance(reader, VcfReader):
-            reader.finish(are_calls_used=not (findings.sequencing or findings.inbreeding or request.chooses_sizes))
+            reader.finish(are_calls_used=not (findings.sequencing or request.chooses_sizes))
         else:
             reader.finish()
 

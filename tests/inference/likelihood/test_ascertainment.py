@@ -67,9 +67,9 @@ def test_data_like_them_are_simulated_and_can_be_fitted_in_turn():
 
 
 @pytest.mark.parametrize("folded", [False, True])
-def test_both_likelihoods_misidentify_and_fold_what_was_counted(folded):
+def test_both_likelihoods_misidentify_before_counting_and_fold_after(folded):
     data = DATA
-    means = 0.9 * MEANS + 0.1 * MEANS[::-1]
+    means = DETECTED * (0.9 * theta_over_i(600, 5) + 0.1 * theta_over_i(600, 5)[::-1])
     if folded:
         data = DATA.fold()
         means = means + means[::-1]

@@ -78,6 +78,7 @@ def test_a_ridge_is_named():
 def sparrows(real_data, tmp_path_factory):
     source, folder = real_data / "vcf-sparrow", tmp_path_factory.mktemp("sparrows")
     words = ["--populations", source / "populations.txt", "--population", "nuttalli", "--fold", "--project", 50]
+    words += ["--outbred", "--no-auto-mask"]
     assert run("vcf", source / "radseq.vcf.gz", *words, "--bootstraps", 100, "-o", folder / "birds.fs").exit_code == 0
     units = ["--mutation-rate", 4.6e-9, "--length", 2e5, "--generation-time", 2]
     return ["fit", folder / "birds.fs", "--bootstraps", folder / "bootstrap-birds", *units, "--model", "two-epoch"]

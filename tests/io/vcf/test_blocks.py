@@ -119,7 +119,7 @@ def test_each_replicate_has_the_fixed_differences_of_its_own_blocks(command, opt
 def test_where_none_can_be_made_the_spectrum_is_written_and_the_reason_given(command, monkeypatch):
     assert command.run(BLOCKS) == 0
     assert "Wrote no bootstraps: the sites make only one block" in command.printed
-    monkeypatch.setattr(_resampling, "_MOST_ENTRIES_UNASKED", 600)
+    monkeypatch.setattr(_resampling, "MOST_ENTRIES_UNASKED", 600)
     assert "too large to write unasked" in command.report(GENOME)["why_no_bootstraps"]
     assert not Path("bootstrap-out").exists()
     assert Spectrum.read("out.fs").segregating_sites == GENOME.count("0/1")

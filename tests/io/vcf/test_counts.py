@@ -29,6 +29,7 @@ def test_sparrows_give_the_hypergeometric_sum(command, real_data):
     calls = ["".join(c for name, c in zip(names, row, strict=True) if name in members) for row in rows if row[4] != "."]
     unfolded = projected([(c.count("0") + c.count("1"), c.count("1")) for c in calls], 56)
     options = ["--populations", folder / "populations.txt", "--population", "nuttalli", "--project", 56, "--fold"]
+    options += ["--outbred", "--no-auto-mask"]
     expected = [*(unfolded[:28] + unfolded[:28:-1]), unfolded[28], *[0] * 28]
     np.testing.assert_allclose(command.counts(folder / "radseq.vcf.gz", options), expected, rtol=1e-10)
 

@@ -128,14 +128,16 @@ def test_a_call_that_failed_its_own_filter_is_missing(command, mode):
     assert "(FT) were taken as missing: 2 of them" in command.errors
 
 
-@pytest.mark.parametrize("options", ["", "--project 9", "--fold --preview"])
-def test_samples_with_no_heterozygous_call_draw_advice_that_works(command, options):
+@pytest.mark.parametrize("options", ["", "--haploid"])
+def test_samples_with_no_heterozygous_call_are_haploid(command, options):
     path = DATA / "reports" / "all-homozygous.vcf"
-    assert command.run(path, options) == 0
-    assert "No call is heterozygous" in command.errors
-    assert "--haploid" in command.errors
-    assert command.counts(path, "--haploid")[1:-1] == [42, 18, 15, 8, 7]
+    assert command.counts(path, options)[1:-1] == [42, 18, 15, 8, 7]
+    assert ("each sample there gives one allele" in command.printed) == (not options)
     assert "Warning" not in command.errors
+
+
+def test_a_projection_that_counted_on_diploids_is_refused_with_the_reason(command):
+    assert "is heterozygous" in command.refusal(DATA / "reports" / "all-homozygous.vcf", "--project 9")
 
 
 def test_a_few_heterozygous_calls_do_not_hide_inbred_lines(command):

@@ -48,7 +48,7 @@ def test_show_points_to_the_command_that_reads_it():
 def test_the_frogs_give_what_dadi_gives(command, real_data, name, sizes, sites):
     path, project = real_data / "frogs" / name, ",".join(map(str, sizes.values()))
     assert "Add --fold" in command.refusal(path, f"--project {project}")
-    assert command.report(path, f"--project {project} --fold")["warnings"] == []
+    assert command.report(path, f"--project {project} --fold --no-auto-mask")["warnings"] == []
     ours = Spectrum.read("out.fs")
     assert (ours.labels, round(ours.segregating_sites, 2)) == (tuple(sizes), sites)
     import dadi
