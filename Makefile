@@ -28,6 +28,7 @@ benchmark: .venv/.installed-peers
 	$(BIN)/python benchmarks/batches.py
 	$(BIN)/python benchmarks/accelerator.py
 	$(BIN)/python benchmarks/vcf.py
+	$(BIN)/python benchmarks/saf.py
 	$(BIN)/python benchmarks/papers_scheme.py
 	$(BIN)/python benchmarks/fits.py
 	$(BIN)/python benchmarks/joint_fits.py

@@ -18,6 +18,7 @@ from report import HEADER, Check
 AT_ONCE = 2
 # The longest go first, so that both cores end together.
 COMPARISONS = (
+    "low_depth",
     "slow_tests",
     "environments",
     "default_study",
@@ -42,6 +43,7 @@ COMPARISONS = (
     "named_models",
     "demes_round_trip",
     "inbreeding",
+    "real_calls",
     "block_choice",
     "shapes",
     "concerns",

@@ -43,7 +43,7 @@ def saf(
     json: Annotated[bool, Option("--json", help="Print one JSON object, not a summary.")] = False,
 ) -> None:
     """Make a spectrum from ANGSD's SAF files, so that a fit uses their likelihoods."""
-    from jaxsfs.io.saf._spectra import count_sites, spectra_of
+    from jaxsfs.io.saf._spectra import read_spectra
     from jaxsfs.io.vcf._outputs import check_output, write_spectra
 
     from ..runtime._progress import track
@@ -59,15 +59,16 @@ def saf(
     )
     obstacle = check_output(request, output, [None])
     with track("Reading the sites (millions)", shown=True) as meter:
-        read, warnings = count_sites(
-            request, lambda done, total: meter.update(done // _MILLION, total // _MILLION or 1)
-        )
-    spectra = spectra_of(request, read, obstacle)
+
+        def show_progress(sites_read: int, total_sites: int) -> None:
+            meter.update(sites_read // _MILLION, max(total_sites // _MILLION, 1))
+
+        spectra, sizes = read_spectra(request, obstacle, show_progress)
     destinations, leftovers = write_spectra(request, output, spectra)
-    warnings += leftovers
+    warnings = spectra.warnings + leftovers
     record, lines = summary_of_spectra(request, spectra, destinations)
 
-    populations = list(zip(request.labels, read.sizes, read.sites, strict=True))
+    populations = [(name, n, sites) for name, (n, sites) in zip(request.labels, sizes, strict=True)]
     if json:
         listed = [{"name": name, "chromosomes": n, "sites": sites} for name, n, sites in populations]
         typer.echo(dumps({"format_version": 1, "populations": listed, **record, "warnings": warnings}, indent=2))

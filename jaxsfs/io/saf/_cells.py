@@ -24,6 +24,8 @@ _COARSE = ((1e-3, 0.02, 0.15), 1.0)
 _MOST_FINE_CELLS = 8000
 # Under the prior, sites that do not vary are so many times as common as singletons.
 _ODDS_OF_NO_SNP = 300.0
+# A site's reads say nothing if both no copies and n copies are over this share as likely as its likeliest number.
+_BLANK = 0.1
 # The first anchor is found from sites that hold up to so many likelihoods, in rounds that end at this gain.
 _MOST_HELD, _MOST_ROUNDS, _LEAST_GAIN = 2**24, 25, 1e-4
 # The cells' likelihood is flatter than the sites', so its peak lies too far. These shares of the way are tried.
@@ -60,12 +62,14 @@ class PopulationCells:
         """The first sites' cells and likelihoods, until there are enough for an anchor."""
         self._sites_at_anchor = 0.0
 
-    def add(self, logs: np.ndarray) -> np.ndarray:
+    def add(self, likelihoods: np.ndarray) -> np.ndarray:
         """Take in some sites, and return their cells."""
-        likelihoods = np.exp(logs)
         total, derived, ancestral = (likelihoods @ self._moments).T
         # The mean of the rarer allele is the more exact, and a site's mirror image gets the mirror image of its cell.
         from_the_end = np.searchsorted(self._edges, np.minimum(derived, ancestral) / total)
+        # A site whose reads say nothing has a mean near n / 2, but must not be merged with the SNPs there.
+        is_blank = np.minimum(likelihoods[:, 0], likelihoods[:, -1]) > _BLANK
+        from_the_end[is_blank] = 0
         cells = np.where(derived <= ancestral, from_the_end, len(self._edges) - from_the_end)
         self._counts += np.bincount(cells, minlength=len(self._counts))
 

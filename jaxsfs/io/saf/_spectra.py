@@ -7,7 +7,6 @@ gradient and the curvature of the exact one.
 """
 
 import math
-from collections.abc import Callable
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -21,95 +20,45 @@ from ..vcf._blocks import even_blocks, number_of_blocks
 from ..vcf._regions import Regions
 from ..vcf._resampling import FEWEST_BLOCKS_UNASKED, MOST_ENTRIES_UNASKED, BootstrapPlan, check_size
 from ..vcf._spectra import ClassSpectra, VcfSpectra, as_label
-from ._cells import CountsAlongTheGenome, PopulationCells, cells_for, of_all_sites
-from ._files import opened, shared_contigs, shared_sites
+from ._cells import of_all_sites
+from ._files import opened
 from ._request import SafRequest
+from ._scan import Progress, SharedSites, SortedSites, sort_into_cells
 
-_MOST_CELLS = 300_000
 # EM stops at these gains in log-likelihood, for the data and for a replicate.
 _TOLERANCE, _TOLERANCE_OF_A_REPLICATE = 1e-6, 0.01
 # The variance of the cells' fullness is measured in those that expect so many sites.
-_TELLING_SITES = 20.0
+_TELLING_SITES = 5.0
 # A cell is left out if under this share of its sites vary.
 _LEAST_SHARE_OF_SNPS = 1e-3
-_ROUNDS_OF_SCALING = 50
 # In finding that share, so much of a smooth spectrum is added to the estimate, which has gaps.
 _SMOOTHING = 0.02
 # Files in which over this share of the sites vary have had their other sites removed. That does harm if under this
 # share of the SNPs are sure of their copies.
 _MOSTLY_SNPS, _SURE = 0.5, 0.9
 
-Progress = Callable[[int, int], None]
-"""Is told the first population's sites that have been read, and its sites in all."""
+
+class SafSpectra(NamedTuple):
+    """The spectrum with its replicates, and the chromosomes and the sites that each population's files have."""
+
+    spectra: VcfSpectra
+    populations: list[tuple[int, int]]
 
 
-class SafCounts(NamedTuple):
-    """What one pass through the files gives.
-
-    Attributes:
-        sizes: the chromosomes of each population.
-        sites: those that each population's files have.
-        contigs: how many contigs gave sites.
-        populations: the cells of each.
-        counts: those of the joint cells.
-    """
-
-    sizes: list[int]
-    sites: list[int]
-    contigs: int
-    populations: list[PopulationCells]
-    counts: CountsAlongTheGenome
-
-
-def count_sites(request: SafRequest, progress: Progress) -> tuple[SafCounts, list[str]]:
-    """Read the files once. Returns warnings too."""
+def read_spectra(request: SafRequest, obstacle: str | None, progress: Progress) -> SafSpectra:
+    """Read the files. `obstacle` is why no bootstraps can be written, if that is known."""
     regions = Regions([request.regions]) if request.regions else None
     with opened(request.indices) as files:
-        sizes = [file.n for file in files]
-        populations = cells_for(sizes, is_polarised=not request.fold)
-        shape = tuple(len(cells.entries) for cells in populations)
-        if sum(sizes) < 2:
-            raise ValueError(f"{files[0].path}: it has one chromosome, in which nothing can vary.")
-        if math.prod(shape) > _MOST_CELLS:
-            raise ValueError(
-                f"A spectrum of {' x '.join(map(str, sizes))} chromosomes is too large. Give fewer populations, or run "
-                "ANGSD on fewer individuals."
-            )
-        counts = CountsAlongTheGenome(shape)
-        names = shared_contigs(files)
-        total = sum(files[0].contigs[name].sites for name in names)
-        done = 0
-
-        def report(sites: int) -> None:
-            nonlocal done
-            done += sites
-            progress(done, total)
-
-        contigs = 0
-        for name in names:
-            if regions and not regions.within(name, 0, 2**31):
-                report(files[0].contigs[name].sites)
-                continue
-            sites_before = counts.sites
-            for logs in shared_sites(files, name, regions, report):
-                counts.add([cells.add(each) for cells, each in zip(populations, logs, strict=True)])
-            contigs += counts.sites > sites_before
-
-    if not counts.sites:
-        where = f" in the regions of {request.regions}" if regions else ""
-        raise ValueError(
-            f"{request.indices[0]}: no site{where} is in every population's file. Check that all are of one genome."
-        )
-    sites = [sum(contig.sites for contig in file.contigs.values()) for file in files]
-    return SafCounts(sizes, sites, contigs, populations, counts), regions.warnings if regions else []
+        spectra = _spectra_of(request, SharedSites(files, regions), obstacle, progress)
+    spectra.warnings.extend(regions.warnings if regions else ())
+    return SafSpectra(spectra, [(file.n, sum(contig.sites for contig in file.contigs.values())) for file in files])
 
 
-def spectra_of(request: SafRequest, read: SafCounts, obstacle: str | None) -> VcfSpectra:
-    """The spectrum and its replicates. `obstacle` is why no bootstraps can be written, if that is known."""
-
+def _spectra_of(request: SafRequest, shared: SharedSites, obstacle: str | None, progress: Progress) -> VcfSpectra:
     def oriented(counts: np.ndarray) -> np.ndarray:
         return (counts + np.flip(counts)) / 2 if request.fold else counts
 
+    read = sort_into_cells(shared, not request.fold, progress)
     sites = read.counts.sites
     counts = oriented(read.counts.in_blocks(1)[0])
     of_sites = of_all_sites([each.chances() for each in read.populations], [each.entries for each in read.populations])
@@ -119,7 +68,7 @@ def spectra_of(request: SafRequest, read: SafCounts, obstacle: str | None) -> Vc
         start = sites * read.populations[0].anchor
     estimate = of_sites.best_estimate(counts, start, _TOLERANCE)
     _refuse_if_only_snps(request, of_sites, estimate)
-    snps = _SnpsInCells.of(of_sites, counts, estimate, oriented(rough_spectrum(of_sites.true_shape)))
+    snps = _SnpsInCells.of(of_sites, counts, estimate, oriented(rough_spectrum(estimate.shape)))
 
     note = f"The likelihoods of {sites:,} sites are fitted, from ANGSD's SAF files."
     spectrum = Spectrum(
@@ -156,38 +105,25 @@ class _SnpsInCells(NamedTuple):
         is_corner = always_masked(estimate.shape, folded=False)
         of_snps = of_sites.apply(estimate * ~is_corner, {})
         of_others = of_sites.apply(estimate * is_corner, {})
-        means = np.maximum(of_snps + of_others, 1e-300)
-        likely = estimate * ~is_corner + _SMOOTHING * smooth * of_snps.sum() / smooth.sum()
-        smoothed = of_sites.apply(likely, {})
-
+        smoothed = of_snps + _SMOOTHING * of_sites.apply(smooth * of_snps.sum() / smooth.sum(), {})
         shares = smoothed / np.maximum(smoothed + of_others, 1e-300)
         shares[(shares < _LEAST_SHARE_OF_SNPS) | always_masked(counts.shape, folded=False)] = 0
-        # With these chances of being counted, the gradient at the estimate is that of the exact likelihood.
-        wanted = 1 - of_sites.averaged((1 - shares) * counts / means)
-        weights = _calibrated(of_sites, shares * _fullness(counts, means), wanted, likely)
-        return _SnpsInCells(shares, shares * counts * of_snps / means, of_sites._replace(weights=weights))
+
+        fullness = _fullness(counts, of_snps + of_others, shares)
+        snps = counts * of_snps / np.maximum(of_snps + of_others, 1e-300)
+        return _SnpsInCells(shares, shares * snps, of_sites._replace(weights=shares * fullness))
 
 
-def _calibrated(of_sites: Sequencing, weights: np.ndarray, wanted: np.ndarray, spectrum: np.ndarray) -> np.ndarray:
-    """The cells' weights, changed little so that each entry's mean weight is the one wanted: by iterative scaling."""
-    means = np.maximum(of_sites.apply(spectrum, {}), 1e-300)
-    for _ in range(_ROUNDS_OF_SCALING):
-        factors = np.maximum(wanted, _LEAST_SHARE_OF_SNPS) / np.maximum(of_sites.averaged(weights), 1e-300)
-        weights = weights * np.exp(of_sites.apply(spectrum * np.log(factors), {}) / means)
-    return weights
-
-
-def _fullness(counts: np.ndarray, means: np.ndarray) -> np.ndarray:
+def _fullness(counts: np.ndarray, means: np.ndarray, shares: np.ndarray) -> np.ndarray:
     """The factor by which each cell is fuller than the product of the populations' chances makes it.
 
-    Depth that rises and falls in all the populations together causes that, and it says nothing of the copies. Each
-    factor is the mean of a gamma posterior, whose prior has the variance that the cells show beyond Poisson's.
+    Depth that rises and falls in all the populations together causes that. It says nothing of the copies, but would
+    fail a test of fit. Each factor is the mean of a gamma posterior, whose prior has the variance that the cells of
+    SNPs show beyond Poisson's.
     """
-    is_telling = means > _TELLING_SITES
-    if not is_telling.any():
-        return np.ones(counts.shape)
+    is_telling = (means > _TELLING_SITES) & (shares > 0.5)
     excess = ((counts - means) ** 2 - means)[is_telling] / means[is_telling] ** 2
-    variance = max(float(excess.mean()), 0.0)
+    variance = max(float(excess.sum()), 0.0) / max(len(excess), 1)
     return (1 + variance * counts) / (1 + variance * means)
 
 
@@ -207,7 +143,7 @@ def _refuse_if_only_snps(request: SafRequest, of_sites: Sequencing, estimate: np
 
 
 def _plan_bootstraps(
-    request: SafRequest, read: SafCounts, estimate: np.ndarray, obstacle: str | None
+    request: SafRequest, read: SortedSites, estimate: np.ndarray, obstacle: str | None
 ) -> tuple[BootstrapPlan, np.ndarray]:
     """The blocks, if there are to be any, and the counts of each."""
     sites = read.counts.sites
@@ -219,7 +155,7 @@ def _plan_bootstraps(
         return BootstrapPlan(blocks=None, obstacle=obstacle), by_block
 
     if request.insists_on_bootstraps:
-        check_size(read.sizes, replicates=request.replicates)
+        check_size([entries - 1 for entries in estimate.shape], replicates=request.replicates)
         if len(by_block) < 2:
             raise ValueError("There is nothing to resample: the sites make only one block. Give a lower --block-size.")
     elif len(by_block) < FEWEST_BLOCKS_UNASKED:
