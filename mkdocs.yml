@@ -13,6 +13,7 @@ nav:
   - Coming from dadi or moments: from-dadi-and-moments.md
   - Data:
       - Spectra from a VCF: vcf.md
+      - Low depth: low-depth.md
       - Spectra and their formats: formats.md
   - Inference:
       - Models of history: models.md

@@ -47,6 +47,7 @@ PAGES = {
         Picture("selection/selection.png", "selection.png", longest_side=560),
         Picture("selection/report.html", "report.png", longest_side=REPORT_HEIGHT),
     ],
+    "low-depth": [Picture("fit/fit.png", "low-depth-fit.png", longest_side=640)],
     "vcf": [],
     "fitting": [],
     "uncertainty": [],

@@ -1,7 +1,7 @@
 """What a fit takes from a spectrum's `Genotyping`, and how counts from shallow reads are shown in a result.
 
-F is fitted wherever the heterozygotes showed it to be evident. With deep calls, the spectrum alone determines it. With
-shallow reads the spectrum hardly can, so the value that the reads gave counts as one more observation.
+F is fitted wherever the heterozygotes showed it to be evident. They tell it far better than a spectrum does, above all
+one that lacks its rarest entries, so the value that they gave counts as one more observation.
 """
 
 from collections.abc import Iterator, Mapping
@@ -40,23 +40,25 @@ class KnownOfF(NamedTuple):
 
 
 def known_of_F(data: Spectrum, mentions: Mentions) -> KnownOfF:
-    """What the reads add to the fit of each F, if the spectrum has reads."""
-    if not data._is_from_reads or not data.ascertainment.includes:
-        return KnownOfF(mentions, ())
-    measured = measured_inbreeding(data)
-    bounds = dict(mentions.bounds)
+    """What the genotypes add to the fit of each F."""
+    free = set(mentions.switched) - set(mentions.fixed)
     priors = []
-    for name, (low, high, _) in zip(data.ascertainment.includes, data.ascertainment.inbreeding.tolist(), strict=True):
+    for name, measured in measured_inbreeding(data).items():
+        if name in free:
+            priors.append(NormalPrior(name, measured.F, measured.error, logarithmic=False))
+    if not data._is_from_reads:
+        return KnownOfF(mentions, tuple(priors))
+
+    bounds = dict(mentions.bounds)
+    for name, (low, high, _) in zip(data.ascertainment.includes, data.ascertainment.inbreeding.tolist(), strict=False):
         given = [mentions.fixed[name]] if name in mentions.fixed else bounds.get(name, ())
         if not all(low <= value <= high for value in np.asarray(given, float)):
             raise ValueError(
                 f"The reads put {name} between {low:.2g} and {high:.2g}, and the spectrum holds their chances only "
                 "there. For a fit with no inbreeding, make it again with `jaxsfs vcf --outbred`."
             )
-        if name in mentions.switched and name not in mentions.fixed:
+        if name in free:
             bounds.setdefault(name, (low, high))
-            if name in measured:
-                priors.append(NormalPrior(name, measured[name].F, measured[name].error, logarithmic=False))
     return KnownOfF(replace(mentions, bounds=bounds), tuple(priors))
 
 

@@ -64,7 +64,7 @@ class Problem:
         model: gives the history, which all the classes share.
         level: the resolution of joint spectra and of distributions of S, from 0 to `levels` − 1.
         tables: the spectra over a grid of S, if no free parameter changes them.
-        normal_priors: those on θ ratios, and on an F that was measured from reads.
+        normal_priors: those on θ ratios, and on an F that was measured from heterozygotes.
     """
 
     classes: tuple[Sites, ...]

@@ -211,7 +211,7 @@ def make_request(
     spectra, masks = screened(spectra, auto_mask, is_inbred)
     findings = [*notes_of(spectra), *masks, *notes_on_recurrence(spectra)]
     if unasked := [name for name in inbred if not inbreeding and name not in mentions.fixed]:
-        findings.append(f"So {' and '.join(unasked)} {'is' if len(unasked) == 1 else 'are'} fitted.")
+        findings.append(f"The fit has {' and '.join(unasked)}, from the heterozygotes and the spectrum together.")
     mentions_with_F, priors_of_F = known_of_F(first, mentions)
 
     # 3 and 4. The parameters, and the problem.

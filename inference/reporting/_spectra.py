@@ -284,7 +284,8 @@ def _sites_label(ax: Axes, points: _FigurePoints, units: str) -> str:
 
 
 def _label_allele_counts(ax: Axes, data: Spectrum) -> None:
-    ax.set_xlabel("minor-allele count" if data.folded else "derived-allele count")
+    label = "minor-allele count" if data.folded else "derived-allele count"
+    ax.set_xlabel(f"{label} in the reads" if data._is_from_reads else label)
     if data.n > LARGEST_UNPOOLED_N:
         ax.set_xscale("log")
         label_logarithms(ax.xaxis, *ax.get_xlim())

@@ -17,6 +17,8 @@ from ._ledger import Ledger, LedgerRows
 _SMALLEST_F, _CLEAR = 0.05, 3.0
 # Linkage makes F noisy, so its error is measured among so many runs of sites.
 RUNS = 20
+# Filters and missing calls can move it by about this much more.
+_ERROR_FROM_FILTERS = 0.01
 # A population with fewer expected heterozygous calls than this tells nothing of its inbreeding.
 _FEWEST_EXPECTED = 100
 # One diploid may have none in a short stretch of genome. So a lone sample is haploid only if it lacks so many.
@@ -58,7 +60,10 @@ def inbreeding_of(counter: GenotypeCounter, population: int, ledger: Ledger) -> 
         lacks[1] += np.bincount(runs, sites["heterozygous"][:, population], RUNS)
     by_run = ((1 - F) * lacks[0] - lacks[1]) / lacks[0].mean()
     error = max(by_run.std(ddof=1) / math.sqrt(RUNS), 1 / math.sqrt(expected.sum()))
-    return judged(F, error, of_individuals=((1 - F) * expected - heterozygotes) / expected.mean())
+    of_individuals = ((1 - F) * expected - heterozygotes) / expected.mean()
+    # The expectation counts pairs of chromosomes within individuals too, which inbreeding has made alike.
+    F /= 1 - (1 - F) / (2 * len(expected) - 1)
+    return judged(F, math.hypot(error, _ERROR_FROM_FILTERS), of_individuals)
 
 
 def judged(F: float, error: float, of_individuals: np.ndarray) -> Inbreeding:
