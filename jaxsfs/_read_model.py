@@ -43,7 +43,7 @@ _STRATA, _CORRELATED = 4, 0.3
 # The chances are linear in F within this distance of the measured value, or within so many of its errors.
 _REACH_OF_F, _ERRORS_OF_F = 0.05, 4.0
 # A cell that has under this share of the sites under any likely spectrum is one that reads cannot reach.
-_UNREACHABLE = 1e-12
+_UNREACHABLE = 1e-9
 
 _DEPTHS, _DERIVED_READS = np.ogrid[: DEEPEST + 1, : DEEPEST + 1]
 

@@ -29,6 +29,8 @@ from ._text import as_label
 _COMMENT = re.compile(r"#\W*jaxsfs\W+(?P<key>note|inbreeding|targets|obstacle|reads|base64)=(?P<value>.*)")
 _PADDING = ' \t,;"'
 _LETTERS_IN_A_LINE = 1000
+# Smaller chances are written as 0, which compresses far better.
+_NEGLIGIBLE_CHANCE = 1e-12
 _LONGEST_TEXT = 2000
 _MOST_UNPACKED_BYTES = 2**29
 _MAKE_AGAIN = "Copy the file again, or make it again with `jaxsfs vcf` or `jaxsfs saf`."
@@ -117,7 +119,7 @@ def _archive(cells: np.ndarray, sequencing: Sequencing) -> bytes:
         "weights": sequencing.weights.astype("<f4"),
     }
     for axis, chances in enumerate(sequencing.chances):
-        arrays[f"chances{axis}"] = chances.astype("<f4")
+        arrays[f"chances{axis}"] = np.where(chances < _NEGLIGIBLE_CHANCE, 0, chances).astype("<f4")
         arrays[f"entries{axis}"] = sequencing.entries[axis]
     archive = io.BytesIO()
     np.savez_compressed(archive, **arrays)

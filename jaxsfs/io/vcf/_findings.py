@@ -293,7 +293,7 @@ def _count_by_reads(
     findings.sequencing = recount.sequencing
     findings.inbreeding = recount.inbreeding
 
-    depth = gauge.mean_depth(np.concatenate([cohort.columns for cohort in cohorts]))
+    depth = gauge.mean_depth(np.flatnonzero(gauge.with_reads & counter.is_ingroup))
     text = (
         f"The mean depth is {depth:.1f}, so the reads are fitted and not the calls. Their error rate is "
         f"{recount.rule.error:.1g} for each wrong base. {recount.set_aside:,} SNPs with under "
