@@ -45,6 +45,8 @@ _LOW_DIVERSITY = 5e-4
 _SITES_TO_JUDGE_BY = 20
 # QUAL is clear of a filter if this quantile exceeds the file's lowest by this share of its distance from the median.
 _LOW_QUANTILE, _CLEARANCE = 0.03, 0.25
+# A caller that reports a QUAL below this, as freebayes does, has dropped no site for its QUAL.
+_UNFILTERED_QUAL = 0.1
 # With no QUAL to go by, the threshold is this.
 _THRESHOLD_WITHOUT_QUAL = 4
 # Depths are taken from sites at which both alleles have this share of the reads, since no caller drops those.
@@ -247,6 +249,8 @@ def _threshold_for_the_filter(evidence: np.ndarray, qualities: np.ndarray) -> in
     if is_known.mean() < 0.5 or not np.ptp(qualities[is_known]):
         return _THRESHOLD_WITHOUT_QUAL
     lowest = qualities[is_known].min()
+    if lowest < _UNFILTERED_QUAL:
+        return LEAST_THRESHOLD
     for threshold in range(LEAST_THRESHOLD, _MOST_THRESHOLD + 1):
         # A level with few sites is judged together with those above it.
         above = np.flatnonzero(is_known & (evidence >= threshold))
