@@ -251,14 +251,19 @@ def _threshold_for_the_filter(evidence: np.ndarray, qualities: np.ndarray) -> in
     lowest = qualities[is_known].min()
     if lowest < _UNFILTERED_QUAL:
         return LEAST_THRESHOLD
-    for threshold in range(LEAST_THRESHOLD, _MOST_THRESHOLD + 1):
+
+    def is_clear(level: int) -> bool:
         # A level with few sites is judged together with those above it.
-        above = np.flatnonzero(is_known & (evidence >= threshold))
-        count = max(np.count_nonzero(evidence[above] == threshold), _SITES_TO_JUDGE_BY)
+        above = np.flatnonzero(is_known & (evidence >= level))
+        count = max(np.count_nonzero(evidence[above] == level), _SITES_TO_JUDGE_BY)
         weakest = above[np.argsort(evidence[above], kind="stable")[:count]]
         if not len(weakest):
-            return threshold
+            return True
         low, median = np.quantile(qualities[weakest], [_LOW_QUANTILE, 0.5])
-        if low - lowest > _CLEARANCE * (median - low):
+        return bool(low - lowest > _CLEARANCE * (median - low))
+
+    for threshold in range(LEAST_THRESHOLD, _MOST_THRESHOLD + 1):
+        # The few survivors of a level that was nearly all dropped can look clear. The next level then shows the cut.
+        if is_clear(threshold) and is_clear(threshold + 1):
             return threshold
     return _MOST_THRESHOLD + 1

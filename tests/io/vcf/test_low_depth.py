@@ -12,7 +12,7 @@ from vcfs import converted
 
 from jaxsfs import Spectrum
 from jaxsfs.inference import fit, simulate
-from jaxsfs.io.vcf import _calls
+from jaxsfs.io.vcf import _calls, _low_depth
 
 THETA, N = 1500.0, 20
 
@@ -42,6 +42,13 @@ def test_the_reads_give_the_truth_with_no_flag(command, depth, least_quality):
     result = assert_constant(Spectrum.read("out.fs"))
     assert list(result.parameters) == ["theta"]
     assert f"The mean depth is {depth}." in " ".join(result.options["mends"])
+
+
+def test_the_survivors_of_a_filter_on_qual_do_not_pass_for_a_whole_level():
+    """QUAL ≥ 30 leaves a clump of sites with 3 reads, cuts into those with 4, and spares those with 5."""
+    qualities = {3: np.r_[30.0, np.linspace(31.5, 36, 49)], 4: np.linspace(30, 50, 300), 5: np.linspace(40, 70, 300)}
+    evidence = np.concatenate([np.full(len(values), level) for level, values in qualities.items()])
+    assert _low_depth._threshold_for_the_filter(evidence, np.concatenate(list(qualities.values()))) == 5
 
 
 def test_the_calls_as_they_are_would_not(command):
