@@ -17,7 +17,7 @@ pytestmark = pytest.mark.filterwarnings("ignore::jaxsfs.inference.InferenceWarni
         (["--fold"], "folded"),
         (["--mask", "x"], "--mask"),
         (["--draws", 10], "--posterior"),
-        (["--length", 1e6], "--mutation-rate"),
+        (["--length", 1e6, "--generation-time", 5], "--mutation-rate"),
         (["--selected", DATA / "unfolded.fs"], "--theta-ratio"),
         (["--selected", DATA / "absent.fs"], "no such file"),
         (["--bootstraps", DATA], "a folder of replicates for each input"),

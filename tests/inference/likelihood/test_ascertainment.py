@@ -72,6 +72,8 @@ def test_both_likelihoods_misidentify_before_counting_and_fold_after(folded):
     means = DETECTED * (0.9 * theta_over_i(600, 5) + 0.1 * theta_over_i(600, 5)[::-1])
     if folded:
         data = DATA.fold()
+        # A folded spectrum has no ancestral allele to misidentify.
+        means = DETECTED * theta_over_i(600, 5)
         means = means + means[::-1]
     truth = stats.poisson.logpmf(data.counts, means)[~data.mask].sum()
 
