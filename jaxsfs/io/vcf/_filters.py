@@ -15,7 +15,7 @@ import numpy as np
 
 from ..._concerns import count_depleted
 from ..._counts import copies
-from ._records import PLAIN_SNPS, Records, Variant, has_failed
+from ._records import PLAIN_SNPS, Records, Variant, called_alleles, has_failed
 
 # The raw counts of so many SNPs are enough, or of as many as hold so many calls.
 _MOST_SNPS, _MOST_CALLS, _FEWEST_SNPS = 10_000, 4_000_000, 1000
@@ -75,11 +75,8 @@ class RawCounts:
         self._least_frequency = min(self._least_frequency, rarer / called)
 
     def _add_genotypes(self, variant: Variant) -> None:
-        if "GT" not in variant.FORMAT:
-            return
-        try:
-            alleles = variant.genotype.array()[:, :-1]
-        except Exception:  # cyvcf2 raises nothing more specific, and the fault is named when the calls are counted
+        alleles = called_alleles(variant)
+        if alleles is None:
             return
         self._calls += len(alleles)
         is_reference, is_alternative = alleles == 0, alleles == 1

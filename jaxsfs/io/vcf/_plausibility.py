@@ -13,7 +13,7 @@ from pathlib import Path
 import numpy as np
 
 from ._calls import GenotypeCounter
-from ._records import PLAIN_SNPS, Records, Variant
+from ._records import PLAIN_SNPS, Records, Variant, called_alleles
 from ._request import VcfRequest
 
 # Random mating gives about as many calls of 0/0 as heterozygous ones, or more. A merged file has none, but for the few
@@ -94,11 +94,8 @@ class ReferenceAsAncestral:
             yield chromosome, variant
 
     def _add_frequency(self, variant: Variant) -> None:
-        if "GT" not in variant.FORMAT:
-            return
-        try:
-            alleles = variant.genotype.array()[:, :-1]
-        except Exception:  # cyvcf2 raises nothing more specific, and the fault is named when the calls are counted
+        alleles = called_alleles(variant)
+        if alleles is None:
             return
         called = np.count_nonzero(alleles >= 0)
         carriers = np.count_nonzero(alleles > 0)

@@ -205,6 +205,16 @@ def has_enough(called: Sequence[int], sizes: Sequence[int]) -> bool:
     return all(map(ge, called, sizes))
 
 
+def called_alleles(variant: Variant) -> np.ndarray | None:
+    """Each sample's alleles, with a negative number where there is none. None if they cannot be read."""
+    if "GT" not in variant.FORMAT:
+        return None
+    try:
+        return variant.genotype.array()[:, :-1]
+    except Exception:  # cyvcf2 raises nothing more specific, and the fault is named when the calls are counted
+        return None
+
+
 def has_failed(variant: Variant) -> bool:
     """Whether FILTER names a filter. cyvcf2 gives None for `.` and for PASS in capitals."""
     failure = variant.FILTER
