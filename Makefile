@@ -24,6 +24,7 @@ benchmark: .venv/.installed-peers
 	$(BIN)/python benchmarks/spectra.py docs/figures/error-against-time.png
 	$(BIN)/python benchmarks/tables.py
 	$(BIN)/python benchmarks/joint.py
+	$(BIN)/python benchmarks/joint_selection.py
 	$(BIN)/python benchmarks/scaling.py
 	$(BIN)/python benchmarks/batches.py
 	$(BIN)/python benchmarks/accelerator.py

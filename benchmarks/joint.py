@@ -81,7 +81,7 @@ def operations_a_second():
     for shape in SHAPES:
         axes = range(len(shape))
         rates = {(i, j): 1e-4 for i in axes for j in axes if i != j}
-        arguments = jax.device_put((JointSystem(1.0, dict.fromkeys(axes, 1.0), {}, rates, None), np.ones(shape)))
+        arguments = jax.device_put((JointSystem(1.0, dict.fromkeys(axes, 1.0), {}, rates), np.ones(shape)))
 
         def product(system, state):
             return state + system.transport(state)

@@ -8,6 +8,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
+from ._by_population import inherited
 from ._demography import LARGEST_SAMPLE, Demography, checked_samples, lone_history
 from ._history import LONGEST_HISTORY, SIZES, History, Timeline
 from ._values import Scalar, known, require_choice, require_scalar, require_theta, require_x64, whole_number
@@ -26,8 +27,8 @@ def expected_sfs(
     history: History | Demography,
     n: int | Mapping[str, int],
     theta: Scalar = 1.0,
-    S: Scalar | Callable[[Array], Scalar] | Distribution | None = None,
-    h: Dominance = 0.5,
+    S: Scalar | Mapping[str, Scalar] | Callable[[Array], Scalar] | Distribution | None = None,
+    h: Dominance | Mapping[str, Scalar] = 0.5,
     alleles: Literal["all", "old", "new"] = "all",
     method: Literal["auto", "pde", "moments"] = "auto",
     accuracy: Literal["default", "high"] = "default",
@@ -42,15 +43,16 @@ def expected_sfs(
         S: 2·N0·s, with fitnesses 1, 1 + 2hs and 1 + 2s; negative is harmful. None is neutral. A function
             of the time since the first epoch began must be written with `jax.numpy` and be smooth within
             each epoch; S(0) holds before the first. A distribution from `jaxsfs.dfe` is integrated over all S.
-        h: the dominance coefficient, or a function of S that gives it, unless S changes with time.
+            With a `Demography`, a dict gives it by population. The root must be named, and the others inherit.
+        h: the dominance coefficient, or a function of S that gives it, unless S changes with time. Or a dict, as S.
         alleles: "old" counts those present when the first epoch began, and "new" the rest.
         method: "pde" for the method of lines, "moments" for the moment ODEs, or "auto" for the fastest
             that is right.
         accuracy: "default" aims at an error under 1e-3, and for an extreme history accepts up to 2e-2 before it
             refuses. "high" holds it under 1e-4 (1e-5 with several populations), at several times the cost.
 
-    Where several populations bear on the sample, `S` is None or one weak value for all of them, and `alleles` and
-    `method` keep their defaults.
+    Where several populations bear on the sample, `S` does not change with time, beneficial selection must be weak, and
+    `alleles` and `method` keep their defaults.
 
     Returns:
         An array with an axis of length n + 1 for each sample, in their order, indexed by derived-allele count.
@@ -70,20 +72,19 @@ def expected_sfs(
     """
     require_x64()
     require_theta(theta)
-    h = _checked_dominance(S, h)
+    S, h = _checked_selection(history, S, h)
     weights = allele_weights(alleles)
     require_choice("method", method, _METHODS)
     require_choice("accuracy", accuracy, _ACCURACIES)
 
     if isinstance(history, Demography):
         samples = dict(checked_samples(history, n))
-        first = next(iter(samples))
-        alone = lone_history(history, first) if len(samples) == 1 else None
+        alone = _lone_history(history, samples, S, h)
         if alone is None:
             _require_options_for_several_populations(S, alleles, method)
             spectrum, is_accepted = several_populations(history, samples, S, h, accuracy, fixed=None)
             return _finish(spectrum, theta, is_accepted)
-        history, n = alone, samples[first]
+        history, (n,) = alone, samples.values()
     elif not isinstance(history, History):
         raise ValueError(
             f"history must be a History, such as History([Epoch(0.1, 2.0)]), or a Demography, not {history!r}."
@@ -104,12 +105,16 @@ def expected_sfs(
 def spectrum_at(history: History | Demography, n: Any, S: Any, h: Dominance, fixed: FixedLevel) -> Array:
     """The spectrum at θ = 1 as a fit needs it: as from `expected_sfs`, but at a fixed level where that saves a solve.
 
-    That is so for a distribution of S, and for a neutral joint spectrum, whose entries may round to just under 0. The
-    other engines estimate their error as they solve, and so are refined as usual.
+    That is so for a distribution of S, and for a joint spectrum, whose entries may round to just under 0. The other
+    engines estimate their error as they solve, and so are refined as usual.
     """
-    if isinstance(history, Demography) and S is None:
-        spectrum, _ = several_populations(history, n, S, h, "default", fixed)
-        return spectrum
+    if isinstance(history, Demography):
+        S, h = _checked_selection(history, S, h)
+        alone = None if S is None else _lone_history(history, n, S, h)
+        if alone is None:
+            spectrum, _ = several_populations(history, n, S, h, "default", fixed)
+            return spectrum
+        history, (n,) = alone, n.values()
     if isinstance(history, History) and isinstance(S, Distribution):
         timeline, is_in_range = _checked_timeline(history)
         spectrum, is_accepted = one_population(timeline, Outline.of(history, n), S, h, "auto", "default", fixed)
@@ -117,11 +122,18 @@ def spectrum_at(history: History | Demography, n: Any, S: Any, h: Dominance, fix
     return expected_sfs(history, n, S=S, h=h)
 
 
+def _lone_history(demography: Demography, samples: Mapping[str, int], S: Any, h: Any) -> History | None:
+    """The history of the one population that bears on the sample, if selection is the same throughout it."""
+    if len(samples) > 1 or isinstance(S, dict) or isinstance(h, dict):
+        return None
+    return lone_history(demography, next(iter(samples)))
+
+
 def _require_options_for_several_populations(S: Any, alleles: str, method: str) -> None:
-    if isinstance(S, Distribution) or callable(S):
-        kind = "A distribution of S" if isinstance(S, Distribution) else "An S that changes with time"
+    if callable(S):
         raise ValueError(
-            f"{kind} is for one population, and several bear on this sample. Give S as one number, or use a History."
+            "An S that changes with time is for one population, and several bear on this sample. Give S as one number "
+            "or by population, or use a History."
         )
     if alleles != "all":
         raise ValueError(f'alleles={alleles!r} is for one population. With several, use alleles="all".')
@@ -129,20 +141,32 @@ def _require_options_for_several_populations(S: Any, alleles: str, method: str) 
         raise ValueError('method="pde" is for one population. With several, use method="auto".')
 
 
-def _checked_dominance(S: Any, h: Dominance) -> Any:
-    """Check S and h, and give h as a number unless S is a distribution."""
+def _checked_selection(history: Any, S: Any, h: Any) -> tuple[Any, Any]:
+    """Check S and h. A dict comes back with every population, and h as a function only if S is a distribution."""
     if isinstance(S, type):
         raise ValueError(f"S is the class {S.__name__}. Give it parameters, as in dfe.Gamma(shape=0.2, scale=500.0).")
     if not (S is None or callable(S) or isinstance(S, Distribution)):
-        require_scalar("S", S)
-    if callable(h):
-        if isinstance(S, Distribution):
-            return h
-        if callable(S):
-            raise ValueError("h can be a function of S only while S is constant in time. Give h as a number.")
-        h = 0.5 if S is None else dominance_at(h, jnp.asarray([S], float))[0]
-    require_scalar("h", h)
-    return h
+        S = _checked_values("S", S, history)
+    if not callable(h):
+        return S, _checked_values("h", h, history)
+    if isinstance(S, Distribution):
+        return S, h
+    if callable(S):
+        raise ValueError("h can be a function of S only while S is constant in time. Give h as a number.")
+    if S is None:
+        return S, 0.5
+    h_of_each_S = jax.tree.map(lambda one_S: dominance_at(h, jnp.asarray([one_S], float))[0], S)
+    return S, _checked_values("h", h_of_each_S, history)
+
+
+def _checked_values(name: str, value: Any, history: Any) -> Any:
+    """One number, or one for every population."""
+    if not isinstance(value, Mapping):
+        require_scalar(name, value)
+        return value
+    if not isinstance(history, Demography):
+        raise ValueError(f"{name} is given by population, which needs a Demography. For a History, give one number.")
+    return inherited(name, value, history)
 
 
 def _checked_timeline(history: History) -> tuple[Timeline, Array]:

@@ -45,6 +45,7 @@ PAGES = {
     ],
     "selection": [
         Picture("selection/selection.png", "selection.png", longest_side=560),
+        Picture("joint/joint.png", "selection-joint.png", longest_side=900, is_heat_map=True),
         Picture("selection/report.html", "report.png", longest_side=REPORT_HEIGHT),
     ],
     "low-depth": [Picture("fit/fit.png", "low-depth-fit.png", longest_side=640)],

@@ -10,6 +10,7 @@ from jaxsfs import Demography
 from jaxsfs.engines.joint import JointEngine
 
 JOINT_CASES = {case["name"]: case for case in json.loads((DATA / "joint-spectra.json").read_text())}
+SELECTED_CASES = {case["name"]: case for case in json.loads((DATA / "joint-selection.json").read_text())}
 
 
 def demography_of(case):

@@ -23,6 +23,7 @@ COMPARISONS = (
     "environments",
     "default_study",
     "model_choice",
+    "joint_selection",
     "joint_spectra",
     "wide_search",
     "hard_intervals",

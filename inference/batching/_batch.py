@@ -13,7 +13,7 @@ from jaxsfs._spectrum import Spectrum
 from jaxsfs._values import require_choice, whole_number
 
 from ..likelihood._bins import Masses
-from ..likelihood._request import INTERVALS, MOST_STARTS
+from ..likelihood._request import INTERVALS, MOST_STARTS, shared_names
 from ..likelihood._units import Units
 from ..models._histories import Choice, require_known
 from ..models._selection import Selected
@@ -39,6 +39,7 @@ def batch(
     model: Choice,
     *,
     selected: Iterable[Selected] = (),
+    share: Iterable[str] = (),
     two_step: bool = False,
     misid: bool | None = None,
     inbreeding: bool = False,
@@ -91,6 +92,7 @@ def batch(
     shared: Arguments = {
         "model": model,
         "selected": selected,
+        "share": shared_names(share),
         "two_step": two_step,
         "misid": misid,
         "inbreeding": bool(inbreeding),

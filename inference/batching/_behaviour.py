@@ -108,7 +108,10 @@ def _limits_of(class_name: str, arguments: Mapping[str, Any], selected: list[Sel
     for kind in LIMITS:
         given = arguments.get(kind) or {}
         names = names_by_class(given, class_names)[class_name]
-        limits[kind] = {name: given[prefix + name] for name in names}
+        shared = set(given).intersection(arguments.get("share") or ())
+        limits[kind] = {name: given[prefix + name] for name in names - shared}
+        if class_name != NEUTRAL:
+            limits[kind] |= {name: given[name] for name in shared}
     return limits
 
 

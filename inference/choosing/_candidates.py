@@ -6,7 +6,7 @@ depend on which fit happens to end first.
 """
 
 import itertools
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from concurrent.futures import FIRST_COMPLETED, Future, wait
 from dataclasses import replace
 from typing import Any, NamedTuple
@@ -34,6 +34,9 @@ _NEAR_TYPICAL = 0.5
 # In log-likelihood. A model that scores this far below one that it contains has missed its optimum.
 _SHORTFALL = 10 * SAME_OPTIMUM
 
+_SHARING = " sharing "
+"""In a label, this comes before the parameters that the selected classes share."""
+
 
 class Candidate(NamedTuple):
     """One model of a comparison: the `arguments` of `make_request`, which can be sent to a worker, and its result."""
@@ -44,8 +47,21 @@ class Candidate(NamedTuple):
 
 def dfe_of(label: str) -> str:
     """The distribution of S that a label such as "two-epoch/lognormal" names. It is empty if there is none."""
-    _, _, dfe = label.partition("/")
+    _, _, dfe = without_sharing(label).partition("/")
     return dfe
+
+
+def with_sharing(label: str, share: Sequence[str]) -> str:
+    """The label of the same model when the selected classes share these parameters."""
+    return f"{label}{_SHARING}{' and '.join(share)}"
+
+
+def without_sharing(label: str) -> str:
+    return label.partition(_SHARING)[0]
+
+
+def is_sharing(label: str) -> bool:
+    return _SHARING in label
 
 
 def make_candidates(
@@ -58,7 +74,7 @@ def make_candidates(
     candidates = {}
     for label, model in models.items():
         try:
-            candidates[label] = _candidate(model, options)
+            candidates[label] = _candidate(model, options if is_sharing(label) else options | {"share": []})
         except TooManyParameters as error:
             if failures is None:
                 raise
@@ -150,7 +166,8 @@ class CandidateFits:
         model = self._problem(label).model
         contained = []
         for other in among:
-            if dfe_of(other) == dfe_of(label) and model.contains(self._problem(other).model):
+            has_the_same_selection = dfe_of(other) == dfe_of(label) and is_sharing(other) == is_sharing(label)
+            if has_the_same_selection and model.contains(self._problem(other).model):
                 contained.append(other)
         return contained
 

@@ -29,7 +29,7 @@ from ..likelihood._bins import Masses
 from ..likelihood._finding import with_found_replicates
 from ..likelihood._poisson import require_spectrum
 from ..likelihood._replicates import as_spectra
-from ..likelihood._request import Request
+from ..likelihood._request import Request, shared_names
 from ..likelihood._units import Units
 from ..models._demes_model import DemesModel
 from ..models._histories import Choice
@@ -42,7 +42,7 @@ from ..runtime._work import run
 from ..storage._stored import Fit
 from ..uncertainty._misidentification import settle_misid
 from ..uncertainty._nesting import RatioTest, can_match, simulated_p_value
-from ._candidates import Candidate, CandidateFits, dfe_of, make_candidates
+from ._candidates import Candidate, CandidateFits, dfe_of, is_sharing, make_candidates, with_sharing, without_sharing
 from ._folder import ComparisonFolder
 from ._ranking import Comparison, means_of, rank
 from ._sets import DECIDING_MISID, neighbours, standard_set
@@ -58,6 +58,7 @@ def compare(
     tests: Iterable[tuple[str, str]] | None = None,
     simulations: int = 199,
     selected: Iterable[Selected] = (),
+    share: Iterable[str] = (),
     misid: bool | None = None,
     inbreeding: bool = False,
     auto_mask: bool = True,
@@ -84,6 +85,8 @@ def compare(
         tests: pairs of labels, the null first, for likelihood-ratio tests by simulation. Named models of one
             population that are listed in `models` are by default each tested against the best nested in it.
         simulations: the most data sets to simulate for each test. With 0 there are no tests.
+        share: each model is fitted twice, with these parameters separate in each selected class and with them shared,
+            and the two are tested. The second's label is as in "two-epoch sharing shape". One model is then enough.
         misid: by default it is decided once, for all the models.
         bootstraps: makes the AIC a composite-likelihood one, and the ties and tests allow for linkage. With none, and
             unless the sites are `unlinked`, every model that linkage could have put behind is among the leaders.
@@ -137,14 +140,16 @@ def compare_and_show(
         options: the arguments of `fit` that all the models share.
     """
     simulations = whole_number("simulations", simulations, 0)
-    options = listed(options)
+    options = listed(options) | {"share": shared_names(options["share"])}
     if tests and not simulations:
         raise ValueError("A test needs simulations. Leave out --test (tests=), or give more than 0.")
     options = _with_checked_data(options)
     populations = spectra_of(options)[0].counts.ndim
     device, _ = checked_device(device, workers, scheduler)
     is_search = models is None
-    by_label = _by_label(standard_set(populations) if models is None else models)
+    if is_search and options["share"]:
+        raise ValueError("--share (share=) needs the history to be named. Add --model, such as two-epoch.")
+    by_label = _by_label(standard_set(populations) if models is None else models, options["share"])
 
     folder = None
     if output is not None:
@@ -197,6 +202,8 @@ def compare_and_show(
         pairs = asked_pairs or []
         if asked_pairs is None and not is_search and populations == 1 and simulations:
             pairs = _usual_pairs(fitted.fits, named)
+        if asked_pairs is None and simulations:
+            pairs += [(label, without_sharing(label)) for label in by_label if is_sharing(label)]
         ratio_tests = _ratio_tests(fitted, pairs, simulations, progress, must_nest=asked_pairs is not None)
         if ratio_tests:
             comparison = replace(comparison, tests=ratio_tests)
@@ -226,15 +233,17 @@ def _with_checked_data(options: dict[str, Any]) -> dict[str, Any]:
     return options | {"bootstraps": as_spectra(options["bootstraps"], data)}
 
 
-def _by_label(models: Sequence[Choice]) -> dict[str, Choice]:
-    """The models by their labels, of which there must be two or more."""
+def _by_label(models: Sequence[Choice], share: Sequence[str]) -> dict[str, Choice]:
+    """The models by their labels, of which there must be two or more. With `share`, each comes twice."""
     is_list = isinstance(models, Iterable) and not isinstance(models, str)
     given = list(models) if is_list else []
     by_label = {_label_of(model): model for model in given}
-    if len(given) < 2 or len(by_label) < len(given):
+    if len(given) < (1 if share else 2) or len(by_label) < len(given):
         raise ValueError(
             "A comparison needs two or more models with different names. Repeat --model for each, or give none."
         )
+    if share:
+        by_label |= {with_sharing(label, share): model for label, model in by_label.items()}
     return by_label
 
 
@@ -336,11 +345,12 @@ def _checked_pair(pair: Any, labels: Collection[str], named: Mapping[str, Reques
 
 
 def _usual_pairs(fits: Mapping[str, Fit], named: Mapping[str, Request]) -> list[Pair]:
-    """Each named model that was fitted, against the best of those that are nested in it."""
+    """Each named model that was fitted, against the best of those that are nested in it and share alike."""
     labels = [label for label in named if label in fits]
     pairs = []
     for alternative in labels:
-        nulls = [null for null in labels if _is_nested(null, alternative, named)]
+        alike = [null for null in labels if is_sharing(null) == is_sharing(alternative)]
+        nulls = [null for null in alike if _is_nested(null, alternative, named)]
         if nulls:
             best_null = max(nulls, key=lambda null: fits[null].log_likelihood)
             pairs.append((best_null, alternative))
@@ -349,7 +359,7 @@ def _usual_pairs(fits: Mapping[str, Fit], named: Mapping[str, Request]) -> list[
 
 def _is_nested(null: str, alternative: str, named: Mapping[str, Request]) -> bool:
     """Whether one named model is a special case of another, in both its history and its distribution of S."""
-    if null == alternative:
+    if null == alternative or (is_sharing(alternative) and not is_sharing(null)):
         return False
     simpler = named[null].problem.model
     richer = named[alternative].problem.model

@@ -220,8 +220,8 @@ class InputLoader:
         every = self.reading.stored() | asdict(self.units) | asdict(self.selection)
         every["selected"] = [_class_name(path) for path in self.selection.selected or []]
         every["bootstraps"] = bool(self.bootstrap_folders)
-        # The plan records these, as numbers.
-        del every["masses"]
+        # The plan records these.
+        del every["masses"], every["share"]
 
         given = {}
         for name, value in every.items():

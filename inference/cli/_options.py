@@ -166,14 +166,18 @@ class SelectionOptions:
         option(
             "--dfe",
             "NAME",
-            "gamma (the default), lognormal, exponential or bins, with any of +neutral, +lethal and +beneficial; "
-            "or single or changing. Once for all classes, or for each.",
+            "gamma (the default), lognormal, exponential or bins, with any of +neutral, +lethal and +beneficial, "
+            "or between populations +redrawn or +correlated; or single or changing. Once for all classes, or for each.",
             SELECTION,
         ),
     ] = None
     dominance: Annotated[
         list[str] | None,
         option("--dominance", "H", "A number (0.5 by default), 'free' or 'inverse'. Once, or for each.", SELECTION),
+    ] = None
+    share: Annotated[
+        list[str] | None,
+        option("--share", "NAME", "A parameter, such as shape, with one value in all classes. Repeatable.", SELECTION),
     ] = None
     divergence: Annotated[
         list[float] | None,
@@ -192,7 +196,7 @@ class SelectionOptions:
     def arguments(self) -> dict[str, Any]:
         """The arguments that all the classes share."""
         masses = parse_assignments("--masses", self.masses, _parse_numbers, example="4Ns=-100,-10,-1")
-        return {"masses": masses or None}
+        return {"masses": masses or None, "share": sorted(set(self.share or []))}
 
     def describes_classes(self) -> bool:
         """Whether any flag says how to fit selected sites."""

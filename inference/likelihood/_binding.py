@@ -1,8 +1,8 @@
 """Which parameters a fit or a simulation has, what each belongs to, and which are free.
 
 A parameter belongs to the history, as `nu` does; to the sampled individuals, as `F` does; or to one class of sites, as
-`missense.shape` does. Some exist only once the user mentions them: a step of the observation, or an argument with a
-default in a user's function.
+`missense.shape` does. One that the selected classes share has no prefix, as `shape`. Some exist only once
+the user mentions them: a step of the observation, or an argument with a default in a user's function.
 
 `bind_class` settles that for one class of sites, for every verb. `bind_parameters` does so for all the classes of a
 fit, and then gives each parameter its fixed value or its range.
@@ -82,6 +82,7 @@ class SelectionChoice(NamedTuple):
     dfe: Any
     dominance: Any
     mentioned: Collection[str]
+    shared: Collection[str] = ()
 
 
 def bind_class(
@@ -116,7 +117,7 @@ def _under_selection(forward: Forward, choice: SelectionChoice) -> tuple[Forward
     """Return the class with its models of S and of h, and the value of h if that is held."""
     selection = find_selection(choice.dfe, choice.mentioned)
     dominance = find_dominance(choice.dominance, set(choice.mentioned) - set(selection.kinds))
-    forward = replace(forward, selection=selection.prefixed(forward.prefix))
+    forward = replace(forward, selection=selection.prefixed(forward.prefix, choice.shared))
     if dominance is None:
         return forward, {}
 
@@ -127,10 +128,12 @@ def _under_selection(forward: Forward, choice: SelectionChoice) -> tuple[Forward
         if selection.changes_in_time:
             raise ValueError(f"{forward.name}: h cannot be a function of an S that changes. Give a number for it.")
     elif choice.dominance not in ("free", 0.5):
+        if "h" in choice.shared:
+            raise ValueError(f"{forward.name} has a fixed dominance, so h cannot be shared. Give --dominance free.")
         if "h" in choice.mentioned:
             raise ValueError(f"{forward.prefix}h is already fixed, by the dominance of {choice.dominance}. Keep one.")
         held[f"{forward.prefix}h"] = choice.dominance
-    return replace(forward, dominance=dominance.prefixed(forward.prefix)), held
+    return replace(forward, dominance=dominance.prefixed(forward.prefix, choice.shared)), held
 
 
 class Binding(NamedTuple):
@@ -154,7 +157,11 @@ class Binding(NamedTuple):
 
 
 def bind_parameters(
-    history: Model, spectra: Mapping[str, Spectrum], selected: Mapping[str, Selected], mentions: Mentions
+    history: Model,
+    spectra: Mapping[str, Spectrum],
+    selected: Mapping[str, Selected],
+    mentions: Mentions,
+    share: Collection[str],
 ) -> Binding:
     """Find the parameters of a fit of these classes, and refuse whatever was said of them that cannot hold."""
     held = _default_settings(history, mentions)
@@ -166,10 +173,12 @@ def bind_parameters(
             forwards[name], _ = bind_class(name, Observation.of(spectrum), None, history, mentions, "The spectrum")
             continue
         observation = Observation.of(spectrum, prefix=f"{name}.")
-        choice = SelectionChoice(selected[name].dfe, selected[name].dominance, mentioned_by_class[name])
+        mentioned = mentioned_by_class[name] | mentions.names.intersection(share)
+        choice = SelectionChoice(selected[name].dfe, selected[name].dominance, mentioned, share)
         forwards[name], held_h = bind_class(name, observation, choice, history, mentions, f"The spectrum of {name}")
         held |= held_h
         ratios[name] = ratio_of(selected[name], spectra.get(NEUTRAL))
+        _check_shared(forwards[name], history, share)
         _check_ratio(forwards[name], ratios[name], mentions)
 
     kinds = _reported_kinds(history, forwards, ratios)
@@ -231,6 +240,16 @@ def _reported_kinds(history: Model, forwards: Mapping[str, Forward], ratios: Map
     return kinds
 
 
+def _check_shared(forward: Forward, history: Model, share: Collection[str]) -> None:
+    shareable = [name for model in (forward.selection, forward.dominance) if model for name in model.kinds]
+    for name in share:
+        if name not in shareable:
+            hint = " A fitted h needs --dominance free." if name == "h" else ""
+            raise ValueError(f"{forward.name} has no parameter {name} to share. It has: {', '.join(shareable)}.{hint}")
+        if name in history.kinds or name == "theta":
+            raise ValueError(f"{name} cannot be shared, since the model {history.name} has that name too. Rename one.")
+
+
 def _check_ratio(forward: Forward, ratio: Ratio, mentions: Mentions) -> None:
     ratio_name = f"{forward.prefix}theta_ratio"
     if ratio.text and ratio_name in mentions.names:
@@ -239,7 +258,7 @@ def _check_ratio(forward: Forward, ratio: Ratio, mentions: Mentions) -> None:
         )
 
     # Lethal mutations never segregate, so the data show only the product of θ, the ratio and the share that is not.
-    lethal_share = f"{forward.prefix}p_lethal"
+    lethal_share = "p_lethal" if "p_lethal" in forward.kinds else f"{forward.prefix}p_lethal"
     is_free = ratio.value is None and not ratio.text
     if is_free and lethal_share in forward.kinds and {lethal_share, ratio_name, "theta"}.isdisjoint(mentions.fixed):
         raise ValueError(f"{forward.name}: no data can tell a lethal share from a lower θ ratio. Give the ratio.")

@@ -18,7 +18,7 @@ from jaxsfs._expected import expected_sfs
 from jaxsfs._history import History
 from jaxsfs._spectrum import Spectrum
 from jaxsfs._steps import Step, Wait, census
-from jaxsfs.engines import joint_levels
+from jaxsfs.engines import FixedLevel, joint_levels
 
 from ..models._kinds import Kind
 from ..models._model import GenomePart, Kinds, Model
@@ -40,6 +40,7 @@ class Forward:
         selection: gives its S, or its distribution of S. Neutral sites have none.
         dominance: gives its h. Additive selection has none.
         populations: if the history is a `Demography`, the population that is sampled on each axis.
+        has_two_strengths: whether its distribution gives one population another S than the rest.
     """
 
     name: str = field(metadata=STATIC)
@@ -47,6 +48,7 @@ class Forward:
     selection: Model | None = field(default=None, metadata=STATIC)
     dominance: Model | None = field(default=None, metadata=STATIC)
     populations: tuple[str, ...] = field(default=(), metadata=STATIC)
+    has_two_strengths: bool = field(default=False, metadata=STATIC)
 
     @property
     def prefix(self) -> str:
@@ -55,17 +57,16 @@ class Forward:
 
     @cached_property
     def kinds(self) -> Kinds:
-        """The kinds of the parameters that belong to this class alone, but for its θ ratio, by their full names."""
+        """The kinds of the parameters of this class's sites, but for its θ ratio, by their full names."""
         kinds: dict[str, Kind | None] = {}
         for model in (self.selection, self.dominance):
             if model is not None:
-                for name, kind in model.kinds.items():
-                    kinds[self.prefix + name] = kind
+                kinds.update(zip(model.names, model.kinds.values(), strict=True))
         return kinds | self.observation.kinds
 
     @cached_property
     def names(self) -> tuple[str, ...]:
-        """The full names of the parameters that belong to this class alone, with its θ ratio."""
+        """The full names of the parameters of this class's sites, with its θ ratio and any that it shares."""
         if self.selection is None:
             return tuple(self.kinds)
         return (*self.kinds, f"{self.prefix}theta_ratio")
@@ -75,12 +76,16 @@ class Forward:
         """The number of chromosomes that the true spectrum has of each population of a `Demography`."""
         return dict(zip(self.populations, self.observation.sample_sizes, strict=True))
 
+    def levels(self, demography: Demography) -> int:
+        """How many resolutions of its joint spectrum fit in memory."""
+        return joint_levels(demography, self.samples, self.selection is not None, self.has_two_strengths)
+
     def h(self, values: Mapping[str, Any]) -> Any:
         """Return the dominance, as a number or as a function of S."""
         if self.dominance is None:
             return 0.5
         if self.dominance.is_constant_dominance:
-            return values[f"{self.prefix}h"]
+            return self.dominance(values, None)
         return partial(self.dominance, values)
 
     def means(
@@ -111,18 +116,26 @@ class Forward:
             theta_ratio = values.get(f"{self.prefix}theta_ratio", 1.0)
 
         def spectrum_of(history: Any, relative_N0: Any) -> Array:
+            fixed = None
+            if level is not None:
+                fixed = FixedLevel(
+                    level,
+                    forward_only=not is_reversible,
+                    # Each order of events has a demography, and so a table, of its own.
+                    tables={} if model.orders else tables,
+                    # All the additive classes share their tables. A class with a dominance of its own cannot.
+                    table_prefix=self.prefix if self.dominance else "",
+                    keeps_tables=is_kept,
+                )
             if self.populations:
                 # S is 2·N0·s, so it is smaller in a part of the genome whose N0 is.
                 local_S = S * relative_N0 if S is not None and model.mixture else S
-                return joint_spectrum(history, self.samples, local_S, self.h(values), level, is_reversible)
+                return joint_spectrum(history, self.samples, local_S, self.h(values), fixed)
 
             (n,) = self.observation.sample_sizes
             if self.selection is None:
                 return expected_sfs(history, n)
-
-            # All the additive classes share their tables. A class with a dominance of its own cannot.
-            owner = self.prefix if self.dominance else ""
-            return selected_spectrum(history, n, S, self.h(values), level, tables, owner, is_kept)
+            return selected_spectrum(history, n, S, self.h(values), fixed)
 
         theta = values["theta"]
         if model.theta:
@@ -158,7 +171,7 @@ class Forward:
             )
         matched = replace(self, populations=tuple(names))
         # This refuses samples that are too large for the engine.
-        joint_levels(history, matched.samples)
+        matched.levels(history)
         return matched
 
 

@@ -16,7 +16,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from jaxsfs.engines import TABLE_LEVELS, joint_levels
+from jaxsfs.engines import TABLE_LEVELS
 
 from ..models._model import Model, Penalty
 from ..models._parameters import Parameter, Space
@@ -27,6 +27,8 @@ from ._ratios import NormalPrior
 
 # Costs are in entries of a neutral spectrum. A solve with selection or migration takes as long as this many,
 _COST_OF_A_SOLVE = 2**12
+# one with selection in several populations as this many,
+_COST_OF_JOINT_SELECTION = 2**18
 # a sum over a table that is already solved as this many,
 _COST_OF_A_TABLE = 2**8
 # and each exponential epoch adds this many to every neutral entry.
@@ -190,7 +192,7 @@ class Problem:
         """How many resolutions there are. With only one, every solve checks its own error."""
         if self.is_joint:
             demography = jax.eval_shape(self.history, self.any_values)
-            return min(joint_levels(demography, sites.forward.samples) for sites in self.classes)
+            return min(sites.forward.levels(demography) for sites in self.classes)
         if self.has_selection and (self.tables or _solved_tables.eval_shape(self, self.any_values)):
             return TABLE_LEVELS
         return 1
@@ -198,7 +200,7 @@ class Problem:
     @property
     def _keeps_tables(self) -> bool:
         """Whether no free parameter changes the spectrum of any one S, so that those are solved only once."""
-        if self.is_joint or not self.has_selection:
+        if not self.has_selection:
             return False
         shaping = set(self.model.names)
         for sites in self.classes:
@@ -219,6 +221,8 @@ class Problem:
         entries = sum(len(sites.counts) for sites in self.classes)
         if self.tables:
             return entries + _COST_OF_A_TABLE
+        if self.has_selection and self.is_joint:
+            return entries + _COST_OF_JOINT_SELECTION
         if self.has_selection or self.is_joint:
             return entries + _COST_OF_A_SOLVE
         history = _traced_history.eval_shape(self, self.any_values)

@@ -21,11 +21,12 @@ from jax import Array
 from jaxsfs._genotyping import LARGE_SAMPLE
 from jaxsfs._spectrum import Spectrum, with_origin
 from jaxsfs._values import needing_jax_numpy, require_choice, whole_number
+from jaxsfs.dfe import Distribution
 from jaxsfs.io._fs import digest
 
 from ..models._histories import Choice, find_model
 from ..models._model import Given, Kinds, Model
-from ..models._selection import Bootstraps, Selected
+from ..models._selection import Bootstraps, Change, Selected
 from ._binding import Binding, Mentions, bind_parameters, names_by_class
 from ._bins import USUAL, MassBins, Masses, checked_bins
 from ._finding import resampling_of, with_found_replicates
@@ -100,9 +101,12 @@ class Request:
     @property
     def steps(self) -> list[tuple[Sites, ...]]:
         """The groups of classes that are fitted in turn, each with the estimates of the earlier ones held."""
-        if self.two_step:
-            return [(sites,) for sites in self.problem.classes]
-        return [self.problem.classes]
+        classes = self.problem.classes
+        if not self.two_step:
+            return [classes]
+        if self.options.get("share"):
+            return [classes[:1], classes[1:]]
+        return [(sites,) for sites in classes]
 
     @property
     def may_have_misid(self) -> bool:
@@ -151,6 +155,7 @@ def make_request(
     model: Choice,
     *,
     selected: Iterable[Selected] = (),
+    share: Iterable[str] = (),
     two_step: bool = False,
     misid: bool | None = None,
     inbreeding: bool = False,
@@ -187,7 +192,10 @@ def make_request(
     classes = selected_by_name(selected)
     spectra = spectra_by_class(data, classes)
     _check_that_options_suit_the_data(spectra, two_step, misid)
-    arguments = with_found_replicates(arguments | {"selected": list(classes.values())})
+    share = shared_names(share)
+    if share and len(classes) < 2:
+        raise ValueError("--share (share=) needs two or more selected classes. Repeat --selected, or leave it out.")
+    arguments = with_found_replicates(arguments | {"selected": list(classes.values()), "share": share})
     classes = selected_by_name(arguments["selected"])
     first = next(iter(spectra.values()))
 
@@ -206,7 +214,7 @@ def make_request(
             raise ValueError("Real units need both a mutation rate and a sequence length. Add --mutation-rate.")
         units, length_source = None, None
     uL = units._summed_rate if units else None
-    history, mentions = _find_history(model, spectra, mentions, uL, generation_time)
+    history, mentions = _find_history(model, spectra, mentions, share, uL, generation_time)
     is_inbred = inbreeding or bool(inbred) or _has_a_fixed_F(first, history, mentions)
     spectra, masks = screened(spectra, auto_mask, is_inbred)
     findings = [*notes_of(spectra), *masks, *notes_on_recurrence(spectra)]
@@ -216,12 +224,13 @@ def make_request(
 
     # 3 and 4. The parameters, and the problem.
     notes = [*history.notes, *warnings]
-    binding = bind_parameters(history, spectra, classes, mentions_with_F)
+    binding = bind_parameters(history, spectra, classes, mentions_with_F, share)
     if intervals == "refit":
         _check_that_ratios_are_certain(binding)
     problem = _make_problem(history, spectra, binding, priors_of_F)
     _check_that_data_suffice(problem)
     problem = _traced_once(problem, first.labels, warn=notes.append)
+    _check_that_pairs_of_S_are_solved_seldom(problem, two_step)
 
     # 5. The replicates, and the record.
     resampling = resampling_of(spectra, arguments["bootstraps"], classes, len(problem.free), warn=notes.append)
@@ -236,6 +245,7 @@ def make_request(
         **_record_of_parameters(binding, mentions),
         "starts": starts,
         "selected": _record_of_classes(classes, binding),
+        **({"share": share} if share else {}),
         **_record_of_rare_options(history, resampling, raw_divergence, optimizer),
     }
     return Request(
@@ -258,6 +268,14 @@ def make_request(
         bins=checked_bins(masses, problem, uL),
         arguments=arguments,
     )
+
+
+def shared_names(share: Iterable[str]) -> list[str]:
+    """Return the names of the parameters that the selected classes share, each once. One name may stand alone."""
+    names = list(share) if isinstance(share, Iterable) and not isinstance(share, str) else [share]
+    if not all(isinstance(name, str) for name in names):
+        raise ValueError(f'share takes the names of parameters, such as ["shape"], not {share!r}.')
+    return sorted(set(map(str, names)))
 
 
 def _check_types(units: Any, optimizer: Any) -> None:
@@ -296,11 +314,16 @@ def _has_a_fixed_F(spectrum: Spectrum, history: Model, mentions: Mentions) -> bo
 
 
 def _find_history(
-    model: Choice, spectra: Mapping[str, Spectrum], mentions: Mentions, uL: float | None, generation_time: float | None
+    model: Choice,
+    spectra: Mapping[str, Spectrum],
+    mentions: Mentions,
+    share: Sequence[str],
+    uL: float | None,
+    generation_time: float | None,
 ) -> tuple[Model, Mentions]:
     """Return the model of the history, and the mentions with their values and bounds in that model's units."""
     selected = [name for name in spectra if name != NEUTRAL]
-    mentioned = names_by_class(mentions.names, selected)[NEUTRAL] - set(mentions.switched)
+    mentioned = names_by_class(mentions.names, selected)[NEUTRAL] - {*mentions.switched, *share}
     is_labelled = all(next(iter(spectra.values())).labels)
     given = Given(uL, generation_time, fixed=mentions.fixed, bounds=mentions.bounds, priors=mentions.priors)
     history = find_model(model, mentioned, sample_of(spectra.values()), is_labelled, given)
@@ -403,7 +426,7 @@ def _traced_once(problem: Problem, labels: Sequence[str | None], warn: Callable[
             history = problem.history(values)
         for sites in problem.classes:
             forward = sites.forward.matched_to(history, labels, problem.model)
-            _check_selection(forward, {**problem.fixed, **values})
+            forward = _with_checked_selection(forward, problem.model, {**problem.fixed, **values})
             classes.append(replace(sites, forward=forward))
 
     jax.eval_shape(trace, problem.any_values)
@@ -416,16 +439,46 @@ def _traced_once(problem: Problem, labels: Sequence[str | None], warn: Callable[
     return replace(problem, classes=tuple(classes))
 
 
-def _check_selection(forward: Forward, values: Mapping[str, Any]) -> None:
+def _with_checked_selection(forward: Forward, history: Model, values: Mapping[str, Any]) -> Forward:
     if forward.selection is None:
-        return
+        return forward
     subject = f"The dfe of {forward.name}"
     with needing_jax_numpy(subject):
         S = forward.selection(values)
     if S is None:
         raise ValueError(f"{subject} must return a distribution or an S.")
-    if forward.populations and not isinstance(S, Array | Real):
-        raise ValueError(f"{subject} must be one constant S, with several populations. Give --dfe single.")
+    has_two_strengths = isinstance(S, Distribution) and any(part.elsewhere for part in S._parts(()))
+    if has_two_strengths and len(forward.populations) < 2:
+        raise ValueError(f"{subject} lets S differ between populations, which needs a joint spectrum.")
+    if not forward.populations:
+        return forward
+
+    if isinstance(S, Change) or callable(S):
+        raise ValueError(f"{subject} cannot change with time, with several populations. Give --dfe gamma or single.")
+    if not isinstance(S, Array | Real | Distribution):
+        raise ValueError(f"{subject} must return a distribution or one S, not a {type(S).__name__}.")
+    if history.mixture and isinstance(S, Distribution):
+        raise ValueError(
+            f"{subject} must be one S, since the model {history.name} divides the genome into parts. Give --dfe single."
+        )
+    # The engine refuses what it cannot solve now, and not after the history has been searched.
+    forward.means(history, values, level=0, tables={}, is_reversible=False)
+    return replace(forward, has_two_strengths=has_two_strengths)
+
+
+def _check_that_pairs_of_S_are_solved_seldom(problem: Problem, two_step: bool) -> None:
+    """A table over two strengths takes many seconds, so a search cannot solve it at every step."""
+    for sites in problem.classes:
+        forward = sites.forward
+        if not forward.has_two_strengths:
+            continue
+        subject = f"With an S that differs between populations, a fit of {forward.name}"
+        if not two_step and set(problem.model.names) & set(problem.names):
+            raise ValueError(
+                f"{subject} and the history together would take hours. Add --two-step, or --fix the history."
+            )
+        if forward.dominance and set(forward.dominance.names) & set(problem.names):
+            raise ValueError(f"{subject} and its dominance together would take hours. Give --dominance a number.")
 
 
 def _record_of_parameters(binding: Binding, mentions: Mentions) -> dict[str, Any]:

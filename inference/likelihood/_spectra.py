@@ -21,13 +21,11 @@ from ..models._selection import Change
 FLOOR = 1e-11
 
 
-def joint_spectrum(
-    demography: Demography, samples: dict[str, int], S: Any, h: Any, level: int | None, is_reversible: bool
-) -> Array:
-    """The joint spectrum at θ = 1: at a fixed `level` of resolution, or without one refined as `expected_sfs` does."""
-    if level is None:
+def joint_spectrum(demography: Demography, samples: dict[str, int], S: Any, h: Any, fixed: FixedLevel | None) -> Array:
+    """The joint spectrum at θ = 1: at a `fixed` level of resolution, or without one refined as `expected_sfs` does."""
+    if fixed is None:
         return expected_sfs(demography, samples, S=S, h=h)
-    return _above_the_floor(spectrum_at(demography, samples, S, h, FixedLevel(level, forward_only=not is_reversible)))
+    return _above_the_floor(spectrum_at(demography, samples, S, h, fixed))
 
 
 def _above_the_floor(spectrum: Array) -> Array:
@@ -41,26 +39,14 @@ def _above_the_floor(spectrum: Array) -> Array:
     return jnp.pad(raised.ravel()[1:-1], 1).reshape(spectrum.shape)
 
 
-def selected_spectrum(
-    history: History,
-    n: int,
-    S: Any,
-    h: Dominance,
-    level: int | None,
-    tables: dict[str, Array],
-    owner: str,
-    is_kept: bool,
-) -> Array:
-    """The spectrum at θ = 1: at a fixed `level` of resolution, or without one refined as `expected_sfs` does.
-
-    `tables` keeps each table of S that is solved, for the classes that name the same `owner` of their dominance.
-    """
+def selected_spectrum(history: History, n: int, S: Any, h: Dominance, fixed: FixedLevel | None) -> Array:
+    """The spectrum at θ = 1: at a `fixed` level of resolution, or without one refined as `expected_sfs` does."""
     if isinstance(S, Change):
         divided, time = _divide(history, S.tau_change)
         return expected_sfs(divided, n, S=lambda t: jnp.where(t <= time, S.S_before, S.S_after), h=h)
-    if level is None:
+    if fixed is None:
         return expected_sfs(history, n, S=S, h=h)
-    return spectrum_at(history, n, S, h, FixedLevel(level, tables=tables, table_prefix=owner, keeps_tables=is_kept))
+    return spectrum_at(history, n, S, h, fixed)
 
 
 def _divide(history: History, ago: Any) -> tuple[History, Array]:

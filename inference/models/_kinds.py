@@ -134,6 +134,8 @@ SCALE = _positive(bounds=(1e-4, 1e12), typical=(3.0, 3e4), prior="lognormal(5, 4
 MEAN_LOG = _signed(bounds=(-30.0, 50.0), typical=(0.0, 8.0), prior="normal(3, 5)", unit="log strength")
 SD_LOG = _positive(bounds=(0.05, 100.0), typical=(1.0, 8.0), prior="lognormal(1, 1)")
 BENEFICIAL_SHARE = _share(typical=(0.002, 0.1), prior="beta(1, 19)")
+REDRAWN_SHARE = _share(typical=(0.002, 0.2), prior="uniform(0, 1)")
+CORRELATION = _signed(bounds=(-1.0, 1.0), typical=(0.5, 0.99), prior="uniform(-1, 1)")._replace(is_open=False)
 BENEFICIAL_SCALE = _positive(bounds=(1e-3, 1e5), typical=(0.3, 30.0), prior="lognormal(1, 1.5)", unit="strength")
 DOMINANCE = _signed(bounds=(0.0, 1.0), typical=(0.15, 0.6), prior="uniform(0, 1)")._replace(is_open=False)
 DOMINANCE_RATE = _positive(bounds=(1e-8, 1e3), typical=(1e-3, 1.0), prior="lognormal(-3, 3)")

@@ -121,6 +121,8 @@ class Model:
     """A phrase for the paragraph of methods."""
     prefix: str = ""
     """Begins the names of the parameters in a fit, as "missense." does."""
+    shared: frozenset[str] = frozenset()
+    """The parameters that have one value in all the selected classes, and so no prefix."""
     key: Hashable = None
     """Whatever changes the compiled program, beyond the name, `make` and the names of the parameters."""
 
@@ -190,13 +192,13 @@ class Model:
 
     def __call__(self, values: Values, *leading: Any) -> Any:
         """Call `make` with its parameters, taken from all those of a fit. A dominance takes S as `leading`."""
-        arguments = {name: values[self.prefix + name] for name in self.kinds}
+        arguments = {name: values[full_name] for name, full_name in zip(self.kinds, self.names, strict=True)}
         return self.make(*leading, **arguments)
 
     @cached_property
     def names(self) -> tuple[str, ...]:
-        """The names that the parameters have in a fit, which is with the prefix."""
-        return tuple(self.prefix + name for name in self.kinds)
+        """The names that the parameters have in a fit, which is with the prefix unless they are shared."""
+        return tuple(name if name in self.shared else self.prefix + name for name in self.kinds)
 
     @property
     def settings(self) -> Mapping[str, tuple[Kind, float]]:
@@ -205,8 +207,8 @@ class Model:
             return {}
         return self.penalty.settings
 
-    def prefixed(self, prefix: str) -> Self:
-        return replace(self, prefix=prefix)
+    def prefixed(self, prefix: str, shared: Collection[str]) -> Self:
+        return replace(self, prefix=prefix, shared=frozenset(shared).intersection(self.kinds))
 
     def converted(self, fixed: Values, bounds: Values) -> tuple[dict[str, Any], dict[str, Any]]:
         """Convert a user's fixed values and bounds to the units of the parameters."""

@@ -1,8 +1,9 @@
 """Models of selection: functions from the parameters of a class of sites to its S and to its dominance.
 
 A named distribution of fitness effects (DFE) is a family of harmful effects, such as "gamma", with any of the extras
-"+neutral", "+lethal" and "+beneficial". Each extra adds a share of mutations. Two more names stand for one value of S.
-Strengths are in units of S = 2·N0·s throughout.
+"+neutral", "+lethal" and "+beneficial". Each extra adds a share of mutations. With "+redrawn" or
+"+correlated", one population has another S than the rest: the last, or the one named as in "gamma+redrawn:CEU". Two
+more names stand for one value of S. Strengths are in units of S = 2·N0·s throughout.
 """
 
 import os
@@ -34,7 +35,8 @@ class Selected:
         theta_ratio: its θ over that of the neutral sites, or "free" to fit it. By default it is the ratio of
             the two spectra's `length`. One that is uncertain is a range, as (2, 2.6), or a normal or lognormal prior,
             as "lognormal(0.84, 0.05)". Every verb then carries that into its intervals.
-        dfe: "gamma", "lognormal", "exponential" or "bins", with any of "+neutral", "+lethal" and "+beneficial";
+        dfe: "gamma", "lognormal", "exponential" or "bins", with any of "+neutral", "+lethal" and "+beneficial",
+            and for several populations "+redrawn" or, with a lognormal, "+correlated";
             "single" for one S; "changing" for an S that changes once; or a function from named parameters to
             anything that `expected_sfs` takes as `S`.
         dominance: h; "free" to fit it; "inverse" to fit h = h0 / (1 + h0 · h_rate · |S|); or a function of S and
@@ -114,12 +116,14 @@ _EXTRAS = {
     "neutral": {"p_neutral": kinds.SHARE},
     "lethal": {"p_lethal": kinds.SHARE},
     "beneficial": {"p_beneficial": kinds.BENEFICIAL_SHARE, "scale_beneficial": kinds.BENEFICIAL_SCALE},
+    "redrawn": {"p_redrawn": kinds.REDRAWN_SHARE},
+    "correlated": {"correlation": kinds.CORRELATION},
 }
 # Each pair is a model of S and another that has it as a special case.
 _SPECIAL_CASES = {("exponential", "gamma"), ("single", "changing")}
 
 
-def _with_extras(harmful: Model, **values: Any) -> dfe.Distribution:
+def _with_extras(harmful: Model, population: str | None, /, **values: Any) -> dfe.Distribution:
     """Mix the extras into a distribution of harmful effects. Each is a share of what the later ones leave."""
     extras: list[tuple[Any, dfe.Distribution]] = []
     if "p_neutral" in values:
@@ -131,9 +135,20 @@ def _with_extras(harmful: Model, **values: Any) -> dfe.Distribution:
         extras.append((values["p_beneficial"], beneficial))
 
     distribution = harmful(values)
+    if "correlation" in values:
+        distribution = dfe.Correlated(distribution, values["correlation"], population)
     for share, extra in extras:
         distribution = dfe.Mixture([(1 - share, distribution), (share, extra)])
+    if "p_redrawn" in values:
+        distribution = dfe.Redrawn(distribution, values["p_redrawn"], population)
     return distribution
+
+
+def _parsed(name: str) -> tuple[str, list[str], str | None]:
+    """The family, the extras and any population of a name such as "gamma+neutral+redrawn:CEU"."""
+    distribution, _, population = name.partition(":")
+    family, *extras = distribution.split("+")
+    return family, extras, population or None
 
 
 # Cached so that one name is always one function, whose compiled programs are reused.
@@ -142,15 +157,20 @@ def named_selection(name: str) -> Model | None:
     """The model of S that has this name, or None if there is none."""
     if name in _ONE_VALUE:
         return _ONE_VALUE[name]
-    family, *extras = name.split("+")
+    family, extras, population = _parsed(name)
     has_repeats = len(set(extras)) < len(extras)
     if family not in _HARMFUL or not set(extras) <= set(_EXTRAS) or has_repeats:
+        return None
+    ways_to_differ = {"redrawn", "correlated"}.intersection(extras)
+    if len(ways_to_differ) > 1 or ("correlated" in extras and family != "lognormal"):
+        raise ValueError(f"{name}: +correlated goes only with lognormal, and without +redrawn.")
+    if population and not ways_to_differ:
         return None
     harmful = _HARMFUL[family]
     parameters = dict(harmful.kinds)
     for extra in extras:
         parameters.update(_EXTRAS[extra])
-    return Model(name, partial(_with_extras, harmful), parameters)
+    return Model(name, partial(_with_extras, harmful, population), parameters)
 
 
 def find_selection(choice: Any, mentioned: Collection[str]) -> Model:
@@ -177,11 +197,13 @@ def describe_selection(name: str) -> str:
     return f"the {name} model of S"
 
 
-def richer_selection(name: str) -> str:
+def richer_selection(name: str, is_joint: bool) -> str:
     """The name of a model of S to try where this one fits poorly."""
-    family = name.partition("+")[0]
+    family, _, _ = _parsed(name)
     if family not in _HARMFUL:
         return "gamma"
+    if is_joint:
+        return "gamma" if family == "bins" else "bins"
     if "beneficial" not in name:
         return f"{name}+beneficial"
     if family == "bins":
@@ -191,8 +213,8 @@ def richer_selection(name: str) -> str:
 
 def is_nested(simpler: str, richer: str) -> bool:
     """Whether the first named model of S is the second, or a special case of it."""
-    simpler_family, *simpler_extras = simpler.split("+")
-    richer_family, *richer_extras = richer.split("+")
+    simpler_family, simpler_extras, _ = _parsed(simpler)
+    richer_family, richer_extras, _ = _parsed(richer)
     if simpler_family != richer_family and (simpler_family, richer_family) not in _SPECIAL_CASES:
         return False
     return set(simpler_extras) <= set(richer_extras)

@@ -218,6 +218,8 @@ def _estimation_sentences(result: Result) -> list[str]:
     fits_selection = any(not free.isdisjoint(selected.names) for selected in result.selected.values())
 
     sentences = []
+    if shared := result.options.get("share"):
+        sentences.append(f"The selected classes had one value of {' and of '.join(shared)}.")
     if result.two_step:
         sentences.append(_two_step_sentence(result))
     elif fits_history and fits_selection:

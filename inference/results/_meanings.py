@@ -32,6 +32,8 @@ _SELECTION_PARAMETERS = {
     "p_lethal": "share that is lethal, of the mutations that are not beneficial",
     "p_beneficial": "share of mutations that are beneficial",
     "scale_beneficial": "mean {S} of the beneficial mutations",
+    "p_redrawn": "share of mutations whose S is drawn anew in the population that differs",
+    "correlation": "correlation of log |S| between the population that differs and the rest",
     "S": "strength of selection, {S}: harmful if negative",
     "S_before": "strength of selection, {S}, before it changed",
     "S_after": "strength of selection, {S}, since it changed",
@@ -136,6 +138,8 @@ def ratio_note(result: Result) -> str:
 
 def _parameter_table(result: Result, model: Model | None, phrases: dict[str, str]) -> Table:
     units = {f"{name}.tau_change": _RELATIVE_UNITS["time"] for name in result.selected}
+    if "tau_change" in result.options.get("share", ()):
+        units["tau_change"] = _RELATIVE_UNITS["time"]
     if model:
         for name, kind in model.kinds.items():
             if kind and kind.unit in _RELATIVE_UNITS:
@@ -218,6 +222,8 @@ def _phrases(result: Result, model: Model | None) -> dict[str, str]:
         for name in class_parameters(result, class_name):
             if _is_standard_parameter(name, selected.dfe):
                 phrases[f"{class_name}.{name}"] = _SELECTION_PARAMETERS[name]
+                if name in result.options.get("share", ()):
+                    phrases[name] = f"{_SELECTION_PARAMETERS[name]}, in every selected class"
         phrases[f"{class_name}.mean"] = _SUMMARIES["mean"]
     return phrases
 

@@ -37,6 +37,7 @@ def fit(
     model: Choice,
     *,
     selected: Iterable[Selected] = (),
+    share: Iterable[str] = (),
     two_step: bool = False,
     misid: bool | None = None,
     inbreeding: bool = False,
@@ -65,6 +66,8 @@ def fit(
             function from named parameters to a `History` or a `Demography`. Each parameter of a function needs
             bounds, a prior or a fixed value.
         selected: classes of sites under selection, which share the history.
+        share: parameters of selection, such as "shape", that have one value in all the selected classes. Each then
+            goes by that name alone.
         two_step: fit the history to `data` alone, and then each class with that history held. The intervals for
             selection allow for its error.
         misid: whether to fit the share of sites whose ancestral allele was misidentified, in each unfolded spectrum.
@@ -113,6 +116,7 @@ def fit(
             data,
             model,
             selected=selected,
+            share=share,
             two_step=two_step,
             misid=misid,
             inbreeding=inbreeding,

@@ -25,6 +25,19 @@ Cuts = tuple[float, ...]
 
 @jax.tree_util.register_dataclass
 @dataclass(frozen=True)
+class Elsewhere:
+    """The harmful S that the points of a `Part` have in one `population` and its descendants, if they have another.
+
+    Each point is divided in `shares` among a row of `magnitudes`. One row may serve all the points.
+    """
+
+    magnitudes: Array
+    shares: Array
+    population: str | None = field(metadata={"static": True})
+
+
+@jax.tree_util.register_dataclass
+@dataclass(frozen=True)
 class Part:
     """One part of a distribution, as `masses` at the points S = `sign` · `magnitudes`.
 
@@ -36,6 +49,7 @@ class Part:
     masses: Array
     kind: str = field(default="spread", metadata={"static": True})
     sign: int = field(default=-1, metadata={"static": True})
+    elsewhere: Elsewhere | None = None
 
 
 def log_limits(cuts: Cuts) -> tuple[float, float]:

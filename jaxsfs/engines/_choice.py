@@ -5,8 +5,8 @@ A spectrum is given at θ = 1, together with whether its error was accepted. The
 """
 
 from collections.abc import Mapping
-from dataclasses import dataclass, field
-from typing import Any
+from dataclasses import dataclass, field, replace
+from typing import TYPE_CHECKING, Any
 
 import jax
 
@@ -15,7 +15,7 @@ import jax
 import jax.extend
 import jax.numpy as jnp
 import numpy as np
-from jax import Array
+from jax import Array, lax
 
 from .._demography import Demography
 from .._history import Timeline
@@ -25,7 +25,10 @@ from ..dfe._fixation import Dominance, dominance_at
 from ..dfe._quadrature import Part
 from ._entries import Outline
 from ._neutral import NeutralEngine
-from ._refinement import refine
+from ._refinement import Engine, refine
+
+if TYPE_CHECKING:
+    from .joint import JointEngine
 
 TABLE_LEVELS = 4
 """How many levels of resolution a continuous distribution of S has."""
@@ -96,16 +99,7 @@ def _under_a_distribution(
     accuracy: str,
     fixed: FixedLevel | None,
 ) -> tuple[Array, Any]:
-    """Densities are summed over a table of S, and point masses are solved for one by one. Lethals add nothing."""
-    parts = distribution._parts(())
-    has_density = any(part.kind == "spread" for part in parts)
-    tabled, points = [], []
-    for part in parts:
-        # A table has a column for S = 0 in any case.
-        if has_density and part.kind in ("spread", "neutral"):
-            tabled.append(part)
-        elif part.kind != "lethal":
-            points.append(part)
+    tabled, points = _tabled_and_points(distribution._parts(()))
     if tabled and method == "moments":
         raise ValueError('The moment ODEs cannot reach the strongest S of a density. Use method="auto".')
 
@@ -115,6 +109,19 @@ def _under_a_distribution(
     if tabled:
         terms.append(_under_a_density(timeline, outline, tabled, h, accuracy, fixed))
     return _add_up(terms, distribution._trust())
+
+
+def _tabled_and_points(parts: list[Part]) -> tuple[list[Part], list[Part]]:
+    """Densities are summed over a table of S, and point masses are solved for one by one. Lethals add nothing."""
+    has_density = any(part.kind == "spread" for part in parts)
+    tabled, points = [], []
+    for part in parts:
+        # A table has a column for S = 0 in any case.
+        if has_density and part.kind in ("spread", "neutral"):
+            tabled.append(part)
+        elif part.kind != "lethal":
+            points.append(part)
+    return tabled, points
 
 
 @jax.jit
@@ -165,27 +172,83 @@ def several_populations(
     accuracy: str,
     fixed: FixedLevel | None,
 ) -> tuple[Array, Any]:
-    """The joint spectrum. Where it is known that no level can be accepted, a ValueError says why."""
+    """The joint spectrum. S is None, a number, a dict by population or a distribution. h may be such a dict too.
+
+    Where it is known that no level can be accepted, a ValueError says why.
+    """
     from .joint import JointEngine
 
-    if fixed is not None:
-        engine = JointEngine.of(demography, samples, S, h, accuracy, forward_only=fixed.forward_only)
-        return engine.solve(fixed.level).values, np.True_
-
-    engine = JointEngine.of(demography, samples, S, h, accuracy)
-    engine.require_in_range()
-    spectrum, is_accepted = refine(engine)
+    forward_only = fixed is not None and fixed.forward_only
+    if isinstance(S, Distribution):
+        engine = JointEngine.of(demography, samples, 0.0, 0.5, accuracy, forward_only)
+        engine.require_in_range()
+        spectrum, is_accepted = _jointly_under_a_distribution(engine, S, h, fixed)
+    else:
+        engine = JointEngine.of(demography, samples, S, h, accuracy, forward_only)
+        engine.require_in_range()
+        spectrum, is_accepted = _solved(engine, fixed)
     if known(is_accepted) == np.False_:
         raise ValueError(engine.refusal())
     return spectrum, is_accepted
 
 
-def joint_levels(demography: Demography, samples: Mapping[str, int]) -> int:
-    """How many levels of a neutral joint spectrum fit in memory, which is 2 or more.
+def _solved(engine: Engine, fixed: FixedLevel | None) -> tuple[Array, Any]:
+    if fixed is None:
+        return refine(engine)
+    return engine.solve(fixed.level).values, np.True_
+
+
+def _jointly_under_a_distribution(
+    inner: "JointEngine", distribution: Distribution, h: Any, fixed: FixedLevel | None
+) -> tuple[Array, Any]:
+    from ._density import DensityEngine, signs_of
+    from .joint import NODES
+    from .joint._two_strengths import TwoStrengthsEngine, population_that_differs
+
+    parts = distribution._parts(())
+    differing = [part for part in parts if part.elsewhere]
+    tabled, points = _tabled_and_points([part for part in parts if not part.elsewhere])
+    if any(part.sign > 0 for part in differing) or 1 in signs_of(tabled):
+        raise ValueError(
+            "With several populations only weak beneficial selection is resolved, and a continuous distribution has "
+            "every strength. Leave out its beneficial part, or give that as Beneficial(Points(...))."
+        )
+
+    def at_point(S: Array) -> tuple[Array, Any]:
+        h_at_S = dominance_at(h, S[None])[0] if callable(h) else h
+        return _solved(replace(inner, S=S, h=h_at_S), fixed)
+
+    terms: list[tuple[Any, Any]] = [(np.zeros(inner.shape), np.True_)]
+    if points:
+        spectra, verdicts = lax.map(at_point, jnp.concatenate([part.sign * part.magnitudes for part in points]))
+        masses = jnp.concatenate([part.masses for part in points])
+        terms.append((jnp.tensordot(masses, spectra, axes=1), verdicts.all()))
+    if tabled or differing:
+        engine: DensityEngine
+        key = f"{inner.samples}"
+        if differing:
+            population = population_that_differs(differing, inner)
+            engine = replace(TwoStrengthsEngine.over(inner, NODES, tabled + differing, h), population=population)
+            key += f":{population}"
+        else:
+            engine = DensityEngine.over(inner, NODES, tabled, h)
+        if fixed is None:
+            terms.append(refine(engine))
+        else:
+            key += f":{fixed.table_prefix}"
+            if key not in fixed.tables:
+                fixed.tables[key] = engine.inner_table(fixed.level)
+            terms.append((engine.integrate(fixed.level, fixed.tables[key]), np.True_))
+    return _add_up(terms, distribution._trust())
+
+
+def joint_levels(demography: Demography, samples: Mapping[str, int], is_selected: bool, has_two_strengths: bool) -> int:
+    """How many levels of a joint spectrum fit in memory, which is 2 or more.
 
     Raises:
         ValueError: for bad samples, or too many populations or entries.
     """
-    from .joint import count_levels
+    from .joint import LEVELS_FOR_TWO_STRENGTHS, count_levels
 
-    return count_levels(demography, samples, is_selected=False, accuracy="default")
+    count = count_levels(demography, samples, is_selected, accuracy="default")
+    return min(count, LEVELS_FOR_TWO_STRENGTHS) if has_two_strengths else count

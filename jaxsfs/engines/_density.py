@@ -20,7 +20,7 @@ import numpy as np
 from jax import Array
 
 from .._values import as_float
-from ..dfe._fixation import Dominance, dominance_at
+from ..dfe._fixation import dominance_at
 from ..dfe._quadrature import Part
 from ._refinement import STATIC, Engine, Solution
 
@@ -59,7 +59,11 @@ class SelectionNodes:
         return np.pad(S, (0, -len(S) % COLUMNS_AT_ONCE))
 
     def weights(self, magnitudes: Array, masses: Array, is_harmful: bool) -> Array:
-        """The weight of each node's spectrum in the sum of `masses` times the spectra at |S| = `magnitudes`.
+        """The weight of each node's spectrum in the sum of `masses` times the spectra at |S| = `magnitudes`."""
+        return masses @ self.interpolation(magnitudes, is_harmful)
+
+    def interpolation(self, magnitudes: Array, is_harmful: bool) -> Array:
+        """For each of the magnitudes, the weight of each node's spectrum in the spectrum there.
 
         This is Lagrange's formula for a rational function with given poles.
         """
@@ -74,7 +78,7 @@ class SelectionNodes:
         S = magnitudes[:, None]
         gaps = S - nodes + jnp.where(nodes == S, 1e-30 * poles, 0.0)
         gaps_between_nodes = nodes[:, None] - nodes + np.eye(len(nodes))
-        return (masses * product(gaps, S)) @ (1 / gaps) / product(gaps_between_nodes, nodes[:, None])
+        return product(gaps, S)[:, None] / gaps / product(gaps_between_nodes, nodes[:, None])
 
 
 def signs_of(parts: list[Part]) -> tuple[int, ...]:
@@ -94,17 +98,17 @@ class DensityEngine(Engine):
     inner: Engine
     parts: list[Part]
     dominances: list[Any]
-    """For each level, h: one number, or one for each column of the table."""
+    """For each level, h: one number, one for each column of the table, or a dict with one for each population."""
     nodes: tuple[SelectionNodes, ...] = field(metadata=STATIC)
     """For each level."""
 
     @classmethod
-    def over(cls, inner: Engine, nodes: tuple[SelectionNodes, ...], parts: list[Part], h: Dominance) -> Self:
+    def over(cls, inner: Engine, nodes: tuple[SelectionNodes, ...], parts: list[Part], h: Any) -> Self:
         if callable(h):
             # Tabulated here, so that a new function object costs no new compilation.
-            dominances = [dominance_at(h, level.columns(signs_of(parts))) for level in nodes]
+            dominances = [dominance_at(h, level.columns(signs_of(parts) or (-1,))) for level in nodes]
         else:
-            dominances = [as_float(h)] * len(nodes)
+            dominances = [jax.tree.map(as_float, h)] * len(nodes)
         return cls(inner, parts, dominances, nodes)
 
     @property

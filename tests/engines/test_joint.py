@@ -120,4 +120,4 @@ def test_each_level_has_more_modes_unless_they_are_already_exact():
 
 def test_populations_that_cannot_reach_the_sample_count_toward_no_limit():
     many = Demography("root").split("root", *"ABCDEFGH").epoch(0.1, migration={("C", "A"): 1.0, ("A", "D"): 1.0})
-    assert joint_levels(many, SAMPLES) == len(RESOLUTIONS)
+    assert joint_levels(many, SAMPLES, is_selected=False, has_two_strengths=False) == len(RESOLUTIONS)

@@ -23,6 +23,9 @@ from jax import Array, lax
 
 from .. import _moments as moments
 
+SELECTION_REACH = 3
+"""Selection has up to three factors of x, so its matrices are exact on an axis that is this much longer."""
+
 _MOST_MOMENTS_FOR_SUMS = 512
 """With so few moments, calling a matrix product costs more than its arithmetic, and plain sums are faster."""
 
@@ -111,21 +114,33 @@ def decay_rates(size: int) -> np.ndarray:
     return np.append([0.0, 0.0], moments.decay_rates(size))[:size]
 
 
-def _with_closure(matrix: np.ndarray, size: int) -> np.ndarray:
-    """Cut a matrix to `size` columns, taking the moments beyond them to fall as 1 / λ_k from the last one kept.
+def closure(modes: int, size: int, order: int = 1) -> np.ndarray:
+    """The matrix from the first `size` moments to the first `modes`.
 
-    That is how the high moments fall when mutation and drift balance in them, which they soon do.
+    It takes λ_k·u_k to be a polynomial in λ_k, through its last `order` values. With one, the moments fall as 1 / λ_k,
+    as they do when mutation and drift balance in them, which they soon do.
+
+    Harmful selection carries the density towards the highest mode, and so crude a closure would reflect it. With an
+    order near 10 it flows out, and a few dozen modes serve any strength.
     """
-    rates = decay_rates(matrix.shape[1])
-    relative_to_last = rates[size - 1] / rates[size:]
-    closed = matrix[:, :size].copy()
-    closed[:, -1] += matrix[:, size:] @ relative_to_last
-    return closed
+    rates = decay_rates(modes)
+    matrix = np.eye(modes, size)
+    last_modes = np.arange(max(size - order, 2), size)
+    for k in last_modes:
+        others = rates[last_modes[last_modes != k]]
+        lagrange_weights = np.prod((rates[size:, None] - others) / (rates[k] - others), axis=1)
+        matrix[size:, k] = lagrange_weights * rates[k] / rates[size:]
+    return matrix
 
 
 def times_x(size: int) -> np.ndarray:
     """The tridiagonal matrix of x·b_k, with the closure in its last row."""
-    return _with_closure(_truncated_times_x(size + 1)[:size], size)
+    return open_times_x(size) @ closure(size + SELECTION_REACH, size)
+
+
+def open_times_x(size: int) -> np.ndarray:
+    """The matrix of x·b_k before a closure, with `SELECTION_REACH` more columns than rows."""
+    return _truncated_times_x(size + SELECTION_REACH)[:size]
 
 
 def _truncated_times_x(size: int) -> np.ndarray:
@@ -187,17 +202,16 @@ def _differentiate_by_sums_jvp(primals: tuple[Array], tangents: tuple[Array]) ->
 
 
 def selection_matrices(size: int) -> tuple[np.ndarray, np.ndarray]:
-    """The banded matrices of x(1 − x)·b_k′ and of (1 − 2x)·x(1 − x)·b_k′.
+    """The banded matrices of x(1 − x)·b_k′ and of (1 − 2x)·x(1 − x)·b_k′, before a closure.
 
     Selection acts on the moments as S times the first plus S·(2h − 1) times the second.
     """
-    # Three factors of x reach three modes further, so the products are exact on an axis that much longer.
-    x = _truncated_times_x(size + 3)
-    additive = derivative_matrix(size + 3) @ (x - x @ x)
+    x = _truncated_times_x(size + SELECTION_REACH)
+    additive = derivative_matrix(len(x)) @ (x - x @ x)
     # What lies below the bands is rounding.
     additive = np.triu(additive, -1)[:size]
     dominance = additive - 2 * additive @ x
-    return _with_closure(additive, size), _with_closure(dominance, size)
+    return additive, dominance
 
 
 def sampling_matrix(n: int, size: int) -> np.ndarray:
@@ -214,4 +228,4 @@ def sampling_matrix(n: int, size: int) -> np.ndarray:
     one, x = np.eye(2, matrix.shape[1])
     matrix[-1] = x - (counts / n) @ matrix[1:-1]
     matrix[0] = one - matrix[1:].sum(axis=0)
-    return _with_closure(matrix, size)
+    return matrix @ closure(matrix.shape[1], size)

@@ -36,7 +36,7 @@ class JointResolution(NamedTuple):
     series_fastest_rate: float
     """A mode that relaxes more often than this in a constant epoch is slowed throughout, and follows the others."""
     step_density: float
-    """The number of time steps in an epoch of changing size is in proportion to this."""
+    """The number of time steps in an epoch with selection or a changing size is in proportion to this."""
     max_products: int
     """The cap on an epoch's work, in products of the operator with the state."""
 
@@ -49,7 +49,7 @@ RESOLUTIONS = (
         mode_cutoff_power=0.8,
         extra_modes_under_migration=1,
         migrant_share=0.25,
-        extra_modes_under_selection=4,
+        extra_modes_under_selection=6,
         series_tolerance=2e-7,
         series_log_amplification=4.5,
         series_relaxation_times=4.0,
@@ -101,7 +101,7 @@ RESOLUTIONS = (
         mode_cutoff_power=3.0,
         extra_modes_under_migration=20,
         migrant_share=1.0,
-        extra_modes_under_selection=64,
+        extra_modes_under_selection=52,
         series_tolerance=1e-14,
         series_log_amplification=1.5,
         series_relaxation_times=26.0,
@@ -115,6 +115,10 @@ _CUTOFF_PER_FURTHER_SAMPLE = 3.5
 """Each sample past the second brings rarer entries, which magnify what is left out, so it adds this to the cutoff."""
 _FEW_SAMPLES = 3
 """Lineages from more samples than this are less likely to gather in one population, so `migrant_share` falls."""
+_CUTOFF_UNDER_SELECTION = 12.0
+"""Under strong selection the moments do not fall with k, so it adds this to the cutoff."""
+_FEWEST_MODES_UNDER_SELECTION = 16
+"""The closure under harmful selection extrapolates from ten."""
 _VECTOR_WIDTH = 4
 _LONG_AXIS = 32
 """An axis with more modes than this is faster when its length is a multiple of the processor's `_VECTOR_WIDTH`."""
@@ -161,7 +165,8 @@ def axis_lengths(
     moves: Sequence[Move], samples: Mapping[str, int], resolution: JointResolution, is_selected: bool
 ) -> list[AxisLengths]:
     """The lengths of the axes before each move, and after the last."""
-    extra_modes = resolution.extra_modes_under_selection if is_selected else 0
+    if is_selected:
+        resolution = resolution._replace(mode_cutoff=resolution.mode_cutoff + _CUTOFF_UNDER_SELECTION)
     ancient = {move.name for move in moves if isinstance(move, End)}
 
     # Begin at the present, where an axis needs only the modes that its sample can see.
@@ -187,16 +192,29 @@ def axis_lengths(
             # An ancient sample is taken as its population ends.
             del frozen[move.name]
             lineages[move.name] = _Lineages.of_sample(move.name, samples[move.name])
-        living = {}
-        for name, held in lineages.items():
-            living[name] = _axis_length(held, samples, resolution) + extra_modes
+        living = {name: _axis_length(held, samples, resolution) for name, held in lineages.items()}
         backward.append(AxisLengths(living, dict(frozen)))
+    if is_selected:
+        _lengthen_for_selection(backward, moves[::-1], resolution.extra_modes_under_selection)
+    return backward[::-1]
 
-    # Selection has acted on the root for ever, so its equilibrium gets the extra modes a second time.
+
+def _lengthen_for_selection(backward: list[AxisLengths], moves: Sequence[Move], extra_modes: int) -> None:
+    """Give every epoch extra modes, and every source of a split or a pulse those of its children together.
+
+    The product of the children's modes j and k has the source's mode j + k, which selection keeps from being small.
+    """
+    for move, later, earlier in zip(moves, backward[:-1], backward[1:], strict=True):
+        for name, neutral_length in earlier.living.items():
+            length = later.living.get(name, 1)
+            if isinstance(move, Stretch):
+                length = max(length, neutral_length + extra_modes, _FEWEST_MODES_UNDER_SELECTION)
+            elif isinstance(move, Mix) and name in move.shares and name != move.child:
+                length += later.living.get(move.child, 1) - 1
+            earlier.living[name] = max(length, neutral_length)
     root = backward[-1].living
     for name in root:
-        root[name] += extra_modes
-    return backward[::-1]
+        root[name] = max(root[name] + extra_modes, _FEWEST_MODES_UNDER_SELECTION)
 
 
 def _follow_mixing(lineages: dict[str, _Lineages], move: Mix) -> None:

@@ -3,8 +3,8 @@
 The state is an array of moments with an axis for each population (`_basis`). It begins as the root's equilibrium, and
 is carried forward through the demography one move at a time:
 
-- An epoch advances it by the moment equations (`_system`). Drift alone has a closed form. With migration or selection,
-  constant sizes take a Chebyshev series (`_series`), and changing sizes take time steps (`_stepping`).
+- An epoch advances it by the moment equations (`_system`). Drift alone has a closed form. With migration, constant
+  sizes take a Chebyshev series (`_series`). Changing sizes and selection (`_selection`) take steps (`_stepping`).
 - A split, a pulse or an admixture makes the child's axis from those of its sources.
 - After each move, the modes and the populations that the sample no longer needs are dropped (`_resolution`).
 
@@ -28,21 +28,31 @@ from . import _series as series
 from ._basis import apply_along, broadcast_along
 from ._limits import is_in_range
 from ._resolution import RESOLUTIONS, JointResolution, axis_lengths
-from ._system import JointSystem, SelectionTerms, new_alleles, selection_matrix
+from ._selection import SelectedSystem, Selection
+from ._system import JointSystem, new_alleles
 
 
 class JointDiffusion(NamedTuple):
     """The forces on an allele's frequencies in several populations. Every number in it may be traced."""
 
     demography: Demography
-    selection: SelectionTerms | None
+    selection: dict[str, Selection] | None
+    """For every population."""
 
     @classmethod
     def of(cls, demography: Demography, S: Any = None, h: Any = 0.5) -> "JointDiffusion":
-        """Build one with every number as a float64, so that an int or a NumPy value costs no new compilation."""
+        """S and h are each one number, or a dict with one for every population.
+
+        Every number is made a float64, so that an int or a NumPy value costs no new compilation.
+        """
+
+        def in_population(value: Any, name: str) -> Any:
+            return value[name] if isinstance(value, dict) else value
+
         selection = None
         if S is not None:
-            selection = SelectionTerms(additive=S, dominance=S * (2 * h - 1))
+            names = demography.populations
+            selection = {name: Selection(in_population(S, name), in_population(h, name)) for name in names}
         return jax.tree.map(_as_float64, cls(demography, selection))
 
 
@@ -75,12 +85,16 @@ def solve(diffusion: JointDiffusion, samples: Samples, level: int, reversible: b
     moves = list(moves_of(root, demography._steps))
     lengths = axis_lengths(moves, dict(samples), resolution, is_selected=selection is not None)
 
-    moments = _JointMoments(_equilibrium(lengths[0].living[root], selection), [root])
+    moments = _JointMoments(_equilibrium(lengths[0].living[root], selection[root] if selection else None), [root])
     for move, before, after in zip(moves, lengths[:-1], lengths[1:], strict=True):
         if isinstance(move, Stretch) and before.living:
             axis_of = {name: axis for axis, name in enumerate(moments.names) if name in before.living}
-            system = JointSystem.of(move, axis_of, selection)
-            moments = moments._replace(values=_advance(system, moments.values, resolution, reversible))
+            system = JointSystem.of(move, axis_of)
+            selected = None
+            if selection is not None:
+                by_axis = {axis: selection[name] for name, axis in axis_of.items()}
+                selected = SelectedSystem.of(system, by_axis, moments.values.shape)
+            moments = moments._replace(values=_advance(system, selected, moments.values, resolution, reversible))
         elif isinstance(move, Mix) and move.child in after.living:
             moments = _mix(moments, move, after.by_name)
         moments = _trim(moments, after.by_name)
@@ -88,34 +102,31 @@ def solve(diffusion: JointDiffusion, samples: Samples, level: int, reversible: b
     return _sample(moments, samples) * jnp.where(is_in_range(demography), 1.0, np.nan)
 
 
-def _equilibrium(size: int, selection: SelectionTerms | None) -> Array:
+def _equilibrium(size: int, selection: Selection | None) -> Array:
     """The moments of a population of size 1 at equilibrium.
 
     The moment u_0 is infinite, and u_1 counts the fixed sites, which build up without end. No polymorphic entry
     depends on either, so any values will do for them.
     """
-    rates = basis.decay_rates(size)[2:]
-    neutral = 0.5 / rates
     if selection is None:
-        return jnp.asarray(np.append([0.0, 1.0], neutral))
-
-    # The steady state of u′ = −λ·u + (selection)·u + 1/2, with each equation divided by its λ.
-    operator = np.eye(size - 2) - selection_matrix(selection, size)[2:, 2:] / rates[:, None]
-    moments = jnp.linalg.solve(operator, neutral)
+        return jnp.asarray(np.append([0.0, 1.0], 0.5 / basis.decay_rates(size)[2:]))
+    moments = selection.equilibrium(size)
     # Taking u_1 = u_2 keeps it as small as the others, and with it the rounding.
     return jnp.concatenate([jnp.zeros(1), moments[:1], moments])
 
 
-def _advance(system: JointSystem, state: Array, resolution: JointResolution, reversible: bool) -> Array:
+def _advance(
+    system: JointSystem, selected: SelectedSystem | None, state: Array, resolution: JointResolution, reversible: bool
+) -> Array:
     """The moments at the end of an epoch, by the cheapest method that suits it."""
-    if not system.migration and system.selection is None:
+    if selected is None and not system.migration:
         return _advance_by_drift_alone(system, state)
-    if not system.log_growths:
+    if selected is None and not system.log_growths:
         return series.advance(system, state, resolution, reversible)
     # Imported here, so that constant sizes never wait for diffrax to load.
     from . import _stepping as stepping
 
-    return stepping.advance(system, state, resolution, reversible)
+    return stepping.advance(system, selected, state, resolution, reversible)
 
 
 def _advance_by_drift_alone(system: JointSystem, state: Array) -> Array:

@@ -1,13 +1,13 @@
-"""An epoch in which a size changes, solved by an exponential Runge–Kutta method under diffrax.
+"""An epoch with selection, or in which a size changes, solved by an exponential Runge–Kutta method under diffrax.
 
-The method is Krogstad's (2005), of order 4. Each step solves exactly for drift at the rates of its midpoint, so the
-stiffness of drift does not limit it. Transport, mutation and the change of drift within the step are explicit.
+The method is Krogstad's (2005), of order 4. Each step solves exactly for drift and selection at the rates of its
+midpoint (`_exponentials`), so their stiffness does not limit it. The rest is explicit: the arrival of migrants,
+mutation, and the change of drift within the step.
 
 The steps are set in advance by the epoch's numbers, and not by an estimate of their error. So the result is
 continuous in those numbers, which an optimiser needs. Time runs from 0 to 1 across the epoch, as in `JointSystem`.
 """
 
-import math
 from collections.abc import Callable
 from typing import Any, ClassVar, NamedTuple
 
@@ -16,7 +16,9 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
+from ._exponentials import Diagonal, Forcing, KroneckerSum
 from ._resolution import JointResolution, checkpoint_count
+from ._selection import SelectedSystem
 from ._system import JointSystem
 
 _STAGES = 4
@@ -24,19 +26,20 @@ _STABLE_TRANSPORT = 1.6
 """The largest product of a step's length and the fastest rate of transport. The explicit part is then stable."""
 _STEPS_PER_E_FOLD = 2.0
 """The further steps, for each unit of `step_density`, while a linear size changes by a factor of e."""
+_FASTEST_RESOLVED = 1e3
+"""The first and last steps shorten with the duration times the speed of selection, up to this. Faster selection leaves
+migrants no time to matter."""
 
-_PHI_SERIES_BELOW = 0.2
-"""For a smaller |z| the recurrence for the φ functions loses digits, and their Taylor series takes its place."""
-_PHI3_SERIES = [1 / math.factorial(k + 3) for k in reversed(range(9))]
 
-
-def advance(system: JointSystem, state: Array, resolution: JointResolution, reversible: bool) -> Array:
+def advance(
+    system: JointSystem, selected: SelectedSystem | None, state: Array, resolution: JointResolution, reversible: bool
+) -> Array:
     """The moments at the end of the epoch, or NaN if that would pass the resolution's cap on work.
 
     The result has reverse derivatives if `reversible`, and otherwise only forward ones.
     """
     # The lengths of the steps change only the error, so they are not differentiated.
-    density = _StepDensity.of(lax.stop_gradient(system), state.shape, resolution.step_density)
+    density = _StepDensity.of(*lax.stop_gradient((system, selected)), state.shape, resolution.step_density)
     max_steps = resolution.max_products // _STAGES
     is_feasible = density.most_steps <= max_steps
 
@@ -45,12 +48,12 @@ def advance(system: JointSystem, state: Array, resolution: JointResolution, reve
         adjoint = diffrax.RecursiveCheckpointAdjoint(checkpoint_count(state.size))
     solution = diffrax.diffeqsolve(
         diffrax.ODETerm(_rate_of_change),
-        _Krogstad(),
+        _Krogstad(reversible),
         t0=0.0,
         t1=jnp.where(is_feasible, 1.0, 0.0),  # an epoch past the cap takes no step at all
         dt0=None,
         y0=state,
-        args=_EquationArguments(system, system.mutation(state.shape)),
+        args=_EquationArguments(system, selected, system.mutation(state.shape)),
         stepsize_controller=_GradedSteps(density),
         adjoint=adjoint,
         max_steps=max_steps,
@@ -62,54 +65,20 @@ def advance(system: JointSystem, state: Array, resolution: JointResolution, reve
 
 class _EquationArguments(NamedTuple):
     system: JointSystem
+    selected: SelectedSystem | None
     mutation: Array
     """`system.mutation`, made once outside the loop."""
 
 
 def _rate_of_change(time: Any, state: Array, args: _EquationArguments) -> Array:
     """The right-hand side of the moment equations."""
+    if args.selected is not None:
+        return args.selected.rate_of_change(time, state) + args.mutation
     system = args.system
     return system.transport(state) + args.mutation - system.decay_rates(state.shape, time) * state
 
 
 # One step
-
-
-class _PhiFunctions(NamedTuple):
-    """The functions of exponential integrators at one z: φ_0 = exp(z), and φ_(k+1) = (φ_k − 1/k!) / z."""
-
-    phi0: Array
-    phi1: Array
-    phi2: Array
-    phi3: Array
-
-    @classmethod
-    def at(cls, z: Array) -> "_PhiFunctions":
-        """Evaluate them for z ≤ 0: upward from φ_0, or near 0 downward from the Taylor series of φ_3."""
-        is_small = z > -_PHI_SERIES_BELOW
-        inverse = 1 / jnp.where(is_small, -1.0, z)
-        small_z = jnp.where(is_small, z, 0.0)
-        series3 = jnp.zeros_like(z)
-        for coefficient in _PHI3_SERIES:
-            series3 = series3 * small_z + coefficient
-        series2 = 0.5 + small_z * series3
-        series1 = 1 + small_z * series2
-
-        phi0 = jnp.exp(z)
-        phi1 = jnp.where(is_small, series1, (phi0 - 1) * inverse)
-        phi2 = jnp.where(is_small, series2, (phi1 - 1) * inverse)
-        phi3 = jnp.where(is_small, series3, (phi2 - 0.5) * inverse)
-        return cls(phi0, phi1, phi2, phi3)
-
-    def doubled(self) -> "_PhiFunctions":
-        """The functions at 2z, by the doubling formulas, which need no second exponential."""
-        phi0, phi1, phi2, phi3 = self
-        return _PhiFunctions(
-            phi0=phi0 * phi0,
-            phi1=(phi0 + 1) * phi1 / 2,
-            phi2=((phi0 + 1) * phi2 + phi1) / 4,
-            phi3=((phi0 + 1) * phi3 + phi2 + phi1 / 2) / 8,
-        )
 
 
 class _KrogstadStages(NamedTuple):
@@ -124,17 +93,18 @@ class _KrogstadStages(NamedTuple):
 
 
 class _Krogstad(diffrax.AbstractSolver):
-    """Krogstad's exponential Runge–Kutta step for y′ = f(t, y), with the decay −L·y solved exactly.
+    """Krogstad's exponential Runge–Kutta step for y′ = f(t, y), with a linear part L·y solved exactly.
 
-    For a step of length h, let K_i = h·(f(t_i, Y_i) + L·(Y_i − y0)), at the start, the middle (twice) and the end.
-    Write φ for the functions at −h·L, and ψ for those at −h·L/2. Then Y_1 = y0, and
+    For a step of length h, let K_i = h·(f(t_i, Y_i) − L·(Y_i − y0)), at the start, the middle (twice) and the end, and
+    let D_i = K_i − K_1. Then Y_1 = y0, and each later stage is y0 plus the response of h·L to a polynomial forcing:
 
-        Y_2 = y0 + ψ_1/2·K_1
-        Y_3 = y0 + ψ_1/2·K_1 + ψ_2·(K_2 − K_1)
-        Y_4 = y0 + φ_1·K_1 + 2φ_2·(K_3 − K_1)
-        y1  = y0 + φ_1·K_1 + (2φ_2 − 4φ_3)·(K_2 + K_3 − 2K_1) + (4φ_3 − φ_2)·(K_4 − K_1)
+        Y_2, at s = 1/2:    K_1
+        Y_3, at s = 1/2:    K_1 + 4·D_2·s
+        Y_4, at s = 1:      K_1 + 2·D_3·s
+        y1,  at s = 1:      K_1 + (2·(D_2 + D_3) − D_4)·s + 4·(D_4 − D_2 − D_3)·s²/2
     """
 
+    reversible: bool
     term_structure: ClassVar = diffrax.ODETerm
     interpolation_cls: ClassVar[Callable[..., Any]] = diffrax.LocalLinearInterpolation
 
@@ -150,28 +120,24 @@ class _Krogstad(diffrax.AbstractSolver):
         length = lax.stop_gradient(t1 - t0)
         midpoint = lax.stop_gradient((t0 + t1) / 2)
         # The method holds for any L. Treating it as a constant spares the derivatives all of the φ functions.
-        decay_rates = lax.stop_gradient(args.system).decay_rates(y0.shape, midpoint)
-        half = _PhiFunctions.at(-length / 2 * decay_rates)
-        whole = half.doubled()
+        linear_part = self._linear_part(lax.stop_gradient(args), midpoint, length)
 
         def run_stage(stages: _KrogstadStages, index: Array) -> tuple[_KrogstadStages, None]:
             y, first_slope, slope_changes = stages
             half_steps_from_midpoint = (index + 1) // 2 - 1  # −1, 0, 0, 1
             time = midpoint + length / 2 * half_steps_from_midpoint
-            slope = length * (terms.vf(time, y, args) + decay_rates * (y - y0))
-
-            to_second = half.phi1 / 2 * slope
-            to_third = half.phi1 / 2 * first_slope + half.phi2 * (slope - first_slope)
-            to_fourth = whole.phi1 * first_slope + 2 * whole.phi2 * (slope - first_slope)
-            to_end = (
-                whole.phi1 * first_slope
-                + (2 * whole.phi2 - 4 * whole.phi3) * slope_changes
-                + (4 * whole.phi3 - whole.phi2) * (slope - first_slope)
-            )
-            increment = lax.select_n(index, to_second, to_third, to_fourth, to_end)
-
+            slope = length * terms.vf(time, y, args) - linear_part.times(y - y0)
             first_slope = jnp.where(index == 0, slope, first_slope)
-            return _KrogstadStages(y0 + increment, first_slope, slope_changes + slope - first_slope), None
+            change = slope - first_slope
+
+            earlier_changes = jnp.where(index == 3, slope_changes, 0.0)
+            forcing: Forcing = (
+                first_slope,
+                jnp.array([0.0, 4.0, 2.0, -1.0])[index] * change + 2 * earlier_changes,
+                jnp.array([0.0, 0.0, 0.0, 4.0])[index] * change - 4 * earlier_changes,
+            )
+            increment = linear_part.response(forcing, is_half=index < 2)
+            return _KrogstadStages(y0 + increment, first_slope, slope_changes + change), None
 
         # As a loop, the product with the operator is compiled once, and XLA cannot fuse a stage into every use of it.
         zero = jnp.zeros_like(y0)
@@ -181,6 +147,12 @@ class _Krogstad(diffrax.AbstractSolver):
         error_estimate = None
         interpolation = {"y0": y0, "y1": end.state}
         return end.state, error_estimate, interpolation, solver_state, diffrax.RESULTS.successful
+
+    def _linear_part(self, args: _EquationArguments, time: Array, length: Array) -> Diagonal | KroneckerSum:
+        """h·L, with the rates at this time."""
+        if args.selected is None:
+            return Diagonal.of(-length * args.system.decay_rates(args.mutation.shape, time))
+        return args.selected.exact_part(time, length, self.reversible)
 
 
 # The lengths of the steps
@@ -207,18 +179,27 @@ class _StepDensity(NamedTuple):
     """The further steps while a linear size changes by a factor of e."""
 
     @classmethod
-    def of(cls, system: JointSystem, shape: tuple[int, ...], step_density: float) -> "_StepDensity":
-        steepest_growth = jnp.abs(jnp.stack(list(system.log_growths.values()))).max()
+    def of(
+        cls, system: JointSystem, selected: SelectedSystem | None, shape: tuple[int, ...], step_density: float
+    ) -> "_StepDensity":
+        steepest_growth = jnp.abs(jnp.array([0.0, *system.log_growths.values()])).max()
         speed = jnp.stack([system.speed(axis) for axis in system.axes]).max()
         # The coefficients below were fitted together, to give the least error for the work over random epochs. The
         # offset under the root keeps its slope finite, and with it that of the error, where there is no migration.
         uniform = step_density * (0.75 + 0.65 * steepest_growth + 4 * jnp.sqrt(speed + 0.04))
+        if selected is None:
+            early, early_rate = 0.18, 6 + 7 * system.strongest_drift(0.0)
+            late, late_rate = 0.55, 1 + 15 * system.strongest_drift(1.0)
+        else:
+            selection = jnp.minimum(jnp.stack(list(selected.speeds.values())).max(), _FASTEST_RESOLVED)
+            early, early_rate = 0.1, 6 + 7 * system.strongest_drift(0.0) + 3 * selection
+            late, late_rate = 0.5, 1 + 100 * system.strongest_drift(1.0) + 10 * selection
         return cls(
             uniform=uniform,
-            early=0.18 * uniform,
-            early_offset=1 / (6 + 7 * system.strongest_drift(0.0)),
-            late=0.55 * uniform,
-            late_offset=1 / (1 + 15 * system.strongest_drift(1.0)),
+            early=early * uniform,
+            early_offset=1 / early_rate,
+            late=late * uniform,
+            late_offset=1 / late_rate,
             least=system.fastest_transport(shape) / _STABLE_TRANSPORT,
             system=system,
             steps_per_e_fold=jnp.asarray(_STEPS_PER_E_FOLD * step_density),

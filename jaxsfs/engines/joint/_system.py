@@ -4,15 +4,13 @@ At θ = 1, the moments u of `_basis` obey the linear system
 
     du/dt = − Σ_i λ(k_i) / ρ_i(t) · u                 drift
             + Σ_i D_i Σ_j M_ij (X_j − X_i) u          migration, at the rate M_ij into i from j
-            + Σ_i (S·G_i + S·(2h − 1)·H_i) u          selection
             + Σ_i e_i / 2                             mutation
 
-Here ρ_i is the relative size of population i. On its axis, X_i multiplies by x, D_i differentiates, and G_i and H_i are
-the two selection matrices. The array e_i is 1 where k_i ≥ 1 and every other index is 0.
+Here ρ_i is the relative size of population i. On its axis, X_i multiplies by x and D_i differentiates. The array e_i is
+1 where k_i ≥ 1 and every other index is 0. `_selection` adds selection.
 
-Drift is diagonal and stiff. Migration and selection couple the moments, and are together called transport, since they
-carry the density along at a velocity. Time is counted from 0 to 1 across the epoch, so every rate is multiplied by the
-epoch's duration.
+Drift is diagonal and stiff. Migration couples the moments, and is called transport, since it carries the density along
+at a velocity. Time is counted from 0 to 1 across the epoch, so every rate is multiplied by the epoch's duration.
 """
 
 from collections.abc import Mapping
@@ -25,16 +23,7 @@ from jax import Array, lax
 
 from ..._steps import Stretch
 from . import _basis as basis
-from ._basis import apply_along, broadcast_along
-
-
-class SelectionTerms(NamedTuple):
-    """The two coefficients in the velocity of selection, x(1 − x)·(additive + dominance·(1 − 2x))."""
-
-    additive: Array
-    """S."""
-    dominance: Array
-    """S·(2h − 1)."""
+from ._basis import broadcast_along
 
 
 @jax.tree_util.register_static
@@ -53,13 +42,11 @@ class JointSystem(NamedTuple):
     """log(final size / initial size), for only the populations whose size changes."""
     migration: dict[tuple[int, int], Array]
     """The duration times the migration rate, by source and destination."""
-    selection: SelectionTerms | None
-    """The duration times each coefficient of selection."""
     linear_axes: LinearAxes = LinearAxes()
     """The populations whose size changes linearly. The others in `log_growths` change exponentially."""
 
     @classmethod
-    def of(cls, epoch: Stretch, axis_of: Mapping[str, int], selection: SelectionTerms | None) -> "JointSystem":
+    def of(cls, epoch: Stretch, axis_of: Mapping[str, int]) -> "JointSystem":
         """The system for the populations in `axis_of`, which are those that bear on the sample."""
         duration = epoch.duration
         initial_drift = {}
@@ -79,7 +66,6 @@ class JointSystem(NamedTuple):
             initial_drift=initial_drift,
             log_growths=log_growths,
             migration=migration,
-            selection=jax.tree.map(lambda coefficient: duration * coefficient, selection),
             linear_axes=LinearAxes(axis for name, axis in axis_of.items() if name in epoch.linear),
         )
 
@@ -121,7 +107,7 @@ class JointSystem(NamedTuple):
         return _sum_of(terms)
 
     def transport(self, state: Array) -> Array:
-        """The rate at which migration and selection change each moment."""
+        """The rate at which migration changes each moment."""
         migrating_axes: set[int] = set()
         for route in self.migration:
             migrating_axes.update(route)
@@ -129,14 +115,11 @@ class JointSystem(NamedTuple):
 
         terms = []
         for axis in self.axes:
-            if self._immigration_rates(axis):
-                terms.append(self._immigration(axis, times_x))
-            if self.selection is not None:
-                matrix = selection_matrix(self.selection, state.shape[axis])
-                terms.append(apply_along(matrix, state, axis))
+            if self.immigration_rates(axis):
+                terms.append(self.immigration(axis, times_x))
         return _sum_of(terms)
 
-    def _immigration_rates(self, axis: int) -> dict[int, Array]:
+    def immigration_rates(self, axis: int) -> dict[int, Array]:
         """The rates of migration into one population, by source."""
         rates = {}
         for (source, destination), rate in self.migration.items():
@@ -144,9 +127,9 @@ class JointSystem(NamedTuple):
                 rates[source] = rate
         return rates
 
-    def _immigration(self, axis: int, times_x: Mapping[int, Array]) -> Array:
+    def immigration(self, axis: int, times_x: Mapping[int, Array]) -> Array:
         """D_i Σ_j M_ij (X_j − X_i) u for the population i on `axis`, where `times_x[j]` is X_j u."""
-        rates = self._immigration_rates(axis)
+        rates = self.immigration_rates(axis)
         if len(rates) == 1:
             # With the rate and the sign kept outside, the two directions of a pair share one difference.
             ((source, rate),) = rates.items()
@@ -171,11 +154,8 @@ class JointSystem(NamedTuple):
     def speed(self, axis: int) -> Array:
         """A bound on how fast transport changes the allele's frequency in one population."""
         speed = jnp.zeros(())
-        for rate in self._immigration_rates(axis).values():
+        for rate in self.immigration_rates(axis).values():
             speed += rate
-        if self.selection is not None:
-            additive, dominance = self.selection
-            speed += (jnp.abs(additive) + jnp.abs(dominance)) / 2
         return speed
 
     def fastest_transport(self, shape: tuple[int, ...]) -> Array:
@@ -191,13 +171,6 @@ class JointSystem(NamedTuple):
         for axis in self.linear_axes:
             total += jnp.abs(jnp.expm1(self.log_growths[axis])) / self._linear_size(axis, time)
         return total
-
-
-def selection_matrix(selection: SelectionTerms, size: int) -> Array:
-    """S·G + S·(2h − 1)·H: how selection acts on an axis of this length."""
-    additive, dominance = selection
-    additive_matrix, dominance_matrix = basis.selection_matrices(size)
-    return additive * additive_matrix + dominance * dominance_matrix
 
 
 def new_alleles(amounts: Any, axis: int, shape: tuple[int, ...]) -> Array:

@@ -71,7 +71,12 @@ def test_a_batch_fits_each_and_fails_only_the_row_of_one_population(tmp_path):
         ("--model migration --fix m21=-1", "m21 cannot be fixed at -1"),
         ("--model migration --bound m21=-1:1", "a rate of 0 or more"),
         ("--model isolation --mask 5:0", "no entry (5, 0)"),
-        ("--model isolation --selected a.fs --theta-ratio 2 --dfe gamma", "--dfe single"),
+        ("--model isolation --selected a.fs --theta-ratio 2 --dfe changing", "cannot change with time"),
+        ("--model isolation --selected a.fs --theta-ratio 2 --dfe gamma+beneficial", "only weak beneficial"),
+        ("--model isolation --selected a.fs --theta-ratio 2 --dfe gamma+redrawn", "Add --two-step"),
+        ("--model isolation --selected a.fs --theta-ratio 2 --dfe gamma+redrawn:C", "the demography lacks"),
+        ("--model isolation --selected a.fs --theta-ratio 2 --dfe gamma+correlated", "only with lognormal"),
+        ("--model growth --population A --selected a.fs --theta-ratio 2 --dfe gamma+redrawn", "needs a joint spectrum"),
     ],
 )
 def test_bad_input_gets_one_line_and_status_2(command, words, message):

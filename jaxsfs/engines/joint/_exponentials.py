@@ -1,0 +1,222 @@
+"""The part of an epoch's equations that a time step solves exactly.
+
+For a step of length 1 and a constant operator L, it is the solution from y(0) = 0 of
+
+    y′ = L·y + g(s),    where g(s) = g_0 + g_1·s + g_2·s²/2.
+
+That is s·φ_1(sL)·g_0 + s²·φ_2(sL)·g_1 + s³·φ_3(sL)·g_2, with the functions of exponential integrators:
+φ_0(z) = exp(z), and φ_(k+1)(z) = (φ_k(z) − 1/k!) / z. A step needs it at s = 1/2 and at s = 1.
+
+Without selection L is drift, which is diagonal. With selection it is a sum of one small matrix on each axis.
+"""
+
+import math
+from dataclasses import dataclass, field, replace
+from typing import Any, NamedTuple
+
+import jax
+import jax.numpy as jnp
+from jax import Array, lax
+
+from .._refinement import STATIC
+from ._basis import apply_along
+
+Forcing = tuple[Array, Array, Array]
+"""g_0, g_1 and g_2."""
+
+_PHI_SERIES_BELOW = 0.2
+"""For a smaller |z| the recurrence for the φ functions loses digits, and their Taylor series takes its place."""
+_PHI3_SERIES = [1 / math.factorial(k + 3) for k in reversed(range(9))]
+
+_TAYLOR_DEGREE = 8
+"""The terms of the series for a stretch over which no mode changes by more than a factor of e."""
+_MOST_DOUBLINGS = 48
+"""This covers a mode that relaxes 10¹⁴ times in one step."""
+
+
+# A diagonal operator
+
+
+class _PhiFunctions(NamedTuple):
+    """φ_0 to φ_3 at one z."""
+
+    phi0: Array
+    phi1: Array
+    phi2: Array
+    phi3: Array
+
+    @classmethod
+    def at(cls, z: Array) -> "_PhiFunctions":
+        """Evaluate them for z ≤ 0: upward from φ_0, or near 0 downward from the Taylor series of φ_3."""
+        is_small = z > -_PHI_SERIES_BELOW
+        inverse = 1 / jnp.where(is_small, -1.0, z)
+        small_z = jnp.where(is_small, z, 0.0)
+        series3 = jnp.zeros_like(z)
+        for coefficient in _PHI3_SERIES:
+            series3 = series3 * small_z + coefficient
+        series2 = 0.5 + small_z * series3
+        series1 = 1 + small_z * series2
+
+        phi0 = jnp.exp(z)
+        phi1 = jnp.where(is_small, series1, (phi0 - 1) * inverse)
+        phi2 = jnp.where(is_small, series2, (phi1 - 1) * inverse)
+        phi3 = jnp.where(is_small, series3, (phi2 - 0.5) * inverse)
+        return cls(phi0, phi1, phi2, phi3)
+
+    def doubled(self) -> "_PhiFunctions":
+        """The functions at 2z, by the doubling formulas, which need no second exponential."""
+        phi0, phi1, phi2, phi3 = self
+        return _PhiFunctions(
+            phi0=phi0 * phi0,
+            phi1=(phi0 + 1) * phi1 / 2,
+            phi2=((phi0 + 1) * phi2 + phi1) / 4,
+            phi3=((phi0 + 1) * phi3 + phi2 + phi1 / 2) / 8,
+        )
+
+
+class Diagonal(NamedTuple):
+    """An operator under which each moment decays by itself."""
+
+    diagonal: Array
+    half: _PhiFunctions
+    whole: _PhiFunctions
+
+    @classmethod
+    def of(cls, diagonal: Array) -> "Diagonal":
+        half = _PhiFunctions.at(diagonal / 2)
+        return cls(diagonal, half, half.doubled())
+
+    def times(self, state: Array) -> Array:
+        return self.diagonal * state
+
+    def response(self, forcing: Forcing, is_half: Array) -> Array:
+        """The solution at s = 1/2 if `is_half`, and otherwise at s = 1."""
+        constant, linear, quadratic = forcing
+        half, whole = self.half, self.whole
+        return jnp.where(
+            is_half,
+            half.phi1 / 2 * constant + half.phi2 / 4 * linear + half.phi3 / 8 * quadratic,
+            whole.phi1 * constant + whole.phi2 * linear + whole.phi3 * quadratic,
+        )
+
+
+# A matrix on each axis
+
+
+@jax.tree_util.register_dataclass
+@dataclass(frozen=True)
+class KroneckerSum:
+    """The operator L = Σ_i A_i, where the matrix A_i acts on axis i. No derivative passes through the matrices.
+
+    They are too far from normal to be diagonalised. But exp(sL) is the product of the small exp(s·A_i), so the response
+    is found by scaling and squaring (Skaflestad and Wright 2009): a Taylor series gives it over a very short stretch,
+    which is then doubled until it fills the step. So the cost grows only as the logarithm of the fastest rate.
+    """
+
+    matrices: dict[int, Array]
+    exponentials: dict[int, Array]
+    """For each axis, exp(s·A) at the shortest stretch s and at each of its doublings."""
+    doublings: Array
+    """The shortest stretch is 2^−doublings."""
+    reversible: bool = field(metadata=STATIC)
+    """If so, the response has reverse derivatives, and otherwise forward ones."""
+
+    @classmethod
+    def of(cls, matrices: dict[int, Array], fastest_rate: Array, reversible: bool) -> "KroneckerSum":
+        """`fastest_rate` bounds the size of L's eigenvalues."""
+        doublings = jnp.clip(jnp.ceil(jnp.log2(fastest_rate)), 1, _MOST_DOUBLINGS).astype(int)
+        exponentials = {axis: _exponentials(matrix, doublings) for axis, matrix in matrices.items()}
+        return cls(matrices, exponentials, doublings, reversible)
+
+    def times(self, state: Array) -> Array:
+        return _sum_along(self.matrices, state[None])[0]
+
+    def response(self, forcing: Forcing, is_half: Array) -> Array:
+        """The solution at s = 1/2 if `is_half`, and otherwise at s = 1."""
+        respond = _reversible_response if self.reversible else _response
+        return respond(self, self.doublings - is_half, jnp.stack(forcing))
+
+    def transposed(self) -> "KroneckerSum":
+        matrices, exponentials = jax.tree.map(jnp.matrix_transpose, (self.matrices, self.exponentials))
+        return replace(self, matrices=matrices, exponentials=exponentials)
+
+
+def _exponentials(matrix: Array, doublings: Array) -> Array:
+    """exp(2^k·s·A) for each k below `doublings`, where s = 2^−doublings.
+
+    What is squared is the difference from the identity. A slow axis would otherwise be lost to rounding beside 1.
+    """
+    identity = jnp.eye(len(matrix))
+    scaled = matrix * 0.5**doublings
+
+    def add_term(k: Any, series: Array) -> Array:
+        return (scaled + scaled @ series) / (_TAYLOR_DEGREE - k)
+
+    def square(k: Any, carry: tuple[Array, Array]) -> tuple[Array, Array]:
+        difference, found = carry
+        return 2 * difference + difference @ difference, found.at[k].set(identity + difference)
+
+    difference = lax.fori_loop(1, _TAYLOR_DEGREE, add_term, scaled / _TAYLOR_DEGREE)
+    _, found = lax.fori_loop(0, doublings, square, (difference, jnp.zeros((_MOST_DOUBLINGS, *matrix.shape))))
+    return found
+
+
+def _sum_along(matrices: dict[int, Array], states: Array) -> Array:
+    """Σ_i A_i applied to each of a stack of states."""
+    terms = [apply_along(matrix, states, axis + 1) for axis, matrix in matrices.items()]
+    return sum(terms[1:], start=terms[0])
+
+
+def _shifted(stack: Array, by: int) -> Array:
+    """Entry j of the result is entry j + `by` of the stack, or 0 past its end."""
+    return jnp.concatenate([stack[by:], jnp.zeros_like(stack[:by])])
+
+
+def _responses(operator: KroneckerSum, doublings: Array, forcing: Array) -> Array:
+    """R_0, R_1 and R_2, the responses to g, g′ and g″, after the shortest stretch has been doubled so many times.
+
+    Over a second stretch of length s, the forcing is g + s·g′ + s²·g″/2, and the first's response decays. So
+
+        R_j(2s) = exp(sL)·R_j(s) + R_j(s) + s·R_(j+1)(s) + s²/2·R_(j+2)(s).
+    """
+    shortest = 0.5**operator.doublings
+
+    def add_term(order: Any, carry: tuple[Array, Array, Array]) -> tuple[Array, Array, Array]:
+        # The terms of the Taylor series of R and of g. By the equation, R′ = L·R + g.
+        total, term, forcing_term = carry
+        term = shortest / order * (_sum_along(operator.matrices, term) + forcing_term)
+        return total + term, term, shortest / order * _shifted(forcing_term, 1)
+
+    def double(k: Any, responses: Array) -> Array:
+        stretch = shortest * 2.0**k
+        decayed = responses
+        for axis, exponentials in operator.exponentials.items():
+            decayed = apply_along(exponentials[k], decayed, axis + 1)
+        return decayed + responses + stretch * _shifted(responses, 1) + stretch**2 / 2 * _shifted(responses, 2)
+
+    first_term = shortest * forcing
+    start = first_term, first_term, shortest * _shifted(forcing, 1)
+    responses, _, _ = lax.fori_loop(2, _TAYLOR_DEGREE + 1, add_term, start)
+    return lax.fori_loop(0, doublings, double, responses)
+
+
+def _response(operator: KroneckerSum, doublings: Array, forcing: Array) -> Array:
+    return _responses(operator, doublings, forcing)[0]
+
+
+# Reverse mode cannot pass through a loop of traced length, so the transpose is given.
+_reversible_response = jax.custom_vjp(_response)
+
+
+def _response_and_residuals(operator: KroneckerSum, doublings: Array, forcing: Array) -> tuple[Array, Any]:
+    return _response(operator, doublings, forcing), (operator, doublings)
+
+
+def _transposed_response(residuals: Any, cotangent: Array) -> tuple[None, None, Array]:
+    """With only g_2, the three responses are s³·φ_3, s²·φ_2 and s·φ_1 times it: the three factors, in reverse."""
+    operator, doublings = residuals
+    zero = jnp.zeros_like(cotangent)
+    return None, None, _responses(operator.transposed(), doublings, jnp.stack([zero, zero, cotangent]))[::-1]
+
+
+_reversible_response.defvjp(_response_and_residuals, _transposed_response)

@@ -1,0 +1,111 @@
+"""Selection in the moment equations of several populations.
+
+Selection adds Σ_i (S_i·G_i + S_i·(2h_i − 1)·H_i)·u to the equations of `_system`, where G and H are the two matrices of
+`_basis.selection_matrices`. An allele has the S and the h of the population that it is in.
+
+Drift and selection act on each axis alone. Together they are a small matrix for each population, which a time step
+solves exactly however strong selection is.
+"""
+
+from typing import Any, NamedTuple
+
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+
+from . import _basis as basis
+from ._basis import apply_along
+from ._exponentials import KroneckerSum
+from ._system import JointSystem
+
+_CLOSURE_ORDERS = (1, 10, 7, 4)
+"""For beneficial selection, for harmful, and for harmful that is too strong and recessive for the order before."""
+_STABLE_STRENGTH = 450.0
+"""Every order is stable while |S| times the population's size is under this."""
+_STABLE_DOMINANCES = (0.1, 0.02)
+"""The least h at which the orders 10 and 7 were stable in a scan of S to −10⁶."""
+_LOSS_IS_SOLVED = [0.5, 1.5]
+"""As a step's length times the `speed` of selection rises through these, it takes the loss to immigration exactly."""
+
+
+class Selection(NamedTuple):
+    """The selection in one population."""
+
+    S: Any
+    h: Any
+
+    def closure(self, size: int, population_size: Any) -> Array:
+        """The matrix from the moments that an axis keeps to those and the next few."""
+        closures = [basis.closure(size + basis.SELECTION_REACH, size, order) for order in _CLOSURE_ORDERS]
+        is_weak = -self.S * population_size < _STABLE_STRENGTH
+        for_highest, for_lower = _STABLE_DOMINANCES
+        conditions = [self.S > 0, is_weak | (self.h >= for_highest), self.h >= for_lower]
+        return jnp.select(conditions, closures[:-1], default=closures[-1])
+
+    def matrix(self, closure: Array) -> Array:
+        """S·G + S·(2h − 1)·H: how it acts on an axis with this closure."""
+        additive, dominance = basis.selection_matrices(closure.shape[1])
+        return self.S * (additive + (2 * self.h - 1) * dominance) @ closure
+
+    @property
+    def speed(self) -> Array:
+        """A bound on the rate at which it changes mode k, over k."""
+        return jnp.abs(self.S) * (1 + jnp.abs(2 * self.h - 1)) / 2
+
+    def equilibrium(self, size: int) -> Array:
+        """The moments from u_2 on, in a population of size 1: the steady state of u′ = −λ·u + (selection)·u + 1/2."""
+        rates = basis.decay_rates(size)[2:]
+        operator = np.eye(size - 2) - self.matrix(self.closure(size, 1.0))[2:, 2:] / rates[:, None]
+        return jnp.linalg.solve(operator, 0.5 / rates)
+
+
+class SelectedSystem(NamedTuple):
+    """One epoch's equations with selection. The dicts are keyed by the axes of the living populations."""
+
+    neutral: JointSystem
+    selection: dict[int, Array]
+    """The duration times each `Selection.matrix`."""
+    speeds: dict[int, Array]
+    """The duration times each `Selection.speed`."""
+    times_x: dict[int, Array]
+    """X_i, with the closure that suits the population's selection."""
+
+    @classmethod
+    def of(cls, neutral: JointSystem, by_axis: dict[int, Selection], shape: tuple[int, ...]) -> "SelectedSystem":
+        matrices, speeds, times_x = {}, {}, {}
+        for axis, selection in by_axis.items():
+            largest_size = neutral.duration / jnp.minimum(neutral.drift(axis, 0.0), neutral.drift(axis, 1.0))
+            closure = selection.closure(shape[axis], largest_size)
+            matrices[axis] = neutral.duration * selection.matrix(closure)
+            speeds[axis] = neutral.duration * selection.speed
+            times_x[axis] = basis.open_times_x(shape[axis]) @ closure
+        return cls(neutral, matrices, speeds, times_x)
+
+    def rate_of_change(self, time: Any, state: Array) -> Array:
+        """The right-hand side of the equations, but for mutation."""
+        total = -self.neutral.decay_rates(state.shape, time) * state
+        times_x = {axis: apply_along(matrix, state, axis) for axis, matrix in self.times_x.items()}
+        for axis, matrix in self.selection.items():
+            total += apply_along(matrix, state, axis)
+            if self.neutral.immigration_rates(axis):
+                total += self.neutral.immigration(axis, times_x)
+        return total
+
+    def exact_part(self, time: Any, length: Array, reversible: bool) -> KroneckerSum:
+        """The operator that a step of this length solves exactly, times that length.
+
+        A fixed allele that immigrants dilute is soon removed by strong selection. That is too fast for an explicit
+        term, so the loss to immigration, −M·D·X, then joins the operator. It stays out where the step resolves
+        selection, since apart from the immigrants' gain it would also dilute alleles that are fixed everywhere.
+        """
+        matrices = {}
+        fastest_rate = jnp.zeros(())
+        for axis, selection in self.selection.items():
+            size = len(selection)
+            decay_rates = self.neutral.drift(axis, time) * basis.decay_rates(size)
+            share = jnp.interp(length * self.speeds[axis], jnp.array(_LOSS_IS_SOLVED), jnp.array([0.0, 1.0]))
+            loss = share * self.neutral.speed(axis)
+            matrix = selection - jnp.diag(decay_rates) - loss * basis.derivative_matrix(size) @ self.times_x[axis]
+            matrices[axis] = length * matrix
+            fastest_rate += decay_rates[-1] + size * (self.speeds[axis] + loss)
+        return KroneckerSum.of(matrices, length * fastest_rate, reversible)
