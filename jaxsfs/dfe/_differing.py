@@ -81,6 +81,7 @@ class Correlated(Distribution):
         A `Distribution` of S = 2·N0·s, for the `S=` of `expected_sfs`.
 
     Example:
+        >>> from jaxsfs.dfe import Lognormal
         >>> round(float(Correlated(Lognormal(0.0, 2.0), correlation=0.9).mean), 3)
         -7.389
     """

@@ -119,7 +119,7 @@ class KroneckerSum:
     doublings: Array
     """The shortest stretch is 2^−doublings."""
     reversible: bool = field(metadata=STATIC)
-    """If so, the response has reverse derivatives, and otherwise forward ones."""
+    """If so, the response has reverse derivatives as well as forward ones."""
 
     @classmethod
     def of(cls, matrices: dict[int, Array], fastest_rate: Array, reversible: bool) -> "KroneckerSum":
@@ -133,8 +133,8 @@ class KroneckerSum:
 
     def response(self, forcing: Forcing, is_half: Array) -> Array:
         """The solution at s = 1/2 if `is_half`, and otherwise at s = 1."""
-        respond = _reversible_response if self.reversible else _response
-        return respond(self, self.doublings - is_half, jnp.stack(forcing))
+        respond = _reversible_responses if self.reversible else _responses
+        return respond(self, self.doublings - is_half, jnp.stack(forcing))[0]
 
     def transposed(self) -> "KroneckerSum":
         matrices, exponentials = jax.tree.map(jnp.matrix_transpose, (self.matrices, self.exponentials))
@@ -200,23 +200,18 @@ def _responses(operator: KroneckerSum, doublings: Array, forcing: Array) -> Arra
     return lax.fori_loop(0, doublings, double, responses)
 
 
-def _response(operator: KroneckerSum, doublings: Array, forcing: Array) -> Array:
-    return _responses(operator, doublings, forcing)[0]
+def _reversible_responses(operator: KroneckerSum, doublings: Array, forcing: Array) -> Array:
+    """`_responses` with its transpose given, since reverse mode cannot pass through a loop of traced length.
 
+    `custom_linear_solve` is how JAX takes a linear map with its transpose. Its first argument serves only for
+    derivatives in the operator, and there are none.
+    """
 
-# Reverse mode cannot pass through a loop of traced length, so the transpose is given.
-_reversible_response = jax.custom_vjp(_response)
+    def apply(_: Any, forcing: Array) -> Array:
+        return _responses(operator, doublings, forcing)
 
+    def apply_transposed(_: Any, cotangents: Array) -> Array:
+        # R_j depends on g_j and the terms after it, so the transpose runs through the stack in reverse.
+        return _responses(operator.transposed(), doublings, cotangents[::-1])[::-1]
 
-def _response_and_residuals(operator: KroneckerSum, doublings: Array, forcing: Array) -> tuple[Array, Any]:
-    return _response(operator, doublings, forcing), (operator, doublings)
-
-
-def _transposed_response(residuals: Any, cotangent: Array) -> tuple[None, None, Array]:
-    """With only g_2, the three responses are s³·φ_3, s²·φ_2 and s·φ_1 times it: the three factors, in reverse."""
-    operator, doublings = residuals
-    zero = jnp.zeros_like(cotangent)
-    return None, None, _responses(operator.transposed(), doublings, jnp.stack([zero, zero, cotangent]))[::-1]
-
-
-_reversible_response.defvjp(_response_and_residuals, _transposed_response)
+    return lax.custom_linear_solve(lambda responses: responses, forcing, apply, apply_transposed)

@@ -114,7 +114,7 @@ ROOT = Demography("root").split("root", "A", "B")
         ({"model": lambda x: ROOT.epoch(x, migration={("A", "B"): -1.0}), **BOUNDS}, "(?i)migration.*-1"),
         ({"model": lambda x: ROOT.epoch(x).admix({"A": 0.5, "B": 0.6}, "C"), **BOUNDS}, "sum to"),
         ({"model": lambda x: Demography("A").split("A", "A", "C").epoch(x), **BOUNDS}, "'B'"),
-        ({"selected": [Selected("a", DATA, 2.0, "gamma")]}, "one constant S"),
+        ({"selected": [Selected("a", DATA, 2.0, "changing")]}, "cannot change with time"),
         ({"selected": [Selected("a", DATA.marginal("B", "A"), 2.0, "single")]}, "in another order"),
         ({"bootstraps": [replicate.project((4, 4)) for replicate in linked(DATA, 10)]}, "has n = 4 and 4"),
         ({"data": DATA.fold(), "misid": True}, "folded spectrum says nothing"),
