@@ -95,14 +95,23 @@ def is_fractional(counts: np.ndarray, mask: np.ndarray, folded: bool) -> bool:
     return bool(np.count_nonzero(remainders[~mask] > _ROUNDING))
 
 
+def mirrored(entries: Any) -> Any:
+    """The same entries with the two alleles exchanged. Takes NumPy and JAX arrays."""
+    return entries[(slice(None, None, -1),) * entries.ndim]
+
+
+def unpolarised(entries: np.ndarray) -> np.ndarray:
+    """The mean of each entry and its mirror image, as if either allele were as likely to be the one counted."""
+    return (entries + mirrored(entries)) / 2
+
+
 def fold_entries(entries: Any) -> Any:
     """Add each entry above half of all the chromosomes to its mirror image, leaving 0. Takes NumPy and JAX arrays.
 
     Every axis is a population. At exactly half neither allele is the minor one, so mirror images are averaged.
     """
     excess_over_half = 2 * copies(entries.shape) - chromosomes(entries.shape)
-    mirrored = entries[(slice(None, None, -1),) * entries.ndim]
-    both = entries + mirrored
+    both = entries + mirrored(entries)
     return both * (excess_over_half < 0) + both * (excess_over_half == 0) / 2
 
 

@@ -8,7 +8,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from ._counts import frequencies
+from ._counts import frequencies, unpolarised
 from ._genotyping import Genotyping
 from ._sequencing import rough_spectrum
 from ._spectrum import Spectrum
@@ -33,7 +33,7 @@ def estimated_from_cells(
     in_use = sequencing._replace(weights=sequencing.weights * ~sequencing.cells_of(spectrum._gaps()))
 
     def oriented(counts: np.ndarray) -> np.ndarray:
-        return counts if is_polarised else (counts + np.flip(counts)) / 2
+        return counts if is_polarised else unpolarised(counts)
 
     start = oriented(rough_spectrum(sequencing.true_shape))
     start *= np.sum(cells, where=in_use.weights > 0) / max(in_use.apply(start, {}).sum(), 1e-300)
@@ -66,7 +66,7 @@ def spectrum_of_cells(
     """The estimate for some simulated cells, which may be folded."""
     assert genotyping.sequencing
     if folded:
-        cells = (cells + np.flip(cells)) / 2
+        cells = unpolarised(cells)
     shape = genotyping.sequencing.true_shape
     estimate, _ = estimated_from_cells(
         Spectrum(np.zeros(shape), labels=labels, genotyping=genotyping), cells, [], not folded

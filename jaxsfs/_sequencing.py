@@ -19,7 +19,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ._counts import always_masked, copies, frequencies
+from ._counts import always_masked, copies, frequencies, mirrored
 
 # EM gets about so many multiplications, and never more steps than this.
 _WORK_FOR_AN_ESTIMATE = 1e10
@@ -65,7 +65,7 @@ class Sequencing(NamedTuple):
         means = _kept(matrices, self.shares, spectrum)
         if self._has_threshold:
             # Where the ancestral allele is the rarer, the evidence is for that. Reads treat both alleles alike.
-            of_ancestral = _mirrored(_kept(matrices, self.shares, _mirrored(spectrum)))
+            of_ancestral = mirrored(_kept(matrices, self.shares, mirrored(spectrum)))
             lower = _share_in_lower_half(means.shape)
             means = lower * means + (1 - lower) * of_ancestral
         return self.weights * means
@@ -77,7 +77,7 @@ class Sequencing(NamedTuple):
         if not self._has_threshold:
             return _kept(matrices, self.shares, weighted)
         lower = _share_in_lower_half(weighted.shape)
-        of_ancestral = _mirrored(_kept(matrices, self.shares, _mirrored((1 - lower) * weighted)))
+        of_ancestral = mirrored(_kept(matrices, self.shares, mirrored((1 - lower) * weighted)))
         return _kept(matrices, self.shares, lower * weighted) + of_ancestral
 
     def chance_of_being_seen(self) -> np.ndarray:
@@ -178,10 +178,6 @@ def _kept(matrices: Sequence[Any], shares: Any, spectrum: Any) -> Any:
         is_sum = (np.arange(levels)[:, None] == sums.ravel()).astype(float)
         state = is_sum @ pairs.reshape(strata, levels_so_far * levels, -1)
     return (shares @ state[:, -1]).reshape([matrix.shape[-2] for matrix in matrices])
-
-
-def _mirrored(array: Any) -> Any:
-    return array[(slice(None, None, -1),) * array.ndim]
 
 
 def _share_in_lower_half(shape: tuple[int, ...]) -> np.ndarray:

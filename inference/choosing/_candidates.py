@@ -14,8 +14,9 @@ from typing import Any, NamedTuple
 from ..batching._runners import ClusterError, Runner
 from ..batching._table import in_one_line
 from ..likelihood._binding import UnknownParameters
+from ..likelihood._feasibility import TooManyParameters
 from ..likelihood._problem import Problem
-from ..likelihood._request import Request, TooManyParameters, make_request
+from ..likelihood._request import Request, make_request
 from ..models._histories import Choice
 from ..runtime import _devices as devices
 from ..runtime._progress import Meter

@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from jaxsfs._counts import fold_entries
+from jaxsfs._counts import fold_entries, unpolarised
 from jaxsfs._genotyping import Inbreeding
 from jaxsfs._sequencing import inbreeding_names
 from jaxsfs._spectrum import Spectrum
@@ -88,7 +88,7 @@ def presented(observed: Spectrum) -> Spectrum:
         return observed
     cells = observed.counts
     if observed.folded:
-        cells = (cells + np.flip(cells)) / 2
+        cells = unpolarised(cells)
     return replace(
         observed,
         counts=by_entry(observed, observed.counts),

@@ -70,11 +70,8 @@ def notes_on_recurrence(spectra: Mapping[str, Spectrum]) -> list[str]:
     for name, data in spectra.items():
         whose = f" at the {name} sites" if len(spectra) > 1 else ""
         n = sum(data._true_sizes)
-        if (
-            n > _LARGEST_WITHOUT_LENGTH
-            and not data.length
-            and not (data.genotyping and data.genotyping.has_infinite_sites)
-        ):
+        has_declined = data.genotyping and data.genotyping.has_infinite_sites
+        if n > _LARGEST_WITHOUT_LENGTH and not data.length and not has_declined:
             raise ValueError(
                 f"Among {n:,} chromosomes a site may have mutated several times, and it takes the length{whose} to "
                 f"allow for that. Give the sites surveyed with --length, or decline with {_DECLINE}."

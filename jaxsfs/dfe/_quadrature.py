@@ -14,7 +14,7 @@ from jax import Array
 
 _NODES, _WEIGHTS = np.polynomial.legendre.leggauss(8)
 _WEAKEST = 1e-12
-_STRONGEST = 1e18
+STRONGEST = 1e18
 """No sample tells a weaker |S| than `_WEAKEST` from 0, or a stronger one than this from a lethal."""
 _LARGEST_LOG = 600
 """A larger log |S| is lowered to this, short of where its exponential would overflow."""
@@ -55,7 +55,7 @@ class Part:
 def log_limits(cuts: Cuts) -> tuple[float, float]:
     """The range of log |S| outside which mass may be lumped together. It holds all the cuts."""
     weakest = min((_WEAKEST, *cuts))
-    strongest = max((_STRONGEST, *cuts))
+    strongest = max((STRONGEST, *cuts))
     return np.log(weakest), np.log(strongest)
 
 

@@ -20,6 +20,7 @@ from jax import Array, lax
 
 from .._refinement import STATIC
 from ._basis import apply_along
+from ._system import sum_of
 
 Forcing = tuple[Array, Array, Array]
 """g_0, g_1 and g_2."""
@@ -164,7 +165,7 @@ def _exponentials(matrix: Array, doublings: Array) -> Array:
 def _sum_along(matrices: dict[int, Array], states: Array) -> Array:
     """Σ_i A_i applied to each of a stack of states."""
     terms = [apply_along(matrix, states, axis + 1) for axis, matrix in matrices.items()]
-    return sum(terms[1:], start=terms[0])
+    return sum_of(terms)
 
 
 def _shifted(stack: Array, by: int) -> Array:

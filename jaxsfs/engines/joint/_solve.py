@@ -123,7 +123,7 @@ def _advance(
         return _advance_by_drift_alone(system, state)
     if selected is None and not system.log_growths:
         return series.advance(system, state, resolution, reversible)
-    # Imported here, so that constant sizes never wait for diffrax to load.
+    # Imported here, so that neutral, constant epochs never wait for diffrax to load.
     from . import _stepping as stepping
 
     return stepping.advance(system, selected, state, resolution, reversible)

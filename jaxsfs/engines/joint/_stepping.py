@@ -1,7 +1,7 @@
 """An epoch with selection, or in which a size changes, solved by an exponential Runge–Kutta method under diffrax.
 
 The method is Krogstad's (2005), of order 4. Each step solves exactly for drift and selection at the rates of its
-midpoint (`_exponentials`), so their stiffness does not limit it. The rest is explicit: the arrival of migrants,
+midpoint (`_exponentials`), so their stiffness does not limit it. The rest is explicit: migration,
 mutation, and the change of drift within the step.
 
 The steps are set in advance by the epoch's numbers, and not by an estimate of their error. So the result is

@@ -96,7 +96,7 @@ class JointSystem(NamedTuple):
         for axis in self.axes:
             rates = self.drift(axis, time) * basis.decay_rates(shape[axis])
             terms.append(broadcast_along(rates, axis, len(shape)))
-        return _sum_of(terms)
+        return sum_of(terms)
 
     def mutation(self, shape: tuple[int, ...]) -> Array:
         """Σ_i e_i / 2: the influx of new alleles to each moment."""
@@ -104,7 +104,7 @@ class JointSystem(NamedTuple):
         for axis in self.axes:
             influx = jnp.full(shape[axis], self.duration / 2)
             terms.append(new_alleles(influx, axis, shape))
-        return _sum_of(terms)
+        return sum_of(terms)
 
     def transport(self, state: Array) -> Array:
         """The rate at which migration changes each moment."""
@@ -117,7 +117,7 @@ class JointSystem(NamedTuple):
         for axis in self.axes:
             if self.immigration_rates(axis):
                 terms.append(self.immigration(axis, times_x))
-        return _sum_of(terms)
+        return sum_of(terms)
 
     def immigration_rates(self, axis: int) -> dict[int, Array]:
         """The rates of migration into one population, by source."""
@@ -136,7 +136,7 @@ class JointSystem(NamedTuple):
             difference = times_x[max(source, axis)] - times_x[min(source, axis)]
             return np.sign(source - axis) * rate * basis.differentiate(difference, axis)
         flows = [rate * (times_x[source] - times_x[axis]) for source, rate in rates.items()]
-        return basis.differentiate(_sum_of(flows), axis)
+        return basis.differentiate(sum_of(flows), axis)
 
     # Bounds on the rates, from which the numbers of terms and of steps are chosen
 
@@ -209,6 +209,6 @@ def _times_each_x(state: Array, axes: set[int]) -> dict[int, Array]:
     return products
 
 
-def _sum_of(terms: list[Array]) -> Array:
+def sum_of(terms: list[Array]) -> Array:
     """Add arrays without the initial 0 of Python's `sum`, which would cost an operation on every entry."""
     return sum(terms[1:], start=terms[0])

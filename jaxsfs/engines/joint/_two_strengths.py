@@ -14,13 +14,10 @@ import numpy as np
 from jax import Array, lax
 
 from ..._by_population import inherited
-from ...dfe._quadrature import Part
+from ...dfe._quadrature import STRONGEST, Part
 from .._density import DensityEngine
 from .._refinement import STATIC
 from . import LEVELS_FOR_TWO_STRENGTHS, JointEngine
-
-_LETHAL = 1e18
-"""No sample tells a stronger |S| from this."""
 
 
 def population_that_differs(parts: list[Part], engine: JointEngine) -> str:
@@ -52,6 +49,7 @@ class TwoStrengthsEngine(DensityEngine):
         demography = self.inner.demography
         S = jnp.asarray(-self.nodes[level].magnitudes)
         h = self.dominances[level]
+        # Which node of a pair each population takes.
         sides = inherited("S", {demography._root: 0, self.population: 1}, demography)
 
         def values_at(pair: Array) -> Array:
@@ -67,7 +65,7 @@ class TwoStrengthsEngine(DensityEngine):
         nodes = self.nodes[level]
 
         def interpolation(magnitudes: Array) -> Array:
-            flat = nodes.interpolation(jnp.minimum(magnitudes.ravel(), _LETHAL), is_harmful=False)
+            flat = nodes.interpolation(jnp.minimum(magnitudes.ravel(), STRONGEST), is_harmful=False)
             return flat.reshape(*magnitudes.shape, -1)
 
         weights = jnp.zeros(table.shape[-2:])

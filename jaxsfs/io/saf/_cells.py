@@ -15,6 +15,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from ..._counts import unpolarised
 from ..._sequencing import Sequencing
 
 # The edges of the cells below half a copy, and the width of the others. The second set is for when there would be
@@ -131,7 +132,7 @@ class PopulationCells:
         return np.maximum(estimate / estimate.sum(), _FLOOR * self._prior)
 
     def _oriented(self, array: np.ndarray) -> np.ndarray:
-        return array if self._is_polarised else (array + np.flip(array)) / 2
+        return array if self._is_polarised else unpolarised(array)
 
 
 def _edges(n: int, is_fine: bool) -> np.ndarray:

@@ -12,7 +12,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..._counts import always_masked, frequencies
+from ..._counts import always_masked, frequencies, unpolarised
 from ..._genotyping import Genotyping
 from ..._sequencing import Sequencing, rough_spectrum
 from ..._spectrum import Spectrum
@@ -56,7 +56,7 @@ def read_spectra(request: SafRequest, obstacle: str | None, progress: Progress) 
 
 def _spectra_of(request: SafRequest, shared: SharedSites, obstacle: str | None, progress: Progress) -> VcfSpectra:
     def oriented(counts: np.ndarray) -> np.ndarray:
-        return (counts + np.flip(counts)) / 2 if request.fold else counts
+        return unpolarised(counts) if request.fold else counts
 
     read = sort_into_cells(shared, not request.fold, progress)
     sites = read.counts.sites

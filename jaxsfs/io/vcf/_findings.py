@@ -114,8 +114,8 @@ def _with_haploids(request: VcfRequest, reader: VcfReader, are_haploid: np.ndarr
     samples = [sample for sample, is_haploid in zip(reader.samples, are_haploid, strict=True) if is_haploid]
     names = []
     for population in reader.populations:
-        own = [sample for sample in population.samples if sample in samples]
-        names += [population.name] if population.name and own == population.samples else own
+        haploids = [sample for sample in population.samples if sample in samples]
+        names += [population.name] if population.name and haploids == population.samples else haploids
     note = Note(
         f"No call of {some_of(names, 3)} is heterozygous, so each sample there gives one allele.",
         f"--ploidy {names[0]}=2 declines.",

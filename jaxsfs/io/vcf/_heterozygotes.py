@@ -52,13 +52,14 @@ def inbreeding_of(counter: GenotypeCounter, population: int, ledger: Ledger) -> 
         return None
 
     # A run of sites, or an individual, pulls on F by its lack of heterozygotes.
-    lacks = np.zeros((2, RUNS))
+    expected_by_run = np.zeros(RUNS)
+    seen_by_run = np.zeros(RUNS)
     for sites in ledger.usable([0]):
         called, derived = sites["called"][:, population], sites["derived"][:, population]
         runs = sites["row"] * RUNS // len(ledger)
-        lacks[0] += np.bincount(runs, heterozygosity(called, derived) * (called // 2), RUNS)
-        lacks[1] += np.bincount(runs, sites["heterozygous"][:, population], RUNS)
-    by_run = ((1 - F) * lacks[0] - lacks[1]) / lacks[0].mean()
+        expected_by_run += np.bincount(runs, heterozygosity(called, derived) * (called // 2), RUNS)
+        seen_by_run += np.bincount(runs, sites["heterozygous"][:, population], RUNS)
+    by_run = ((1 - F) * expected_by_run - seen_by_run) / expected_by_run.mean()
     error = max(by_run.std(ddof=1) / math.sqrt(RUNS), 1 / math.sqrt(expected.sum()))
     of_individuals = ((1 - F) * expected - heterozygotes) / expected.mean()
     # The expectation counts pairs of chromosomes within individuals too, which inbreeding has made alike.

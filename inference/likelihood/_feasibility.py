@@ -1,0 +1,125 @@
+"""Whether a `Problem` can be fitted: the data must suffice, and the engines must serve what the models return."""
+
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import replace
+from numbers import Real
+from typing import Any
+
+import jax
+import numpy as np
+from jax import Array
+
+from jaxsfs._values import needing_jax_numpy
+from jaxsfs.dfe import Distribution
+
+from ..models._model import Model
+from ..models._selection import Change
+from ._forward import Forward
+from ._problem import Problem, Sites, parameters_of
+
+
+class TooManyParameters(ValueError):
+    """A spectrum has fewer entries in use than there are parameters that it must determine."""
+
+
+def check_that_data_suffice(problem: Problem) -> None:
+    """Refuse a class that has no sites, or fewer entries than the parameters that it must determine."""
+    for sites in problem.classes:
+        spectrum = "the spectrum"
+        if sites.forward.selection:
+            spectrum += f" of {sites.forward.name}"
+        if sites.counts @ sites.used == 0:
+            raise ValueError(
+                f"There are no segregating sites: every unmasked entry of {spectrum} is 0. "
+                "Check the counts and the mask."
+            )
+
+        entries = np.count_nonzero(sites.used)
+        if len(problem.free) <= entries:
+            continue
+        names = _determined_only_by(sites, problem)
+        if len(names) > entries:
+            raise TooManyParameters(
+                f"There are more parameters than entries: {len(names)} to fit ({', '.join(names)}) and {entries} "
+                f"unmasked in {spectrum}. Choose a simpler model, or fix some parameters."
+            )
+
+
+def _determined_only_by(sites: Sites, problem: Problem) -> list[str]:
+    """Return the free parameters that this class must determine by itself.
+
+    The first class must determine the history too. A parameter that a penalty or a prior holds needs no entry.
+    """
+    names = set(sites.forward.names)
+    if sites is problem.classes[0]:
+        of_the_history = set(problem.names) - parameters_of(problem.classes)
+        if problem.penalty:
+            of_the_history -= set(problem.penalty.names)
+        names |= of_the_history
+    names -= {prior.name for prior in problem.normal_priors}
+    return [name for name in problem.names if name in names]
+
+
+def traced_once(problem: Problem, labels: Sequence[str | None], warn: Callable[[str], None]) -> Problem:
+    """Trace the models, which checks a user's functions, and match the history's populations to the data's axes."""
+    classes = []
+
+    def trace(values: dict[str, Array]) -> None:
+        with needing_jax_numpy(f"The model {problem.model.name}"):
+            history = problem.history(values)
+        for sites in problem.classes:
+            forward = sites.forward.matched_to(history, labels, problem.model)
+            forward = _with_checked_selection(forward, problem.model, {**problem.fixed, **values})
+            classes.append(replace(sites, forward=forward))
+
+    jax.eval_shape(trace, problem.any_values)
+
+    populations = classes[0].forward.populations
+    # A named model takes its populations from the data, but a user's has names of its own.
+    is_users_model = None in problem.model.kinds.values()
+    if len(populations) > 1 and is_users_model and not all(labels):
+        warn(f"The spectrum does not name its populations, so its axes were taken as {', '.join(populations)}.")
+    return replace(problem, classes=tuple(classes))
+
+
+def _with_checked_selection(forward: Forward, history: Model, values: Mapping[str, Any]) -> Forward:
+    """Refuse an S that the class's engine cannot take, and note whether it differs between populations."""
+    if forward.selection is None:
+        return forward
+    subject = f"The dfe of {forward.name}"
+    with needing_jax_numpy(subject):
+        S = forward.selection(values)
+    if S is None:
+        raise ValueError(f"{subject} must return a distribution or an S.")
+    has_two_strengths = isinstance(S, Distribution) and any(part.elsewhere for part in S._parts(()))
+    if has_two_strengths and len(forward.populations) < 2:
+        raise ValueError(f"{subject} lets S differ between populations, which needs a joint spectrum.")
+    if not forward.populations:
+        return forward
+
+    if isinstance(S, Change) or callable(S):
+        raise ValueError(f"{subject} cannot change with time, with several populations. Give --dfe gamma or single.")
+    if not isinstance(S, Array | Real | Distribution):
+        raise ValueError(f"{subject} must return a distribution or one S, not a {type(S).__name__}.")
+    if history.mixture and isinstance(S, Distribution):
+        raise ValueError(
+            f"{subject} must be one S, since the model {history.name} divides the genome into parts. Give --dfe single."
+        )
+    # The engine refuses what it cannot solve now, and not after the history has been searched.
+    forward.means(history, values, level=0, tables={}, is_reversible=False)
+    return replace(forward, has_two_strengths=has_two_strengths)
+
+
+def check_that_two_strengths_are_affordable(problem: Problem, two_step: bool) -> None:
+    """A table over two strengths takes many seconds, so a search cannot solve it at every step."""
+    for sites in problem.classes:
+        forward = sites.forward
+        if not forward.has_two_strengths:
+            continue
+        subject = f"With an S that differs between populations, a fit of {forward.name}"
+        if not two_step and set(problem.model.names) & set(problem.names):
+            raise ValueError(
+                f"{subject} and the history together would take hours. Add --two-step, or --fix the history."
+            )
+        if forward.dominance and set(forward.dominance.names) & set(problem.names):
+            raise ValueError(f"{subject} and its dominance together would take hours. Give --dominance a number.")
