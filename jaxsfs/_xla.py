@@ -14,10 +14,10 @@ if jaxlib_version.startswith("0.10."):
     # The older code generator takes half the time, for code that runs as fast. JAX 0.12 no longer has it.
     CPU_OPTIONS = {"xla_cpu_use_fusion_emitters": False}
 
-FOR_MANY_SMALL_PROBLEMS: dict[str, Any] = {}
-"""For a batch, whose sums are too short to be worth a library or another thread. It gains about a tenth."""
+ON_ONE_THREAD: dict[str, Any] = {}
+"""For a program that is one of many, which share out the cores. Its own sums are too short to be worth a thread."""
 if jaxlib_version.startswith(("0.10.", "0.11.", "0.12.")):
-    FOR_MANY_SMALL_PROBLEMS = {
+    ON_ONE_THREAD = {
         "xla_cpu_experimental_ynn_fusion_type": "LIBRARY_FUSION_TYPE_INDIVIDUAL_DOT",
         "xla_cpu_multi_thread_eigen": False,
         "xla_disable_hlo_passes": "cpu-parallel-task-assigner",

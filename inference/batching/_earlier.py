@@ -12,7 +12,7 @@ import jax
 from ..likelihood._poisson import log_likelihood_of
 from ..likelihood._request import Request
 from ..models._demes_model import DemesModel
-from ..search._optimise import means_at
+from ..search._resolution import means_at
 from ._behaviour import uses_in
 from ._chunks import Chunk
 from ._folder import Folder
@@ -32,7 +32,7 @@ def gives_likelihood(request: Request, estimates: Mapping[str, float], log_likel
         return False
     point = problem.space.point_of(estimates)
     for level in range(problem.levels):
-        means = means_at(problem.at_level(level), point)
+        (means,) = means_at(problem.at_level(level), point[None])
         difference = log_likelihood_of(means, problem.counts, problem.used) - log_likelihood
         if abs(difference) < _SAME_LIKELIHOOD:
             return True

@@ -15,6 +15,7 @@ from typing import Any
 import cloudpickle  # type: ignore[import-untyped]
 
 import jaxsfs
+from jaxsfs._cores import on_one_core
 
 _unpickle_once = lru_cache(maxsize=64)(pickle.loads)
 
@@ -48,4 +49,6 @@ def run_parcel(version: str, parcel: bytes) -> bytes:
     if version != jaxsfs.__version__:
         raise ValueError(f"A worker has jaxsfs {jaxsfs.__version__}, and this is {version}. Install the same on both.")
     function, argument = _Unpacker(io.BytesIO(parcel)).load()
-    return pickle.dumps(function(argument))
+    # The cluster shares out the cores among its workers.
+    with on_one_core():
+        return pickle.dumps(function(argument))

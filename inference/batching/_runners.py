@@ -5,7 +5,6 @@ Either runner has so many `slots`. `call` starts a function and gives a future, 
 """
 
 import logging
-import os
 import pickle
 import sys
 import threading
@@ -16,6 +15,7 @@ from contextlib import AbstractContextManager, ExitStack, closing, contextmanage
 from typing import Any
 
 import jaxsfs
+from jaxsfs._cores import usable_cores
 from jaxsfs._values import whole_number
 
 from ..runtime import _devices as devices
@@ -40,7 +40,7 @@ class Threads:
     """A runner in this process. While one thread waits for the device, another does its reasoning on the host."""
 
     def __init__(self) -> None:
-        self.slots = min(_usable_cores(), _MOST_THREADS)
+        self.slots = min(usable_cores(), _MOST_THREADS)
         self._stopped = threading.Event()
         self._pool = ThreadPoolExecutor(self.slots, initializer=devices.abandoned.set, initargs=(self._stopped,))
 
@@ -60,12 +60,6 @@ class Threads:
         """Drop the work that waits, and have what is running stop at its next call to a device."""
         self._stopped.set()
         self._pool.shutdown(wait=False, cancel_futures=True)
-
-
-def _usable_cores() -> int:
-    if hasattr(os, "sched_getaffinity"):
-        return len(os.sched_getaffinity(0))
-    return os.cpu_count() or 1
 
 
 class Cluster:

@@ -66,9 +66,7 @@ def compare(
 
     from ._startup import suit_threads_to
 
-    # Joint models are fitted side by side, which one thread in XLA would undo.
-    if inputs.data.counts.ndim == 1:
-        suit_threads_to(inputs.entries())
+    suit_threads_to(inputs.entries(), inputs.data.counts.ndim)
 
     from ..choosing._compare import compare_and_show
     from ..choosing._table import tests_table

@@ -54,7 +54,7 @@ def fit(
 
     from ._startup import suit_threads_to
 
-    suit_threads_to(inputs.entries())
+    suit_threads_to(inputs.entries(), inputs.data.counts.ndim)
     result = run_verb(inference.fit, **arguments)
     _deliver(result, inputs.files, json=json, output=output, figures=figures)
 

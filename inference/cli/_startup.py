@@ -47,12 +47,13 @@ def prepare() -> None:
         _use_cache(user_cache_path("jaxsfs", appauthor=False) / f"programs-{_processor_id()}")
 
 
-def suit_threads_to(entries: int) -> None:
-    """Give XLA one thread if the spectra have few entries. Call this before JAX computes anything.
+def suit_threads_to(entries: int, populations: int) -> None:
+    """Give XLA one thread if the spectra are small and of one population. Call this before JAX computes anything.
 
-    A small fit is many short steps, and handing each to another thread doubles its time.
+    Such a fit is many short steps, and handing each to another thread doubles its time. Joint descents are long, and
+    run side by side, which one thread would undo.
     """
-    if _is_prepared and entries <= _MOST_ENTRIES_FOR_ONE_THREAD:
+    if _is_prepared and populations == 1 and entries <= _MOST_ENTRIES_FOR_ONE_THREAD:
         os.environ.setdefault("PJRT_NPROC", "1")
 
 

@@ -18,7 +18,7 @@ from jaxsfs._spectrum import Spectrum
 from ..models._kinds import THETA, Kind, fixed_value, free_parameter
 from ..models._model import Kinds, Model
 from ..models._parameters import Parameter
-from ..models._selection import Selected, find_dominance, find_selection
+from ..models._selection import Selected, find_dominance, find_selection, for_several_populations
 from ._forward import NEUTRAL, Forward
 from ._observation import Observation, steps_for
 from ._ratios import Ratio, ratio_of
@@ -116,6 +116,8 @@ def bind_class(
 def _under_selection(forward: Forward, choice: SelectionChoice) -> tuple[Forward, dict[str, Any]]:
     """Return the class with its models of S and of h, and the value of h if that is held."""
     selection = find_selection(choice.dfe, choice.mentioned)
+    if len(forward.observation.shape) > 1:
+        selection = for_several_populations(selection)
     dominance = find_dominance(choice.dominance, set(choice.mentioned) - set(selection.kinds))
     forward = replace(forward, selection=selection.prefixed(forward.prefix, choice.shared))
     if dominance is None:

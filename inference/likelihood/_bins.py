@@ -47,7 +47,9 @@ class MassBins(NamedTuple):
         """Return the mass in each bin, by name. Bins above 0 are left out unless some mutations are beneficial."""
         if self.uL:
             # The edges must be constants, so it is the distribution that is put in units of s = S / (2·N0).
-            masses = _scaled(S, 2 * self.uL / theta).mass(self.edges)
+            in_units_of_s = scaled(S, 2 * self.uL / theta)
+            assert in_units_of_s
+            masses = in_units_of_s.mass(self.edges)
         elif self.unit == "4Ns":
             masses = S.mass([edge / 2 for edge in self.edges])
         else:
@@ -70,6 +72,14 @@ def bin_of(name: str) -> tuple[str, float, float] | None:
     if match is None:
         return None
     return match["unit"] or "S", float(match["low"]), float(match["high"])
+
+
+def in_a_population(name: str) -> tuple[str, str]:
+    """Split the name of a summary into its population, which is empty if it has none, and the rest."""
+    # An edge of a bin may have a decimal point.
+    stem, bracket, edges = name.rpartition("(") if name.endswith("]") else (name, "", "")
+    population, _, quantity = stem.rpartition(".")
+    return population, quantity + bracket + edges
 
 
 def checked_bins(masses: Masses | None, problem: Problem, uL: float | None) -> tuple[MassBins, ...]:
@@ -125,8 +135,10 @@ def _signs_of_S(problem: Problem, must_scale: bool) -> list[set[int]]:
             S = sites.forward.selection({**problem.fixed, **values})
             if not isinstance(S, dfe.Distribution):
                 continue
-            if must_scale:
-                S = _scaled(S, 1.0)
+            if must_scale and scaled(S, 1.0) is None:
+                raise ValueError(
+                    "A Density with breaks can have no masses in s, since they would move with N0. Use S or 4Ns."
+                )
             signs_by_class.append({part.sign for part in S._parts(())})
 
     jax.eval_shape(trace, problem.any_values)
@@ -144,8 +156,10 @@ def _refuse_unsigned_edges(bins: MassBins) -> None:
         )
 
 
-def _scaled(S: Any, factor: Any) -> dfe.Distribution:
-    """Return the distribution of `factor` times S."""
+def scaled(S: Any, factor: Any) -> dfe.Distribution | None:
+    """Return the distribution of `factor` times S in any one population, or None if it has breaks, which cannot move."""
+    if isinstance(S, dfe.Redrawn | dfe.Correlated):
+        return scaled(S.distribution, factor)
     if isinstance(S, dfe.Neutral | dfe.Lethal):
         return S
     if isinstance(S, dfe.Gamma | dfe.Exponential):
@@ -157,10 +171,13 @@ def _scaled(S: Any, factor: Any) -> dfe.Distribution:
     if isinstance(S, dfe.Points):
         return dfe.Points(S.magnitudes * factor, S.shares)
     if isinstance(S, dfe.Beneficial):
-        return dfe.Beneficial(_scaled(S.distribution, factor))
+        magnitudes = scaled(S.distribution, factor)
+        return None if magnitudes is None else dfe.Beneficial(magnitudes)
     if isinstance(S, dfe.Mixture):
-        components = [_scaled(component, factor) for component in S.components]
+        components: list[Any] = [scaled(component, factor) for component in S.components]
+        if any(component is None for component in components):
+            return None
         return dfe.Mixture(zip(S.shares, components, strict=True))
     if isinstance(S, dfe.Density) and not len(S.breaks):
         return dfe.Density(lambda magnitude: S.function(magnitude / factor) / factor)
-    raise ValueError("A Density with breaks can have no masses in s, since they would move with N0. Use S or 4Ns.")
+    return None

@@ -70,7 +70,8 @@ def traced_once(problem: Problem, labels: Sequence[str | None], warn: Callable[[
         for sites in problem.classes:
             forward = sites.forward.matched_to(history, labels, problem.model)
             forward = _with_checked_selection(forward, problem.model, {**problem.fixed, **values})
-            classes.append(replace(sites, forward=forward))
+            ratios = np.ones(len(sites.counts)) if forward.populations else None
+            classes.append(replace(sites, forward=forward, ratios=ratios))
 
     jax.eval_shape(trace, problem.any_values)
 
@@ -107,19 +108,20 @@ def _with_checked_selection(forward: Forward, history: Model, values: Mapping[st
         )
     # The engine refuses what it cannot solve now, and not after the history has been searched.
     forward.means(history, values, level=0, tables={}, is_reversible=False)
-    return replace(forward, has_two_strengths=has_two_strengths)
+    has_density = isinstance(S, Distribution) and any(part.kind == "spread" for part in S._parts(()))
+    has_joint_table = len(forward.populations) > 1 and (has_density or has_two_strengths)
+    return replace(forward, has_joint_table=has_joint_table, has_two_strengths=has_two_strengths)
 
 
-def check_that_two_strengths_are_affordable(problem: Problem, two_step: bool) -> None:
-    """A table over two strengths takes many seconds, so a search cannot solve it at every step."""
+def check_that_two_strengths_are_affordable(problem: Problem) -> None:
+    """A table over two strengths takes seconds, so a search cannot solve it at every step."""
     for sites in problem.classes:
         forward = sites.forward
         if not forward.has_two_strengths:
             continue
         subject = f"With an S that differs between populations, a fit of {forward.name}"
-        if not two_step and set(problem.model.names) & set(problem.names):
-            raise ValueError(
-                f"{subject} and the history together would take hours. Add --two-step, or --fix the history."
-            )
+        is_history_free = set(problem.model.names) & set(problem.names)
+        if is_history_free and problem.classes[0].forward.selection:
+            raise ValueError(f"{subject} and the history would take hours. Add neutral sites, or --fix the history.")
         if forward.dominance and set(forward.dominance.names) & set(problem.names):
             raise ValueError(f"{subject} and its dominance together would take hours. Give --dominance a number.")

@@ -18,7 +18,7 @@ from jaxsfs._expected import expected_sfs
 from jaxsfs._history import History
 from jaxsfs._spectrum import Spectrum
 from jaxsfs._steps import Step, Wait, census
-from jaxsfs.engines import FixedLevel, joint_levels
+from jaxsfs.engines import FixedLevel, joint_density_engine, joint_levels
 
 from ..models._kinds import Kind
 from ..models._model import GenomePart, Kinds, Model
@@ -40,6 +40,7 @@ class Forward:
         selection: gives its S, or its distribution of S. Neutral sites have none.
         dominance: gives its h. Additive selection has none.
         populations: if the history is a `Demography`, the population that is sampled on each axis.
+        has_joint_table: whether it has a density of S in several populations, which is summed over a table.
         has_two_strengths: whether its distribution gives one population another S than the rest.
     """
 
@@ -48,6 +49,7 @@ class Forward:
     selection: Model | None = field(default=None, metadata=STATIC)
     dominance: Model | None = field(default=None, metadata=STATIC)
     populations: tuple[str, ...] = field(default=(), metadata=STATIC)
+    has_joint_table: bool = field(default=False, metadata=STATIC)
     has_two_strengths: bool = field(default=False, metadata=STATIC)
 
     @property
@@ -88,6 +90,16 @@ class Forward:
             return self.dominance(values, None)
         return partial(self.dominance, values)
 
+    @property
+    def table_prefix(self) -> str:
+        """All the additive classes share their tables. A class with a dominance of its own cannot."""
+        return self.prefix if self.dominance else ""
+
+    def joint_engine(self, demography: Demography, values: Mapping[str, Any]) -> Any:
+        """Return the engine of the class's table of S, in several populations."""
+        assert self.selection
+        return joint_density_engine(demography, self.samples, self.selection(values), self.h(values))
+
     def means(
         self,
         model: Model,
@@ -121,10 +133,9 @@ class Forward:
                 fixed = FixedLevel(
                     level,
                     forward_only=not is_reversible,
-                    # Each order of events has a demography, and so a table, of its own.
-                    tables={} if model.orders else tables,
-                    # All the additive classes share their tables. A class with a dominance of its own cannot.
-                    table_prefix=self.prefix if self.dominance else "",
+                    # Each order of events has a demography of its own, and must not add its table for the others.
+                    tables=dict(tables) if model.orders else tables,
+                    table_prefix=self.table_prefix,
                     keeps_tables=is_kept,
                 )
             if self.populations:

@@ -8,7 +8,7 @@ tables are arrays, so new ones reuse the program. Its models and its free parame
 
 from collections.abc import Hashable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
-from functools import cached_property, lru_cache
+from functools import cached_property, lru_cache, partial
 from typing import Any, Self
 
 import jax
@@ -24,6 +24,7 @@ from ..runtime._devices import shape_of
 from ._forward import Forward
 from ._observation import STATIC
 from ._ratios import NormalPrior
+from ._tables import SLOPES_LEVEL, Expansion, Tables, joint_tables
 
 # Costs are in entries of a neutral spectrum. A solve with selection or migration takes as long as this many,
 _COST_OF_A_SOLVE = 2**12
@@ -47,11 +48,15 @@ _space_of = lru_cache(maxsize=256)(Space)
 @jax.tree_util.register_dataclass
 @dataclass(frozen=True)
 class Sites:
-    """One class of sites: its flat counts, which of them are used, and the forward model that gives their means."""
+    """One class of sites: its flat counts, which of them are used, and the forward model that gives their means.
+
+    Joint means are multiplied by `ratios`, which correct them to a finer resolution. Others have none.
+    """
 
     counts: np.ndarray
     used: np.ndarray
     forward: Forward
+    ratios: np.ndarray | None = None
 
 
 @jax.tree_util.register_dataclass
@@ -65,7 +70,9 @@ class Problem:
         free: the parameters that are fitted, in the order of a point's coordinates.
         model: gives the history, which all the classes share.
         level: the resolution of joint spectra and of distributions of S, from 0 to `levels` − 1.
-        tables: the spectra over a grid of S, if no free parameter changes them.
+        corrected_to: the finer level that the classes' `ratios` make the means stand for, or else 0.
+        tables: the spectra over a grid of S, if no free parameter changes them, or at the `expansion`'s anchor.
+        expansion: if the history is free, what carries joint tables to it from the one that they were solved for.
         normal_priors: those on θ ratios, and on an F that was measured from heterozygotes.
     """
 
@@ -74,7 +81,9 @@ class Problem:
     free: tuple[Parameter, ...] = field(metadata=STATIC)
     model: Model = field(metadata=STATIC)
     level: int = field(default=0, metadata=STATIC)
-    tables: dict[str, Array] = field(default_factory=dict)
+    corrected_to: Any = 0
+    tables: Tables = field(default_factory=dict)
+    expansion: Expansion | None = None
     normal_priors: tuple[NormalPrior, ...] = field(default=(), metadata=STATIC)
 
     # The data.
@@ -86,6 +95,10 @@ class Problem:
     @property
     def used(self) -> Any:
         return _concatenated([sites.used for sites in self.classes])
+
+    @property
+    def ratios(self) -> Any:
+        return _concatenated([sites.ratios for sites in self.classes])
 
     @property
     def has_selection(self) -> bool:
@@ -143,7 +156,11 @@ class Problem:
         is_kept = self._keeps_tables
         means = []
         for sites in self.classes:
-            means.append(sites.forward.means(self.model, values, self.level, tables, is_reversible, is_kept))
+            means_from = partial(sites.forward.means, self.model, values, is_reversible=is_reversible, is_kept=is_kept)
+            of_the_class = means_from(self.level, tables)
+            if self.expansion and sites.forward.has_joint_table:
+                of_the_class *= self.expansion.growth(partial(means_from, SLOPES_LEVEL), values)
+            means.append(of_the_class if sites.ratios is None else of_the_class * sites.ratios)
         return jnp.concatenate(means)
 
     def penalties(self, values: Mapping[str, Any]) -> Array:
@@ -176,16 +193,60 @@ class Problem:
             classes=tuple(classes),
             fixed=fixed,
             free=tuple(parameter for parameter in self.free if parameter.name in free_names),
+            expansion=None,
             normal_priors=tuple(prior for prior in self.normal_priors if prior.name in free_names),
         )
         return part.at_level(self.level)
 
     def at_level(self, level: int) -> Self:
-        """Return the problem at this resolution, with its tables solved if the whole fit can use them."""
+        """Return the problem at this resolution, uncorrected, with its tables solved if the whole fit can use them."""
         problem = replace(self, level=level, tables={})
+        if self.is_joint:
+            problem = problem.corrected(np.ones(len(self.counts)), 0)
+        if self.expansion:
+            return replace(problem, tables=self._joint_tables(self.expansion.values, level))
         if not self._keeps_tables:
             return problem
+        if self._with_joint_tables:
+            return replace(problem, tables=self._joint_tables({}, level))
         return replace(problem, tables=jax.device_get(_solved_tables(problem, self.any_values)))
+
+    def corrected(self, ratios: np.ndarray, level: int) -> Self:
+        """Return the problem with its joint means multiplied by these ratios, to stand for those of a finer level."""
+        classes = []
+        for sites, of_the_class in zip(self.classes, self.by_class(ratios), strict=True):
+            classes.append(replace(sites, ratios=of_the_class))
+        return replace(self, classes=tuple(classes), corrected_to=level)
+
+    @property
+    def can_be_expanded(self) -> bool:
+        """Whether it has joint tables, and of the free parameters only the history's shape them.
+
+        The data say too little of dominance for its range to be short.
+        """
+        names = {parameter.name for parameter in self.shaping_parameters}
+        return bool(self._with_joint_tables and names and names <= set(self.model.names))
+
+    def anchored_at(self, values: Mapping[str, float], keeps_slopes: bool = False) -> Self:
+        """Return the problem with its joint tables expanded about these values. Old slopes spare most of the work."""
+        if self.expansion and keeps_slopes:
+            expansion = self.expansion.moved_to(values)
+        else:
+            expansion = Expansion.about(
+                values, self.shaping_parameters, partial(self._joint_tables, level=SLOPES_LEVEL)
+            )
+        return replace(self, expansion=expansion, tables=self._joint_tables(expansion.values, self.level))
+
+    def without_expansion(self) -> Self:
+        """Return the problem that solves its tables at every point."""
+        return replace(self, expansion=None).at_level(self.level)
+
+    def _joint_tables(self, values: Mapping[str, float], level: int) -> Tables:
+        return joint_tables(self.model, self._with_joint_tables, {**self.any_values, **self.fixed, **values}, level)
+
+    @property
+    def _with_joint_tables(self) -> list[Forward]:
+        return [sites.forward for sites in self.classes if sites.forward.has_joint_table]
 
     @cached_property
     def levels(self) -> int:
@@ -200,13 +261,16 @@ class Problem:
     @property
     def _keeps_tables(self) -> bool:
         """Whether no free parameter changes the spectrum of any one S, so that those are solved only once."""
-        if not self.has_selection:
-            return False
-        shaping = set(self.model.names)
+        return self.has_selection and not self.shaping_parameters
+
+    @property
+    def shaping_parameters(self) -> list[Parameter]:
+        """The free parameters that change the spectrum of one S: those of the history and of dominance."""
+        names = set(self.model.names)
         for sites in self.classes:
             if sites.forward.dominance:
-                shaping.update(sites.forward.dominance.names)
-        return shaping.isdisjoint(self.names)
+                names.update(sites.forward.dominance.names)
+        return [parameter for parameter in self.free if parameter.name in names]
 
     # Compiling and scheduling.
 
@@ -219,9 +283,9 @@ class Problem:
     def cost(self) -> int:
         """The work of finding the means, in entries of a neutral spectrum."""
         entries = sum(len(sites.counts) for sites in self.classes)
-        if self.tables:
+        if self.tables and not self.is_joint:
             return entries + _COST_OF_A_TABLE
-        if self.has_selection and self.is_joint:
+        if self.has_selection and self.is_joint and not self.tables:
             return entries + _COST_OF_JOINT_SELECTION
         if self.has_selection or self.is_joint:
             return entries + _COST_OF_A_SOLVE

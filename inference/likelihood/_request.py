@@ -138,7 +138,8 @@ class Request:
         if not (has_the_same_length and is_counted_alike and is_plain):
             return make_request(**arguments)
 
-        problem = replace(self.problem, classes=(_sites(data, self.problem.classes[0].forward),))
+        sites = replace(self.problem.classes[0], counts=data.counts.ravel(), used=~data.mask.ravel())
+        problem = replace(self.problem, classes=(sites,))
         check_that_data_suffice(problem)
         return replace(self, spectra={NEUTRAL: data}, problem=problem, arguments=arguments)
 
@@ -223,7 +224,7 @@ def make_request(
     problem = _make_problem(history, spectra, binding, priors_of_F)
     check_that_data_suffice(problem)
     problem = traced_once(problem, first.labels, warn=notes.append)
-    check_that_two_strengths_are_affordable(problem, two_step)
+    check_that_two_strengths_are_affordable(problem)
 
     # 5. The replicates, and the record.
     resampling = resampling_of(spectra, arguments["bootstraps"], classes, len(problem.free), warn=notes.append)

@@ -19,7 +19,7 @@ from ..models._priors import Flat, Prior, as_prior, flat_prior
 from ..runtime._progress import track
 from ..runtime._work import Work
 from ..search._descent import linearised
-from ..search._optimise import RESOLVED_FAR_OUT, UNRESOLVED, Optima, at_next_level, resolves
+from ..search._optimise import UNRESOLVED, Optima, refined_for
 from ..uncertainty._noise import Noise
 from ._density import PosteriorDensity
 from ._diagnostics import TAIL, faults, marginal
@@ -99,12 +99,13 @@ def draw(
     points = problem.space.points(rows_of_values)
 
     messages = list(mixture.faults)
-    is_resolved = yield from resolves(problem, _far_out(points), RESOLVED_FAR_OUT)
-    if not is_resolved:
-        finer = yield from at_next_level(optima)
-        if finer:
-            return (yield from draw(finer, noise, priors, lengths, seed, shown))
+    refined = yield from refined_for(optima, _far_out(points))
+    if refined is None:
         messages.append(UNRESOLVED)
+    elif refined.is_history_too_loose:
+        messages += refined.faults
+    elif refined is not optima:
+        return (yield from draw(refined, noise, priors, lengths, seed, shown))
 
     peak = points[mixture.chains.potentials.argmin()]
     predicted = yield from linearised(problem, np.vstack([peak, _for_prediction(points, problem)]))

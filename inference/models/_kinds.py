@@ -137,6 +137,8 @@ BENEFICIAL_SHARE = _share(typical=(0.002, 0.1), prior="beta(1, 19)")
 REDRAWN_SHARE = _share(typical=(0.002, 0.2), prior="uniform(0, 1)")
 CORRELATION = _signed(bounds=(-1.0, 1.0), typical=(0.5, 0.99), prior="uniform(-1, 1)")._replace(is_open=False)
 BENEFICIAL_SCALE = _positive(bounds=(1e-3, 1e5), typical=(0.3, 30.0), prior="lognormal(1, 1.5)", unit="strength")
+# The joint engine resolves a beneficial S of up to ten times this bound.
+JOINT_BENEFICIAL_SCALE = BENEFICIAL_SCALE._replace(bounds=(1e-3, 20.0), typical=(0.3, 10.0))
 DOMINANCE = _signed(bounds=(0.0, 1.0), typical=(0.15, 0.6), prior="uniform(0, 1)")._replace(is_open=False)
 DOMINANCE_RATE = _positive(bounds=(1e-8, 1e3), typical=(1e-3, 1.0), prior="lognormal(-3, 3)")
 

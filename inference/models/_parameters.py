@@ -72,11 +72,13 @@ class Parameter:
         return min(1.0, width / 100)
 
     def coordinate(self, value: Any) -> Any:
+        """The value may be traced."""
+        module = jnp if isinstance(value, Array) else np
         if not self.logarithmic:
-            return np.arcsinh(np.divide(value, self.unit))
+            return module.arcsinh(module.divide(value, self.unit))
         # A bound of 0 has the coordinate −∞.
         with np.errstate(divide="ignore"):
-            return np.log(value)
+            return module.log(value)
 
     def value(self, coordinate: Any) -> Any:
         """The inverse of `coordinate`. The coordinate may be traced."""

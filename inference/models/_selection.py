@@ -8,7 +8,7 @@ more names stand for one value of S. Strengths are in units of S = 2·N0·s thro
 
 import os
 from collections.abc import Callable, Collection, Sequence
-from dataclasses import KW_ONLY, dataclass, field
+from dataclasses import KW_ONLY, dataclass, field, replace
 from functools import lru_cache, partial
 from typing import Any, Literal, NamedTuple
 
@@ -130,9 +130,6 @@ def _with_extras(harmful: Model, population: str | None, /, **values: Any) -> df
         extras.append((values["p_neutral"], dfe.Neutral()))
     if "p_lethal" in values:
         extras.append((values["p_lethal"], dfe.Lethal()))
-    if "p_beneficial" in values:
-        beneficial = dfe.Beneficial(dfe.Exponential(values["scale_beneficial"]))
-        extras.append((values["p_beneficial"], beneficial))
 
     distribution = harmful(values)
     if "correlation" in values:
@@ -141,6 +138,11 @@ def _with_extras(harmful: Model, population: str | None, /, **values: Any) -> df
         distribution = dfe.Mixture([(1 - share, distribution), (share, extra)])
     if "p_redrawn" in values:
         distribution = dfe.Redrawn(distribution, values["p_redrawn"], population)
+    # A beneficial mutation has one S everywhere.
+    if "p_beneficial" in values:
+        share = values["p_beneficial"]
+        beneficial = dfe.Beneficial(dfe.Exponential(values["scale_beneficial"]))
+        distribution = dfe.Mixture([(1 - share, distribution), (share, beneficial)])
     return distribution
 
 
@@ -190,6 +192,13 @@ def find_selection(choice: Any, mentioned: Collection[str]) -> Model:
     return model
 
 
+def for_several_populations(selection: Model) -> Model:
+    """The model with the bounds that the joint engine can serve."""
+    if selection.kinds.get("scale_beneficial") is not kinds.BENEFICIAL_SCALE:
+        return selection
+    return replace(selection, kinds={**selection.kinds, "scale_beneficial": kinds.JOINT_BENEFICIAL_SCALE})
+
+
 def describe_selection(name: str) -> str:
     """A phrase for the paragraph of methods, from the name of a model of S or of a user's function."""
     if name in _ONE_VALUE:
@@ -197,15 +206,14 @@ def describe_selection(name: str) -> str:
     return f"the {name} model of S"
 
 
-def richer_selection(name: str, is_joint: bool) -> str:
+def richer_selection(name: str) -> str:
     """The name of a model of S to try where this one fits poorly."""
-    family, _, _ = _parsed(name)
+    family, extras, _ = _parsed(name)
     if family not in _HARMFUL:
         return "gamma"
-    if is_joint:
-        return "gamma" if family == "bins" else "bins"
-    if "beneficial" not in name:
-        return f"{name}+beneficial"
+    if "beneficial" not in extras:
+        distribution, colon, population = name.partition(":")
+        return f"{distribution}+beneficial{colon}{population}"
     if family == "bins":
         return "gamma+neutral+beneficial"
     return "bins+beneficial"

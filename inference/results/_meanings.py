@@ -10,11 +10,12 @@ import math
 import re
 from typing import Any, NamedTuple
 
-from ..likelihood._bins import bin_of
+from ..likelihood._bins import bin_of, in_a_population
 from ..likelihood._observation import STEPS
 from ..models._model import Model
 from ..models._selection import named_selection
 from ..models._split_history import ADMIXTURE_SHARE, Direction, Era, SplitEpoch, SplitHistory
+from ..uncertainty._burdens import ALLELES, LOAD
 from ..uncertainty._quantities import SIZE_TODAY
 from ._results import Result
 from ._subjects import central_history, class_parameters, named_model, populations_of, shared_steps
@@ -51,6 +52,12 @@ _SUMMARIES = {
     "omega": "observed rate of substitution, less polymorphism that looks fixed, over that at neutral sites",
     "omega_a_divergence": "the adaptive part of the observed rate: omega less omega_na",
     "alpha_divergence": "share of the observed substitutions that are adaptive",
+}
+# "{}" stands for the population.
+_BURDENS = {
+    ALLELES: "harmful derived alleles in an individual of {}, at the sites that vary in the whole sample",
+    LOAD: "fitness that those cost an individual of {}, over its rate of mutation at all these sites",
+    "load": "fitness that an individual of {} loses to the harmful alleles that vary in the whole sample",
 }
 _MODIFIER_PARAMETERS = {
     "barrier_share": "share of the genome with less migration",
@@ -173,6 +180,10 @@ def _summary_table(result: Result, class_name: str) -> Table:
 
 def _real_unit_table(result: Result, model: Model | None, phrases: dict[str, str]) -> Table:
     meanings = {name: _real_unit_meaning(name, model, phrases) for name in result.real_units}
+    for class_name in result.selected:
+        for population in populations_of(result):
+            if (name := f"{class_name}.{population}.load") in meanings:
+                meanings[name] = _BURDENS["load"].format(population)
     periods = {}
     N0 = result.real_units.get("N0")
     if result.units and N0 and N0.determined:
@@ -418,13 +429,18 @@ def _real_unit_meaning(name: str, model: Model | None, phrases: dict[str, str]) 
 
 
 def _summary_meaning(name: str) -> str:
-    mass_bin = bin_of(name)
+    population, quantity = in_a_population(name)
+    if quantity in _BURDENS:
+        return _BURDENS[quantity].format(population)
+    mass_bin = bin_of(quantity)
     if mass_bin is None:
         return _SUMMARIES.get(name, "").replace("{S}", "S")
 
     unit, low, high = mass_bin
     if unit == "4Ns":
         unit = "4·N0·s"
+    if population:
+        unit = f"2·N·s, at the last size of {population},"
     limits = []
     if math.isfinite(low):
         limits.append(f"above {low:g}")

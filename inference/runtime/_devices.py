@@ -18,7 +18,7 @@ import jax
 import numpy as np
 from jax.sharding import Mesh, NamedSharding, PartitionSpec
 
-from jaxsfs._xla import CPU_OPTIONS, FOR_MANY_SMALL_PROBLEMS
+from jaxsfs._xla import CPU_OPTIONS, ON_ONE_THREAD
 
 Devices = tuple[Any, ...]
 
@@ -147,10 +147,14 @@ def deal(first: int, count: int, each: int) -> Dealt:
 
 
 def run_on_each(function: Callable[..., Any], *arguments: Any, **constants: Hashable) -> Any:
-    """Call the function on each device in use, with one entry of the leading axis of every argument.
+    """Call the function on each device in use, with one entry of the leading axis of every argument."""
+    return compiled(function, *arguments, **constants)(*arguments)
 
-    The `constants` are static keywords of the function. One named `width` says that it runs so many small problems side
-    by side, which a CPU compiles differently. A program is compiled once, however many threads ask for it.
+
+def compiled(function: Callable[..., Any], *arguments: Any, **constants: Hashable) -> Any:
+    """The program that `run_on_each` calls. It is compiled once, however many threads ask for it.
+
+    The `constants` are static keywords of the function.
 
     Raises:
         InterruptedError: if this thread's batch has been `abandoned`.
@@ -165,17 +169,14 @@ def run_on_each(function: Callable[..., Any], *arguments: Any, **constants: Hash
     with program.lock:
         if program.compiled is None:
             lowered = on_each(partial(function, **constants), devices).lower(*arguments)
-            is_wide = constants.get("width", 1) != 1
-            program.compiled = lowered.compile(_compiler_options(devices, is_wide))
-    return program.compiled(*arguments)
+            program.compiled = lowered.compile(CPU_OPTIONS | ON_ONE_THREAD if is_cpu(devices) else None)
+    return program.compiled
 
 
-def _compiler_options(devices: Devices, is_wide: bool) -> dict[str, Any] | None:
-    if not is_cpu(devices):
-        return None
-    if is_wide:
-        return CPU_OPTIONS | FOR_MANY_SMALL_PROBLEMS
-    return CPU_OPTIONS
+def bytes_of(program: Any) -> int:
+    """The memory that one call of a compiled program takes."""
+    memory = program.memory_analysis()
+    return memory.temp_size_in_bytes + memory.argument_size_in_bytes + memory.output_size_in_bytes
 
 
 @dataclass

@@ -6,9 +6,13 @@ of one shape are put in one `ProblemStack`, which cuts their tasks into queues a
 
 import math
 from collections.abc import Hashable, Sequence
+from contextlib import nullcontext
 from typing import Any, NamedTuple
 
+import jax
 import numpy as np
+
+from jaxsfs._cores import on_one_core, side_by_side
 
 from ..likelihood._linear import Linear
 from ..likelihood._problem import Problem
@@ -28,10 +32,10 @@ _ACCELERATOR_PASS = 2**19
 _LENGTH_PER_WIDTH = 64
 # The memory that a queue may take on each device.
 _QUEUE_BYTES = 2**26
-# A single fit has short queues, so that it can show progress and be interrupted: at most so many tasks, and at most so
-# many tasks × entries.
+# A single fit has short queues, so that it can share them among the cores, show progress and be interrupted: at most so
+# many tasks, and at most so many tasks × entries.
 _MOST_TASKS_ALONE = 16
-_MOST_ENTRIES_ALONE = 2**14
+_MOST_ENTRIES_ALONE = 2**13
 
 
 def descend(problem: Problem, starts: np.ndarray, optimizer: Optimizer | None = None, **task: Any) -> Work[Ends]:
@@ -158,20 +162,29 @@ class ProblemStack:
         report = reporter()
         report(0, count)
 
-        all_ends, all_linears = [], []
-        for first in range(0, count, tasks_at_a_time):
+        def queue_from(first: int) -> tuple[Any, ...]:
             # Dealing in turn also shares out the starts of a hard problem.
-            numbers, counts, order = devices.deal(first, count, length)
+            numbers, counts, _ = devices.deal(first, count, length)
             problems = devices.take(self._stacked, places[numbers])
-            keeps_any = keeps_linear[numbers].any(axis=1)
-            ends, linears = devices.run_on_each(
-                run_queue, problems, tasks[numbers], counts, keeps_any, width=width, optimizer=self._optimizer
-            )
-            all_ends.append(np.asarray(ends)[order])
+            return problems, tasks[numbers], counts, keeps_linear[numbers].any(axis=1)
 
-            last = min(first + tasks_at_a_time, count)
-            all_linears.append(_fetch_some(linears, order, keeps_linear[first:last]))
-            report(last, count)
+        def run_from(first: int) -> tuple[np.ndarray, np.ndarray]:
+            ends, linears = devices.run_on_each(run_queue, *queue_from(first), width=width, optimizer=self._optimizer)
+            order = devices.deal(first, count, length).order
+            return np.asarray(ends)[order], _fetch_some(linears, order, keeps_linear[first : first + tasks_at_a_time])
+
+        firsts = range(0, count, tasks_at_a_time)
+        # A batch shares out the cores by its chunks, and one queue fills an accelerator.
+        is_spread = len(firsts) > 1 and not self._in_batch and devices.is_cpu(devices.in_use())
+        bytes_each = 0
+        if is_spread:
+            program = devices.compiled(run_queue, *queue_from(0), width=width, optimizer=self._optimizer)
+            bytes_each = devices.bytes_of(program)
+        with nullcontext() if is_spread else on_one_core():
+            queues = side_by_side(
+                run_from, firsts, bytes_each, lambda done: report(min(done * tasks_at_a_time, count), count)
+            )
+        all_ends, all_linears = zip(*queues, strict=True)
         return np.concatenate(all_ends).reshape(*shape, -1), np.concatenate(all_linears)
 
 
@@ -205,7 +218,7 @@ def _queue_size(problem: Problem, in_batch: bool) -> tuple[int, int]:
 
     # A task holds, for each entry, a count, a mask, a mean and that mean's slopes. It has its own copy of the tables.
     numbers = len(problem.counts) * (len(problem.free) + 3)
-    numbers += sum(table.size for table in problem.tables.values())
+    numbers += sum(np.size(table) for table in jax.tree.leaves((problem.tables, problem.expansion)))
     most_in_memory = _QUEUE_BYTES // (8 * numbers)
     return width, max(width, _power_of_two_within(min(most_in_memory, longest)))
 

@@ -5,26 +5,26 @@ selection at every step of every start. So the history is first searched on the 
 class with that history held, and only the best combinations descend with everything free.
 
 The search runs at the coarsest resolution. Its optimum is then checked against the next, and followed to finer ones
-until two agree.
+until two agree (`_resolution`).
 
-`improve`, `go_beyond` and `at_next_level` go on from an optimum, when the intervals have shown a reason to.
+`improve`, `go_beyond` and `refined_for` go on from an optimum, when the intervals have shown a reason to.
 """
 
+import itertools
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
 from typing import NamedTuple
 
-import jax
 import numpy as np
 
 from jaxsfs.engines import Refinement
 
-from ..likelihood._poisson import log_likelihood_of
 from ..likelihood._problem import Problem
 from ..models._parameters import Space
 from ..runtime._work import Work, together
-from ._descent import descend, linearised
+from ._descent import descend
 from ._queue import Ends
+from ._resolution import EXPANDED_FAR_OUT, RESOLVED, RESOLVED_FAR_OUT, corrected, expansion_holds, resolves
 from ._starts import LONELY_LEAD, RIVAL_MARGIN, SAME_OPTIMUM, hits, lead, ranked, search
 from ._user_optimizer import Optimizer
 
@@ -32,11 +32,8 @@ from ._user_optimizer import Optimizer
 _MOST_RIVALS = 3
 # In log-likelihood. Ends that are closer than this count as one of those.
 _SEPARATE = 100 * SAME_OPTIMUM
-# In log-likelihood: the error that a resolution may leave at the optimum, and far out in an interval or a posterior.
-_RESOLVED = 0.005
-RESOLVED_FAR_OUT = 0.1
-# Added to a mean count before dividing by it.
-_NEGLIGIBLE_MEAN = 1e-6
+# Means that are corrected at an optimum move it. They are given up if that goes on for so many rounds.
+_MOST_CORRECTIONS = 5
 
 NOT_CONVERGED = "The fit did not converge. Try more --starts, or narrower bounds."
 OPTIMIZER_FELL_SHORT = (
@@ -46,6 +43,10 @@ OPTIMIZER_FELL_SHORT = (
 UNRESOLVED = (
     "Even the finest resolution leaves an error that these counts can see, so the result is not reliable. "
     "The history may be extreme (narrow its bounds), or a distribution of S very narrow (try --dfe single)."
+)
+HISTORY_TOO_LOOSE = (
+    "The data say too little of the history to fit it together with an S that differs between populations, so the "
+    "result is not reliable. Choose a simpler history, --fix what is not determined, or add --two-step."
 )
 
 Values = dict[str, float]
@@ -72,6 +73,7 @@ class Optima(NamedTuple):
         searched: every end of the first search. Only the best few go on to `ends`, if the problem has since changed.
         optimizer: the user's, which makes every descent towards the optimum. None is Fisher scoring.
         is_resolved: whether the next resolution agrees at the best optimum.
+        is_history_too_loose: whether an expansion in the history has failed, and nothing can take its place.
         has_optimizer_failed: whether the user's optimizer is known to have stopped short of the best optimum.
     """
 
@@ -83,6 +85,7 @@ class Optima(NamedTuple):
     searched: FirstSearch
     optimizer: Optimizer | None = None
     is_resolved: bool = False
+    is_history_too_loose: bool = False
     has_optimizer_failed: bool = False
 
     @property
@@ -99,6 +102,8 @@ class Optima(NamedTuple):
             return [NOT_CONVERGED]
         if not self.is_resolved:
             return [UNRESOLVED]
+        if self.is_history_too_loose:
+            return [HISTORY_TOO_LOOSE]
         return []
 
     def with_those_set_aside(self) -> Ends:
@@ -153,17 +158,19 @@ def _search_class_by_class(
     neutral_ends = yield from search(neutral, starts, seed, hints, optimizer)
 
     searches = [neutral_ends]
-    beginnings = []
+    beginnings_by_history = []
     for rank, history in enumerate(_separate_optima(neutral, neutral_ends)):
         parts = [problem.part([sites], history) for sites in problem.classes[1:]]
         ends_by_class = yield from together(search(part, starts, seed, (), optimizer) for part in parts)
         optima_by_class = list(map(_separate_optima, parts, ends_by_class))
-        for selection in _combinations(optima_by_class):
-            beginnings.append(history | selection)
+        beginnings_by_history.append([history | selection for selection in _combinations(optima_by_class)])
         if rank == 0:
             searches += ends_by_class
 
-    ends = yield from _descend_from(problem, beginnings, optimizer)
+    if problem.can_be_expanded:
+        problem, ends = yield from _best_expansion(problem, beginnings_by_history, optimizer)
+    else:
+        ends = yield from _descend_from(problem, itertools.chain(*beginnings_by_history), optimizer)
     # A class with nothing to search has one start, which tells nothing of how sure the search is.
     least_sure = min(searches, key=lambda ends: (len(ends.misfits) == 1, hits(ends)))
     return Optima(
@@ -175,6 +182,15 @@ def _search_class_by_class(
         searched=FirstSearch(neutral.space, neutral_ends),
         optimizer=optimizer,
     )
+
+
+def _best_expansion(
+    problem: Problem, beginnings_by_history: list[list[Values]], optimizer: Optimizer | None
+) -> Work[tuple[Problem, Ends]]:
+    """Descend with the tables expanded about each history in turn, and keep the expansion that fits best."""
+    expansions = [problem.anchored_at(beginnings[0]) for beginnings in beginnings_by_history]
+    all_ends = yield from together(map(_descend_from, expansions, beginnings_by_history, itertools.repeat(optimizer)))
+    return min(zip(expansions, all_ends, strict=True), key=lambda pair: pair[1].misfits[0])
 
 
 def _separate_optima(problem: Problem, ends: Ends) -> list[Values]:
@@ -240,12 +256,20 @@ def go_beyond(optima: Optima, bounds: Mapping[str, float]) -> Work[Optima]:
     return (yield from _resolved(widened))
 
 
-def at_next_level(optima: Optima) -> Work[Optima | None]:
-    """The optima at the next resolution, or None if there is no finer one."""
-    level = optima.problem.level + 1
-    if level >= optima.problem.levels:
-        return None
-    return (yield from carry_to(optima.problem.at_level(level), optima))
+def refined_for(optima: Optima, points: np.ndarray, inflation: float = 1.0) -> Work[Optima | None]:
+    """The optima with means that are exact enough at these distant points too: themselves, if they are already.
+
+    It is None if there is no finer resolution. `inflation` is the factor by which linkage raises the loss that counts.
+    """
+    problem = optima.problem
+    if not (yield from resolves(problem, points, inflation * RESOLVED_FAR_OUT)):
+        if problem.level + 1 >= problem.levels:
+            return None
+        finer = yield from carry_to(problem.at_level(problem.level + 1), optima)
+        return (yield from _resolved(finer)) if problem.corrected_to > finer.problem.level else finer
+    if optima.is_history_too_loose or (yield from expansion_holds(problem, points, inflation * EXPANDED_FAR_OUT)):
+        return optima
+    return (yield from _resolved((yield from _without_expansion(optima))))
 
 
 def carry_to(problem: Problem, optima: Optima) -> Work[Optima]:
@@ -260,49 +284,42 @@ def _with_ends(optima: Optima, problem: Problem, ends: Ends) -> Optima:
 
 
 def _resolved(optima: Optima) -> Work[Optima]:
-    """The optima at the first resolution, from their own upwards, that the next one confirms."""
+    """The optima with means that are exact enough at the best of them, or else at the finest resolution."""
     optima = _with_ends(optima, optima.problem, optima.ends)
     refinement: Refinement[Optima] = Refinement(range(optima.problem.level, optima.problem.levels))
     for level in refinement:
         if level > optima.problem.level:
             optima = yield from carry_to(optima.problem.at_level(level), optima)
-        is_resolved = yield from resolves(optima.problem, optima.ends.points[:1], _RESOLVED)
+        optima = yield from _anchored(optima)
+        if optima.problem.is_joint and level + 1 < optima.problem.levels:
+            optima, is_resolved = yield from _corrected(optima)
+        else:
+            is_resolved = yield from resolves(optima.problem, optima.ends.points[:1], RESOLVED)
         refinement.offer(optima._replace(is_resolved=is_resolved), is_resolved)
     return refinement.answer
 
 
-def resolves(problem: Problem, points: np.ndarray, tolerance: float) -> Work[bool]:
-    """Whether the next resolution agrees with the problem's own at all `points`, to `tolerance` in log-likelihood.
-
-    They must agree both for these counts and, on average, for counts drawn from the model. The finest resolution is
-    held against the one before it.
-    """
-    if problem.levels == 1:
-        return True
-    is_finest = problem.level + 1 >= problem.levels
-    other = problem.at_level(problem.level - 1 if is_finest else problem.level + 1)
-
-    linear = yield from linearised(problem, points)
-    for point, means in zip(points, linear.means, strict=True):
-        other_means = means_at(other, point)
-        log_likelihood = log_likelihood_of(means, problem.counts, problem.used)
-        change = log_likelihood_of(other_means, problem.counts, problem.used) - log_likelihood
-        # The Kullback–Leibler divergence between the two sets of Poisson counts, to second order.
-        expected_change = problem.used @ ((means - other_means) ** 2 / (means + other_means + _NEGLIGIBLE_MEAN))
-        # Written so that a NaN disagrees.
-        if not (abs(change) <= tolerance and expected_change <= tolerance):
-            return False
-    return True
+def _corrected(optima: Optima) -> Work[tuple[Optima, bool]]:
+    """Correct the means at the optimum and descend again, until they agree there. Tell whether they came to."""
+    for _ in range(_MOST_CORRECTIONS):
+        problem = yield from corrected(optima.problem, optima.ends.points[0])
+        if problem is None or problem is optima.problem:
+            return optima, problem is not None
+        optima = yield from _anchored((yield from carry_to(problem, optima)))
+    return optima, False
 
 
-def means_at(problem: Problem, point: np.ndarray) -> np.ndarray:
-    """The means alone at a point, which compile far faster than a descent."""
-    return np.asarray(_means(problem, point))
+def _anchored(optima: Optima) -> Work[Optima]:
+    """Anchor any expansion at the optimum and descend again, until it holds there."""
+    for _ in range(_MOST_CORRECTIONS):
+        if (yield from expansion_holds(optima.problem, optima.ends.points[:1], RESOLVED)):
+            return optima
+        optima = yield from carry_to(optima.problem.anchored_at(optima.values), optima)
+    return (yield from _without_expansion(optima))
 
 
-@jax.jit
-def _means(problem: Problem, point: jax.Array) -> jax.Array:
-    values = {}
-    for parameter, coordinate in zip(problem.free, point, strict=True):
-        values[parameter.name] = parameter.value(coordinate)
-    return problem.means(values)
+def _without_expansion(optima: Optima) -> Work[Optima]:
+    """The optima with the tables solved at every step. With two strengths that would take hours, and is a fault."""
+    if any(sites.forward.has_two_strengths for sites in optima.problem.classes):
+        return optima._replace(is_history_too_loose=True)
+    return (yield from carry_to(optima.problem.without_expansion(), optima))

@@ -160,7 +160,7 @@ def _remedy_for_a_fault(request: Request, forward: Forward, suspect: Suspect) ->
 
 def _remedy_for_the_model(request: Request, forward: Forward) -> str:
     if forward.selection:
-        other = richer_selection(forward.selection.name, is_joint=bool(forward.populations))
+        other = richer_selection(forward.selection.name)
         return f"Try another --dfe, such as {other}, or check the θ ratio."
     richer = _richer_models(request)
     if request.problem.has_selection and not request.two_step:

@@ -11,11 +11,13 @@ from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any, NamedTuple
 
+import numpy as np
+
 from ..likelihood._measured import measured_inbreeding
 from ..likelihood._request import Request
 from ..runtime._progress import track
 from ..runtime._work import Work
-from ..search._optimise import RESOLVED_FAR_OUT, Optima, at_next_level, go_beyond, improve, optimise, resolves
+from ..search._optimise import Optima, go_beyond, improve, optimise, refined_for
 from ._assessment import Assessment, assess
 from ._curvature import Z_95
 from ._goodness import Goodness, Residuals
@@ -176,11 +178,11 @@ def _mend(request: Request, step: FitStep, assessment: Assessment, attempt: int)
             return beyond
 
     far_points = assessment.intervals.far_points
-    if len(far_points):
-        is_resolved = yield from resolves(step.problem, far_points, RESOLVED_FAR_OUT)
-        if not is_resolved:
-            return (yield from at_next_level(step.optima))
-    return None
+    if not len(far_points):
+        return None
+    inflation = max(region.inflation(np.eye(len(step.problem.free))).min(), 1.0)
+    refined = yield from refined_for(step.optima, far_points, inflation)
+    return None if refined is step.optima else refined
 
 
 def _error_of(step: FitStep, assessment: Assessment | None) -> StepError | None:

@@ -502,6 +502,9 @@ class _IntervalSearch:
             for column in region.parameter_columns:
                 if self.needs_profile[column]:
                     far_indices.extend(extremes[:, column])
+        if region.problem.corrected_to or region.problem.expansion:
+            # These means were made exact at the optimum alone, so even a Wald interval's ends are far from there.
+            far_indices = np.unique(self._end_points()[:, region.parameter_columns]).tolist()
         if self.is_band.any():
             ends[:, self.is_band] = self._band()
 

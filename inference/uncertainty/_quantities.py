@@ -16,6 +16,7 @@ import numpy as np
 from ..likelihood._forward import Forward
 from ..likelihood._request import Request
 from ..models._model import Model
+from ._burdens import LOAD, by_population, genotypes_about, has_burdens
 from ._dates import Date, declared_dates, is_users_function, read_dates, summed_dates
 from ._divergence import divergences_of
 from ._real_units import ScaledNumber, in_real_units, in_units_of, numbers_of_epochs
@@ -99,6 +100,10 @@ class Quantities:
             self.values = np.array([estimates[name] for name in request.problem.names], float)
             return
 
+        self._genotypes = {}
+        for sites in request.problem.classes:
+            if has_burdens(self._model, sites.forward):
+                self._genotypes[sites.forward.name] = genotypes_about(estimates, request.problem, sites.forward)
         at_the_estimates = self._with_estimates({})
         if with_band:
             timeline = _of_the_model(timelines, self._model, at_the_estimates)
@@ -193,6 +198,7 @@ class Quantities:
                 columns += self._of_a_graph(values)
             else:
                 columns += summed_dates_at(self._request, values)
+            columns += self._loads(values, of_selection)
             if self.reference:
                 columns += self._ratios(values, of_selection)
             if self._band_times is not None:
@@ -218,6 +224,14 @@ class Quantities:
             # Bins of s, and not of S, move with N0.
             follows = (*forward.names, "theta") if name.startswith("mass_s") else forward.names
             yield Quantity(forward.name, name, scale, follows), column
+        if forward.name in self._genotypes:
+            yield from self._of_each_population(forward, values)
+
+    def _of_each_population(self, forward: Forward, values: Values) -> Iterator[Column]:
+        follows = (*forward.names, *self._model.names)
+        rows_at = partial(by_population, self._model, self._request.bins[0], forward, self._genotypes[forward.name])
+        for name, column in _in_chunks(rows_at, {name: values[name] for name in (*follows, "theta")}).items():
+            yield Quantity(forward.name, name, SHARE if is_share(name) else MAGNITUDE, follows), column
 
     def _in_real_units(self, values: Values, of_selection: list[Column]) -> Iterator[Column]:
         units = self._request.units
@@ -247,6 +261,17 @@ class Quantities:
                 estimate = self._graph_dates.setdefault(name, column[0])
                 is_unmoved = np.isclose(column, estimate, rtol=_ROUNDING, atol=0)
                 yield Quantity(REAL_UNITS, name, MAGNITUDE, ()), np.where(is_unmoved, estimate, column)
+
+    def _loads(self, values: Values, of_selection: list[Column]) -> Iterator[Column]:
+        """Each load as a loss of fitness, if the mutation rate is known."""
+        units = self._request.given_units
+        if units is None:
+            return
+        for quantity, column in of_selection:
+            if quantity.name.endswith(f".{LOAD}"):
+                name = f"{quantity.table}.{quantity.name.removesuffix(LOAD)}load"
+                diploid_rate = 2 * units._summed_rate * values[f"{quantity.table}.theta_ratio"]
+                yield Quantity(REAL_UNITS, name, MAGNITUDE, quantity.follows), diploid_rate * column
 
     def _ratios(self, values: Values, of_selection: list[Column]) -> Iterator[Column]:
         numbers = self._numbers_for_ratios(values, of_selection)

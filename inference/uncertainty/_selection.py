@@ -18,7 +18,7 @@ from jaxsfs.dfe import Distribution
 from jaxsfs.dfe._fixation import substitutions
 from jaxsfs.dfe._quadrature import Part
 
-from ..likelihood._bins import MassBins, bin_of
+from ..likelihood._bins import MassBins, bin_of, in_a_population
 from ..likelihood._forward import Forward
 from ..models._selection import Change
 
@@ -32,7 +32,8 @@ _UNREPORTED_OMEGA_NA = ":omega_na"
 
 def is_share(name: str) -> bool:
     """Whether the summary of that name lies between 0 and 1."""
-    return name in ("omega_na", "alpha") or bin_of(name) is not None
+    _, quantity = in_a_population(name)
+    return name in ("omega_na", "alpha") or bin_of(quantity) is not None
 
 
 @jax.jit(static_argnums=1)

@@ -7,6 +7,7 @@ all. Each device takes an equal part of a chunk, and solves its points together 
 import math
 import warnings
 from collections.abc import Callable, Mapping
+from contextlib import nullcontext
 from typing import Any, Literal
 
 import jax
@@ -14,6 +15,7 @@ import numpy as np
 from jax import Array
 from numpy.typing import ArrayLike
 
+from jaxsfs._cores import on_one_core, side_by_side
 from jaxsfs._values import Scalar, needing_jax_numpy
 
 from ..models._histories import Choice
@@ -26,6 +28,8 @@ _ENTRIES_ON_A_CPU = 2**15
 _ENTRIES_ON_AN_ACCELERATOR = 2**21
 # A solve with selection or migration counts as this many more.
 _ENTRIES_OF_A_SOLVE = 2**12
+# A generous bound on the memory of a solve, for each of those entries.
+_BYTES_PER_ENTRY = 2**11
 
 
 def expected_spectra(
@@ -105,12 +109,18 @@ def _solve_in_chunks(simulator: Simulator, columns: dict[str, np.ndarray], count
 
     simulators = devices.stack([simulator] * len(in_use))
     spectra = np.empty((count, math.prod(forward.observation.shape)))
-    for first in range(0, count, chunk_size):
+
+    def solve_from(first: int) -> None:
         # The last chunk is filled up with copies of the last point.
         indices = np.minimum(first + np.arange(chunk_size), count - 1)
         points = devices.take(columns, indices.reshape(len(in_use), points_on_a_device))
-        solved = jax.device_get(devices.run_on_each(_solve_points, simulators, points))
+        with devices.using(in_use):
+            solved = jax.device_get(devices.run_on_each(_solve_points, simulators, points))
         spectra[first : first + chunk_size] = solved.reshape(chunk_size, -1)[: count - first]
+
+    # One chunk fills an accelerator.
+    with nullcontext() if devices.is_cpu(in_use) else on_one_core():
+        side_by_side(solve_from, range(0, count, chunk_size), bytes_each=_BYTES_PER_ENTRY * cost * points_on_a_device)
     return spectra
 
 

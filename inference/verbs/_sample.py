@@ -145,8 +145,9 @@ def _compiling_ahead(request: Request, lengths: Lengths) -> Iterator[None]:
             compile_ahead(density_of(problem, _priors_of(request)), lengths.warmup)
 
     pool = ThreadPoolExecutor(1)
-    # Only with selection is the compiling slow, and only with one step and one device is the program known already.
-    if problem.has_selection and len(request.steps) == 1 and len(chosen) == 1:
+    # Only with selection is the compiling slow, and the program is not always known before the search.
+    is_known = len(request.steps) == 1 and len(chosen) == 1 and not problem.can_be_expanded
+    if problem.has_selection and is_known:
         # If it fails, the sampling fails in the same way, and says why.
         pool.submit(compile_the_chains)
     try:
@@ -232,6 +233,8 @@ def _sample_each_step(
         if not is_first_to_draw:
             # The fit held the history at its maximum likelihood, but the chains hold it at the posterior's peak.
             at_the_peak = request.problem.at_level(problem.level).part(problem.classes, sampled.peak)
+            if problem.is_joint:
+                at_the_peak = at_the_peak.corrected(problem.ratios, problem.corrected_to)
             optima = yield from carry_to(replace(at_the_peak, free=problem.free), optima)
         if not problem.free:
             linear = yield from linearised_at(optima.problem, step.curvature.point)

@@ -10,6 +10,7 @@ enough. `_refinement` has that interface and that loop, and `_choice` says which
 | `TableEngine` | `_table` | one population, many S at once | its own loop, in `_table_stages` and `_table_loop` |
 | `DensityEngine` | `_density` | a continuous distribution of S | the engine whose table it sums |
 | `JointEngine` | `joint` | several populations | a Chebyshev series, or diffrax under selection or growth |
+| `JointDensityEngine` | `joint/_distributions` | several populations, a distribution of S | `JointEngine` |
 
 With selection, one population's forward equation becomes a banded linear system, either by the moment ODEs (`_moments`)
 or by the method of lines (`_pde`). `_banded` solves with those matrices, and `_entries` turns a solution into the
@@ -21,15 +22,16 @@ from typing import TYPE_CHECKING
 from .._lazy import export_lazily
 
 if TYPE_CHECKING:
-    from ._choice import TABLE_LEVELS, FixedLevel, joint_levels
+    from ._choice import TABLE_LEVELS, FixedLevel, joint_density_engine, joint_levels
     from ._refinement import Refinement
 
-__all__ = ["TABLE_LEVELS", "FixedLevel", "Refinement", "joint_levels"]
+__all__ = ["TABLE_LEVELS", "FixedLevel", "Refinement", "joint_density_engine", "joint_levels"]
 
 __getattr__, __dir__ = export_lazily(
     __name__,
     FixedLevel="._choice",
     Refinement="._refinement",
     TABLE_LEVELS="._choice",
+    joint_density_engine="._choice",
     joint_levels="._choice",
 )

@@ -29,6 +29,7 @@ from ._refinement import Engine, refine
 
 if TYPE_CHECKING:
     from .joint import JointEngine
+    from .joint._distributions import JointDensityEngine
 
 TABLE_LEVELS = 4
 """How many levels of resolution a continuous distribution of S has."""
@@ -201,18 +202,12 @@ def _solved(engine: Engine, fixed: FixedLevel | None) -> tuple[Array, Any]:
 def _jointly_under_a_distribution(
     inner: "JointEngine", distribution: Distribution, h: Any, fixed: FixedLevel | None
 ) -> tuple[Array, Any]:
-    from ._density import DensityEngine, signs_of
-    from .joint import NODES
-    from .joint._two_strengths import TwoStrengthsEngine, population_that_differs
+    from .joint import STRONGEST_BENEFIT
+    from .joint._distributions import JointDensityEngine
 
     parts = distribution._parts(())
-    differing = [part for part in parts if part.elsewhere]
     tabled, points = _tabled_and_points([part for part in parts if not part.elsewhere])
-    if any(part.sign > 0 for part in differing) or 1 in signs_of(tabled):
-        raise ValueError(
-            "With several populations only weak beneficial selection is resolved, and a continuous distribution has "
-            "every strength. Leave out its beneficial part, or give that as Beneficial(Points(...))."
-        )
+    tabled += [part for part in parts if part.elsewhere]
 
     def at_point(S: Array) -> tuple[Array, Any]:
         h_at_S = dominance_at(h, S[None])[0] if callable(h) else h
@@ -223,23 +218,34 @@ def _jointly_under_a_distribution(
         spectra, verdicts = lax.map(at_point, jnp.concatenate([part.sign * part.magnitudes for part in points]))
         masses = jnp.concatenate([part.masses for part in points])
         terms.append((jnp.tensordot(masses, spectra, axes=1), verdicts.all()))
-    if tabled or differing:
-        engine: DensityEngine
-        key = f"{inner.samples}"
-        if differing:
-            population = population_that_differs(differing, inner)
-            engine = replace(TwoStrengthsEngine.over(inner, NODES, tabled + differing, h), population=population)
-            key += f":{population}"
-        else:
-            engine = DensityEngine.over(inner, NODES, tabled, h)
+    if tabled:
+        engine = JointDensityEngine.of(inner, tabled, h)
+        if known(engine.is_within_reach) == np.False_:
+            raise ValueError(
+                f"With several populations, beneficial selection is resolved only up to S = {STRONGEST_BENEFIT:g}, and "
+                "this distribution has stronger mutations. Give its beneficial part a tenth of that mean, or less."
+            )
         if fixed is None:
             terms.append(refine(engine))
         else:
-            key += f":{fixed.table_prefix}"
+            key = fixed.table_prefix + engine.key
             if key not in fixed.tables:
                 fixed.tables[key] = engine.inner_table(fixed.level)
             terms.append((engine.integrate(fixed.level, fixed.tables[key]), np.True_))
     return _add_up(terms, distribution._trust())
+
+
+def joint_density_engine(demography: Demography, samples: Mapping[str, int], S: Any, h: Any) -> "JointDensityEngine":
+    """The engine whose table spans a distribution of S, or one S. A fit solves such tables ahead of their use."""
+    from .joint import JointEngine
+    from .joint._distributions import JointDensityEngine
+
+    if isinstance(S, Distribution):
+        parts = S._parts(())
+    else:
+        # One S that is beneficial has no harmful part.
+        parts = [Part(jnp.maximum(-jnp.atleast_1d(S), 0.0), jnp.ones(1), kind="points")]
+    return JointDensityEngine.of(JointEngine.of(demography, samples, 0.0, 0.5, "default", True), parts, h)
 
 
 def joint_levels(demography: Demography, samples: Mapping[str, int], is_selected: bool, has_two_strengths: bool) -> int:

@@ -98,7 +98,7 @@ class DensityEngine(Engine):
     inner: Engine
     parts: list[Part]
     dominances: list[Any]
-    """For each level, h: one number, one for each column of the table, or a dict with one for each population."""
+    """For each level, h: one number, or one for each column of the table."""
     nodes: tuple[SelectionNodes, ...] = field(metadata=STATIC)
     """For each level."""
 
@@ -106,9 +106,9 @@ class DensityEngine(Engine):
     def over(cls, inner: Engine, nodes: tuple[SelectionNodes, ...], parts: list[Part], h: Any) -> Self:
         if callable(h):
             # Tabulated here, so that a new function object costs no new compilation.
-            dominances = [dominance_at(h, level.columns(signs_of(parts) or (-1,))) for level in nodes]
+            dominances = [dominance_at(h, level.columns(signs_of(parts))) for level in nodes]
         else:
-            dominances = [jax.tree.map(as_float, h)] * len(nodes)
+            dominances = [as_float(h)] * len(nodes)
         return cls(inner, parts, dominances, nodes)
 
     @property

@@ -60,6 +60,11 @@ class Engine(ABC):
         """Whether its solutions have `errors`. If not, the level before the first is solved too, for comparison."""
         return False
 
+    @property
+    def is_one_program(self) -> bool:
+        """Whether a solve is compiled whole. If not, with plain values it calls many programs, on every core."""
+        return True
+
     @abstractmethod
     def solve(self, level: int) -> Solution:
         """Solve at one level, with no check of the error."""
@@ -152,12 +157,12 @@ def _refine(engine: Engine) -> tuple[Array, Any]:
 _refine_hidden = jax.jit(_refine)
 
 
-def _is_traced(tree: Any) -> bool:
+def is_traced(tree: Any) -> bool:
     return any(isinstance(number, jax.core.Tracer) for number in jax.tree.leaves(tree))
 
 
 def _without_derivatives(engine: Engine) -> Engine:
-    return lax.stop_gradient(engine) if _is_traced(engine) else engine
+    return lax.stop_gradient(engine) if is_traced(engine) else engine
 
 
 def _is_wanted(engine: Engine, level: int, is_accepted: Any) -> Any:
@@ -187,10 +192,12 @@ def _compiled(function: Callable[..., Any]) -> Callable[..., Any]:
     inside_another = jax.jit(function, static_argnums=0)
     alone = jax.jit(function, static_argnums=0, compiler_options=CPU_OPTIONS)
 
-    def call(level: int, *arguments: Any) -> Any:
-        if _is_traced(arguments):
-            return inside_another(level, *arguments)
-        return alone(level, *arguments)
+    def call(level: int, engine: Engine, *arguments: Any) -> Any:
+        if is_traced((engine, arguments)):
+            return inside_another(level, engine, *arguments)
+        if engine.is_one_program:
+            return alone(level, engine, *arguments)
+        return function(level, engine, *arguments)
 
     return call
 

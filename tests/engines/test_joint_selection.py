@@ -121,7 +121,8 @@ def test_the_response_of_a_kronecker_sum_is_that_of_the_whole_matrix(is_half):
     whole[7, 6] = whole[8, 7] = 1
     truth = scipy.linalg.expm(whole / (1 + is_half))[:6, 6]
 
-    operator = KroneckerSum.of({0: jnp.asarray(first), 1: jnp.asarray(second)}, jnp.asarray(3e4), reversible=False)
+    # The error of Simpson's rule falls as the fourth power of this bound, which is 25 times the fastest rate.
+    operator = KroneckerSum.of({0: jnp.asarray(first), 1: jnp.asarray(second)}, jnp.asarray(5e5), reversible=False)
     assert np.ravel(operator.response(tuple(forcing), jnp.asarray(is_half))) == pytest.approx(truth, rel=1e-6)
 
 

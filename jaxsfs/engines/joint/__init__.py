@@ -5,18 +5,17 @@ difference between two levels sees every kind of error, and a level is accepted 
 """
 
 from collections.abc import Mapping
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from typing import Any, Self
 
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jax import Array, lax
+from jax import Array
 
 from ..._demography import Demography, Samples, checked_samples
 from ..._history import LONGEST_HISTORY, SIZES
 from ..._values import known
-from .._density import SelectionNodes
 from .._refinement import STATIC, Engine, Solution
 from . import _solve
 from ._limits import is_in_range, levels_that_fit
@@ -28,14 +27,8 @@ _AGREEMENT = {"default": 2e-3, "high": 2e-5}
 # In a relative error, no entry counts as less than this share of the whole spectrum.
 _SMALLEST_SHARE = 1e-6
 
-NODES = (
-    SelectionNodes(weak=0.2, strong=5200, spacing=0.54),
-    SelectionNodes(weak=0.1, strong=1e5, spacing=0.52),
-    SelectionNodes(weak=0.05, strong=1e6, spacing=0.41),
-    SelectionNodes(weak=0.02, strong=1e7, spacing=0.36),
-    SelectionNodes(weak=0.01, strong=1e8, spacing=0.295),
-)
-"""The values of S in the table of a distribution, at each level: 24, 32, 48, 64 and 88 of them."""
+STRONGEST_BENEFIT = 200.0
+"""The largest S in the table of a distribution. The steps grow with it, and so does the error."""
 LEVELS_FOR_TWO_STRENGTHS = 3
 """A table over pairs of S has 48 × 48 spectra at the last of these, and takes minutes. The next would take an hour."""
 
@@ -87,16 +80,6 @@ class JointEngine(Engine):
             return Solution(_solve.solve(diffusion, self.samples, level))
         return Solution(_solve.spectrum(diffusion, self.samples, level))
 
-    def table(self, level: int, S: np.ndarray, h: Any) -> Array:
-        """Solve for each S in turn. Side by side, every one would take the steps of the strongest."""
-
-        def values_at(selection: tuple[Array, Any]) -> Array:
-            one_S, one_h = selection
-            return replace(self, S=one_S, h=one_h).solve(level).values
-
-        h = jax.tree.map(lambda values: jnp.broadcast_to(values, S.shape), h)
-        return jnp.moveaxis(lax.map(values_at, (S, h)), 0, -1)
-
     def relative_error(self, errors: Array, values: Array) -> Array:
         scales = values + _SMALLEST_SHARE * values.sum()
         is_sound = (scales > 0) & (scales < np.inf)
@@ -120,8 +103,9 @@ class JointEngine(Engine):
         sentences = ["The joint spectrum cannot be computed to its accuracy: no two resolutions agree."]
         if self.S is not None:
             sentences.append(
-                "With several populations, beneficial or balancing selection is resolved only if it is weak. Very "
-                "strong selection may not be if h is near 0, or if it differs between populations with migration."
+                "With several populations, beneficial selection is resolved up to an S of about 100, and balancing "
+                "selection if it is weak. Very strong harmful selection may not be if h is near 0, or if it differs "
+                "between populations with migration."
             )
         sentences.append(
             "Large sizes with much migration over a long time are the hardest; populations that exchange so many "

@@ -133,6 +133,22 @@ def closure(modes: int, size: int, order: int = 1) -> np.ndarray:
     return matrix
 
 
+def closure_for_sweeps(modes: int, size: int, order: int) -> np.ndarray:
+    """The `closure` for beneficial selection, which carries the density towards x = 1.
+
+    Since b_k(1 − x) = (−1)^k·b_k(x), what flows out there alternates in sign. So λ_k·u_k is taken to be the constant
+    that mutation feeds, plus (−1)^k times a polynomial in λ_k with `order` coefficients.
+    """
+    rates = decay_rates(modes)
+    last_modes = np.arange(size - order - 1, size)
+    scaled_rates = (rates - rates[size - 1]) / (rates[size - 1] - rates[last_modes[0]])
+    signs = (-1.0) ** np.arange(modes)
+    terms = np.column_stack([np.ones(modes), signs[:, None] * np.vander(scaled_rates, order)])
+    matrix = np.eye(modes, size)
+    matrix[size:, last_modes] = terms[size:] @ np.linalg.inv(terms[last_modes]) * rates[last_modes] / rates[size:, None]
+    return matrix
+
+
 def times_x(size: int) -> np.ndarray:
     """The tridiagonal matrix of x·b_k, with the closure in its last row."""
     return open_times_x(size) @ closure(size + SELECTION_REACH, size)

@@ -30,7 +30,7 @@ _PHI_SERIES_BELOW = 0.2
 _PHI3_SERIES = [1 / math.factorial(k + 3) for k in reversed(range(9))]
 
 _TAYLOR_DEGREE = 8
-"""The terms of the series for a stretch over which no mode changes by more than a factor of e."""
+"""The terms of the exponential's series, for a stretch over which no mode changes by more than a factor of e."""
 _MOST_DOUBLINGS = 48
 """This covers a mode that relaxes 10¹⁴ times in one step."""
 
@@ -110,7 +110,7 @@ class KroneckerSum:
     """The operator L = Σ_i A_i, where the matrix A_i acts on axis i. No derivative passes through the matrices.
 
     They are too far from normal to be diagonalised. But exp(sL) is the product of the small exp(s·A_i), so the response
-    is found by scaling and squaring (Skaflestad and Wright 2009): a Taylor series gives it over a very short stretch,
+    is found by scaling and squaring (Skaflestad and Wright 2009): Simpson's rule gives it over a very short stretch,
     which is then doubled until it fills the step. So the cost grows only as the logarithm of the fastest rate.
     """
 
@@ -124,13 +124,13 @@ class KroneckerSum:
 
     @classmethod
     def of(cls, matrices: dict[int, Array], fastest_rate: Array, reversible: bool) -> "KroneckerSum":
-        """`fastest_rate` bounds the size of L's eigenvalues."""
-        doublings = jnp.clip(jnp.ceil(jnp.log2(fastest_rate)), 1, _MOST_DOUBLINGS).astype(int)
+        """`fastest_rate` bounds the size of L's eigenvalues. A larger one makes Simpson's rule more exact."""
+        doublings = jnp.clip(jnp.ceil(jnp.log2(fastest_rate)), 2, _MOST_DOUBLINGS).astype(int)
         exponentials = {axis: _exponentials(matrix, doublings) for axis, matrix in matrices.items()}
         return cls(matrices, exponentials, doublings, reversible)
 
     def times(self, state: Array) -> Array:
-        return _sum_along(self.matrices, state[None])[0]
+        return sum_of([apply_along(matrix, state, axis) for axis, matrix in self.matrices.items()])
 
     def response(self, forcing: Forcing, is_half: Array) -> Array:
         """The solution at s = 1/2 if `is_half`, and otherwise at s = 1."""
@@ -162,43 +162,33 @@ def _exponentials(matrix: Array, doublings: Array) -> Array:
     return found
 
 
-def _sum_along(matrices: dict[int, Array], states: Array) -> Array:
-    """Σ_i A_i applied to each of a stack of states."""
-    terms = [apply_along(matrix, states, axis + 1) for axis, matrix in matrices.items()]
-    return sum_of(terms)
-
-
-def _shifted(stack: Array, by: int) -> Array:
-    """Entry j of the result is entry j + `by` of the stack, or 0 past its end."""
-    return jnp.concatenate([stack[by:], jnp.zeros_like(stack[:by])])
+def _later(stack: Array, time: Any) -> Array:
+    """A quadratic and its two derivatives at this time, from the `stack` of them at 0."""
+    value, slope, curvature = stack
+    return jnp.stack([value + time * slope + time**2 / 2 * curvature, slope + time * curvature, curvature])
 
 
 def _responses(operator: KroneckerSum, doublings: Array, forcing: Array) -> Array:
     """R_0, R_1 and R_2, the responses to g, g′ and g″, after the shortest stretch has been doubled so many times.
 
-    Over a second stretch of length s, the forcing is g + s·g′ + s²·g″/2, and the first's response decays. So
+    R_j(s) is the integral of exp((s − t)·L)·g_j(t) from 0 to s, which Simpson's rule gives for the first doubling. Over
+    a second stretch of length s, the forcing is g + s·g′ + s²·g″/2, and the first's response decays. So
 
         R_j(2s) = exp(sL)·R_j(s) + R_j(s) + s·R_(j+1)(s) + s²/2·R_(j+2)(s).
     """
     shortest = 0.5**operator.doublings
 
-    def add_term(order: Any, carry: tuple[Array, Array, Array]) -> tuple[Array, Array, Array]:
-        # The terms of the Taylor series of R and of g. By the equation, R′ = L·R + g.
-        total, term, forcing_term = carry
-        term = shortest / order * (_sum_along(operator.matrices, term) + forcing_term)
-        return total + term, term, shortest / order * _shifted(forcing_term, 1)
+    def decayed(k: Any, states: Array) -> Array:
+        for axis, exponentials in operator.exponentials.items():
+            states = apply_along(exponentials[k], states, axis + 1)
+        return states
 
     def double(k: Any, responses: Array) -> Array:
-        stretch = shortest * 2.0**k
-        decayed = responses
-        for axis, exponentials in operator.exponentials.items():
-            decayed = apply_along(exponentials[k], decayed, axis + 1)
-        return decayed + responses + stretch * _shifted(responses, 1) + stretch**2 / 2 * _shifted(responses, 2)
+        return decayed(k, responses) + _later(responses, shortest * 2.0**k)
 
-    first_term = shortest * forcing
-    start = first_term, first_term, shortest * _shifted(forcing, 1)
-    responses, _, _ = lax.fori_loop(2, _TAYLOR_DEGREE + 1, add_term, start)
-    return lax.fori_loop(0, doublings, double, responses)
+    at_the_middle = decayed(0, forcing) + 4 * _later(forcing, shortest)
+    by_simpson = shortest / 3 * (decayed(0, at_the_middle) + _later(forcing, 2 * shortest))
+    return lax.fori_loop(1, doublings, double, by_simpson)
 
 
 def _reversible_responses(operator: KroneckerSum, doublings: Array, forcing: Array) -> Array:

@@ -21,6 +21,7 @@ MOST_EPOCHS = 200
 """Each epoch is compiled by itself, in about a second if it has migration."""
 MOST_ENTRIES = 2**24
 """The most numbers in any one array. A solve holds up to twenty such arrays, so this is 2 to 3 GB."""
+_ARRAYS_IN_A_SOLVE = 20
 
 
 def is_in_range(demography: Demography) -> Any:
@@ -72,6 +73,12 @@ def _levels_that_fit(structure: Any, samples: Samples, is_selected: bool, needed
         if _largest_array(moves, sample_sizes, is_selected, level) <= MOST_ENTRIES:
             levels += 1
     return levels
+
+
+def bytes_of_a_solve(demography: Demography, samples: Samples, level: int) -> int:
+    """A bound on the memory that one solve under selection takes."""
+    moves = list(moves_of(demography._root, demography._steps))
+    return 8 * _ARRAYS_IN_A_SOLVE * _largest_array(moves, dict(samples), is_selected=True, level=level)
 
 
 def _require_few_epochs(moves: list[Move]) -> None:

@@ -18,14 +18,19 @@ from ._basis import apply_along
 from ._exponentials import KroneckerSum
 from ._system import JointSystem
 
-_CLOSURE_ORDERS = (1, 10, 7, 4)
-"""For beneficial selection, for harmful, and for harmful that is too strong and recessive for the order before."""
+_ORDER_FOR_SWEEPS = 6
+_CLOSURE_ORDERS = (10, 7, 4)
+"""For harmful selection, and for such as is too strong and recessive for the order before."""
 _STABLE_STRENGTH = 450.0
 """Every order is stable while |S| times the population's size is under this."""
 _STABLE_DOMINANCES = (0.1, 0.02)
 """The least h at which the orders 10 and 7 were stable in a scan of S to −10⁶."""
+_FINENESS = 0.8
+"""Times a level's `step_density`, it is the number of Simpson's intervals in which the fastest mode falls by e."""
 _LOSS_IS_SOLVED = [0.5, 1.5]
-"""As a step's length times the `speed` of selection rises through these, it takes the loss to immigration exactly."""
+"""As a step's length times the rate of the loss to immigration rises through these, it takes that loss exactly."""
+_SWEEPS_PER_IMMIGRANT = 4.0
+"""Immigrants of the fitter allele sweep to fixation at about this many times ρ·M·|S| / 2."""
 
 
 class Selection(NamedTuple):
@@ -36,7 +41,9 @@ class Selection(NamedTuple):
 
     def closure(self, size: int, population_size: Any) -> Array:
         """The matrix from the moments that an axis keeps to those and the next few."""
-        closures = [basis.closure(size + basis.SELECTION_REACH, size, order) for order in _CLOSURE_ORDERS]
+        modes = size + basis.SELECTION_REACH
+        closures = [basis.closure_for_sweeps(modes, size, _ORDER_FOR_SWEEPS)]
+        closures += [basis.closure(modes, size, order) for order in _CLOSURE_ORDERS]
         is_weak = -self.S * population_size < _STABLE_STRENGTH
         for_highest, for_lower = _STABLE_DOMINANCES
         conditions = [self.S > 0, is_weak | (self.h >= for_highest), self.h >= for_lower]
@@ -51,6 +58,11 @@ class Selection(NamedTuple):
     def speed(self) -> Array:
         """A bound on the rate at which it changes mode k, over k."""
         return jnp.abs(self.S) * (1 + jnp.abs(2 * self.h - 1)) / 2
+
+    @property
+    def purging(self) -> Array:
+        """The least rate at which it lowers an allele's log odds, at any frequency. It is 0 unless that always falls."""
+        return 2 * jnp.maximum(-self.S, 0.0) * jnp.maximum(jnp.minimum(self.h, 1 - self.h), 0.0)
 
     def equilibrium(self, size: int) -> Array:
         """The moments from u_2 on, in a population of size 1: the steady state of u′ = −λ·u + (selection)·u + 1/2."""
@@ -67,19 +79,27 @@ class SelectedSystem(NamedTuple):
     """The duration times each `Selection.matrix`."""
     speeds: dict[int, Array]
     """The duration times each `Selection.speed`."""
+    purging: Array
+    """The duration times the least `Selection.purging` of any population."""
+    sweep_rate: Array
+    """The rate at which immigrants sweep to fixation, per epoch. It is 0 unless selection is beneficial."""
     times_x: dict[int, Array]
     """X_i, with the closure that suits the population's selection."""
 
     @classmethod
     def of(cls, neutral: JointSystem, by_axis: dict[int, Selection], shape: tuple[int, ...]) -> "SelectedSystem":
         matrices, speeds, times_x = {}, {}, {}
+        sweep_rate = jnp.zeros(())
         for axis, selection in by_axis.items():
-            largest_size = neutral.duration / jnp.minimum(neutral.drift(axis, 0.0), neutral.drift(axis, 1.0))
+            largest_size = neutral.duration / neutral.weakest_drift(axis)
             closure = selection.closure(shape[axis], largest_size)
             matrices[axis] = neutral.duration * selection.matrix(closure)
             speeds[axis] = neutral.duration * selection.speed
+            if_beneficial = 2 * jnp.abs(selection.h) * jnp.maximum(selection.S, 0.0)
+            sweep_rate += _SWEEPS_PER_IMMIGRANT * neutral.immigrants(axis) * neutral.duration * if_beneficial / 2
             times_x[axis] = basis.open_times_x(shape[axis]) @ closure
-        return cls(neutral, matrices, speeds, times_x)
+        purging = neutral.duration * jnp.stack([selection.purging for selection in by_axis.values()]).min()
+        return cls(neutral, matrices, speeds, purging, sweep_rate, times_x)
 
     def rate_of_change(self, time: Any, state: Array) -> Array:
         """The right-hand side of the equations, but for mutation."""
@@ -91,7 +111,7 @@ class SelectedSystem(NamedTuple):
                 total += self.neutral.immigration(axis, times_x)
         return total
 
-    def exact_part(self, time: Any, length: Array, reversible: bool) -> KroneckerSum:
+    def exact_part(self, time: Any, length: Array, step_density: float, reversible: bool) -> KroneckerSum:
         """The operator that a step of this length solves exactly, times that length.
 
         A fixed allele that immigrants dilute is soon removed by strong selection. That is too fast for an explicit
@@ -103,9 +123,12 @@ class SelectedSystem(NamedTuple):
         for axis, selection in self.selection.items():
             size = len(selection)
             decay_rates = self.neutral.drift(axis, time) * basis.decay_rates(size)
-            share = jnp.interp(length * self.speeds[axis], jnp.array(_LOSS_IS_SOLVED), jnp.array([0.0, 1.0]))
+            immigrants = self.neutral.immigrants(axis)
+            fastest_loss = self.speeds[axis] * jnp.maximum(_SWEEPS_PER_IMMIGRANT * immigrants, 1.0)
+            share = jnp.interp(length * fastest_loss, jnp.array(_LOSS_IS_SOLVED), jnp.array([0.0, 1.0]))
             loss = share * self.neutral.speed(axis)
             matrix = selection - jnp.diag(decay_rates) - loss * basis.derivative_matrix(size) @ self.times_x[axis]
             matrices[axis] = length * matrix
             fastest_rate += decay_rates[-1] + size * (self.speeds[axis] + loss)
-        return KroneckerSum.of(matrices, length * fastest_rate, reversible)
+        # The quadrature within a step is refined with the steps, so that two levels differ in its error too.
+        return KroneckerSum.of(matrices, _FINENESS * step_density * length * fastest_rate, reversible)

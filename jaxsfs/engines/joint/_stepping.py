@@ -29,6 +29,8 @@ _STEPS_PER_E_FOLD = 2.0
 _FASTEST_RESOLVED = 1e3
 """The first and last steps shorten with the duration times the speed of selection, up to this. Faster selection leaves
 migrants no time to matter."""
+_PURGING_THAT_HALVES_THE_STEPS = 4.0
+_LEAST_SHARE_OF_THE_STEPS = 0.3
 
 
 def advance(
@@ -48,7 +50,7 @@ def advance(
         adjoint = diffrax.RecursiveCheckpointAdjoint(checkpoint_count(state.size))
     solution = diffrax.diffeqsolve(
         diffrax.ODETerm(_rate_of_change),
-        _Krogstad(reversible),
+        _Krogstad(resolution.step_density, reversible),
         t0=0.0,
         t1=jnp.where(is_feasible, 1.0, 0.0),  # an epoch past the cap takes no step at all
         dt0=None,
@@ -104,6 +106,7 @@ class _Krogstad(diffrax.AbstractSolver):
         y1,  at s = 1:      K_1 + (2·(D_2 + D_3) − D_4)·s + 4·(D_4 − D_2 − D_3)·s²/2
     """
 
+    step_density: float
     reversible: bool
     term_structure: ClassVar = diffrax.ODETerm
     interpolation_cls: ClassVar[Callable[..., Any]] = diffrax.LocalLinearInterpolation
@@ -152,7 +155,7 @@ class _Krogstad(diffrax.AbstractSolver):
         """h·L, with the rates at this time."""
         if args.selected is None:
             return Diagonal.of(-length * args.system.decay_rates(args.mutation.shape, time))
-        return args.selected.exact_part(time, length, self.reversible)
+        return args.selected.exact_part(time, length, self.step_density, self.reversible)
 
 
 # The lengths of the steps
@@ -187,6 +190,7 @@ class _StepDensity(NamedTuple):
         # The coefficients below were fitted together, to give the least error for the work over random epochs. The
         # offset under the root keeps its slope finite, and with it that of the error, where there is no migration.
         uniform = step_density * (0.75 + 0.65 * steepest_growth + 4 * jnp.sqrt(speed + 0.04))
+        fastest_explicit = system.undamped_transport(shape)
         if selected is None:
             early, early_rate = 0.18, 6 + 7 * system.strongest_drift(0.0)
             late, late_rate = 0.55, 1 + 15 * system.strongest_drift(1.0)
@@ -194,13 +198,17 @@ class _StepDensity(NamedTuple):
             selection = jnp.minimum(jnp.stack(list(selected.speeds.values())).max(), _FASTEST_RESOLVED)
             early, early_rate = 0.1, 6 + 7 * system.strongest_drift(0.0) + 3 * selection
             late, late_rate = 0.5, 1 + 100 * system.strongest_drift(1.0) + 10 * selection
+            # Selection that outruns migration everywhere keeps alleles rare and short-lived, so few steps serve.
+            share = 1 / (1 + selected.purging / (_PURGING_THAT_HALVES_THE_STEPS * (1 + speed)))
+            uniform *= jnp.maximum(share, _LEAST_SHARE_OF_THE_STEPS)
+            fastest_explicit = jnp.maximum(share * fastest_explicit, selected.sweep_rate)
         return cls(
             uniform=uniform,
             early=early * uniform,
             early_offset=1 / early_rate,
             late=late * uniform,
             late_offset=1 / late_rate,
-            least=system.fastest_transport(shape) / _STABLE_TRANSPORT,
+            least=fastest_explicit / _STABLE_TRANSPORT,
             system=system,
             steps_per_e_fold=jnp.asarray(_STEPS_PER_E_FOLD * step_density),
         )

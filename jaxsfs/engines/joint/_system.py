@@ -144,6 +144,14 @@ class JointSystem(NamedTuple):
         """The `drift` of whichever population is smallest at this time."""
         return jnp.stack([self.drift(axis, time) for axis in self.axes]).max()
 
+    def weakest_drift(self, axis: int) -> Array:
+        """One population's `drift` when it is largest. It is above 0 even in an epoch of no duration."""
+        return jnp.maximum(jnp.minimum(self.drift(axis, 0.0), self.drift(axis, 1.0)), 1e-300)
+
+    def immigrants(self, axis: int) -> Array:
+        """ρ·M when the population is largest: twice the number of individuals that arrive in a generation."""
+        return self.speed(axis) / self.weakest_drift(axis)
+
     def fastest_decay(self, shape: tuple[int, ...]) -> Array:
         """The rate at which drift removes the highest moment, at the start."""
         total = jnp.zeros(())
@@ -163,6 +171,13 @@ class JointSystem(NamedTuple):
         total = jnp.zeros(())
         for axis in self.axes:
             total += self.speed(axis) * (shape[axis] - 1)
+        return total
+
+    def undamped_transport(self, shape: tuple[int, ...]) -> Array:
+        """`fastest_transport` among the modes that drift does not outrun. Mode k decays at about k² / 2ρ."""
+        total = jnp.zeros(())
+        for axis in self.axes:
+            total += self.speed(axis) * jnp.minimum(4 * (1 + self.immigrants(axis)), shape[axis] - 1)
         return total
 
     def linear_growth_rate(self, time: Any) -> Array:
