@@ -157,7 +157,7 @@ def _refuse_unsigned_edges(bins: MassBins) -> None:
 
 
 def scaled(S: Any, factor: Any) -> dfe.Distribution | None:
-    """Return the distribution of `factor` times S in any one population, or None if it has breaks, which cannot move."""
+    """Return the distribution of `factor` times S in any one population. One with breaks, which are fixed, has None."""
     if isinstance(S, dfe.Redrawn | dfe.Correlated):
         return scaled(S.distribution, factor)
     if isinstance(S, dfe.Neutral | dfe.Lethal):

@@ -9,13 +9,17 @@ import jax
 import numpy as np
 from jax import Array
 
+from jaxsfs._demography import Demography
 from jaxsfs._values import needing_jax_numpy
 from jaxsfs.dfe import Distribution
 
 from ..models._model import Model
 from ..models._selection import Change
 from ._forward import Forward
-from ._problem import Problem, Sites, parameters_of
+from ._problem import ROUGH_LEVEL, Problem, Sites, parameters_of
+
+# A larger spectrum with migration is searched at the rough level. A smaller one would not repay the further compiling.
+_MOST_ENTRIES_THAT_ARE_CHEAP = 1000
 
 
 class TooManyParameters(ValueError):
@@ -63,10 +67,13 @@ def _determined_only_by(sites: Sites, problem: Problem) -> list[str]:
 def traced_once(problem: Problem, labels: Sequence[str | None], warn: Callable[[str], None]) -> Problem:
     """Trace the models, which checks a user's functions, and match the history's populations to the data's axes."""
     classes = []
+    routes = []
 
     def trace(values: dict[str, Array]) -> None:
         with needing_jax_numpy(f"The model {problem.model.name}"):
             history = problem.history(values)
+        if isinstance(history, Demography):
+            routes.extend(history._course().migrations)
         for sites in problem.classes:
             forward = sites.forward.matched_to(history, labels, problem.model)
             forward = _with_checked_selection(forward, problem.model, {**problem.fixed, **values})
@@ -80,7 +87,9 @@ def traced_once(problem: Problem, labels: Sequence[str | None], warn: Callable[[
     is_users_model = None in problem.model.kinds.values()
     if len(populations) > 1 and is_users_model and not all(labels):
         warn(f"The spectrum does not name its populations, so its axes were taken as {', '.join(populations)}.")
-    return replace(problem, classes=tuple(classes))
+    is_costly = routes and len(populations) > 1 and len(problem.counts) > _MOST_ENTRIES_THAT_ARE_CHEAP
+    level = ROUGH_LEVEL if is_costly and not problem.has_selection else 0
+    return replace(problem, classes=tuple(classes), level=level, corrected_to=level)
 
 
 def _with_checked_selection(forward: Forward, history: Model, values: Mapping[str, Any]) -> Forward:

@@ -35,6 +35,9 @@ _COST_OF_A_TABLE = 2**8
 # and each exponential epoch adds this many to every neutral entry.
 _COST_OF_GROWTH = 4
 
+ROUGH_LEVEL = -1
+"""A resolution of neutral joint spectra that is several times as cheap as level 0, and is always checked against it."""
+
 # A constraint is a steep penalty. It begins at this slack, inside the limit, so that the optimum never breaks it.
 MARGIN = 1e-3
 _STIFFNESS = 3e3
@@ -69,8 +72,8 @@ class Problem:
         fixed: the value of each parameter that is not fitted.
         free: the parameters that are fitted, in the order of a point's coordinates.
         model: gives the history, which all the classes share.
-        level: the resolution of joint spectra and of distributions of S, from 0 to `levels` − 1.
-        corrected_to: the finer level that the classes' `ratios` make the means stand for, or else 0.
+        level: the resolution of joint spectra and of distributions of S, from `ROUGH_LEVEL` or 0 to `levels` − 1.
+        corrected_to: the level that the classes' `ratios` make the means stand for.
         tables: the spectra over a grid of S, if no free parameter changes them, or at the `expansion`'s anchor.
         expansion: if the history is free, what carries joint tables to it from the one that they were solved for.
         normal_priors: those on θ ratios, and on an F that was measured from heterozygotes.
@@ -200,9 +203,9 @@ class Problem:
 
     def at_level(self, level: int) -> Self:
         """Return the problem at this resolution, uncorrected, with its tables solved if the whole fit can use them."""
-        problem = replace(self, level=level, tables={})
+        problem = replace(self, level=level, corrected_to=level, tables={})
         if self.is_joint:
-            problem = problem.corrected(np.ones(len(self.counts)), 0)
+            problem = problem.corrected(np.ones(len(self.counts)), level)
         if self.expansion:
             return replace(problem, tables=self._joint_tables(self.expansion.values, level))
         if not self._keeps_tables:

@@ -18,6 +18,7 @@ from jax import Array
 
 from ..models._model import Model
 from ..models._parameters import Parameter, Values
+from ..runtime._progress import track
 from ._forward import Forward
 from ._observation import STATIC
 
@@ -66,7 +67,8 @@ def _hashable(number: np.ndarray) -> float | tuple[float, ...]:
 
 @lru_cache(maxsize=_TABLES_REMEMBERED)
 def _solved(structure: Any, numbers: tuple[Any, ...], level: int) -> np.ndarray:
-    return structure.unflatten(map(np.array, numbers)).inner_table(level)
+    with track("Solving a table of S", is_counted_here=True, is_announced=False) as meter:
+        return structure.unflatten(map(np.array, numbers)).inner_table(level, meter.update)
 
 
 @jax.tree_util.register_dataclass

@@ -219,7 +219,3 @@ def _draw_bar(meter: Meter, ended: threading.Event) -> None:
             shown = meter.inner or meter
             line = shown.line(time.monotonic())
             bar.update(task, description=line, completed=shown.done, total=shown.total, refresh=True)
-
-
-def track_part(description: str, count: int):  # type: ignore[no-untyped-def]
-    return track(description, total=count)

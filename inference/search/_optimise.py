@@ -19,7 +19,7 @@ import numpy as np
 
 from jaxsfs.engines import Refinement
 
-from ..likelihood._problem import Problem
+from ..likelihood._problem import ROUGH_LEVEL, Problem
 from ..models._parameters import Space
 from ..runtime._work import Work, together
 from ._descent import descend
@@ -144,7 +144,8 @@ def optimise(
 
     optima = yield from _resolved(coarse)
     change = abs(optima.ends.misfits[0] - coarse.ends.misfits[0])
-    if problem.has_selection and not problem.is_joint and change > RIVAL_MARGIN:
+    may_mislead = problem.level == ROUGH_LEVEL or (problem.has_selection and not problem.is_joint)
+    if may_mislead and optima.problem.level > problem.level and change > RIVAL_MARGIN:
         # The first resolution was so far out for this history that the search itself was misled.
         return (yield from optimise(optima.problem, starts, seed, hints, optimizer))
     return optima
@@ -266,7 +267,7 @@ def refined_for(optima: Optima, points: np.ndarray, inflation: float = 1.0) -> W
         if problem.level + 1 >= problem.levels:
             return None
         finer = yield from carry_to(problem.at_level(problem.level + 1), optima)
-        return (yield from _resolved(finer)) if problem.corrected_to > finer.problem.level else finer
+        return (yield from _resolved(finer)) if problem.is_joint else finer
     if optima.is_history_too_loose or (yield from expansion_holds(problem, points, inflation * EXPANDED_FAR_OUT)):
         return optima
     return (yield from _resolved((yield from _without_expansion(optima))))

@@ -16,7 +16,7 @@ import numpy as np
 from jaxsfs._cores import side_by_side
 
 from ..likelihood._poisson import log_likelihood_of
-from ..likelihood._problem import Problem
+from ..likelihood._problem import ROUGH_LEVEL, Problem
 from ..runtime import _devices as devices
 from ..runtime._work import Work
 from ._descent import linearised, linearised_at
@@ -26,6 +26,8 @@ RESOLVED = 0.005
 RESOLVED_FAR_OUT = 0.1
 # The same for an expansion, far out. It moves the end of an interval by under the 10% that a Wald interval may be out.
 EXPANDED_FAR_OUT = 0.35
+# Each level of the joint engine has about this many times less error than the one before, or better.
+_GAIN_OF_A_LEVEL = 15
 # Added to a mean count before dividing by it.
 _NEGLIGIBLE_MEAN = 1e-6
 # A mean that is out by more than this factor has no error that a ratio could carry to other points.
@@ -40,7 +42,7 @@ def resolves(problem: Problem, points: np.ndarray, tolerance: float) -> Work[boo
     if problem.levels == 1:
         return True
     is_finest = problem.level + 1 >= problem.levels
-    level = problem.level - 1 if is_finest else max(problem.level + 1, int(problem.corrected_to))
+    level = problem.level - 1 if is_finest else max(problem.level + 1, problem.corrected_to, 1)
     linear = yield from linearised(problem, points)
     others = means_at(problem.at_level(level), points)
     return all(_agree(problem, means, other, tolerance) for means, other in zip(linear.means, others, strict=True))
@@ -51,24 +53,32 @@ def corrected(problem: Problem, point: np.ndarray) -> Work[Problem | None]:
     linear = yield from linearised_at(problem, point)
     coarse = linear.means / problem.ratios
 
-    level = max(problem.level, int(problem.corrected_to))
-    fine = coarse if level == problem.level else means_at(problem.at_level(level), point[None])[0]
-    while True:
+    def exact_at(level: int) -> np.ndarray:
+        return coarse if level == problem.level else means_at(problem.at_level(level), point[None])[0]
+
+    level = max(problem.level, 0)
+    if problem.level == ROUGH_LEVEL:
+        # Each is a program to compile.
+        fine, finer = side_by_side(exact_at, [level, level + 1])
+    else:
+        fine, finer = exact_at(level), exact_at(level + 1)
+    while not _agree(problem, fine, finer, _GAIN_OF_A_LEVEL * RESOLVED):
+        level += 1
         if level + 1 >= problem.levels:
             return None
-        (finer,) = means_at(problem.at_level(level + 1), point[None])
-        if _agree(problem, fine, finer, RESOLVED):
-            break
-        level, fine = level + 1, finer
+        fine, finer = finer, exact_at(level + 1)
 
-    if _agree(problem, linear.means, fine, RESOLVED):
+    if _agree(problem, linear.means, finer, RESOLVED):
         return problem
-    ratios = np.divide(fine, coarse, out=np.ones(len(fine)), where=coarse > 0)
-    return problem.corrected(np.clip(ratios, 1 / _LARGEST_RATIO, _LARGEST_RATIO), level)
+    ratios = np.divide(finer, coarse, out=np.ones(len(finer)), where=coarse > 0)
+    ratios = np.clip(ratios, 1 / _LARGEST_RATIO, _LARGEST_RATIO)
+    if not _agree(problem, ratios * coarse, finer, RESOLVED / 2):
+        return None
+    return problem.corrected(ratios, level + 1)
 
 
 def expansion_holds(problem: Problem, points: np.ndarray, tolerance: float) -> Work[bool]:
-    """Whether the true tables agree with the problem's expansion, at those `points` that are furthest in the history."""
+    """Whether the true tables agree with the problem's expansion, at the `points` that are furthest in the history."""
     if problem.expansion is None:
         return True
     axes = [problem.names.index(parameter.name) for parameter in problem.expansion.parameters]

@@ -430,6 +430,8 @@ class _IntervalSearch:
                 attempt = endpoint, round(end[axis], 2)
                 if not self.needs_profile[column] or not is_within_bounds or attempt in self._restarted:
                     continue
+                if not region.effort.tries_limits and self._is_open(endpoint):
+                    continue  # It could only become more open.
                 self._restarted.add(attempt)
                 direction = np.eye(len(end))[axis]
                 for start in _spread_out(candidates, away_from=end):
@@ -502,7 +504,7 @@ class _IntervalSearch:
             for column in region.parameter_columns:
                 if self.needs_profile[column]:
                     far_indices.extend(extremes[:, column])
-        if region.problem.corrected_to or region.problem.expansion:
+        if region.problem.corrected_to > region.problem.level or region.problem.expansion:
             # These means were made exact at the optimum alone, so even a Wald interval's ends are far from there.
             far_indices = np.unique(self._end_points()[:, region.parameter_columns]).tolist()
         if self.is_band.any():

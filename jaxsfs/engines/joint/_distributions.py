@@ -7,7 +7,7 @@ populations keep their alleles. A beneficial density adds columns of its own, ov
 The same table gives the harmful alleles that an individual carries, and the fitness that they cost it.
 """
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any, NamedTuple, Self
@@ -165,7 +165,7 @@ class JointDensityEngine(Engine):
             h_by_population[name] = h_here[nodes] if np.ndim(h_here) else h_here * np.ones(len(nodes))
         return S_by_population, h_by_population
 
-    def inner_table(self, level: int) -> Any:
+    def inner_table(self, level: int, report: Callable[[int, int], None] = lambda done, count: None) -> Any:
         """The spectra, with a last axis of columns. Each is solved by itself, since their steps differ so much."""
         if is_traced(self):
 
@@ -185,7 +185,8 @@ class JointDensityEngine(Engine):
         # The first compiles the program, which the others then share.
         first = column(0)
         count = len(jax.tree.leaves(selections)[0])
-        others = side_by_side(column, range(1, count), bytes_of_a_solve(demography, samples, level))
+        bytes_each = bytes_of_a_solve(demography, samples, level)
+        others = side_by_side(column, range(1, count), bytes_each, lambda done: report(1 + done, count))
         return np.stack([first, *others], axis=-1)
 
     # Sums over the table

@@ -111,6 +111,22 @@ RESOLUTIONS = (
     ),
 )
 
+_ROUGH = RESOLUTIONS[0]._replace(
+    mode_cutoff=1.5,
+    series_tolerance=1e-5,
+    series_log_amplification=8.0,
+    series_relaxation_times=2.5,
+    series_fastest_rate=1e3,
+    step_density=0.7,
+    max_products=5000,
+)
+
+
+def resolution_at(level: int) -> JointResolution:
+    """The settings of a level. That below 0 is too rough for an answer, but serves a fit that corrects it."""
+    return _ROUGH if level < 0 else RESOLUTIONS[level]
+
+
 _CUTOFF_PER_FURTHER_SAMPLE = 3.5
 """Each sample past the second brings rarer entries, which magnify what is left out, so it adds this to the cutoff."""
 _FEW_SAMPLES = 3

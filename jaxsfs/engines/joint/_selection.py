@@ -61,7 +61,7 @@ class Selection(NamedTuple):
 
     @property
     def purging(self) -> Array:
-        """The least rate at which it lowers an allele's log odds, at any frequency. It is 0 unless that always falls."""
+        """The least rate at which it lowers an allele's log odds, at any frequency. It is 0 if they ever rise."""
         return 2 * jnp.maximum(-self.S, 0.0) * jnp.maximum(jnp.minimum(self.h, 1 - self.h), 0.0)
 
     def equilibrium(self, size: int) -> Array:

@@ -8,13 +8,14 @@ where I_k is a modified Bessel function and T_k a Chebyshev polynomial. The term
 needs only of order √Z products with A. Mutation makes the equations affine. It is taken in by giving the state one more
 component, which is always 1, and on which B = 1.
 
-Two things refine this.
+Three things refine this.
 
 1. The highest modes set Z, but they only follow the others, and forget their past quickly. So the epoch has two phases.
    In the early one, the equations of the fast modes are multiplied by a factor under 1. That slows them and lowers Z,
    but keeps their steady state. In the short late phase they run at their true rates, and catch up.
 2. A is far from normal. Where transport outruns drift, the terms grow before they fall, and rounding errors grow with
    them. So each phase is cut into equal parts, each of which amplifies little and has a series of its own.
+3. Once every lineage has coalesced, the spectrum is steady. So a very long epoch is cut short, and costs no more.
 
 Rates are per epoch, and times are shares of the epoch, as in `JointSystem`.
 """
@@ -33,6 +34,8 @@ from ._system import JointSystem
 
 _LEAST_SLOWING = 4
 """The early phase is left out unless it divides Z by this much, which halves its terms."""
+_E_FOLDS_OF_THE_PAST = 12
+"""An epoch may begin with this many e-folds more diversity than its steady state has."""
 
 # Empirical constants, which `verification/joint_spectra.py` checks.
 _SPARED_TRANSPORT_DIVISOR = 6
@@ -47,6 +50,12 @@ def advance(system: JointSystem, state: Array, resolution: JointResolution, reve
 
     The result has reverse derivatives if `reversible`, and otherwise only forward ones.
     """
+    # An ancient sample's differences from the living go on growing, and so have no steady state.
+    if len(system.axes) == state.ndim:
+        e_folds = _E_FOLDS_OF_THE_PAST - math.log(resolution.series_tolerance)
+        share = jnp.minimum(e_folds * lax.stop_gradient(system).longest_coalescence(), 1.0)
+        system = system.shortened(share)
+
     # How the work is divided changes only the error, so it is not differentiated.
     phases = _plan_phases(lax.stop_gradient(system), state.shape, resolution)
     is_feasible = (phases.part_count * phases.term_count).sum() <= resolution.max_products

@@ -27,7 +27,7 @@ from . import _basis as basis
 from . import _series as series
 from ._basis import apply_along, broadcast_along
 from ._limits import is_in_range
-from ._resolution import RESOLUTIONS, JointResolution, axis_lengths
+from ._resolution import JointResolution, axis_lengths, resolution_at
 from ._selection import SelectedSystem, Selection
 from ._system import JointSystem, new_alleles
 
@@ -80,7 +80,7 @@ def solve(diffusion: JointDiffusion, samples: Samples, level: int, reversible: b
     derivatives, or reverse ones if `reversible`; `spectrum` has both.
     """
     demography, selection = diffusion
-    resolution = RESOLUTIONS[level]
+    resolution = resolution_at(level)
     root = demography._root
     moves = list(moves_of(root, demography._steps))
     lengths = axis_lengths(moves, dict(samples), resolution, is_selected=selection is not None)

@@ -74,6 +74,25 @@ class JointSystem(NamedTuple):
         """The axes of the living populations. The state's others hold ancient samples, which do not change."""
         return list(self.initial_drift)
 
+    def shortened(self, share: Array) -> "JointSystem":
+        """The system of the same constant sizes and rates, over a share of the duration."""
+        return jax.tree.map(lambda number: share * number, self)
+
+    def longest_coalescence(self) -> Array:
+        """The longest mean time for two lineages to coalesce, from any two populations, at the sizes of the start.
+
+        The mean times t obey −Q·t = 1, where Q is the generator of the structured coalescent of a pair.
+        """
+        count = len(self.axes)
+        moves = jnp.zeros((count, count))
+        for (source, destination), rate in self.migration.items():
+            moves = moves.at[self.axes.index(destination), self.axes.index(source)].set(rate)
+        moves -= jnp.diag(moves.sum(axis=1))
+        coalescence = jnp.diag(jnp.stack(list(self.initial_drift.values()))).ravel()
+        # The small rate keeps the times finite between populations that no migration joins.
+        generator = jnp.kron(moves, np.eye(count)) + jnp.kron(np.eye(count), moves) - jnp.diag(coalescence + 1e-3)
+        return jnp.linalg.solve(-generator, np.ones(count**2)).max()
+
     # The terms of the equation
 
     def drift(self, axis: int, time: Any) -> Array:
