@@ -76,12 +76,7 @@ def side_by_side(
             report(len(results))
         return results
 
-    device, is_64_bit = jax.config.jax_default_device, jax.config.jax_enable_x64  # type: ignore[attr-defined]
-
-    def on_a_core(item: Item) -> Result:
-        with _idle_cores(), on_one_core(), jax.default_device(device), jax.enable_x64(is_64_bit):
-            return function(item)
-
+    on_a_core = _for_another_thread(function)
     pool = ThreadPoolExecutor(threads)
     try:
         futures = [pool.submit(copy_context().run, on_a_core, item) for item in items]
@@ -92,3 +87,22 @@ def side_by_side(
     finally:
         # After an error or an interruption, the pieces that have not begun are dropped.
         pool.shutdown(wait=False, cancel_futures=True)
+
+
+def in_the_background(work: Callable[[], object]) -> None:
+    """Start some work that only saves later time, such as compiling, if there is a core for it. Its errors are lost."""
+    if usable_cores() > 1 and not _is_on_one_core.get():
+        pool = ThreadPoolExecutor(1)
+        pool.submit(copy_context().run, _for_another_thread(work))
+        pool.shutdown(wait=False)
+
+
+def _for_another_thread(function: Callable[..., Result]) -> Callable[..., Result]:
+    """The function, made to wait for an idle core, and to have the settings that JAX keeps for this thread."""
+    device, is_64_bit = jax.config.jax_default_device, jax.config.jax_enable_x64  # type: ignore[attr-defined]
+
+    def on_a_core(*arguments: object) -> Result:
+        with _idle_cores(), on_one_core(), jax.default_device(device), jax.enable_x64(is_64_bit):
+            return function(*arguments)
+
+    return on_a_core

@@ -7,7 +7,7 @@ depend on which fit happens to end first.
 
 import itertools
 from collections.abc import Callable, Iterable, Mapping, Sequence
-from concurrent.futures import FIRST_COMPLETED, Future, wait
+from concurrent.futures import FIRST_COMPLETED, Future, as_completed, wait
 from dataclasses import replace
 from typing import Any, NamedTuple
 
@@ -20,6 +20,7 @@ from ..likelihood._request import Request, make_request
 from ..models._histories import Choice
 from ..runtime import _devices as devices
 from ..runtime._progress import Meter
+from ..search._memory import Searches
 from ..search._starts import SAME_OPTIMUM
 from ..storage._stored import Fit
 from ..verbs._fit import fit_request
@@ -105,18 +106,20 @@ def _candidate(model: Choice, options: dict[str, Any]) -> Candidate:
 
 
 class FitOrder(NamedTuple):
-    """All that a worker needs to fit one model. `hints` are further starts."""
+    """All that a worker needs to fit one model. `hints` are further starts, and `searches` those done already."""
 
     arguments: dict[str, Any]
     hints: tuple[dict[str, float], ...]
     device: str
+    with_intervals: bool
+    searches: Searches
 
 
 def fit_model(order: FitOrder) -> Fit:
     """Fit one model, in a thread or on a worker."""
     with devices.using(devices.find(order.device)[:1]):
         request = replace(make_request(**order.arguments), hints=order.hints)
-        return fit_request(request, progress=False)
+        return fit_request(request, progress=False, searches=order.searches, with_intervals=order.with_intervals)
 
 
 class CandidateFits:
@@ -129,15 +132,24 @@ class CandidateFits:
     """
 
     def __init__(
-        self, runner: Callable[[], Runner], device: str, folder: ComparisonFolder | None, meter: Meter
+        self,
+        runner: Callable[[], Runner],
+        device: str,
+        folder: ComparisonFolder | None,
+        meter: Meter,
+        with_intervals: bool,
     ) -> None:
-        """`runner` is called only when there is something to fit, so that a finished comparison starts no cluster."""
+        """`runner` is called only when there is something to fit, so that a finished comparison starts no cluster.
+
+        Unless they are fitted `with_intervals`, the models get those only from `add_intervals`.
+        """
         self.candidates: dict[str, Candidate] = {}
         self.fits: dict[str, Fit] = {}
         self.failures: dict[str, str] = {}
         self._runner = runner
         self._device = device
         self._folder = folder
+        self._with_intervals = with_intervals
         self._resumed = 0
 
         self._meter = meter
@@ -158,6 +170,26 @@ class CandidateFits:
                 self._resumed += 1
         self._fit(unfitted)
         self._fit([label for label in self.fits if self._has_missed_its_optimum(label)])
+
+    def add_intervals(self, labels: Iterable[str]) -> bool:
+        """Finish those of these fits that have no intervals, and tell whether there was any. That may improve them."""
+        unfinished = [label for label in dict.fromkeys(labels) if not self.fits[label].has_intervals]
+        orders = {}
+        for label in unfinished:
+            fit = self.fits[label]
+            estimates = {name: row.estimate for name, row in fit.parameters.items()}
+            order = FitOrder(self.candidates[label].arguments, (estimates,), self._device, True, dict(fit.searches))
+            orders[self._runner().call(fit_model, order)] = label
+        self._meter.description = f"Finding the intervals of {', '.join(unfinished)}"
+        self._meter.update(0, len(orders))
+        if orders:
+            self._meter.log()
+        for done, future in enumerate(as_completed(orders), start=1):
+            # A model whose intervals fail has failed, as it would have if it had been fitted with them.
+            del self.fits[orders[future]]
+            self._collect(orders[future], future)
+            self._meter.update(done, len(orders))
+        return bool(unfinished)
 
     def _problem(self, label: str) -> Problem:
         return self.candidates[label].request.problem
@@ -187,7 +219,8 @@ class CandidateFits:
             free_slots = self._runner().slots - len(running)
             starting = ready[:free_slots]
             for label in starting:
-                order = FitOrder(self.candidates[label].arguments, tuple(self._hints(label)), self._device)
+                hints = tuple(self._hints(label))
+                order = FitOrder(self.candidates[label].arguments, hints, self._device, self._with_intervals, {})
                 running[self._runner().call(fit_model, order)] = label
                 waiting.remove(label)
 

@@ -5,7 +5,7 @@ A comparison has four stages.
 1. Whether to fit a misid is settled once, for all the models.
 2. The models are fitted. If none were named, a standard set is, and then a forward stepwise search: the neighbours of
    the best model are fitted, until the data cannot tell the new best from the last.
-3. The fits are ranked by AIC, and stored.
+3. The fits are ranked by AIC, and stored. Joint models of a search get their intervals only now, if they are reported.
 4. Pairs of nested models are tested by their likelihood ratio, whose null distribution is simulated.
 """
 
@@ -43,8 +43,8 @@ from ..storage._stored import Fit
 from ..uncertainty._misidentification import settle_misid
 from ..uncertainty._nesting import RatioTest, can_match, simulated_p_value
 from ._candidates import Candidate, CandidateFits, dfe_of, is_sharing, make_candidates, with_sharing, without_sharing
-from ._folder import ComparisonFolder
-from ._ranking import Comparison, means_of, rank
+from ._folder import MOST_REPORTS, ComparisonFolder
+from ._ranking import Comparison, means_of, rank, simplest
 from ._sets import DECIDING_MISID, neighbours, standard_set
 
 # The labels of a null model and of its alternative.
@@ -57,6 +57,7 @@ def compare(
     *,
     tests: Iterable[tuple[str, str]] | None = None,
     simulations: int = 199,
+    all_intervals: bool = False,
     selected: Iterable[Selected] = (),
     share: Iterable[str] = (),
     misid: bool | None = None,
@@ -85,6 +86,8 @@ def compare(
         tests: pairs of labels, the null first, for likelihood-ratio tests by simulation. Named models of one
             population that are listed in `models` are by default each tested against the best nested in it.
         simulations: the most data sets to simulate for each test. With 0 there are no tests.
+        all_intervals: a search among models of several populations finds intervals only for the best three, and the
+            simplest that is tied with the best. With this it finds them for all.
         share: each model is fitted twice, with these parameters separate in each selected class and with them shared,
             and the two are tested. The second's label is as in "two-epoch sharing shape". One model is then enough.
         misid: by default it is decided once, for all the models.
@@ -121,6 +124,7 @@ def compare_and_show(
     models: Sequence[Choice] | None,
     tests: Iterable[Pair] | None,
     simulations: int,
+    all_intervals: bool,
     progress: bool,
     output: Location | None,
     device: str,
@@ -186,14 +190,20 @@ def compare_and_show(
         replicates = request.replicates_of(request.problem)
 
         with track("Fitting", progress, is_counted_here=True, is_announced=False) as meter:
-            fitted = CandidateFits(runner, device, folder, meter)
+            with_intervals = all_intervals or not is_search or populations == 1
+            fitted = CandidateFits(runner, device, folder, meter, with_intervals)
             fitted.add(candidates)
             if not fitted.fits:
                 raise ValueError(next(iter(fitted.failures.values())))
             if is_search:
                 _search_stepwise(fitted, populations, options, replicates, too_rich)
+            while True:
+                failures = too_rich | fitted.failures
+                comparison = rank(fitted.fits, failures, replicates, may_be_linked=not options["unlinked"])
+                # Intervals may turn up a better optimum, and so change the ranking.
+                if not fitted.add_intervals(comparison.fits if with_intervals else _reported(comparison)):
+                    break
 
-        comparison = rank(fitted.fits, too_rich | fitted.failures, replicates, may_be_linked=not options["unlinked"])
         if folder:
             folder.finish(comparison)
         ranked(comparison)
@@ -312,6 +322,11 @@ def _misid_for_all(candidates: Mapping[str, Candidate], is_search: bool, shown: 
     richest = max(requests, key=lambda request: len(request.problem.free))
     settled, _ = run(settle_misid(richest, shown))
     return {"misid": settled.options["misid"], "mends": settled.arguments["mends"]}
+
+
+def _reported(comparison: Comparison) -> list[str]:
+    """The models that a reader would choose among: the best few, and the simplest that is tied with the best."""
+    return [*list(comparison.fits)[:MOST_REPORTS], simplest(comparison.fits, comparison.leaders)]
 
 
 def _search_stepwise(

@@ -36,7 +36,7 @@ PAGE_FILE = "comparison.html"
 FITS_FOLDER = "fits"
 
 # So many of the leaders get a report of their own. Any other's is made by loading and saving it.
-_MOST_REPORTS = 3
+MOST_REPORTS = 3
 # A message names so many models, and counts any more.
 _MOST_NAMED = 4
 _LONGEST_FOLDER_NAME = 100
@@ -135,7 +135,7 @@ class ComparisonFolder(ResumableFolder):
         write_whole({self.path / RANKING_FILE: f"{comparison.to_json()}\n".encode()})
 
         reports = {}
-        for label in comparison.leaders[:_MOST_REPORTS]:
+        for label in comparison.leaders[:MOST_REPORTS]:
             report = _place_of(label) / "report.html"
             with self._omissions.attempt(report.as_posix()):
                 self.store(label, comparison.fits[label], with_report=True)

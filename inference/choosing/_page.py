@@ -22,7 +22,7 @@ from ..storage._stored import Fit
 from ._ranking import Comparison, aic_gaps, assumption
 from ._table import ranking_table, tests_table
 
-# The best so many models are drawn.
+# The best so many models are drawn, of those that have intervals.
 _MOST_DRAWN = 6
 # The axis of the gaps in AIC is linear up to this, where models may be tied, and logarithmic beyond.
 _LINEAR_GAPS = 10
@@ -43,7 +43,8 @@ def page_of(comparison: Comparison, source: str, reports: Mapping[str, Path], om
         picture_of_the_ranking = image_of(as_png(_gaps(comparison)))
 
     pictures = {}
-    for label in list(comparison.fits)[:_MOST_DRAWN]:
+    with_intervals = [label for label, fit in comparison.fits.items() if fit.has_intervals]
+    for label in with_intervals[:_MOST_DRAWN]:
         with omissions.attempt(f"the page's picture of {label}"):
             pictures[label] = image_of(as_png(_model(comparison.fits[label])))
 

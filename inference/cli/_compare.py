@@ -30,6 +30,9 @@ _Tests = Annotated[
 _Simulations = Annotated[
     int, option("--simulations", "K", "The most for each test, or 0 for none.", MODEL, show_default=True)
 ]
+_AllIntervals = Annotated[
+    bool, option("--all-intervals", None, "In a search of joint models, for all and not only the best.", MODEL)
+]
 _Output = Annotated[
     Path | None,
     typer.Option(
@@ -48,6 +51,7 @@ def compare(
     parameters: _Parameters = None,
     test: _Tests = None,
     simulations: _Simulations = 199,
+    all_intervals: _AllIntervals = False,
     bootstraps: options.Bootstraps = None,
     device: options.Device = "auto",
     workers: options.Workers = None,
@@ -58,6 +62,7 @@ def compare(
     """Fit many models, rank them, and say which the data cannot tell apart."""
     arguments = search.arguments() | selection.arguments()
     arguments.update(simulations=simulations, device=device, workers=workers, scheduler=scheduler)
+    arguments["all_intervals"] = all_intervals
     inputs = read_inputs(data, reading, selection, search, bootstraps)
     arguments.update(inputs.arguments())
     arguments["models"] = chosen_models(model or [], parameters or []) or None

@@ -5,6 +5,8 @@ Each checks its flags before it reads a file, and its files before it computes, 
 
 import warnings
 from collections.abc import Callable, Mapping, Sequence
+from contextlib import suppress
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -55,7 +57,13 @@ def fit(
     from ._startup import suit_threads_to
 
     suit_threads_to(inputs.entries(), inputs.data.counts.ndim)
-    result = run_verb(inference.fit, **arguments)
+
+    from ..storage._unfinished import searches_in
+    from ..verbs._fit import fit_and_show
+
+    searches = searches_in(output) if output else {}
+    estimated = partial(_deliver_estimates, files=inputs.files, output=output)
+    result = run_verb(fit_and_show, searches=searches, estimated=estimated, **arguments)
     _deliver(result, inputs.files, json=json, output=output, figures=figures)
 
 
@@ -92,6 +100,19 @@ def run_verb(verb: Callable[..., Any], **arguments: Any) -> Any:
         return verb(progress=True, **arguments)
 
 
+def _deliver_estimates(estimates: Any, files: list[Path], output: Path | None) -> None:
+    """Store the estimates and tell them, on standard error, since standard output is for the whole result."""
+    from ..storage._unfinished import keep_estimates
+
+    if output is not None:
+        # If the folder cannot be written, storing the whole result will say so.
+        with suppress(ValueError):
+            place = keep_estimates(estimates, output, files)
+            tell(f"The estimates are stored in {place}. If this is interrupted, the same command goes on from them.")
+    values = [f"{name} = {row.estimate:.4g}" for name, row in estimates.parameters.items() if not row.fixed]
+    tell(f"Estimates, not yet checked: {', '.join(values)}. Log-likelihood {estimates.log_likelihood:.4f}.")
+
+
 def _deliver(
     result: Any,
     files: list[Path],
@@ -101,6 +122,7 @@ def _deliver(
     truth: Mapping[str, float] | None = None,
 ) -> None:
     """Store the result, print it with its warnings, and exit with a status that says whether it converged."""
+    from ..storage._unfinished import discard_estimates
     from ._tables import print_result
 
     # It is stored first, in case nobody reads to the end. If storing fails, it is still printed.
@@ -110,6 +132,7 @@ def _deliver(
             warnings.simplefilter("always", inference.InferenceWarning)
             if output is not None:
                 written = result.save(output, inputs=files, figures=figures)
+                discard_estimates(output)
     finally:
         if json:
             typer.echo(result.to_json())

@@ -19,7 +19,7 @@ from ._forward import Forward
 from ._problem import ROUGH_LEVEL, Problem, Sites, parameters_of
 
 # A larger spectrum with migration is searched at the rough level. A smaller one would not repay the further compiling.
-_MOST_ENTRIES_THAT_ARE_CHEAP = 1000
+_MOST_ENTRIES_THAT_ARE_CHEAP = 3000
 
 
 class TooManyParameters(ValueError):

@@ -134,14 +134,15 @@ def _demes_of_today(graph: "demes.Graph") -> list["demes.Deme"]:
 
 def _is_N0_determined(result: Result) -> bool:
     rows = [result.parameters.get("theta"), result.real_units.get("N0")]
-    return all(row is None or row.determined for row in rows)
+    # An unchecked fit is drawn as it stands, and its title says so.
+    return not result.has_intervals or all(row is None or row.determined for row in rows)
 
 
 def _labelling(result: Result, graph: "demes.Graph", units: TimeUnits | None) -> _Labelling:
     """Real units if there are any; else those of N0; and if N0 is not determined, those of a population of today."""
     default = "real" if unit_of_sizes(result) else "relative"
     scale = axis_units(result, units or default)
-    rows = history_parameters(result)
+    rows = history_parameters(result) if result.has_intervals else {}
 
     if scale.name != "relative":
         # The parameters of a demes graph are in real units already.

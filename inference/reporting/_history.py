@@ -174,7 +174,9 @@ def cautions(result: Result, undetermined: list[str] | None = None) -> list[str]
     notes = []
     if not result.converged:
         notes.append("Not converged.")
-    if undetermined:
+    if not result.has_intervals:
+        notes.append("Unchecked: other histories may fit as well.")
+    elif undetermined:
         if isinstance(result, Fitted):
             consequence = "Very different histories fit about as well."
         else:

@@ -301,13 +301,15 @@ def _uncertainty_sentences(result: Result) -> list[str]:
         sentences += _interval_sentences(result)
 
     undetermined = [name for name, row in result.parameters.items() if not row.determined]
-    if undetermined:
+    if undetermined and result.has_intervals:
         outcome = "we give no estimate" if isinstance(result, Fitted) else "the prior shapes the result"
         sentences.append(f"The data did not determine {listed(undetermined)}, for which {outcome}.")
     return sentences
 
 
 def _interval_sentences(result: Result) -> list[str]:
+    if not result.has_intervals:
+        return ["No intervals were found."]
     replicates = f"{result.bootstraps} bootstrap replicates"
     if blocks := result.options.get("blocks"):
         replicates += f", resampled from {blocks}"

@@ -26,6 +26,8 @@ from ..uncertainty._sizes import Sizes
 from ._provenance import Provenance
 
 FORMAT_VERSION = 1
+NO_INTERVALS = "none"
+"""The `interval_method` of a fit that has only its estimates."""
 # The fields that the JSON leaves out while they have these values.
 _OMITTED_DEFAULTS = {"profiled": False, "limits": None, "scale_length": True}
 
@@ -121,6 +123,11 @@ class Result(Generic[Row]):
             return NotImplemented
         return _are_equal(self, other)
 
+    @property
+    def has_intervals(self) -> bool:
+        """False for a fit that was interrupted, or that `compare` only ranked. No row of it is called `determined`."""
+        return self.interval_method != NO_INTERVALS
+
     def _warn(self) -> Self:
         """Issue each of the result's warnings, at the line that called the verb."""
         for note in self.warnings:
@@ -161,13 +168,14 @@ class Result(Generic[Row]):
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Fitted(Result[Estimate]):
-    """A maximum of the likelihood."""
+    """A maximum of the likelihood. One that has no intervals keeps its `searches`, from which it can be finished."""
 
     log_likelihood: float
     aic: float
     covariance: np.ndarray = field(repr=False)
     starts: int
     starts_at_best: int
+    searches: dict[str, np.ndarray] = field(default_factory=dict, repr=False)
 
     def _method_record(self) -> dict[str, Any]:
         return {

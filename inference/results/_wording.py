@@ -71,6 +71,8 @@ def cells(result: Result, row: Estimate | Marginal) -> list[str]:
     """A row's estimate, error and interval as text, and a posterior's ESS and R-hat if the row has them."""
     if row.fixed:
         return [f"{rounded(row.estimate, 6):,.9g}", "", "fixed"]
+    if not result.has_intervals:
+        return [_three_digits(row.estimate), "", "unchecked"]
     if row.interval is None:
         limits = row.limits if isinstance(row, Estimate) else None
         return ["", "", f"not determined{_limits_text(limits)}"]
@@ -228,6 +230,8 @@ def _migration_units(result: Result) -> list[str]:
 
 def interval_notes(result: Result) -> list[str]:
     """What was mended in the data, how the intervals were made, and what they leave out."""
+    if not result.has_intervals:
+        return list(result.options.get("mends", ()))
     notes = []
     if note := ratio_note(result):
         notes.append(note)

@@ -8,12 +8,14 @@ The checks here hold those against dearer ones, which need no derivatives.
 - An expansion that the true tables contradict is anchored again, at the optimum.
 """
 
-from functools import partial
+import itertools
+from functools import cache
+from typing import Any
 
 import jax
 import numpy as np
 
-from jaxsfs._cores import side_by_side
+from jaxsfs._cores import in_the_background, side_by_side
 
 from ..likelihood._poisson import log_likelihood_of
 from ..likelihood._problem import ROUGH_LEVEL, Problem
@@ -53,20 +55,20 @@ def corrected(problem: Problem, point: np.ndarray) -> Work[Problem | None]:
     linear = yield from linearised_at(problem, point)
     coarse = linear.means / problem.ratios
 
+    @cache
     def exact_at(level: int) -> np.ndarray:
         return coarse if level == problem.level else means_at(problem.at_level(level), point[None])[0]
 
-    level = max(problem.level, 0)
+    # Each level is a program to compile. Level 0 is spared if the rough one already comes close to level 1.
+    pairs = list(itertools.pairwise(range(max(problem.level, 0), problem.levels)))
     if problem.level == ROUGH_LEVEL:
-        # Each is a program to compile.
-        fine, finer = side_by_side(exact_at, [level, level + 1])
+        pairs.insert(0, (ROUGH_LEVEL, 1))
+    for coarser, level in pairs:
+        finer = exact_at(level)
+        if _agree(problem, exact_at(coarser), finer, _GAIN_OF_A_LEVEL * RESOLVED):
+            break
     else:
-        fine, finer = exact_at(level), exact_at(level + 1)
-    while not _agree(problem, fine, finer, _GAIN_OF_A_LEVEL * RESOLVED):
-        level += 1
-        if level + 1 >= problem.levels:
-            return None
-        fine, finer = finer, exact_at(level + 1)
+        return None
 
     if _agree(problem, linear.means, finer, RESOLVED):
         return problem
@@ -74,7 +76,7 @@ def corrected(problem: Problem, point: np.ndarray) -> Work[Problem | None]:
     ratios = np.clip(ratios, 1 / _LARGEST_RATIO, _LARGEST_RATIO)
     if not _agree(problem, ratios * coarse, finer, RESOLVED / 2):
         return None
-    return problem.corrected(ratios, level + 1)
+    return problem.corrected(ratios, level)
 
 
 def expansion_holds(problem: Problem, points: np.ndarray, tolerance: float) -> Work[bool]:
@@ -103,15 +105,23 @@ def _agree(problem: Problem, means: np.ndarray, others: np.ndarray, tolerance: f
 
 def means_at(problem: Problem, points: np.ndarray) -> np.ndarray:
     """The means alone at each row of `points`, which compile far faster than a descent."""
+    program, stacked = _program_of_means(problem), devices.stack([problem])
+
+    def at(point: np.ndarray) -> np.ndarray:
+        return np.asarray(program(stacked, point[None]))[0]
+
+    return np.array(side_by_side(at, list(points), devices.bytes_of(program)))
+
+
+def compile_the_check(problem: Problem) -> None:
+    """Have a spare core compile what the first check of a neutral joint problem needs, while the search goes on."""
+    if problem.is_joint and not problem.has_selection:
+        in_the_background(lambda: _program_of_means(problem.at_level(1)))
+
+
+def _program_of_means(problem: Problem) -> Any:
     with devices.using(devices.in_use()[:1]):
-        arguments = devices.stack([problem]), points[:1]
-        program = devices.compiled(_means, *arguments)
-        rows = side_by_side(partial(_run, program, arguments[0]), list(points), devices.bytes_of(program))
-    return np.array(rows)
-
-
-def _run(program: jax.stages.Compiled, problems: Problem, point: np.ndarray) -> np.ndarray:
-    return np.asarray(program(problems, point[None]))[0]
+        return devices.compiled(_means, devices.stack([problem]), np.zeros((1, len(problem.free))))
 
 
 def _means(problem: Problem, point: jax.Array) -> jax.Array:

@@ -18,6 +18,7 @@ from ..models._parameters import Space
 from ..runtime._work import Work, ask
 from ._descent import ProblemStack, descend
 from ._effort import Effort, effort_for
+from ._memory import remembered
 from ._queue import Ends
 from ._scoring import OPTIMISM
 from ._user_optimizer import Optimizer
@@ -59,6 +60,14 @@ def search(
     Raises:
         ValueError: if the model is undefined at every start.
     """
+    rounds = _rounds(problem, starts, seed, hints, optimizer)
+    # Nothing tells one of a user's optimizers from another.
+    return rounds if optimizer is not None else remembered(problem, starts, seed, rounds)
+
+
+def _rounds(
+    problem: Problem, starts: int | None, seed: int, hints: Sequence[Mapping[str, float]], optimizer: Optimizer | None
+) -> Work[Ends]:
     has_coordinates = any(name != "theta" for name in problem.names)
     if has_coordinates:
         round_size = starts or _usual_round_size(problem, has_hints=bool(hints))

@@ -35,7 +35,9 @@ def _description(result: Result) -> str:
     undetermined = list(undetermined_history(result))
     if N0 and not N0.determined:
         undetermined.append("N0")
-    if undetermined:
+    if not result.has_intervals:
+        sentences.append("It is unchecked: other histories may fit as well.")
+    elif undetermined:
         names = ", ".join(undetermined)
         sentences.append(f"The data do not determine {names}, so this is one of many histories that fit.")
     if not result.converged:

@@ -86,6 +86,8 @@ def _details(result: Result, variables: Record) -> dict[str, Any]:
     details["graph"] = result.graph
     if isinstance(result, Fitted):
         details["covariance"] = _stored_numbers(result.covariance)
+        if result.searches:
+            details["searches"] = {key: _stored_numbers(ends) for key, ends in result.searches.items()}
     else:
         details["variables"] = variables
     return details
@@ -152,6 +154,7 @@ def result_of(cls: type[ResultType], record: Record, arrays: Record) -> ResultTy
         # The shape is given for a fit with no free parameter, whose matrix is an empty list.
         size = len(details["covariance"])
         converted["covariance"] = np.array(details["covariance"], float).reshape(size, size)
+        converted["searches"] = {key: np.array(ends, float) for key, ends in details.get("searches", {}).items()}
     return _build(cls, record, **converted, **arrays)
 
 

@@ -99,6 +99,7 @@ class Fit(_Saving, Fitted):
         goodness: for each class, Pearson's `statistic`, its `expected` value and the `p_value`. With bootstraps,
             that is of Pearson's test and the smooth one together.
         converged: whether the search did. If not, `warnings` says why.
+        has_intervals: false if it was interrupted, or `compare` only ranked it. No row is then called `determined`.
 
     Returns:
         Plain data, with `to_json()`, `to_frame()` and `save(folder)`. A notebook shows it as a table.

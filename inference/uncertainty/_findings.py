@@ -7,7 +7,7 @@ verdict that it is not determined.
 """
 
 import math
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from typing import Any, NamedTuple
 
@@ -65,7 +65,7 @@ class Findings(NamedTuple):
 
 
 def find(
-    request: Request, with_band: bool, shown: bool, searched: Optima | None = None, with_ratios: bool = False
+    request: Request, with_band: bool, shown: bool, searched: Sequence[Optima] = (), with_ratios: bool = False
 ) -> Work[Findings]:
     """Fit a request, with its intervals and its goodness of fit.
 
@@ -73,10 +73,10 @@ def find(
         request: what to fit.
         with_band: whether the size through time gets a band.
         shown: whether to show progress.
-        searched: the optima of the first step, if they are known.
+        searched: the optima of the first steps, as far as they are known.
         with_ratios: whether to give ratios that are free of N0, even if the curvature does not foretell the need.
     """
-    known_optima = [searched] if searched else []
+    known_optima = list(searched)
     for attempt in range(_MOST_ATTEMPTS):
         steps, values = yield from _fit_steps(request, known_optima, shown)
         quantities = quantities_of(request, values, with_band, steps[0], with_ratios)
@@ -93,11 +93,33 @@ def find(
     fits_a_constant_size = any(assessment.moot for assessment in assessed)
     if not has_ratios and not fits_a_constant_size and needs_ratios(request, rows):
         # N0 is lost, though the curvature did not foretell it, so assess the fit again with ratios.
-        return (yield from find(request, with_band, shown, steps[0].optima, with_ratios=True))
+        return (yield from find(request, with_band, shown, [step.optima for step in steps], with_ratios=True))
 
     for k, assessment in enumerate(assessments):
         if assessment and assessment.region.rivals:
             steps[k] = steps[k]._replace(optima=with_rivals(steps[k].optima, assessment.region))
+    return _with_tests(values, steps, assessments, quantities, rows, intervals.ends)
+
+
+def find_estimates(request: Request, with_band: bool, shown: bool, searched: Sequence[Optima]) -> Work[Findings]:
+    """`find` with no intervals, and so with no row that is called determined. The band has no width."""
+    steps, values = yield from _fit_steps(request, list(searched), shown)
+    quantities = Quantities(request, values, with_band)
+    rows = {}
+    for quantity, value in zip(quantities.all, quantities.values.tolist(), strict=True):
+        if quantity.table != BAND and quantity not in quantities.meaningless:
+            rows[quantity] = Estimate.undetermined(value)
+    return _with_tests(values, steps, [None] * len(steps), quantities, rows, np.array([quantities.values] * 2))
+
+
+def _with_tests(
+    values: dict[str, float],
+    steps: list[FitStep],
+    assessments: list[Assessment | None],
+    quantities: Quantities,
+    rows: dict[Quantity, Estimate],
+    ends: np.ndarray,
+) -> Findings:
     residuals = [Residuals(step.problem, step.curvature, step.replicates) for step in steps]
     goodness: dict[str, Goodness] = {}
     for of_a_step in residuals:
@@ -110,7 +132,7 @@ def find(
         goodness=goodness,
         quantities=quantities,
         rows=rows,
-        sizes=quantities.sizes(quantities.values, intervals.ends),
+        sizes=quantities.sizes(quantities.values, ends),
     )
 
 

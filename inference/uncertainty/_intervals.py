@@ -36,7 +36,7 @@ from ._profiles import (
     follow,
     is_open,
 )
-from ._quantities import BAND
+from ._quantities import BAND, RATIOS
 from ._region import LOWER, OPTIMUM, SIGNS, UPPER, ConfidenceRegion, directions_of
 from ._wald import LEEWAY, are_left_out, by_side, has_turned, lie_outside, propose
 
@@ -112,11 +112,15 @@ def intervals_around(
         search.distrust_checks_on_a_ridge()
         has_moved = yield from search.profile(region.parameter_columns)
         if not has_moved:
-            has_moved = yield from search.restart_beyond_the_ends()
+            has_moved = yield from search.restart_beyond_the_ends(region.parameter_columns)
         if not has_moved:
             break
 
     yield from search.profile_until_settled(search.profilable)
+    # Where N0 is lost, the ratios are the rows that are read, and so they get the parameters' care.
+    ratios = [column for column in search.profilable if region.quantities.all[column].table == RATIOS]
+    if region.problem.is_joint and (yield from search.restart_beyond_the_ends(ratios)):
+        yield from search.profile_until_settled(search.profilable)
     intervals = search.intervals()
 
     if seek_shelves:
@@ -390,15 +394,15 @@ class _IntervalSearch:
         )
         region.add(descents.points, descents.misfits)
 
-    def restart_beyond_the_ends(self) -> Work[bool]:
-        """Hold each parameter just beyond each end, and fit from the other ends. Tell whether any fit got inside.
+    def restart_beyond_the_ends(self, columns: list[int]) -> Work[bool]:
+        """Hold each quantity just beyond each end, and fit from the other ends. Tell whether any fit got inside.
 
         A profile can be trapped where another parameter has run to 0 or infinity, and has no slope to bring it back.
         """
         if not self.is_loose:
             return False
         region = self.region
-        restarts = self._choose_restarts()
+        restarts = self._choose_restarts(columns)
         if not restarts:
             return False
         starts, directions, targets, cutoffs = map(np.array, zip(*restarts, strict=True))
@@ -414,28 +418,31 @@ class _IntervalSearch:
         self._distrust_checks_that_are_passed()
         return bool(np.any(descents.misfits - region.least_misfit <= cutoffs))
 
-    def _choose_restarts(self) -> list["_Restart"]:
+    def _choose_restarts(self, columns: list[int]) -> list["_Restart"]:
         region = self.region
         space = region.problem.space
         extremes = region.extremes(self.cutoffs)
         candidates = region.points[np.unique(extremes[:, region.parameter_columns])]
         restarts = []
         for sign in (-1, 1):
-            for axis, column in enumerate(region.parameter_columns):
+            for column in columns:
                 endpoint = Endpoint(column, sign)
-                end = region.points[extremes[endpoint.cell]]
-                distance = abs(end[axis] - region.points[OPTIMUM, axis])
-                target = end[axis] + sign * _RESTART_BEYOND * min(distance, 1.0)
-                is_within_bounds = space.lower[axis] < target < space.upper[axis]
-                attempt = endpoint, round(end[axis], 2)
-                if not self.needs_profile[column] or not is_within_bounds or attempt in self._restarted:
+                index = int(extremes[endpoint.cell])
+                end = region.points[index]
+                direction = directions_of(region.slopes(index)[column])
+                distance = abs(direction @ (end - region.points[OPTIMUM]))
+                beyond = end + sign * _RESTART_BEYOND * min(distance, 1.0) * direction
+                is_within_bounds = np.all(((space.lower < beyond) & (beyond < space.upper)) | (direction == 0))
+                attempt = endpoint, round(direction @ end, 2)
+                if not self.needs_profile[column] or attempt in self._restarted or not direction.any():
+                    continue
+                if column in region.parameter_columns and not is_within_bounds:
                     continue
                 if not region.effort.tries_limits and self._is_open(endpoint):
                     continue  # It could only become more open.
                 self._restarted.add(attempt)
-                direction = np.eye(len(end))[axis]
                 for start in _spread_out(candidates, away_from=end):
-                    restarts.append(_Restart(start, direction, target, self.cutoffs[endpoint.cell]))
+                    restarts.append(_Restart(start, direction, direction @ beyond, self.cutoffs[endpoint.cell]))
         return restarts
 
     # Shelves.

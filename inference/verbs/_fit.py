@@ -1,11 +1,12 @@
 """Maximum likelihood, with intervals.
 
-`fit` checks its arguments, and `fitting` does the work. It first settles two things that change the problem: whether
+A fit first settles two things that change the problem: whether
 the data call for a misid, and the order of a demes graph's events. Then it finds the optimum and the intervals, and
-gathers the warnings. It is written as `Work`, so that a batch can run many of them together.
+gathers the warnings. Its parts are written as `Work`, so that a batch can run many fits together.
 """
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping
+from dataclasses import replace
 from typing import TYPE_CHECKING, Any, Literal, NamedTuple
 
 import numpy as np
@@ -17,19 +18,27 @@ from ..likelihood._request import Request, make_request
 from ..likelihood._units import Units
 from ..models._histories import Choice
 from ..models._selection import Bootstraps, Selected
+from ..results._results import NO_INTERVALS
 from ..runtime import _devices as devices
 from ..runtime._work import Work, run
+from ..search._memory import Searches, remembering
 from ..search._optimise import Optima
 from ..search._ordering import settle_order
+from ..search._resolution import compile_the_check
 from ..storage._stored import Fit
 from ..uncertainty import _advice as advice
-from ..uncertainty._findings import Findings, find
+from ..uncertainty._findings import Findings, find, find_estimates
 from ..uncertainty._misidentification import settle_misid
 from ..uncertainty._rows import Estimate
 from ._assembly import Outcome, fields_of, outcome_of
 
 if TYPE_CHECKING:
     import optax
+
+_UNCHECKED = (
+    "These estimates are unchecked: they have no intervals, and very different values may fit as well. Run the fit "
+    "again to finish it, or a comparison with --all-intervals."
+)
 
 
 def fit(
@@ -108,33 +117,25 @@ def fit(
         >>> round(result.parameters["theta"].estimate)
         600
     """
+    return fit_and_show(**locals(), searches={}, estimated=None)._warn()
+
+
+def fit_and_show(
+    *, device: str, progress: bool, searches: Searches, estimated: Callable[[Fit], None] | None, **arguments: Any
+) -> Fit:
+    """`fit`, for a caller that shows the estimates before the intervals. Arguments not listed here are those of `fit`.
+
+    Args:
+        searches: those of a run that was interrupted.
+        estimated: called with the fit before it has intervals, unless those are a matter of moments.
+    """
     chosen = devices.find(device)
-    if intervals != "refit":
+    if arguments.get("intervals") != "refit":
         chosen = chosen[:1]  # Only refits are many enough to share out.
     with devices.using(chosen):
-        request = make_request(
-            data,
-            model,
-            selected=selected,
-            share=share,
-            two_step=two_step,
-            misid=misid,
-            inbreeding=inbreeding,
-            auto_mask=auto_mask,
-            raw_divergence=raw_divergence,
-            bootstraps=bootstraps,
-            unlinked=unlinked,
-            intervals=intervals,
-            units=units,
-            masses=masses,
-            fixed=fixed,
-            bounds=bounds,
-            priors=priors,
-            starts=starts,
-            seed=seed,
-            optimizer=optimizer,
-        )
-        return fit_request(request, progress)._warn()
+        request = make_request(**arguments)
+        is_slow = request.problem.is_joint or request.problem.has_selection
+        return fit_request(request, progress, searches, estimated if is_slow else None)
 
 
 class Fitting(NamedTuple):
@@ -153,20 +154,50 @@ class Fitting(NamedTuple):
     totals: dict[str, Any]
 
 
-def fitting(
-    request: Request, with_band: bool = False, progress: bool = False, searched: Optima | None = None
-) -> Work[Fitting]:
-    """Fit the request.
+def fitting(request: Request, searched: Optima | None = None) -> Work[Fitting]:
+    """Fit one row of a batch. `searched` has the optima of its first step, if they are known already."""
+    request, known_optima = yield from _settled(request, progress=False, searched=searched)
+    findings = yield from find(request, with_band=False, shown=False, searched=known_optima)
+    return _fitting_of(request, findings)
 
-    Args:
-        with_band: also find the interval of the population's size through time.
-        progress: show progress on standard error.
-        searched: the optima of the request's first step, if they are known already.
-    """
+
+def fit_request(
+    request: Request,
+    progress: bool,
+    searches: Searches,
+    estimated: Callable[[Fit], None] | None = None,
+    with_intervals: bool = True,
+) -> Fit:
+    """Fit a request that has been checked, on the devices in use. The other arguments are those of `fit_and_show`."""
+    compile_the_check(request.problem)
+    with remembering(searches):
+        request, known_optima = run(_settled(request, progress))
+        if estimated or not with_intervals:
+            findings = run(find_estimates(request, True, progress, known_optima))
+            estimates = _as_fit(_fitting_of(request, findings), NO_INTERVALS)
+            warnings = (*estimates.warnings, _UNCHECKED)
+            estimates = replace(estimates, checked=False, warnings=warnings, searches=dict(searches))
+            if not with_intervals:
+                return estimates
+            assert estimated
+            estimated(estimates)
+            known_optima = [step.optima for step in findings.steps]
+        findings = run(find(request, True, progress, known_optima))
+
+    method = request.intervals
+    if method == "curvature":
+        method = "godambe" if request.replicates else "fisher"
+    return _as_fit(_fitting_of(request, findings), method)
+
+
+def _settled(request: Request, progress: bool, searched: Optima | None = None) -> Work[tuple[Request, list[Optima]]]:
+    """The request with its misid and its order of events settled, and the optima that were found on the way."""
     request, searched = yield from settle_misid(request, progress, searched)
     request, searched = yield from settle_order(request, progress, searched)
-    findings = yield from find(request, with_band, progress, searched)
+    return request, [searched] if searched else []
 
+
+def _fitting_of(request: Request, findings: Findings) -> Fitting:
     means: list[np.ndarray] = []
     faults: list[str] = []
     for step in findings.steps:
@@ -186,12 +217,8 @@ def fitting(
     return Fitting(request, outcome, findings, totals)
 
 
-def fit_request(request: Request, progress: bool) -> Fit:
-    """Fit a request that has been checked, on the devices in use."""
-    request, outcome, findings, totals = run(fitting(request, with_band=True, progress=progress))
-    method = request.intervals
-    if method == "curvature":
-        method = "godambe" if request.replicates else "fisher"
+def _as_fit(fitted: Fitting, method: str) -> Fit:
+    request, outcome, findings, totals = fitted
     return Fit(
         **fields_of(request, outcome, findings, findings.values, method, intervals=request.intervals),
         **totals,

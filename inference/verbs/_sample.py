@@ -7,14 +7,13 @@ report is computed at every draw.
 With `two_step`, each selected class is sampled with the history held at the peak of the neutral sites' posterior.
 """
 
-from collections.abc import Iterable, Iterator, Mapping
-from concurrent.futures import ThreadPoolExecutor
-from contextlib import contextmanager
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
 
+from jaxsfs._cores import in_the_background
 from jaxsfs._spectrum import Spectrum
 
 from ..likelihood._bins import Masses
@@ -123,9 +122,9 @@ def sample(
             seed=seed,
         )
         request, searched = run(settle_misid(request, progress))
-        with _compiling_ahead(request, lengths):
-            _, posterior = run(_sampling(request, lengths, progress, searched))
-            return posterior._warn()
+        _compile_the_chains(request, lengths)
+        _, posterior = run(_sampling(request, lengths, progress, searched))
+        return posterior._warn()
 
 
 def sampling(request: Request, lengths: Lengths) -> Work[tuple[Outcome[Marginal], Posterior]]:
@@ -134,26 +133,14 @@ def sampling(request: Request, lengths: Lengths) -> Work[tuple[Outcome[Marginal]
     return (yield from _sampling(request, lengths, progress=False, searched=searched))
 
 
-@contextmanager
-def _compiling_ahead(request: Request, lengths: Lengths) -> Iterator[None]:
-    """Compile the chains' program in another thread, while the search compiles its own programs one after another."""
+def _compile_the_chains(request: Request, lengths: Lengths) -> None:
+    """Have a spare core compile the chains' program, while the search compiles its own programs one after another."""
     problem = request.problem
-    chosen = devices.in_use()
-
-    def compile_the_chains() -> None:
-        with devices.using(chosen):
-            compile_ahead(density_of(problem, _priors_of(request)), lengths.warmup)
-
-    pool = ThreadPoolExecutor(1)
     # Only with selection is the compiling slow, and the program is not always known before the search.
-    is_known = len(request.steps) == 1 and len(chosen) == 1 and not problem.can_be_expanded
+    is_known = len(request.steps) == 1 and len(devices.in_use()) == 1 and not problem.can_be_expanded
     if problem.has_selection and is_known:
         # If it fails, the sampling fails in the same way, and says why.
-        pool.submit(compile_the_chains)
-    try:
-        yield
-    finally:
-        pool.shutdown(wait=False)
+        in_the_background(lambda: compile_ahead(density_of(problem, _priors_of(request)), lengths.warmup))
 
 
 def _priors_of(request: Request) -> dict[str, Prior]:
@@ -191,7 +178,7 @@ def _sampling(
     if not request.problem.free:
         raise ValueError("Every parameter is fixed, so there is nothing to sample. Free at least one.")
     priors = _priors_of(request)
-    findings = yield from find(request, False, progress, searched)
+    findings = yield from find(request, False, progress, [searched] if searched else [])
     doubts = [*advice.of_the_data_and_the_fit(request, findings), *advice.of_the_means(findings)]
     sampled = yield from _sample_each_step(request, findings, priors, lengths, progress)
     doubts += sampled.doubts

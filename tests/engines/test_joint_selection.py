@@ -46,6 +46,16 @@ def test_lethals_are_singletons_at_the_balance_of_mutation_and_selection():
     assert [spectrum[1, 0], spectrum[0, 1]] == pytest.approx(np.array([4, 3]) / (4 * 0.3 * 1e7), rel=1e-4)
 
 
+def test_strong_migration_under_selection_keeps_the_steps_stable():
+    """Immigrants sweep at a rate of 4·ρ·M·|S|, which is far beyond the steps. Rare alleles keep Haldane's balance."""
+    migration = {("A", "B"): 2.9, ("B", "A"): 5.6}
+    demography = Demography("root").split("root", "A", "B").epoch(1.1, {"A": 2.0, "B": 6.0}, migration)
+    for level in range(3):
+        spectrum = spectrum_at(demography, SAMPLES, -200.0, 0.5, FixedLevel(level, forward_only=True))
+        mean_frequency = np.arange(5) @ np.sum(spectrum, axis=1) / 4
+        assert mean_frequency == pytest.approx(1 / (2 * 200), rel=2e-3)
+
+
 MIXED = dfe.Mixture([(0.7, dfe.Gamma(0.2, 500.0)), (0.2, dfe.Neutral()), (0.1, dfe.Lethal())])
 
 
@@ -54,6 +64,7 @@ MIXED = dfe.Mixture([(0.7, dfe.Gamma(0.2, 500.0)), (0.2, dfe.Neutral()), (0.1, d
     [
         (MIXED, 0.2),
         (MIXED, 0.0),
+        (dfe.Mixture([(0.9, dfe.Gamma(0.2, 500.0)), (0.1, dfe.Beneficial(dfe.Exponential(8.0)))]), 0.5),
         (
             dfe.Mixture([(0.9, dfe.Points([3.0, 300.0], [0.5, 0.5])), (0.1, dfe.Beneficial(dfe.Points([2.0], [1.0])))]),
             0.5,
@@ -139,6 +150,7 @@ ADMIXED = pair().admix({"A": 0.5, "B": 0.5}, "C")
         (ADMIXED, {"C": 4}, {"S": {"root": -1.0, "B": -2.0}}, "'C' is admixed from 'A' and 'B'"),
         (pair(), SAMPLES, {"S": dfe.Redrawn(dfe.Exponential(5.0), 0.1, "root")}, "cannot have another S"),
         (pair(), SAMPLES, {"S": dfe.Redrawn(dfe.Exponential(5.0), 0.1, "C")}, "'C', which the demography lacks"),
+        (pair(), SAMPLES, {"S": dfe.Beneficial(dfe.Exponential(100.0))}, "only up to S = 200"),
         (History(), 4, {"S": {"root": -1.0}}, "needs a Demography"),
     ],
 )

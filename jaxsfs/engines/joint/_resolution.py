@@ -117,7 +117,6 @@ _ROUGH = RESOLUTIONS[0]._replace(
     series_log_amplification=8.0,
     series_relaxation_times=2.5,
     series_fastest_rate=1e3,
-    step_density=0.7,
     max_products=5000,
 )
 
