@@ -1,4 +1,4 @@
-"""Selection in several populations: the reference spectra, and fits to human data."""
+"""Selection in several populations: the reference spectra, fits to human data, and the coverage of intervals."""
 
 import os
 import warnings
@@ -7,10 +7,10 @@ from pathlib import Path
 import jax
 import numpy as np
 from joint_reference import SELECTED_CASES, demography_of, error_against
-from report import Check
+from report import Check, coverage_check
 
 from jaxsfs import Spectrum, expected_sfs
-from jaxsfs.inference import Selected, fit
+from jaxsfs.inference import Selected, fit, simulate
 
 # An independent solver's fits to the Yoruba and Europeans of 1000 Genomes, with this history held.
 HISTORY = {"nu1": 2.19569, "nu2": 0.51517, "tau": 0.28404, "m": 1.23718, "theta": 6774.3}
@@ -21,6 +21,7 @@ FITS = {
     "lognormal+redrawn": ({"mean_log": 2.0930, "sd_log": 5.1162, "p_redrawn": 0.0087}, -1457.076),
     "lognormal+correlated": ({"mean_log": 2.0919, "sd_log": 5.1179, "correlation": 0.9943}, -1457.466),
 }
+DATA_SETS = 150
 
 
 def reference_checks():
@@ -46,6 +47,28 @@ def human_checks():
         yield Check("an independent solver", f"`{dfe}`", "gap in log-likelihood", gap, 0.05)
 
 
+def coverage_checks():
+    """The shape is fitted together with the history. `p_redrawn` has it held, since its tables take seconds each."""
+    sample = {"A": 8, "B": 8}
+    history = {"nu1": 2.0, "nu2": 0.5, "tau": 0.3, "m": 1.0}
+    neutral = simulate("migration+symmetric", sample, history | {"theta": 5000.0}, replicates=DATA_SETS, seed=1)
+    cases = {
+        "shape": ("gamma", {"shape": 0.2, "scale": 500.0}, {}),
+        "p_redrawn": ("gamma+redrawn", {"shape": 0.2, "scale": 500.0, "p_redrawn": 0.3}, history),
+    }
+    for name, (dfe, truth, fixed) in cases.items():
+        values = history | truth | {"theta": 2.3 * 5000.0}
+        selected = simulate("migration+symmetric", sample, values, dfe=dfe, replicates=DATA_SETS, seed=2)
+        intervals = []
+        for data, sites in zip(neutral, selected, strict=True):
+            options = {"fixed": fixed, "misid": False, "unlinked": True}
+            with warnings.catch_warnings(action="ignore"):
+                result = fit(data, "migration+symmetric", selected=[Selected("sites", sites, 2.3, dfe)], **options)
+            intervals.append(result.parameters[f"sites.{name}"].interval)
+        yield coverage_check("simulated truth", f"`{name}` in two populations", intervals, truth[name], 0.90, 0.98)
+
+
 def checks():
     yield from reference_checks()
     yield from human_checks()
+    yield from coverage_checks()

@@ -1,4 +1,4 @@
-uL: 9.5
+uL: 13.1
 parameters:
 - {name: N_ancestor, values: [{demes: {ancestor: {epochs: {0: start_size}}}}]}
 - {name: N_Neanderthal, values: [{demes: {Neanderthal: {epochs: {0: start_size}}}}]}

@@ -93,6 +93,7 @@ def expansion_holds(problem: Problem, points: np.ndarray, tolerance: float) -> W
     return True
 
 
+@np.errstate(invalid="ignore", over="ignore")
 def _agree(problem: Problem, means: np.ndarray, others: np.ndarray, tolerance: float) -> bool:
     """Whether two sets of means agree in log-likelihood: for these counts and, on average, for counts drawn anew."""
     log_likelihood = log_likelihood_of(means, problem.counts, problem.used)

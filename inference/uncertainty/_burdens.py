@@ -6,12 +6,15 @@ first order in the history and the dominance, so that an interval's many points 
 
 from collections import OrderedDict
 from collections.abc import Mapping
+from typing import Any
 
 import jax
 import jax.numpy as jnp
+import numpy as np
 from jax import Array, lax
 
 from jaxsfs.dfe import Distribution
+from jaxsfs.engines import genotypes_in
 
 from ..likelihood._bins import MassBins, scaled
 from ..likelihood._forward import Forward
@@ -21,17 +24,38 @@ from ..models._model import Model
 
 # The ends of the names of the rows, which begin with a population's.
 ALLELES, LOAD = "harmful_alleles", "relative_load"
+# As a share. Burdens that two levels put further apart than this are withheld.
+_LARGEST_ERROR = 0.01
 
 
 def genotypes_about(estimates: Mapping[str, float], problem: Problem, forward: Forward) -> Expansion:
-    """An individual's genotypes in each column of one class's table. The coarsest level has them to about 0.1%."""
-    engine = jax.eval_shape(lambda values: forward.joint_engine(problem.history(values), values), dict(estimates))
+    """An individual's genotypes in each column of one class's table, at the estimates and near them."""
 
     def genotypes_at(moved: Mapping[str, float]) -> Tables:
-        (table,) = joint_tables(problem.model, [forward], {**estimates, **moved}, SLOPES_LEVEL).values()
-        return {"genotypes": engine.genotypes(table)}
+        return {"genotypes": _genotypes({**estimates, **moved}, problem, forward, SLOPES_LEVEL)}
 
     return Expansion.about(estimates, problem.shaping_parameters, genotypes_at)
+
+
+def are_resolved(estimates: Mapping[str, float], problem: Problem, forward: Forward) -> bool:
+    """Whether the next level confirms the burdens. Only strong recessive selection needs that asked."""
+    if forward.dominance is None:
+        return True
+    coarse, fine = (
+        _burdens(problem.model, level, forward, _genotypes(estimates, problem, forward, level), dict(estimates))
+        for level in (SLOPES_LEVEL, SLOPES_LEVEL + 1)
+    )
+    return np.allclose(coarse, fine, rtol=_LARGEST_ERROR, atol=0, equal_nan=True)
+
+
+def _genotypes(values: Mapping[str, float], problem: Problem, forward: Forward, level: int) -> np.ndarray:
+    (table,) = joint_tables(problem.model, [forward], values, level).values()
+    return genotypes_in(table)
+
+
+@jax.jit(static_argnums=(0, 1))
+def _burdens(model: Model, level: int, forward: Forward, genotypes: Array, values: Mapping[str, Any]) -> Array:
+    return jnp.stack(forward.joint_engine(model(values), values).burdens(level, genotypes))
 
 
 def has_burdens(model: Model, forward: Forward) -> bool:
@@ -47,11 +71,9 @@ def by_population(
 
     def rows_at(parameters: Mapping[str, Array]) -> dict[str, Array]:
         assert forward.selection
-        history = model(parameters)
-        engine = forward.joint_engine(history, parameters)
 
         def burdens_of(tables: Tables) -> Array:
-            return jnp.stack(engine.burdens(SLOPES_LEVEL, tables["genotypes"]))
+            return _burdens(model, SLOPES_LEVEL, forward, tables["genotypes"], parameters)
 
         at_the_anchor = burdens_of({"genotypes": genotypes.stack["genotypes"][0]})
         alleles, loads = at_the_anchor * genotypes.growth(burdens_of, parameters)
@@ -59,7 +81,7 @@ def by_population(
 
         S = forward.selection(parameters)
         # The later epochs of a population replace the earlier.
-        last_sizes = {epoch.name: epoch.end_size for epoch in history._course().epochs}
+        last_sizes = {epoch.name: epoch.end_size for epoch in model(parameters)._course().epochs}
         # JAX would sort the keys of a plain dict.
         rows = OrderedDict()
         for axis, population in enumerate(forward.populations):

@@ -16,7 +16,7 @@ import numpy as np
 from ..likelihood._forward import Forward
 from ..likelihood._request import Request
 from ..models._model import Model
-from ._burdens import LOAD, by_population, genotypes_about, has_burdens
+from ._burdens import ALLELES, LOAD, are_resolved, by_population, genotypes_about, has_burdens
 from ._dates import Date, declared_dates, is_users_function, read_dates, summed_dates
 from ._divergence import divergences_of
 from ._real_units import ScaledNumber, in_real_units, in_units_of, numbers_of_epochs
@@ -145,8 +145,15 @@ class Quantities:
         return sizes, times
 
     def _meaningless_among(self, estimates: Mapping[Quantity, float]) -> set[Quantity]:
-        """The rates from a divergence that has no substitutions left, and the means of S that only a tail sets."""
+        """Burdens that are unresolved, rates from a divergence with no substitutions, and means that a tail sets."""
         meaningless = set()
+        problem = self._request.problem
+        for forward in (sites.forward for sites in problem.classes if sites.forward.name in self._genotypes):
+            if not are_resolved(self.estimates, problem, forward):
+                for quantity in estimates:
+                    is_of_the_class = quantity.table == forward.name or quantity.name.startswith(forward.prefix)
+                    if is_of_the_class and quantity.name.endswith((ALLELES, "load")):
+                        meaningless.add(quantity)
         unseen_means = set()
         for quantity, value in estimates.items():
             divergence = self.divergences.get(_divergence_name(quantity.table))

@@ -24,14 +24,16 @@ from .._lazy import export_lazily
 if TYPE_CHECKING:
     from ._choice import TABLE_LEVELS, FixedLevel, joint_density_engine, joint_levels
     from ._refinement import Refinement
+    from .joint._distributions import genotypes_in
 
-__all__ = ["TABLE_LEVELS", "FixedLevel", "Refinement", "joint_density_engine", "joint_levels"]
+__all__ = ["TABLE_LEVELS", "FixedLevel", "Refinement", "genotypes_in", "joint_density_engine", "joint_levels"]
 
 __getattr__, __dir__ = export_lazily(
     __name__,
     FixedLevel="._choice",
     Refinement="._refinement",
     TABLE_LEVELS="._choice",
+    genotypes_in=".joint._distributions",
     joint_density_engine="._choice",
     joint_levels="._choice",
 )

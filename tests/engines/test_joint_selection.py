@@ -9,7 +9,7 @@ from joint_reference import SELECTED_CASES, demography_of, error_against
 
 from jaxsfs import Demography, History, dfe, expected_sfs
 from jaxsfs._expected import spectrum_at
-from jaxsfs.engines import FixedLevel
+from jaxsfs.engines import FixedLevel, genotypes_in, joint_density_engine
 from jaxsfs.engines.joint._exponentials import KroneckerSum
 
 SAMPLES = {"A": 4, "B": 3}
@@ -54,6 +54,19 @@ def test_strong_migration_under_selection_keeps_the_steps_stable():
         spectrum = spectrum_at(demography, SAMPLES, -200.0, 0.5, FixedLevel(level, forward_only=True))
         mean_frequency = np.arange(5) @ np.sum(spectrum, axis=1) / 4
         assert mean_frequency == pytest.approx(1 / (2 * 200), rel=2e-3)
+
+
+@pytest.mark.parametrize(("h", "load"), [(0.5, 1.0), (0.0, 0.5)])
+def test_strong_selection_has_haldanes_load(h, load):
+    """A death removes one heterozygous allele, or two recessive ones."""
+    engine = joint_density_engine(pair(duration=1.0), {"A": 20, "B": 20}, dfe.Lognormal(9.0, 0.3), h)
+    assert engine.burdens(0, genotypes_in(engine.inner_table(0))).load == pytest.approx([load] * 2, rel=3e-2)
+
+
+def test_strong_recessive_selection_is_that_of_one_population():
+    S, h = -1000.0, 0.0
+    alone = np.asarray(expected_sfs(History.step(2.0, 0.1), 4, S=S, h=h))[1:-1]
+    assert of_A(expected_sfs(pair(rate=0.0), SAMPLES, S=S, h=h)) == pytest.approx(alone, rel=1e-3, abs=1e-9 * alone[0])
 
 
 MIXED = dfe.Mixture([(0.7, dfe.Gamma(0.2, 500.0)), (0.2, dfe.Neutral()), (0.1, dfe.Lethal())])

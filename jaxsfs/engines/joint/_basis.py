@@ -114,11 +114,11 @@ def decay_rates(size: int) -> np.ndarray:
     return np.append([0.0, 0.0], moments.decay_rates(size))[:size]
 
 
-def closure(modes: int, size: int, order: int = 1) -> np.ndarray:
+def closure(modes: int, size: int, order: int = 1, power: float = 1.0) -> np.ndarray:
     """The matrix from the first `size` moments to the first `modes`.
 
-    It takes λ_k·u_k to be a polynomial in λ_k, through its last `order` values. With one, the moments fall as 1 / λ_k,
-    as they do when mutation and drift balance in them, which they soon do.
+    It takes λ_k·u_k to be a polynomial in λ_k^power, through its last `order` values. With one, the moments fall as
+    1 / λ_k, as they do when mutation and drift balance in them, which they soon do.
 
     Harmful selection carries the density towards the highest mode, and so crude a closure would reflect it. With an
     order near 10 it flows out, and a few dozen modes serve any strength.
@@ -127,8 +127,8 @@ def closure(modes: int, size: int, order: int = 1) -> np.ndarray:
     matrix = np.eye(modes, size)
     last_modes = np.arange(max(size - order, 2), size)
     for k in last_modes:
-        others = rates[last_modes[last_modes != k]]
-        lagrange_weights = np.prod((rates[size:, None] - others) / (rates[k] - others), axis=1)
+        others = rates[last_modes[last_modes != k]] ** power
+        lagrange_weights = np.prod((rates[size:, None] ** power - others) / (rates[k] ** power - others), axis=1)
         matrix[size:, k] = lagrange_weights * rates[k] / rates[size:]
     return matrix
 

@@ -220,20 +220,8 @@ class JointDensityEngine(Engine):
                 of_one_S += part.masses @ interpolation(part.magnitudes, is_harmful=falls_to_zero)
         return of_one_S if self.population is None else (of_pairs + jnp.diag(of_one_S)).ravel()
 
-    def genotypes(self, table: np.ndarray) -> np.ndarray:
-        """From a table, an individual's heterozygous and homozygous derived sites: by those two, sample and column."""
-        by_sample = []
-        for axis, (_, n) in enumerate(self.inner.samples):
-            copies = np.arange(n + 1)
-            # A sample of one chromosome shows no genotype.
-            pairs = n * (n - 1) or np.nan
-            chances = np.array([2 * copies * (n - copies), copies * (copies - 1)]) / pairs
-            alone = np.moveaxis(table, axis, 0).reshape(n + 1, -1, table.shape[-1]).sum(axis=1)
-            by_sample.append(chances @ alone)
-        return np.stack(by_sample, axis=1)
-
     def burdens(self, level: int, genotypes: Array) -> Burdens:
-        """The burdens under the distribution, from the `genotypes` of this level's table."""
+        """The burdens under the distribution, from the `genotypes_in` this level's table."""
         S, h = self._selection(level)
         alleles, loads = [], []
         for (name, _), heterozygous, homozygous in zip(self.inner.samples, *genotypes, strict=True):
@@ -244,6 +232,19 @@ class JointDensityEngine(Engine):
             costs = -2 * S[name] * (h[name] * heterozygous + homozygous)
             loads.append(costs[: len(weights)] @ self._harmful_weights(level, self.parts, falls_to_zero=False))
         return Burdens(jnp.stack(alleles), jnp.stack(loads))
+
+
+def genotypes_in(table: np.ndarray) -> np.ndarray:
+    """An individual's heterozygous and homozygous derived sites: by those two, by sample, and by the table's column."""
+    by_sample = []
+    for axis, entries in enumerate(table.shape[:-1]):
+        n, copies = entries - 1, np.arange(entries)
+        # A sample of one chromosome shows no genotype.
+        pairs = n * (n - 1) or np.nan
+        chances = np.array([2 * copies * (n - copies), copies * (copies - 1)]) / pairs
+        alone = np.moveaxis(table, axis, 0).reshape(entries, -1, table.shape[-1]).sum(axis=1)
+        by_sample.append(chances @ alone)
+    return np.stack(by_sample, axis=1)
 
 
 @jax.jit(static_argnums=(3, 4), compiler_options=CPU_OPTIONS | ON_ONE_THREAD)

@@ -27,6 +27,8 @@ class JointResolution(NamedTuple):
     migrant_share: float
     """A population has modes for at least this share of the lineages that could migrate to it."""
     extra_modes_under_selection: int
+    fewest_modes_under_selection: int
+    """The closure extrapolates from ten. Strong recessive selection needs many more, however small the sample."""
     series_tolerance: float
     """The Chebyshev series of a constant epoch is cut where its terms fall to this."""
     series_log_amplification: float
@@ -50,6 +52,7 @@ RESOLUTIONS = (
         extra_modes_under_migration=1,
         migrant_share=0.25,
         extra_modes_under_selection=6,
+        fewest_modes_under_selection=16,
         series_tolerance=2e-7,
         series_log_amplification=4.5,
         series_relaxation_times=4.0,
@@ -63,6 +66,7 @@ RESOLUTIONS = (
         extra_modes_under_migration=3,
         migrant_share=0.33,
         extra_modes_under_selection=10,
+        fewest_modes_under_selection=16,
         series_tolerance=3e-9,
         series_log_amplification=3.5,
         series_relaxation_times=6.5,
@@ -76,6 +80,7 @@ RESOLUTIONS = (
         extra_modes_under_migration=6,
         migrant_share=0.55,
         extra_modes_under_selection=20,
+        fewest_modes_under_selection=24,
         series_tolerance=1e-11,
         series_log_amplification=2.6,
         series_relaxation_times=12.0,
@@ -89,6 +94,7 @@ RESOLUTIONS = (
         extra_modes_under_migration=11,
         migrant_share=0.85,
         extra_modes_under_selection=36,
+        fewest_modes_under_selection=60,
         series_tolerance=1e-13,
         series_log_amplification=2.0,
         series_relaxation_times=18.0,
@@ -102,6 +108,7 @@ RESOLUTIONS = (
         extra_modes_under_migration=20,
         migrant_share=1.0,
         extra_modes_under_selection=52,
+        fewest_modes_under_selection=84,
         series_tolerance=1e-14,
         series_log_amplification=1.5,
         series_relaxation_times=26.0,
@@ -132,8 +139,6 @@ _FEW_SAMPLES = 3
 """Lineages from more samples than this are less likely to gather in one population, so `migrant_share` falls."""
 _CUTOFF_UNDER_SELECTION = 12.0
 """Under strong selection the moments do not fall with k, so it adds this to the cutoff."""
-_FEWEST_MODES_UNDER_SELECTION = 16
-"""The closure under harmful selection extrapolates from ten."""
 _VECTOR_WIDTH = 4
 _LONG_AXIS = 32
 """An axis with more modes than this is faster when its length is a multiple of the processor's `_VECTOR_WIDTH`."""
@@ -210,26 +215,27 @@ def axis_lengths(
         living = {name: _axis_length(held, samples, resolution) for name, held in lineages.items()}
         backward.append(AxisLengths(living, dict(frozen)))
     if is_selected:
-        _lengthen_for_selection(backward, moves[::-1], resolution.extra_modes_under_selection)
+        _lengthen_for_selection(backward, moves[::-1], resolution)
     return backward[::-1]
 
 
-def _lengthen_for_selection(backward: list[AxisLengths], moves: Sequence[Move], extra_modes: int) -> None:
+def _lengthen_for_selection(backward: list[AxisLengths], moves: Sequence[Move], resolution: JointResolution) -> None:
     """Give every epoch extra modes, and every source of a split or a pulse those of its children together.
 
     The product of the children's modes j and k has the source's mode j + k, which selection keeps from being small.
     """
+    extra_modes, fewest_modes = resolution.extra_modes_under_selection, resolution.fewest_modes_under_selection
     for move, later, earlier in zip(moves, backward[:-1], backward[1:], strict=True):
         for name, neutral_length in earlier.living.items():
             length = later.living.get(name, 1)
             if isinstance(move, Stretch):
-                length = max(length, neutral_length + extra_modes, _FEWEST_MODES_UNDER_SELECTION)
+                length = max(length, neutral_length + extra_modes, fewest_modes)
             elif isinstance(move, Mix) and name in move.shares and name != move.child:
                 length += later.living.get(move.child, 1) - 1
             earlier.living[name] = max(length, neutral_length)
     root = backward[-1].living
     for name in root:
-        root[name] = max(root[name] + extra_modes, _FEWEST_MODES_UNDER_SELECTION)
+        root[name] = max(root[name] + extra_modes, fewest_modes)
 
 
 def _follow_mixing(lineages: dict[str, _Lineages], move: Mix) -> None:

@@ -19,12 +19,16 @@ from ._exponentials import KroneckerSum
 from ._system import JointSystem
 
 _ORDER_FOR_SWEEPS = 6
-_CLOSURE_ORDERS = (10, 7, 4)
-"""For harmful selection, and for such as is too strong and recessive for the order before."""
-_STABLE_STRENGTH = 450.0
-"""Every order is stable while |S| times the population's size is under this."""
+_CLOSURES = ((10, 1.0), (8, 0.5), (10, -1.0))
+"""The order and the power of the closure for harmful selection, and for such as is too recessive for the one before.
+
+The moments under a recessive S bend at a mode near |S|^(1/4), and beyond it follow a series in 1 / λ.
+"""
+_STABLE_STRENGTH, _STABLE_MODES = 450.0, 27
+"""With so many modes, every closure is stable while |S| times the population's size is under this. With fewer, that
+falls as their fourth power."""
 _STABLE_DOMINANCES = (0.1, 0.02)
-"""The least h at which the orders 10 and 7 were stable in a scan of S to −10⁶."""
+"""The least h at which each of the first two was stable, in a scan of stronger S."""
 _FINENESS = 0.8
 """Times a level's `step_density`, it is the number of Simpson's intervals in which the fastest mode falls by e."""
 _LOSS_IS_SOLVED = [0.5, 1.5]
@@ -43,8 +47,10 @@ class Selection(NamedTuple):
         """The matrix from the moments that an axis keeps to those and the next few."""
         modes = size + basis.SELECTION_REACH
         closures = [basis.closure_for_sweeps(modes, size, _ORDER_FOR_SWEEPS)]
-        closures += [basis.closure(modes, size, order) for order in _CLOSURE_ORDERS]
-        is_weak = -self.S * population_size < _STABLE_STRENGTH
+        for order, power in _CLOSURES:
+            # A series in 1 / λ says nothing of the lowest modes, and a short axis has few others.
+            closures.append(basis.closure(modes, size, order if power > 0 else min(order, 3 * size // 8), power))
+        is_weak = -self.S * population_size < _STABLE_STRENGTH * min(size / _STABLE_MODES, 1) ** 4
         for_highest, for_lower = _STABLE_DOMINANCES
         conditions = [self.S > 0, is_weak | (self.h >= for_highest), self.h >= for_lower]
         return jnp.select(conditions, closures[:-1], default=closures[-1])

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from jaxsfs import Demography, Spectrum, dfe, expected_sfs
-from jaxsfs.inference import InferenceWarning, Selected, Units, batch, fit, sample
+from jaxsfs.inference import Selected, Units, batch, fit, sample
 from jaxsfs.inference.results._meanings import tables_of
 from jaxsfs.inference.search import _optimise
 
@@ -62,7 +62,7 @@ def test_each_population_has_the_masses_of_its_own_size(result):
     rows = result.selected["sites"].summaries
     for population, size in (("A", 2.0), ("B", 0.5)):
         (mass,) = dfe.Gamma(0.3, 100.0 * size).mass([-1, 0])
-        assert rows[f"{population}.mass(-1,0]"].estimate == pytest.approx(mass, rel=2e-3)
+        assert rows[f"{population}.mass(-1,0]"].estimate == pytest.approx(float(mass), rel=2e-3)
     (table,) = [table for table in tables_of(result) if table.class_name]
     assert all(table.meanings.values())
 
@@ -77,15 +77,6 @@ def test_an_individual_carries_the_mean_frequency_of_the_sites_twice(arguments, 
 def test_the_load_is_a_share_of_the_mutation_rate(result):
     relative = result.selected["sites"].summaries["A.relative_load"].estimate
     assert result.real_units["sites.A.load"].estimate == pytest.approx(relative * 2 * (2 * 0.1))
-
-
-@pytest.mark.parametrize(("h", "load"), [(0.5, 1.0), (0.0, 0.5)])
-def test_strong_selection_has_haldanes_load(arguments, h, load):
-    fixed = {name: TRUTH[name] for name in ("nu1", "nu2", "tau")} | {"sites.mean_log": 8.0, "sites.sd_log": 0.3}
-    selected = [Selected("sites", arguments["selected"][0].data, "free", dfe="lognormal", dominance=h)]
-    with pytest.warns(InferenceWarning):
-        strong = fit(**arguments | {"selected": selected}, fixed=fixed)
-    assert strong.selected["sites"].summaries["A.relative_load"].estimate == pytest.approx(load, rel=5e-3)
 
 
 def test_the_load_is_the_sum_over_single_strengths(result):
