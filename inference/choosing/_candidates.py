@@ -19,7 +19,7 @@ from ..likelihood._problem import Problem
 from ..likelihood._request import Request, make_request
 from ..models._histories import Choice
 from ..runtime import _devices as devices
-from ..runtime._progress import Meter
+from ..runtime._progress import Meter, track
 from ..search._memory import Searches
 from ..search._starts import SAME_OPTIMUM
 from ..storage._stored import Fit
@@ -171,25 +171,24 @@ class CandidateFits:
         self._fit(unfitted)
         self._fit([label for label in self.fits if self._has_missed_its_optimum(label)])
 
-    def add_intervals(self, labels: Iterable[str]) -> bool:
+    def add_intervals(self, labels: Iterable[str], shown: bool) -> bool:
         """Finish those of these fits that have no intervals, and tell whether there was any. That may improve them."""
         unfinished = [label for label in dict.fromkeys(labels) if not self.fits[label].has_intervals]
-        orders = {}
+        if not unfinished:
+            return False
+        running = {}
         for label in unfinished:
-            fit = self.fits[label]
+            # A model whose intervals fail has failed, as it would have if it had been fitted with them.
+            fit = self.fits.pop(label)
             estimates = {name: row.estimate for name, row in fit.parameters.items()}
             order = FitOrder(self.candidates[label].arguments, (estimates,), self._device, True, dict(fit.searches))
-            orders[self._runner().call(fit_model, order)] = label
-        self._meter.description = f"Finding the intervals of {', '.join(unfinished)}"
-        self._meter.update(0, len(orders))
-        if orders:
-            self._meter.log()
-        for done, future in enumerate(as_completed(orders), start=1):
-            # A model whose intervals fail has failed, as it would have if it had been fitted with them.
-            del self.fits[orders[future]]
-            self._collect(orders[future], future)
-            self._meter.update(done, len(orders))
-        return bool(unfinished)
+            running[self._runner().call(fit_model, order)] = label
+
+        with track(f"Finding the intervals of {', '.join(unfinished)}", shown, is_counted_here=True) as meter:
+            for done, future in enumerate(as_completed(running), start=1):
+                self._collect(running[future], future)
+                meter.update(done, len(running))
+        return True
 
     def _problem(self, label: str) -> Problem:
         return self.candidates[label].request.problem

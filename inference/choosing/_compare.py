@@ -197,13 +197,13 @@ def compare_and_show(
                 raise ValueError(next(iter(fitted.failures.values())))
             if is_search:
                 _search_stepwise(fitted, populations, options, replicates, too_rich)
-            while True:
-                failures = too_rich | fitted.failures
-                comparison = rank(fitted.fits, failures, replicates, may_be_linked=not options["unlinked"])
-                # Intervals may turn up a better optimum, and so change the ranking.
-                if not fitted.add_intervals(comparison.fits if with_intervals else _reported(comparison)):
-                    break
 
+        # Intervals may turn up a better optimum, and so change the ranking.
+        while True:
+            failures = too_rich | fitted.failures
+            comparison = rank(fitted.fits, failures, replicates, may_be_linked=not options["unlinked"])
+            if not fitted.add_intervals(comparison.fits if with_intervals else _reported(comparison), progress):
+                break
         if folder:
             folder.finish(comparison)
         ranked(comparison)
