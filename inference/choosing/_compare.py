@@ -213,6 +213,7 @@ def compare_and_show(
         if asked_pairs is None and not is_search and populations == 1 and simulations:
             pairs = _usual_pairs(fitted.fits, named)
         if asked_pairs is None and simulations:
+            pairs += _pairs_of_two_strengths(fitted.fits, named)
             pairs += [(label, without_sharing(label)) for label in by_label if is_sharing(label)]
         ratio_tests = _ratio_tests(fitted, pairs, simulations, progress, must_nest=asked_pairs is not None)
         if ratio_tests:
@@ -369,6 +370,19 @@ def _usual_pairs(fits: Mapping[str, Fit], named: Mapping[str, Request]) -> list[
         if nulls:
             best_null = max(nulls, key=lambda null: fits[null].log_likelihood)
             pairs.append((best_null, alternative))
+    return pairs
+
+
+def _pairs_of_two_strengths(fits: Mapping[str, Fit], named: Mapping[str, Request]) -> list[Pair]:
+    """The usual pairs in which the richer model lets S differ between populations, if the history is held.
+
+    With a free history, each simulation would solve dozens of tables. That is left for the user to ask.
+    """
+    pairs = []
+    for null, alternative in _usual_pairs(fits, named):
+        problem = named[alternative].problem
+        if any(sites.forward.has_two_strengths for sites in problem.classes) and not problem.shaping_parameters:
+            pairs.append((null, alternative))
     return pairs
 
 
