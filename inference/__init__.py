@@ -15,7 +15,9 @@ if TYPE_CHECKING:
     from .choosing._ranking import Comparison
     from .likelihood._distribution import SpectrumDistribution
     from .likelihood._poisson import log_likelihood
+    from .likelihood._simulate import simulate
     from .likelihood._units import Units
+    from .models._declared import Model, Parameter
     from .models._demes_model import DemesModel
     from .models._selection import Selected
     from .results._results import InferenceWarning
@@ -25,8 +27,8 @@ if TYPE_CHECKING:
     from .uncertainty._sizes import Sizes
     from .verbs._fit import fit
     from .verbs._grid import expected_spectra
+    from .verbs._power import power
     from .verbs._sample import sample
-    from .verbs._simulate import simulate
 
 __all__ = [
     "Batch",
@@ -36,6 +38,8 @@ __all__ = [
     "Fit",
     "InferenceWarning",
     "Marginal",
+    "Model",
+    "Parameter",
     "Posterior",
     "Selected",
     "Sizes",
@@ -49,6 +53,7 @@ __all__ = [
     "load",
     "log_likelihood",
     "plot",
+    "power",
     "sample",
     "simulate",
 ]
@@ -62,6 +67,8 @@ __getattr__, __dir__ = export_lazily(
     Fit=".storage._stored",
     InferenceWarning=".results._results",
     Marginal=".uncertainty._rows",
+    Model=".models._declared",
+    Parameter=".models._declared",
     Posterior=".storage._stored",
     Selected=".models._selection",
     Sizes=".uncertainty._sizes",
@@ -75,6 +82,7 @@ __getattr__, __dir__ = export_lazily(
     load=".storage._stored",
     log_likelihood=".likelihood._poisson",
     plot=".plot",
+    power=".verbs._power",
     sample=".verbs._sample",
-    simulate=".verbs._simulate",
+    simulate=".likelihood._simulate",
 )

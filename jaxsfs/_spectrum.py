@@ -426,6 +426,43 @@ class Spectrum:
             raise ValueError(f"Name each population once, from {listing(self.labels)}. To drop some, use marginal.")
         return self.marginal(*populations)
 
+    def __add__(self, other: "Spectrum") -> "Spectrum":
+        """The spectrum of the sites of both, such as two chromosomes of one sample. `sum` takes a list of them.
+
+        An entry is masked if it is in either. A length or a divergence is kept if both have it. Bootstraps are not.
+        """
+        if not isinstance(other, Spectrum):
+            return NotImplemented
+        are_named_apart = self.counts.ndim > 1 and all(self.labels + other.labels) and self.labels != other.labels
+        if self.counts.shape != other.counts.shape or self.folded != other.folded or are_named_apart:
+            raise ValueError("Spectra can be added only if they have the same populations, sample sizes and folding.")
+        if any(part.ascertainment is not None or part.genotyping is not None for part in (self, other)):
+            raise ValueError(
+                "These spectra hold what was found of their reads, filters or inbreeding, which cannot be added. Give "
+                "all their files to one `jaxsfs vcf`."
+            )
+        totals = {}
+        for name in TOTALS:
+            first, second = getattr(self, name), getattr(other, name)
+            totals[name] = None if first is None or second is None else first + second
+        kept_share = None
+        if self.kept_share or other.kept_share:
+            surveyed = sum(part.segregating_sites / (part.kept_share or 1) for part in (self, other))
+            kept_share = min((self.segregating_sites + other.segregating_sites) / surveyed, 1.0) if surveyed else None
+        return Spectrum(
+            self.counts + other.counts,
+            self.mask | other.mask,
+            self.folded,
+            labels=self.labels if any(self.labels) else other.labels,
+            projected=self.projected or other.projected,
+            kept_share=kept_share,
+            **totals,
+        )
+
+    def __radd__(self, other: object) -> "Spectrum":
+        # `sum` starts from 0.
+        return self if isinstance(other, int) and other == 0 else NotImplemented
+
     def fst(self) -> float:
         """Weir and Cockerham's F_ST among all the populations, over the unmasked entries, as in dadi and moments.
 

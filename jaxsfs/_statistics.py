@@ -26,7 +26,7 @@ def theta(counts: np.ndarray, mask: np.ndarray, folded: bool, weight: Callable[[
     return float(weights @ counts / (weights @ expected))
 
 
-def tajima_variance(n: int, sites: float) -> float:
+def tajima_variance(n: int, sites: Any) -> Any:
     """Tajima's (1989) estimate of the variance of pi minus Watterson's theta, in his notation."""
     i = np.arange(1.0, n)
     a1 = math.fsum(1 / i)

@@ -18,8 +18,9 @@ from jaxsfs._demography_record import to_record
 
 from ..likelihood._binding import names_by_class
 from ..likelihood._forward import NEUTRAL
+from ..models._declared import Model
 from ..models._kinds import fixed_value, free_parameter
-from ..models._model import Model, users_model
+from ..models._model import ModelSpec, users_model
 from ..models._returns import POINTS, returns_of
 from ..models._selection import Selected, find_dominance, find_selection
 from ..runtime._devices import take
@@ -88,9 +89,13 @@ def uses_in(arguments: Mapping[str, Any]) -> Iterator[FunctionUse]:
     selected = [choice for choice in arguments.get("selected") or [] if isinstance(choice, Selected)]
 
     for model in [arguments.get("model"), *(arguments.get("models") or [])]:
+        title = f"model {name_of(model)}" if "models" in arguments else "model"
         if callable(model):
-            title = f"model {name_of(model)}" if "models" in arguments else "model"
             yield FunctionUse(title, "model", model, _limits_of(NEUTRAL, arguments, selected))
+        elif isinstance(model, Model):
+            limits = _limits_of(NEUTRAL, arguments, selected)
+            declared = {name: each.bounds or each._kind(False).typical for name, each in model.parameters.items()}
+            yield FunctionUse(title, "model", model.function, limits | {"bounds": declared | limits["bounds"]})
 
     for choice in selected:
         for role in _ROLES_IN_SELECTION:
@@ -123,11 +128,20 @@ def without_functions(arguments: Mapping[str, Any]) -> dict[str, Any]:
     plain = dict(arguments)
     if callable(plain.get("model")):
         plain["model"] = "a function"
+    elif "model" in plain:
+        plain["model"] = _declaration_of(plain["model"])
     if plain.get("models"):
-        plain["models"] = [f"a function, {name_of(model)}" if callable(model) else model for model in plain["models"]]
+        plain["models"] = [
+            f"a function, {name_of(model)}" if callable(model) else _declaration_of(model) for model in plain["models"]
+        ]
     if plain.get("selected") and any(use.role in _ROLES_IN_SELECTION for use in uses_in(arguments)):
         plain["selected"] = [_class_without_functions(choice) for choice in plain["selected"]]
     return plain
+
+
+def _declaration_of(model: Any) -> Any:
+    """All of a `Model` but its function. Any other choice is returned as it is."""
+    return [model.name, model.parameters] if isinstance(model, Model) else model
 
 
 def _class_without_functions(choice: Any) -> Any:
@@ -137,6 +151,8 @@ def _class_without_functions(choice: Any) -> Any:
 
 def name_of(function: Any) -> str:
     """What a user's function is called in messages and in a comparison."""
+    if isinstance(function, Model):
+        return function.name
     return getattr(function, "__name__", "custom")
 
 
@@ -173,7 +189,7 @@ def _plain_key(key: Any) -> Any:
     return getattr(key, "idx", None)
 
 
-def _as_model(use: FunctionUse) -> Model:
+def _as_model(use: FunctionUse) -> ModelSpec:
     """The function as a fit would take it, which tells its parameters."""
     mentioned: set[str] = set()
     for limits in use.limits.values():

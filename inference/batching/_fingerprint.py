@@ -113,6 +113,8 @@ def _fields_of_units(units: Units) -> dict[str, Any]:
     # Stored folders know the usual units by their three numbers alone.
     if units.scale_length:
         del fields["scale_length"]
+    if not units.uncertain:
+        del fields["uncertain"]
     return fields
 
 

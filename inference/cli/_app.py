@@ -11,6 +11,7 @@ from ._compare import compare
 from ._fitting import demo, fit, sample
 from ._groups import AppWithoutTypes, CommandWithoutTypes, as_command
 from ._models import models
+from ._power import power
 from ._saf import saf
 from ._show import show
 from ._simulate import simulate
@@ -42,5 +43,5 @@ def _options_before_a_command(
 
 
 # In the order in which the help lists them.
-for _function in (demo, fit, sample, compare, models, batch, simulate, show, vcf, saf):
+for _function in (demo, fit, sample, compare, models, batch, simulate, power, show, vcf, saf):
     app.command(cls=CommandWithoutTypes)(as_command(_function))

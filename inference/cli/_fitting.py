@@ -16,7 +16,7 @@ from jaxsfs import inference
 
 from . import _options as options
 from ._inputs import read_inputs
-from ._options import SamplerOptions, SearchOptions, SelectionOptions, UnitOptions, chosen_model
+from ._options import SamplerOptions, SearchOptions, SelectionOptions, UnitOptions, chosen_model, chosen_start
 from ._reading import Reading
 from ._terminal import NOT_CONVERGED, tell, warn
 
@@ -39,6 +39,7 @@ def fit(
     reading: Reading,
     units: UnitOptions,
     parameters: options.Parameters = None,
+    start: options.Start = None,
     two_step: options.TwoStep = False,
     bootstraps: options.Bootstraps = None,
     intervals: options.Intervals = "curvature",
@@ -50,6 +51,7 @@ def fit(
     """Find the most likely history and selection, with intervals."""
     arguments = search.arguments() | selection.arguments()
     arguments.update(model=chosen_model(model, parameters), two_step=two_step, intervals=intervals, device=device)
+    arguments["start"] = chosen_start(start)
     figures = figures or []
     inputs = read_inputs(data, reading, selection, search, bootstraps, output=output, figures=figures)
     arguments.update(inputs.arguments(), units=inputs.units(units))
@@ -76,6 +78,7 @@ def sample(
     reading: Reading,
     units: UnitOptions,
     parameters: options.Parameters = None,
+    start: options.Start = None,
     two_step: options.TwoStep = False,
     bootstraps: options.Bootstraps = None,
     device: options.Device = "auto",
@@ -86,6 +89,7 @@ def sample(
     """Draw from the posterior of history and selection with NUTS."""
     arguments = search.arguments() | selection.arguments() | sampler.arguments()
     arguments.update(model=chosen_model(model, parameters), two_step=two_step, device=device)
+    arguments["start"] = chosen_start(start)
     figures = figures or []
     inputs = read_inputs(data, reading, selection, search, bootstraps, output=output, figures=figures)
     arguments.update(inputs.arguments(), units=inputs.units(units))

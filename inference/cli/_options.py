@@ -13,6 +13,8 @@ from typer import Argument, Option
 
 from jaxsfs import inference
 
+from ._model_files import model_in_file, names_a_file
+
 if TYPE_CHECKING:
     from ..likelihood._units import Units
 
@@ -30,18 +32,33 @@ def option(flag: str, metavar: str | None, help: str, panel: str, show_default: 
     return Option(flag, metavar=metavar, help=help, rich_help_panel=panel, show_default=show_default)
 
 
+def number_or_word(word: str) -> float | str:
+    """The value of an option that takes a number, or a word such as "free"."""
+    try:
+        return float(word)
+    except ValueError:
+        return word
+
+
+def _uncertain(flag: str, metavar: str, help: str) -> Any:
+    """An option that takes a number, or words for its uncertainty."""
+    return Option(flag, metavar=metavar, help=help, rich_help_panel=UNCERTAINTY, parser=number_or_word)
+
+
 Data = Annotated[Path, Argument(metavar="DATA", help="A spectrum of neutral sites, in any format.", show_default=False)]
-Model = Annotated[
-    str,
-    option(
-        "--model",
-        "NAME",
-        "Such as two-epoch, three-epoch or migration (see jaxsfs models), or a demes .yaml file.",
-        MODEL,
-    ),
-]
+MODEL_OPTION = option(
+    "--model",
+    "NAME",
+    "Such as two-epoch or migration (see jaxsfs models), a demes .yaml file, or FILE.py:NAME.",
+    MODEL,
+)
+Model = Annotated[str, MODEL_OPTION]
 Parameters = Annotated[
     Path | None, option("--parameters", "FILE", "Which numbers of the demes graph to fit, as moments takes it.", MODEL)
+]
+Start = Annotated[
+    list[str] | None,
+    option("--start", "NAME=VALUE", "Also start here; repeat it for each parameter. Or name an earlier result.", MODEL),
 ]
 TwoStep = Annotated[bool, option("--two-step", None, "Fit the history first, then selection with it held.", SELECTION)]
 Json = Annotated[bool, option("--json", None, "Print one JSON object, not a table.", OUTPUT)]
@@ -225,12 +242,12 @@ class UnitOptions:
     """What turns sizes and times into individuals and years."""
 
     mutation_rate: Annotated[
-        float | None,
-        option(
+        Any,
+        _uncertain(
             "--mutation-rate",
             "MU",
-            "At neutral sites, for each site and generation, unless the file says.",
-            UNCERTAINTY,
+            "At neutral sites, for each site and generation, unless the file says. A number, a range such as "
+            "1.2e-8:1.6e-8, or a prior such as 'normal(1.4e-8, 1e-9)'.",
         ),
     ] = None
     length: Annotated[
@@ -241,7 +258,7 @@ class UnitOptions:
         option("--no-scale-length", None, "--length already allows for the SNPs that vcf dropped.", UNCERTAINTY),
     ] = False
     generation_time: Annotated[
-        float | None, option("--generation-time", "YEARS", "Also give times in years.", UNCERTAINTY)
+        Any, _uncertain("--generation-time", "YEARS", "Also give times in years. A number, a range or a prior.")
     ] = None
 
     def combined_with_file(
@@ -285,6 +302,8 @@ def chosen_models(names: list[str], parameter_files: list[Path]) -> list[Any]:
     for name in names:
         if name in graphs:
             models.append(inference.DemesModel(name, next(unused_files, None)))
+        elif names_a_file(name):
+            models.append(model_in_file(name))
         else:
             models.append(name)
     return models
@@ -294,6 +313,13 @@ def chosen_model(name: str, parameter_file: Path | None) -> Any:
     """The one model of a command that takes no more."""
     (model,) = chosen_models([name], [parameter_file] if parameter_file else [])
     return model
+
+
+def chosen_start(words: list[str] | None) -> Any:
+    """The `start` of a verb: the values that --start gives, or the result in the folder that it names."""
+    if words and len(words) == 1 and ("=" not in words[0] or Path(words[0]).exists()):
+        return inference.load(words[0])
+    return parse_assignments("--start", words, float, example="nu=2") or None
 
 
 def parse_assignments(flag: str, words: list[str] | None, parse: Callable[[str], Any], example: str) -> dict[str, Any]:
@@ -310,14 +336,6 @@ def parse_assignments(flag: str, words: list[str] | None, parse: Callable[[str],
             raise ValueError(f"{flag} names {name} twice. Keep one.")
         values[name] = value
     return values
-
-
-def number_or_word(word: str) -> float | str:
-    """The value of an option that takes a number, or a word such as "free"."""
-    try:
-        return float(word)
-    except ValueError:
-        return word
 
 
 def _parse_range(text: str) -> tuple[float, float]:

@@ -26,9 +26,15 @@ if TYPE_CHECKING:
 _MARK = b"# Made by jaxsfs simulate, which may replace or remove this file.\n"
 
 
+_SIZES = option("--n", "N", "The sampled chromosomes, or 16,32 for two populations.", MODEL)
+Sizes = Annotated[str, _SIZES]
+Names = Annotated[
+    str | None,
+    option("--names", "A,B", "A name for each number in --n. With a demes file, the demes to sample.", MODEL),
+]
+
+
 def simulate(
-    model: options.Model,
-    n: Annotated[str, option("--n", "N", "The sampled chromosomes, or 16,32 for two populations.", MODEL)],
     output: Annotated[
         Path,
         typer.Option(
@@ -37,12 +43,21 @@ def simulate(
     ],
     given: Annotated[
         list[str] | None,
-        typer.Argument(metavar="NAME=VALUE...", help="theta, each parameter of the model, and any misid or F."),
+        typer.Argument(
+            metavar="NAME=VALUE...",
+            help="theta, each parameter of the model, and any misid or F. Or the folder of a result, to draw from it.",
+        ),
     ] = None,
+    model: Annotated[str | None, options.MODEL_OPTION] = None,
+    n: Annotated[str | None, _SIZES] = None,
     parameters: options.Parameters = None,
-    names: Annotated[
-        str | None,
-        option("--names", "A,B", "A name for each number in --n. With a demes file, the demes to sample.", MODEL),
+    names: Names = None,
+    sites: Annotated[str | None, option("--class", "NAME", "Of a result, this class of sites.", MODEL)] = None,
+    linked: Annotated[
+        bool, option("--linked", None, "Of a result, linked sites: 100 loci, simulated by msprime.", MODEL)
+    ] = False,
+    recombination: Annotated[
+        float | None, option("--recombination", "RATIO", "Its rate over that of mutation: 1 unless given.", MODEL)
     ] = None,
     inbreeding: Annotated[
         bool, option("--inbreeding", None, "Inbred diploids: give F, or F1, F2, ... for several populations.", MODEL)
@@ -63,47 +78,55 @@ def simulate(
     seed: Annotated[int, option("--seed", "K", "The same seed gives the same draws.", OUTPUT, show_default=True)] = 0,
 ) -> None:
     """Write Poisson draws of a model's spectrum, or its expectation."""
-    values = parse_assignments("simulate", given, float, example="nu=2")
     earlier_files = _earlier_files(output, is_folder=replicates is not None)
-    sizes = parse_sizes(n, "--n")
-    sample: Any = sizes if names is None else _sizes_by_name(names, sizes)
-    h: Any = number_or_word(dominance)
-    simulated: Any = inference.simulate(
-        chosen_model(model, parameters),
-        sample,
-        values,
-        dfe=dfe,
-        dominance=h,
-        inbreeding=inbreeding,
-        folded=fold,
-        depth=None if depth is None else _parse_depths(depth),
-        expected=expected,
-        replicates=replicates,
-        seed=seed,
-    )
+    draws: dict[str, Any] = {"expected": expected, "replicates": replicates, "seed": seed}
+    sample = None if n is None else sample_of(n, names)
+    # The words of the command that makes these files again.
+    words = []
+    if model is None:
+        if len(given or ()) != 1 or parameters or inbreeding or depth or dfe or fold or dominance != "0.5":
+            raise ValueError("Give --model with its values and --n. Or give only the folder of a result, and any --n.")
+        assert given
+        if linked and recombination is None:
+            recombination = 1.0
+        simulated: Any = inference.load(given[0]).simulate(
+            sample, name=sites or "neutral", linked=recombination, **draws
+        )
+        words.append(shlex.quote(given[0]))
+        flags: dict[str, Any] = {"--class": sites, "--recombination": recombination, "--n": n, "--names": names}
+    else:
+        if sample is None or sites or linked or recombination is not None:
+            raise ValueError("--model needs --n. --class, --linked and --recombination are for the folder of a result.")
+        values = parse_assignments("simulate", given, float, example="nu=2")
+        h: Any = number_or_word(dominance)
+        simulated = inference.simulate(
+            chosen_model(model, parameters),
+            sample,
+            values,
+            dfe=dfe,
+            dominance=h,
+            inbreeding=inbreeding,
+            folded=fold,
+            depth=None if depth is None else _parse_depths(depth),
+            **draws,
+        )
+        words += [f"{name}={value!r}" for name, value in values.items()]
+        flags = {"--model": model, "--n": n, "--names": names, "--dfe": dfe, "--dominance": h if dfe else None}
+        flags |= {
+            "--parameters": parameters,
+            "--inbreeding": inbreeding or None,
+            "--depth": depth,
+            "--fold": fold or None,
+        }
+    flags |= {"--expected": expected or None, "--seed": None if expected else seed, "--replicates": replicates}
+    for flag, value in flags.items():
+        if value is not None:
+            words.append(flag if value is True else f"{flag} {shlex.quote(str(value))}")
+
     if replicates is None:
         spectra = {output: simulated}
     else:
         spectra = {output / f"{index}.fs": draw for index, draw in enumerate(simulated)}
-
-    # The command that makes these files again.
-    words = [f"{name}={value!r}" for name, value in values.items()]
-    words.append(f"--model {model} --n {','.join(map(str, sizes))}")
-    if names is not None:
-        words.append(f"--names {shlex.quote(','.join(sample))}")
-    if dfe:
-        words.append(f"--dfe {dfe} --dominance {h}")
-    if parameters:
-        words.append(f"--parameters {parameters}")
-    if inbreeding:
-        words.append("--inbreeding")
-    if depth is not None:
-        words.append(f"--depth {depth}")
-    if fold:
-        words.append("--fold")
-    words.append("--expected" if expected else f"--seed {seed}")
-    if replicates:
-        words.append(f"--replicates {replicates}")
     _write(spectra, command=" ".join(words), earlier_files=earlier_files)
 
     mean_sites = sum(spectrum.segregating_sites for spectrum in spectra.values()) / len(spectra)
@@ -123,7 +146,11 @@ def _parse_depths(text: str) -> list[float]:
         raise ValueError(f"--depth {text!r} is not understood. Give a mean number of reads, as in --depth 3.") from None
 
 
-def _sizes_by_name(text: str, sizes: list[int]) -> dict[str, int]:
+def sample_of(n: str, text: str | None) -> Any:
+    """The sample that --n and --names give."""
+    sizes = parse_sizes(n, "--n")
+    if text is None:
+        return sizes
     names = [name.strip() for name in text.split(",")]
     if len(names) != len(sizes) or not all(names) or len(set(names)) < len(names):
         raise ValueError(

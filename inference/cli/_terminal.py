@@ -15,6 +15,8 @@ import typer
 
 from jaxsfs.io._printable import printable
 
+from ._model_files import users_fault
+
 # Exit statuses.
 NOT_CONVERGED = 1
 BAD_INPUT = 2
@@ -37,10 +39,14 @@ def refusing_bad_input() -> Iterator[None]:
         yield
     except (typer.Exit, typer.Abort, typer.BadParameter):
         raise
-    except ValueError as error:
-        tell(f"Error: {error}")
-        raise typer.Exit(BAD_INPUT) from None
-    except Exception:
+    except Exception as error:
+        if fault := users_fault(error):
+            for line in f"Error: {fault}".splitlines():
+                tell(line)
+            raise typer.Exit(BAD_INPUT) from None
+        if isinstance(error, ValueError):
+            tell(f"Error: {error}")
+            raise typer.Exit(BAD_INPUT) from None
         tell(traceback.format_exc())
         tell(
             "Error: jaxsfs crashed. Unless memory or disk ran out, the fault is its own: please report the text above."

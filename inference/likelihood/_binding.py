@@ -16,8 +16,8 @@ from typing import Any, NamedTuple
 from jaxsfs._spectrum import Spectrum
 
 from ..models._kinds import THETA, Kind, fixed_value, free_parameter
-from ..models._model import Kinds, Model
-from ..models._parameters import Parameter
+from ..models._model import Kinds, ModelSpec
+from ..models._parameters import FreeParameter
 from ..models._selection import Selected, find_dominance, find_selection, for_several_populations
 from ._forward import NEUTRAL, Forward
 from ._observation import Observation, steps_for
@@ -89,7 +89,7 @@ def bind_class(
     name: str,
     observation: Observation,
     selection: SelectionChoice | None,
-    history: Model,
+    history: ModelSpec,
     mentions: Mentions,
     place: str,
 ) -> tuple[Forward, dict[str, Any]]:
@@ -153,13 +153,13 @@ class Binding(NamedTuple):
     forwards: dict[str, Forward]
     kinds: Kinds
     fixed: dict[str, float]
-    free: tuple[Parameter, ...]
+    free: tuple[FreeParameter, ...]
     priors: dict[str, Any]
     ratios: dict[str, Ratio]
 
 
 def bind_parameters(
-    history: Model,
+    history: ModelSpec,
     spectra: Mapping[str, Spectrum],
     selected: Mapping[str, Selected],
     mentions: Mentions,
@@ -210,7 +210,7 @@ def bind_parameters(
     return Binding(forwards=forwards, kinds=kinds, fixed=fixed, free=tuple(free), priors=priors, ratios=ratios)
 
 
-def _default_settings(history: Model, mentions: Mentions) -> dict[str, Any]:
+def _default_settings(history: ModelSpec, mentions: Mentions) -> dict[str, Any]:
     """Return the default of each setting of the model's penalty that the user has not fixed."""
     defaults = {}
     for name, (_, default) in history.settings.items():
@@ -222,7 +222,7 @@ def _default_settings(history: Model, mentions: Mentions) -> dict[str, Any]:
     return defaults
 
 
-def _reported_kinds(history: Model, forwards: Mapping[str, Forward], ratios: Mapping[str, Ratio]) -> Kinds:
+def _reported_kinds(history: ModelSpec, forwards: Mapping[str, Forward], ratios: Mapping[str, Ratio]) -> Kinds:
     """Return the kinds of the parameters in order: the history's, the neutral sites', θ, and each selected class's."""
     kinds: dict[str, Kind | None] = dict(history.kinds)
     for name, (kind, _) in history.settings.items():
@@ -242,7 +242,7 @@ def _reported_kinds(history: Model, forwards: Mapping[str, Forward], ratios: Map
     return kinds
 
 
-def _check_shared(forward: Forward, history: Model, share: Collection[str]) -> None:
+def _check_shared(forward: Forward, history: ModelSpec, share: Collection[str]) -> None:
     shareable = [name for model in (forward.selection, forward.dominance) if model for name in model.kinds]
     for name in share:
         if name not in shareable:
@@ -266,7 +266,7 @@ def _check_ratio(forward: Forward, ratio: Ratio, mentions: Mentions) -> None:
         raise ValueError(f"{forward.name}: no data can tell a lethal share from a lower θ ratio. Give the ratio.")
 
 
-def _check_names(history: Model, kinds: Kinds, mentions: Mentions) -> None:
+def _check_names(history: ModelSpec, kinds: Kinds, mentions: Mentions) -> None:
     if unknown := sorted(mentions.names - set(kinds)):
         hint = f"It has: {', '.join(kinds)}."
         if any(name.endswith("misid") for name in unknown):

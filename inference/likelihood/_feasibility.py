@@ -13,7 +13,7 @@ from jaxsfs._demography import Demography
 from jaxsfs._values import needing_jax_numpy
 from jaxsfs.dfe import Distribution
 
-from ..models._model import Model
+from ..models._model import ModelSpec
 from ..models._selection import Change
 from ._forward import Forward
 from ._problem import ROUGH_LEVEL, Problem, Sites, parameters_of
@@ -84,15 +84,14 @@ def traced_once(problem: Problem, labels: Sequence[str | None], warn: Callable[[
 
     populations = classes[0].forward.populations
     # A named model takes its populations from the data, but a user's has names of its own.
-    is_users_model = None in problem.model.kinds.values()
-    if len(populations) > 1 and is_users_model and not all(labels):
+    if len(populations) > 1 and problem.model.is_users and not all(labels):
         warn(f"The spectrum does not name its populations, so its axes were taken as {', '.join(populations)}.")
     is_costly = routes and len(populations) > 1 and len(problem.counts) > _MOST_ENTRIES_THAT_ARE_CHEAP
     level = ROUGH_LEVEL if is_costly and not problem.has_selection else 0
     return replace(problem, classes=tuple(classes), level=level, corrected_to=level)
 
 
-def _with_checked_selection(forward: Forward, history: Model, values: Mapping[str, Any]) -> Forward:
+def _with_checked_selection(forward: Forward, history: ModelSpec, values: Mapping[str, Any]) -> Forward:
     """Refuse an S that the class's engine cannot take, and note whether it differs between populations."""
     if forward.selection is None:
         return forward

@@ -21,7 +21,7 @@ from jaxsfs._steps import Step, Wait, census
 from jaxsfs.engines import FixedLevel, joint_density_engine, joint_levels
 
 from ..models._kinds import Kind
-from ..models._model import GenomePart, Kinds, Model
+from ..models._model import GenomePart, Kinds, ModelSpec
 from ._observation import STATIC, Observation
 from ._spectra import joint_spectrum, selected_spectrum
 
@@ -46,8 +46,8 @@ class Forward:
 
     name: str = field(metadata=STATIC)
     observation: Observation
-    selection: Model | None = field(default=None, metadata=STATIC)
-    dominance: Model | None = field(default=None, metadata=STATIC)
+    selection: ModelSpec | None = field(default=None, metadata=STATIC)
+    dominance: ModelSpec | None = field(default=None, metadata=STATIC)
     populations: tuple[str, ...] = field(default=(), metadata=STATIC)
     has_joint_table: bool = field(default=False, metadata=STATIC)
     has_two_strengths: bool = field(default=False, metadata=STATIC)
@@ -102,7 +102,7 @@ class Forward:
 
     def means(
         self,
-        model: Model,
+        model: ModelSpec,
         values: Mapping[str, Any],
         level: int | None,
         tables: dict[str, Array],
@@ -154,7 +154,7 @@ class Forward:
         spectrum = theta * theta_ratio * _over_the_genome(model, values, spectrum_of)
         return self.observation.means(spectrum, values)
 
-    def matched_to(self, history: Any, labels: Sequence[str | None], model: Model) -> Self:
+    def matched_to(self, history: Any, labels: Sequence[str | None], model: ModelSpec) -> Self:
         """Check that the `history` which the model returned can give this spectrum, and find each axis's population.
 
         If the spectrum has no `labels`, its axes are the model's populations, or else those that last, in order.
@@ -191,7 +191,7 @@ def _present_populations(demography: Demography) -> list[str]:
     return [name for name, lasts in lasts_by_name.items() if lasts]
 
 
-def _over_the_genome(model: Model, values: Mapping[str, Any], spectrum_of: Callable[[Any, Any], Array]) -> Array:
+def _over_the_genome(model: ModelSpec, values: Mapping[str, Any], spectrum_of: Callable[[Any, Any], Array]) -> Array:
     """Return the spectrum at θ = 1 of a model that may be more than one demography.
 
     `spectrum_of` takes one history, and that history's N0 relative to the model's.

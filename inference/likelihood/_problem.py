@@ -18,8 +18,8 @@ from jax import Array
 
 from jaxsfs.engines import TABLE_LEVELS
 
-from ..models._model import Model, Penalty
-from ..models._parameters import Parameter, Space
+from ..models._model import ModelSpec, Penalty
+from ..models._parameters import FreeParameter, Space
 from ..runtime._devices import shape_of
 from ._forward import Forward
 from ._observation import STATIC
@@ -81,8 +81,8 @@ class Problem:
 
     classes: tuple[Sites, ...]
     fixed: dict[str, float]
-    free: tuple[Parameter, ...] = field(metadata=STATIC)
-    model: Model = field(metadata=STATIC)
+    free: tuple[FreeParameter, ...] = field(metadata=STATIC)
+    model: ModelSpec = field(metadata=STATIC)
     level: int = field(default=0, metadata=STATIC)
     corrected_to: Any = 0
     tables: Tables = field(default_factory=dict)
@@ -267,7 +267,7 @@ class Problem:
         return self.has_selection and not self.shaping_parameters
 
     @property
-    def shaping_parameters(self) -> list[Parameter]:
+    def shaping_parameters(self) -> list[FreeParameter]:
         """The free parameters that change the spectrum of one S: those of the history and of dominance."""
         names = set(self.model.names)
         for sites in self.classes:

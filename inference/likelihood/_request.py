@@ -21,7 +21,8 @@ from jaxsfs._values import require_choice, whole_number
 from jaxsfs.io._fs import digest
 
 from ..models._histories import Choice, find_model
-from ..models._model import Given, Kinds, Model
+from ..models._kinds import fixed_value
+from ..models._model import Given, Kinds, ModelSpec
 from ..models._selection import Bootstraps, Selected
 from ._binding import Binding, Mentions, bind_parameters, names_by_class
 from ._bins import USUAL, MassBins, Masses, checked_bins
@@ -35,7 +36,7 @@ from ._ratios import NormalPrior
 from ._recurrence import notes_on_recurrence
 from ._resampling import CheckedReplicates
 from ._screening import evenly_folded, has_faults, screened, selected_by_name, spectra_by_class
-from ._units import Units, for_the_data
+from ._units import GENERATION_TIME, Uncertainty, Units, for_the_data, uncertainties_of
 
 INTERVALS = ("curvature", "profile", "refit")
 MOST_STARTS = 10**6
@@ -57,6 +58,7 @@ class Request:
         bins: those in which a distribution of S is summarised.
         given_units: the user's, with the length that the counts stand for.
         units: the `given_units`, or None if the model has real units of its own.
+        uncertain_units: the range or the prior of the mutation rate and of the generation time, where those have one.
         length_source: where that length came from, in words.
         arguments: those of `make_request` that would make it again.
     """
@@ -77,6 +79,7 @@ class Request:
     hints: tuple[dict[str, float], ...] = ()
     bins: tuple[MassBins, ...] = USUAL
     given_units: Units | None = None
+    uncertain_units: dict[str, Uncertainty] = field(default_factory=dict)
     length_source: str | None = None
     replicate_divergences: dict[str, np.ndarray] = field(default_factory=dict)
     arguments: dict[str, Any] = field(default_factory=dict)
@@ -163,6 +166,7 @@ def make_request(
     bounds: Mapping[str, tuple[float, float]] | None = None,
     priors: Mapping[str, Any] | None = None,
     starts: int | None = None,
+    start: Any = None,
     seed: int = 0,
     optimizer: Any = None,
     masses: Masses | None = None,
@@ -201,6 +205,7 @@ def make_request(
     switched = [*switched_on(first.counts.ndim, misid=misid, inbreeding=inbreeding), *inbred]
     mentions = replace(mentions, switched=list(dict.fromkeys(switched)))
     generation_time = units.generation_time if units else None
+    uncertain_units = uncertainties_of(units)
     units, length_source = for_the_data(units, data)
     spectra = _with_lengths(spectra, classes, units)
     if units and units.mutation_rate is None:
@@ -209,6 +214,8 @@ def make_request(
         units, length_source = None, None
     uL = units._summed_rate if units else None
     history, mentions = _find_history(model, spectra, mentions, share, uL, generation_time)
+    if GENERATION_TIME in uncertain_units and history.time_units == "years":
+        raise ValueError("A graph in years has its own generation time. For a range, write the graph in generations.")
     is_inbred = inbreeding or bool(inbred) or _has_a_fixed_F(first, history, mentions)
     spectra, masks = screened(spectra, auto_mask, is_inbred)
     findings = [*notes_of(spectra), *masks, *notes_on_recurrence(spectra)]
@@ -221,6 +228,8 @@ def make_request(
     binding = bind_parameters(history, spectra, classes, mentions_with_F, share)
     if intervals == "refit":
         _check_that_ratios_are_certain(binding)
+    if start is not None:
+        history = replace(history, further_starts=(_checked_start(start, binding),))
     problem = _make_problem(history, spectra, binding, priors_of_F)
     check_that_data_suffice(problem)
     problem = traced_once(problem, first.labels, warn=notes.append)
@@ -240,6 +249,7 @@ def make_request(
         "starts": starts,
         "selected": _record_of_classes(classes, binding),
         **({"share": share} if share else {}),
+        **({"uncertain_units": {name: each.text for name, each in uncertain_units.items()}} if uncertain_units else {}),
         **_record_of_rare_options(history, resampling, raw_divergence, optimizer),
     }
     return Request(
@@ -253,6 +263,7 @@ def make_request(
         intervals=intervals,
         units=None if history.graph else units,
         given_units=units,
+        uncertain_units=uncertain_units,
         length_source=length_source,
         starts=starts,
         seed=seed,
@@ -301,7 +312,7 @@ def _has_a_range_for_misid(spectra: Mapping[str, Spectrum], mentions: Mentions) 
     return False
 
 
-def _has_a_fixed_F(spectrum: Spectrum, history: Model, mentions: Mentions) -> bool:
+def _has_a_fixed_F(spectrum: Spectrum, history: ModelSpec, mentions: Mentions) -> bool:
     """Whether an inbreeding coefficient has a value. A parameter of the history that is called F is not one."""
     names = switched_on(spectrum.counts.ndim, inbreeding=True)
     return any(name in mentions.fixed and name not in history.kinds for name in names)
@@ -314,7 +325,7 @@ def _find_history(
     share: Sequence[str],
     uL: float | None,
     generation_time: float | None,
-) -> tuple[Model, Mentions]:
+) -> tuple[ModelSpec, Mentions]:
     """Return the model of the history, and the mentions with their values and bounds in that model's units."""
     selected = [name for name in spectra if name != NEUTRAL]
     mentioned = names_by_class(mentions.names, selected)[NEUTRAL] - {*mentions.switched, *share}
@@ -358,8 +369,21 @@ def _with_lengths(
     return with_lengths
 
 
+def _checked_start(start: Any, binding: Binding) -> dict[str, float]:
+    """Return the user's start by name. A result gives the parameters that this model has too."""
+    free = [parameter.name for parameter in binding.free]
+    if isinstance(start, Mapping):
+        if unknown := sorted(set(start) - set(free)):
+            raise ValueError(f"The start names {', '.join(unknown)}, but the free parameters are: {', '.join(free)}.")
+        return {name: fixed_value(name, value, binding.kinds[name]) for name, value in start.items()}
+    rows = getattr(start, "parameters", {})
+    if set(rows).isdisjoint(set(free) - {"theta"}):
+        raise ValueError(f"The start must be values by name, or a result that has some of: {', '.join(free)}.")
+    return {name: rows[name].estimate for name in free if name in rows}
+
+
 def _make_problem(
-    history: Model, spectra: Mapping[str, Spectrum], binding: Binding, priors_of_F: Sequence[NormalPrior]
+    history: ModelSpec, spectra: Mapping[str, Spectrum], binding: Binding, priors_of_F: Sequence[NormalPrior]
 ) -> Problem:
     return Problem(
         classes=tuple(_sites(spectrum, binding.forwards[name]) for name, spectrum in spectra.items()),
@@ -409,12 +433,20 @@ def _label(choice: Any) -> str | float | None:
 
 
 def _record_of_rare_options(
-    history: Model, resampling: CheckedReplicates, raw_divergence: bool, optimizer: Any
+    history: ModelSpec, resampling: CheckedReplicates, raw_divergence: bool, optimizer: Any
 ) -> dict[str, Any]:
     """Return the keys of the record that are there only where they apply."""
     record: dict[str, Any] = {}
     if raw_divergence:
         record["correct_divergence"] = False
+    if history.is_users and all(history.kinds.values()) and history.kinds:
+        record["declared"] = {
+            name: {"unit": kind.unit, "meaning": history.meanings.get(name, "")}
+            for name, kind in history.kinds.items()
+            if kind
+        }
+    if history.further_starts:
+        (record["start"],) = history.further_starts
     if history.time_units:
         record["time_units"] = history.time_units
     if resampling.blocks:

@@ -16,8 +16,8 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from ..models._model import Model
-from ..models._parameters import Parameter, Values
+from ..models._model import ModelSpec
+from ..models._parameters import FreeParameter, Values
 from ..runtime._progress import track
 from ._forward import Forward
 from ._observation import STATIC
@@ -36,7 +36,7 @@ _TINY = 1e-100
 _TABLES_REMEMBERED = 16
 
 
-def joint_tables(model: Model, forwards: Sequence[Forward], values: Values, level: int) -> Tables:
+def joint_tables(model: ModelSpec, forwards: Sequence[Forward], values: Values, level: int) -> Tables:
     """The table of each of these classes at these values, under the key that `Forward.means` looks for."""
     order, engines = jax.device_get(_engines(model, tuple(forwards), {name: float(x) for name, x in values.items()}))
     tables = {}
@@ -47,7 +47,7 @@ def joint_tables(model: Model, forwards: Sequence[Forward], values: Values, leve
 
 
 @jax.jit(static_argnums=0)
-def _engines(model: Model, forwards: tuple[Forward, ...], values: Values) -> tuple[Any, list[dict[str, Any]]]:
+def _engines(model: ModelSpec, forwards: tuple[Forward, ...], values: Values) -> tuple[Any, list[dict[str, Any]]]:
     """The order that the history's events have, and for each possible order the engines of the tables."""
     order, histories = model.orders(values) if model.orders else (0, [model(values)])
     by_order = []
@@ -81,13 +81,13 @@ class Expansion:
         stack: the tables, with a first axis that has the anchor's and then each step's.
     """
 
-    parameters: tuple[Parameter, ...] = field(metadata=STATIC)
+    parameters: tuple[FreeParameter, ...] = field(metadata=STATIC)
     anchor: np.ndarray
     steps: np.ndarray
     stack: Tables
 
     @classmethod
-    def about(cls, values: Values, parameters: Sequence[Parameter], tables_at: Callable[[Values], Tables]) -> Self:
+    def about(cls, values: Values, parameters: Sequence[FreeParameter], tables_at: Callable[[Values], Tables]) -> Self:
         """`tables_at` takes the values of the `parameters`."""
         anchor = _coordinates(parameters, values)
         upper_bounds = np.array([parameter.coordinate_bounds[1] for parameter in parameters], float)
@@ -112,9 +112,9 @@ class Expansion:
         return jnp.exp(jnp.clip(slopes, -_STEEPEST_SLOPE, _STEEPEST_SLOPE) @ (coordinates - self.anchor))
 
 
-def _coordinates(parameters: Sequence[Parameter], values: Values) -> np.ndarray:
+def _coordinates(parameters: Sequence[FreeParameter], values: Values) -> np.ndarray:
     return np.array([parameter.coordinate(values[parameter.name]) for parameter in parameters], float)
 
 
-def _values(parameters: Sequence[Parameter], point: np.ndarray) -> dict[str, float]:
+def _values(parameters: Sequence[FreeParameter], point: np.ndarray) -> dict[str, float]:
     return {parameter.name: float(parameter.value(x)) for parameter, x in zip(parameters, point, strict=True)}

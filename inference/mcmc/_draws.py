@@ -14,7 +14,7 @@ import numpy as np
 
 from ..likelihood._problem import Problem
 from ..likelihood._request import Request
-from ..models._parameters import Parameter
+from ..models._parameters import FreeParameter
 from ..models._priors import Flat, Prior, as_prior, flat_prior
 from ..runtime._progress import track
 from ..runtime._work import Work
@@ -37,7 +37,7 @@ _PREDICTED_ENTRIES = 10**6
 # The priors
 
 
-def prior_of(parameter: Parameter, request: Request) -> Prior:
+def prior_of(parameter: FreeParameter, request: Request) -> Prior:
     """The prior that the user gave a parameter, or else the default of its kind, or else a flat one."""
     if parameter.name in request.priors:
         return request.priors[parameter.name]
@@ -50,7 +50,7 @@ def prior_of(parameter: Parameter, request: Request) -> Prior:
     return prior
 
 
-def prior_text(parameter: Parameter, prior: Prior, problem: Problem) -> str:
+def prior_text(parameter: FreeParameter, prior: Prior, problem: Problem) -> str:
     """A parameter's prior in words, with any truncation by its bounds and any penalty of the model."""
     text = prior.text
     if prior.support != (parameter.lower, parameter.upper):

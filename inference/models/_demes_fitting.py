@@ -1,4 +1,4 @@
-"""A demes graph as the `Model` of one sample, given what the user knows beside the data.
+"""A demes graph as the `ModelSpec` of one sample, given what the user knows beside the data.
 
 `_model` takes these steps:
 
@@ -29,7 +29,7 @@ from ._demes_graph import ParametrisedGraph
 from ._demes_orders import EventOrders, Order, Ranges, constraints_of, require_a_valid_graph
 from ._demes_units import FitUnits, generation_time_of, refuse_a_ratio
 from ._kinds import fixed_value, free_parameter
-from ._model import Given, Model
+from ._model import Given, ModelSpec
 from ._parameters import Values
 
 Labels = tuple[str | None, ...]
@@ -39,6 +39,8 @@ Labels = tuple[str | None, ...]
 _STARTS = 3
 # Two values of uL agree if they differ by no more than rounding to three digits would.
 _SAME_UL = 1e-3
+# θ fixes N0 times the mutation rate, and every other number is measured in N0.
+_POWERS_OF_MUTATION = {"size": -1, "time": -1, "rate": 1, "share": 0}
 
 
 class _SampledDeme(NamedTuple):
@@ -99,7 +101,7 @@ class _SampleHistory:
         return demography._renamed(dict(self.sampled))
 
 
-def model_of(files: ParametrisedGraph, labels: Labels, given: Given) -> Model:
+def model_of(files: ParametrisedGraph, labels: Labels, given: Given) -> ModelSpec:
     """The model of a sample whose axes have these labels."""
     return _model(files, labels, _checked(files, given))
 
@@ -138,7 +140,7 @@ def _checked(files: ParametrisedGraph, given: Given) -> _CheckedGiven:
 
 
 @lru_cache(maxsize=64)
-def _model(files: ParametrisedGraph, labels: Labels, given: _CheckedGiven, order: Order | None = None) -> Model:
+def _model(files: ParametrisedGraph, labels: Labels, given: _CheckedGiven, order: Order | None = None) -> ModelSpec:
     """The model. If its events have too many orders it holds this `order`, or else the graph's own."""
     sampled, notes = _match_demes(files, labels)
     generation_time = generation_time_of(files, given.generation_time)
@@ -160,7 +162,7 @@ def _model(files: ParametrisedGraph, labels: Labels, given: _CheckedGiven, order
         history = replace(history, events=EventOrders.of(files, ranges, chosen=order))
     constraints = constraints_of(history.events, units, fixed)
 
-    model = Model(
+    model = ModelSpec(
         files.name,
         history,
         units.kinds,
@@ -188,7 +190,7 @@ def _model(files: ParametrisedGraph, labels: Labels, given: _CheckedGiven, order
     return model
 
 
-def _with_real_units(model: Model, files: ParametrisedGraph, generation_time: float | None) -> Model:
+def _with_real_units(model: ModelSpec, files: ParametrisedGraph, generation_time: float | None) -> ModelSpec:
     years = {}
     if generation_time and not files.is_in_years:
         for name, parameter in files.parameters.items():
@@ -201,12 +203,13 @@ def _with_real_units(model: Model, files: ParametrisedGraph, generation_time: fl
         N0=files.graph.N0.at,
         generation_time=generation_time,
         years=years,
+        powers_of_mutation={name: _POWERS_OF_MUTATION[each.unit] for name, each in files.parameters.items()},
     )
 
 
 def _exchanged(
     history: _SampleHistory, labels: Labels, given: _CheckedGiven, values: Values, slack: float
-) -> Model | None:
+) -> ModelSpec | None:
     order = history.events.exchanged(history.units.in_graph_units(values), slack)
     if order is None:
         return None

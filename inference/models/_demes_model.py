@@ -6,7 +6,7 @@ This module holds only the public class, so that other models never wait for dem
 - `_demes_graph`, which puts them in their places in the graph;
 - `_demes_units`, which gives them their units, bounds and starts;
 - `_demes_orders`, which finds the orders of events and the constraints;
-- `_demes_fitting`, which makes a `Model` of all that, for one sample.
+- `_demes_fitting`, which makes a `ModelSpec` of all that, for one sample.
 """
 
 import os
@@ -17,7 +17,7 @@ from typing import TYPE_CHECKING
 
 from jaxsfs.io._files import read_lines
 
-from ._model import Given, Model
+from ._model import Given, ModelSpec
 
 if TYPE_CHECKING:
     from ._demes_graph import ParametrisedGraph
@@ -82,7 +82,7 @@ def _read(source: DemesModel) -> "ParametrisedGraph":
     return ParametrisedGraph.read(graph_text, options_text, source.name, source._options_name)
 
 
-def demes_model(source: DemesModel, labels: tuple[str | None, ...], given: Given) -> Model:
+def demes_model(source: DemesModel, labels: tuple[str | None, ...], given: Given) -> ModelSpec:
     """The model of a sample with these labels."""
     from ._demes_fitting import model_of
 

@@ -15,9 +15,8 @@ from jax import Array
 
 from jaxsfs._history import Epoch, History
 
-from ._events import EpochParameters
 from ._kinds import ROUGHNESS, SIZE
-from ._model import Model, Penalty, Sampling
+from ._model import ModelSpec, Penalty, Sampling
 from ._parameters import Values
 
 _EPOCHS_PER_E_FOLD = 2
@@ -37,7 +36,7 @@ def visible_drift_times(n: int) -> tuple[float, float]:
     return 0.2 / n, 2.0
 
 
-def flexible(n: int) -> Model:
+def flexible(n: int) -> ModelSpec:
     """The flexible model for a sample of `n` chromosomes."""
     walk = _RandomWalk(n)
     sizes = walk.sizes
@@ -47,12 +46,15 @@ def flexible(n: int) -> Model:
         names=sizes,
         settings={"roughness": (ROUGHNESS, _DEFAULT_ROUGHNESS)},
     )
-    return Model(
+    meanings = {size: f"size in epoch {number} of {len(sizes)}" for number, size in enumerate(sizes, start=1)}
+    meanings[sizes[0]] += " (the oldest)"
+    meanings[sizes[-1]] += " (the latest)"
+    return ModelSpec(
         "flexible",
         walk,
         dict.fromkeys(sizes, _WALKING_SIZE),
         description=f"{len(sizes)} epochs whose log sizes follow a random walk",
-        epochs=tuple(EpochParameters(start_size=size) for size in sizes),
+        meanings=meanings,
         penalty=penalty,
         starts=_STARTS,
         sampling=Sampling(acceptance=_ACCEPTANCE, linear_in=sizes),

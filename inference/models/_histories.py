@@ -1,6 +1,6 @@
-"""The named models of one population, and the `Model` of whatever history a user chooses.
+"""The named models of one population, and the `ModelSpec` of whatever history a user chooses.
 
-A choice is a name, a `DemesModel` or a function. The names of models of several populations are in `_splits`.
+A choice is a name, a `Model`, a `DemesModel` or a function. The named models of several populations are in `_splits`.
 """
 
 import math
@@ -11,17 +11,17 @@ from typing import Any
 from jaxsfs._history import Epoch, History
 from jaxsfs._values import Scalar
 
+from ._declared import Model, Parameter, spec_of, users_spec
 from ._demes_model import DemesModel, demes_model
 from ._events import EpochParameters, changes_of_size
 from ._flexible import flexible
-from ._kinds import RATE, SIZE, TIME
-from ._model import Given, Model, users_model
+from ._model import Given, ModelSpec, users_model
 from ._parameters import Values
 from ._splits import BASES, fewest_populations, is_split, split_model
 
 Sample = Mapping[str, int]
 """The number of chromosomes from each population, by name."""
-Choice = str | DemesModel | Callable[..., Any]
+Choice = str | Model | DemesModel | Callable[..., Any]
 """A history as a user chooses it."""
 
 NOTHING_GIVEN = Given()
@@ -43,7 +43,7 @@ def _three_epoch(nu1: Scalar, tau1: Scalar, nu2: Scalar, tau2: Scalar) -> Histor
 
 
 def _embed(
-    special_cases: Mapping[str, Callable[..., dict[str, float]]], simpler: Model, values: Values
+    special_cases: Mapping[str, Callable[..., dict[str, float]]], simpler: ModelSpec, values: Values
 ) -> list[dict[str, float]]:
     """A model's `embed`. Each of the `special_cases` turns the values of a simpler named model into this one's."""
     # A user's function may have the name of a named model.
@@ -53,32 +53,49 @@ def _embed(
     return [special_cases[simpler.name](**arguments)]
 
 
-_CONSTANT = Model("constant", _constant, {}, description="a constant size")
+_CONSTANT = spec_of(Model(_constant, {}, "constant"), description="a constant size")
 
-_TWO_EPOCH = Model(
-    "two-epoch",
-    History.step,
-    {"nu": SIZE, "tau": TIME},
+_TWO_EPOCH = spec_of(
+    Model(
+        History.step,
+        {
+            "nu": Parameter("size", "size since the change"),
+            "tau": Parameter("time", "time since the change of size began"),
+        },
+        name="two-epoch",
+    ),
     description="one sudden change of size",
     epochs=(EpochParameters(duration="tau", start_size="nu"),),
     constant={"nu": 1.0},
     embed=partial(_embed, {"constant": lambda: {"nu": 1.0, "tau": _IDLE}}),
 )
 
-_GROWTH = Model(
-    "growth",
-    History.growth,
-    {"R": RATE, "tau": TIME},
+_GROWTH = spec_of(
+    Model(
+        History.growth,
+        {
+            "R": Parameter("growth", "rate of exponential growth per generation"),
+            "tau": Parameter("time", "time since the change of size began"),
+        },
+        name="growth",
+    ),
     description="an exponential change of size up to the present",
     epochs=(EpochParameters(duration="tau", growth_rate="R"),),
     constant={"R": 0.0},
     embed=partial(_embed, {"constant": lambda: {"R": 0.0, "tau": _IDLE}}),
 )
 
-_STEP_GROWTH = Model(
-    "step-growth",
-    _step_growth,
-    {"nu": SIZE, "tau": TIME, "nu_final": SIZE, "tau_growth": TIME},
+_STEP_GROWTH = spec_of(
+    Model(
+        _step_growth,
+        {
+            "nu": Parameter("size", "size in epoch 1 of 2 (the oldest)"),
+            "tau": Parameter("time", "duration of epoch 1 of 2 (the oldest)"),
+            "nu_final": Parameter("size", "size today, after exponential change"),
+            "tau_growth": Parameter("time", "duration of epoch 2 of 2 (the latest)"),
+        },
+        name="step-growth",
+    ),
     description="a sudden change of size followed by an exponential one",
     epochs=(
         EpochParameters(duration="tau", start_size="nu"),
@@ -96,10 +113,17 @@ _STEP_GROWTH = Model(
     ),
 )
 
-_THREE_EPOCH = Model(
-    "three-epoch",
-    _three_epoch,
-    {"nu1": SIZE, "tau1": TIME, "nu2": SIZE, "tau2": TIME},
+_THREE_EPOCH = spec_of(
+    Model(
+        _three_epoch,
+        {
+            "nu1": Parameter("size", "size in epoch 1 of 2 (the oldest)"),
+            "tau1": Parameter("time", "duration of epoch 1 of 2 (the oldest)"),
+            "nu2": Parameter("size", "size in epoch 2 of 2 (the latest)"),
+            "tau2": Parameter("time", "duration of epoch 2 of 2 (the latest)"),
+        },
+        name="three-epoch",
+    ),
     description="two sudden changes of size",
     epochs=(
         EpochParameters(duration="tau1", start_size="nu1"),
@@ -116,23 +140,30 @@ _THREE_EPOCH = Model(
     ),
 )
 
-NAMED: list[Model | Callable[[int], Model]] = [_CONSTANT, _TWO_EPOCH, _GROWTH, _STEP_GROWTH, _THREE_EPOCH, flexible]
+NAMED: list[ModelSpec | Callable[[int], ModelSpec]] = [
+    _CONSTANT,
+    _TWO_EPOCH,
+    _GROWTH,
+    _STEP_GROWTH,
+    _THREE_EPOCH,
+    flexible,
+]
 """The models of one population, simplest first. A function makes a model that depends on the size of the sample."""
 
 
-def lone_models(n: int) -> dict[str, Model]:
+def lone_models(n: int) -> dict[str, ModelSpec]:
     """The named models of one population, by name, for a sample of `n` chromosomes."""
     models = {}
     for entry in NAMED:
-        model = entry if isinstance(entry, Model) else entry(n)
+        model = entry if isinstance(entry, ModelSpec) else entry(n)
         models[model.name] = model
     return models
 
 
 def find_model(
     model: Choice, mentioned: Collection[str], sample: Sample, is_labelled: bool = True, given: Given = NOTHING_GIVEN
-) -> Model:
-    """The `Model` of the history that a user chose.
+) -> ModelSpec:
+    """The `ModelSpec` of the history that a user chose.
 
     Args:
         model: a name, a `DemesModel` or a function.
@@ -144,6 +175,8 @@ def find_model(
     if isinstance(model, DemesModel):
         labels = tuple(sample) if is_labelled else (None,) * len(sample)
         return demes_model(model, labels, given)
+    if isinstance(model, Model):
+        return users_spec(model, is_joint=len(sample) > 1)
     if callable(model):
         return users_model(model, mentioned, added=("theta", "misid"))
     name = str(model)
@@ -170,7 +203,7 @@ def find_model(
 
 def populations_for(model: Choice) -> int | None:
     """The fewest populations that a named model can have, or None for a function or a demes graph."""
-    if callable(model) or isinstance(model, DemesModel):
+    if callable(model) or isinstance(model, Model | DemesModel):
         return None
     if is_split(str(model)):
         return fewest_populations(model)
@@ -186,7 +219,7 @@ def require_known(model: Choice) -> None:
     find_model(model, mentioned=(), sample=smallest_sample)
 
 
-def richer_than(model: Model, sample: Sample) -> list[str]:
+def richer_than(model: ModelSpec, sample: Sample) -> list[str]:
     """The names of the next richer models of one population: those that contain `model`, with none in between."""
     models = lone_models(sum(sample.values()))
     richer = [candidate for candidate in models.values() if candidate.contains(model)]

@@ -9,7 +9,7 @@ from collections.abc import Callable
 from dataclasses import replace
 from typing import Any, NamedTuple
 
-from ._parameters import Parameter
+from ._parameters import FreeParameter
 
 Range = tuple[float, float]
 
@@ -31,10 +31,10 @@ class Kind(NamedTuple):
     unit: str | None = None
     """How N0 turns a value into real units: as a "size", a "time", a "rate", a "strength" or a "log strength"."""
 
-    def parameter(self, name: str) -> Parameter:
+    def parameter(self, name: str) -> FreeParameter:
         """A free parameter of this kind, with the default bounds."""
         lower, upper = self.bounds
-        return Parameter(name, lower, upper, self.typical, self.logarithmic)
+        return FreeParameter(name, lower, upper, self.typical, self.logarithmic)
 
     def stands_for_a_limit(self, bound: float) -> bool:
         """Whether the bound is a default that stands for 0 or infinity, and not a value that could be the truth."""
@@ -155,7 +155,7 @@ def fixed_value(name: str, value: Any, kind: Kind | None) -> float:
     return number
 
 
-def free_parameter(name: str, kind: Kind | None, bounds: Any, prior: Any) -> Parameter:
+def free_parameter(name: str, kind: Kind | None, bounds: Any, prior: Any) -> FreeParameter:
     """A free parameter, from its kind and from a user's bounds and `Prior`. It needs at least one of the three.
 
     The user's bounds replace those of the kind. A prior narrows either to its support.
@@ -182,7 +182,7 @@ def free_parameter(name: str, kind: Kind | None, bounds: Any, prior: Any) -> Par
     if kind:
         parameter = kind.parameter(name)
     else:
-        parameter = Parameter.between(name, lower, upper)
+        parameter = FreeParameter.between(name, lower, upper)
         if prior:
             parameter = replace(parameter, typical=prior.typical)
     return parameter.bounded(lower, upper)

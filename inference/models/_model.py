@@ -1,7 +1,7 @@
 """A model: a function of named parameters, with all that a fit needs to know of it.
 
 One class serves for a history, for the distribution of S in a class of sites, and for dominance. Whatever sets one
-model apart from another is declared in a field of `Model`, so the other layers need not ask for a model by name.
+model apart from another is declared in a field of `ModelSpec`, so the other layers need not ask for a model by name.
 """
 
 import inspect
@@ -103,12 +103,12 @@ class Given(NamedTuple):
     is_fit: bool = True
 
 
-def _contains_nothing(simpler: "Model", values: Values) -> list[dict[str, float]]:
+def _contains_nothing(simpler: "ModelSpec", values: Values) -> list[dict[str, float]]:
     return []
 
 
 @dataclass(frozen=True, eq=False)
-class Model:
+class ModelSpec:
     """A function of named parameters, and its traits. Most models declare only a few of them."""
 
     name: str
@@ -127,8 +127,12 @@ class Model:
     """Whatever changes the compiled program, beyond the name, `make` and the names of the parameters."""
 
     # What the parameters of a history mean.
+    meanings: Mapping[str, str] = field(default_factory=dict)
+    """A phrase for each parameter that has been declared with one."""
+    is_users: bool = False
+    """Whether a user wrote the function. Its events are then read from what it returns."""
     epochs: tuple[EpochParameters, ...] = ()
-    """For a named model of one population: the parameters of each epoch, oldest first."""
+    """For the diagram of a named model of one population: the parameters of each epoch, oldest first."""
     splits: SplitHistory | None = None
     """For a named model of several populations: its splits, and the parameters of each epoch."""
     populations: tuple[str, ...] = ()
@@ -149,7 +153,7 @@ class Model:
     """Whether the dominance is the one parameter `h`, whatever S is."""
 
     # How the model is searched and sampled.
-    embed: Callable[["Model", Values], list[dict[str, float]]] = _contains_nothing
+    embed: Callable[["ModelSpec", Values], list[dict[str, float]]] = _contains_nothing
     """Takes a simpler model and its values, and lists the values at which this model gives the same history."""
     penalty: Penalty | None = None
     constraints: tuple[Constraint, ...] = ()
@@ -157,6 +161,8 @@ class Model:
     """The starts in each round of the search. By default that follows from the number of parameters and the cost."""
     guess: Mapping[str, float] = field(default_factory=dict)
     """The values at the first start."""
+    further_starts: tuple[Mapping[str, float], ...] = ()
+    """The user's, which are tried beside all the others."""
     bounds: Mapping[str, tuple[float, float]] = field(default_factory=dict)
     """Default bounds, in place of those of the kinds."""
     held: Mapping[str, float] = field(default_factory=dict)
@@ -170,7 +176,7 @@ class Model:
     # The order of events, where the parameters can change it.
     orders: Callable[[Values], tuple[Any, list[Any]]] | None = None
     """Gives the index of the order that the events have, and a history for each possible order."""
-    exchanged: Callable[[Values, float], "Model | None"] | None = None
+    exchanged: Callable[[Values, float], "ModelSpec | None"] | None = None
     """For a model that holds only one of many orders. It takes values and a slack, and gives the model in which the
     events that lie within that slack of each other have changed places. It gives None if no events do."""
 
@@ -187,6 +193,8 @@ class Model:
     """Gives the ancestral size in individuals, if the model has real units."""
     generation_time: float | None = None
     """In years, if the model has real units and the generation time is known."""
+    powers_of_mutation: Mapping[str, int] = field(default_factory=dict)
+    """If the model has real units, the power of the mutation rate with which each of its estimates moves."""
     years: Mapping[str, float] = field(default_factory=dict)
     """For each parameter that is a time in another unit, the factor that turns it into years."""
 
@@ -221,7 +229,7 @@ class Model:
                 bounds[name] = tuple(float(bound) / factor for bound in bounds[name])
         return fixed, bounds
 
-    def contains(self, other: "Model") -> bool:
+    def contains(self, other: "ModelSpec") -> bool:
         """Whether the other model is a special case of this one."""
         if len(other.kinds) >= len(self.kinds):
             return False
@@ -231,7 +239,7 @@ class Model:
 
     def __eq__(self, other: object) -> bool:
         """Models that are equal share their compiled programs."""
-        if not isinstance(other, Model):
+        if not isinstance(other, ModelSpec):
             return False
         return (self.name, self.make, self.names, self.key) == (other.name, other.make, other.names, other.key)
 
@@ -241,7 +249,7 @@ class Model:
 
 def users_model(
     function: Callable[..., Any], mentioned: Collection[str], added: Collection[str], skip: int = 0
-) -> Model:
+) -> ModelSpec:
     """Make a model of a user's function, whose arguments are the parameters.
 
     Args:
@@ -265,4 +273,4 @@ def users_model(
         elif argument.default is argument.empty or argument.name in mentioned:
             kinds[argument.name] = None
     key = key_of_returns(function, kinds, takes_S=skip == 1)
-    return Model(name, function, kinds, description=f"our own function, {name}", key=key)
+    return ModelSpec(name, function, kinds, description=f"our own function, {name}", key=key, is_users=True)

@@ -26,7 +26,7 @@ _TINY = 1e-300
 
 
 @dataclass(frozen=True)
-class Parameter:
+class FreeParameter:
     """A named number from `lower` to `upper`, whose starts are drawn from the `typical` range."""
 
     name: str
@@ -102,7 +102,7 @@ class Space:
         typical: two rows, of the coordinates between which starts are drawn.
     """
 
-    def __init__(self, parameters: tuple[Parameter, ...]) -> None:
+    def __init__(self, parameters: tuple[FreeParameter, ...]) -> None:
         self.names = [parameter.name for parameter in parameters]
         self.is_logarithmic = np.array([parameter.logarithmic for parameter in parameters], bool)
         self.units = np.array([parameter.unit for parameter in parameters], float)

@@ -13,7 +13,7 @@ import jax.numpy as jnp
 import numpy as np
 import numpyro.distributions as dist
 
-from ._parameters import Parameter
+from ._parameters import FreeParameter
 
 
 class _Family(NamedTuple):
@@ -105,7 +105,7 @@ def as_prior(name: str, given: Any) -> Prior:
     return Prior(given, text=_describe(given), density=given)
 
 
-def flat_prior(parameter: Parameter) -> Prior:
+def flat_prior(parameter: FreeParameter) -> Prior:
     """The prior of a user's parameter that has only bounds."""
     if not math.isfinite(parameter.upper - parameter.lower):
         raise ValueError(f"{parameter.name} needs a prior, or two finite bounds, to be sampled.")

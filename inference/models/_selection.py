@@ -20,7 +20,7 @@ from jaxsfs._spectrum import Spectrum
 from jaxsfs._values import Scalar
 
 from . import _kinds as kinds
-from ._model import Model, users_model
+from ._model import ModelSpec, users_model
 
 Bootstraps = str | os.PathLike[str] | Sequence[Spectrum | str | os.PathLike[str]]
 
@@ -80,8 +80,8 @@ def _single(S: Scalar) -> Scalar:
 
 
 _ONE_VALUE = {
-    "single": Model("single", _single, {"S": kinds.STRENGTH}, description="one value of S"),
-    "changing": Model(
+    "single": ModelSpec("single", _single, {"S": kinds.STRENGTH}, description="one value of S"),
+    "changing": ModelSpec(
         "changing",
         Change,
         {"S_before": kinds.STRENGTH, "S_after": kinds.STRENGTH, "tau_change": kinds.TIME},
@@ -107,10 +107,10 @@ def _bins(share1: Scalar, share2: Scalar, share3: Scalar) -> dfe.Bins:
 
 
 _HARMFUL = {
-    "gamma": Model("gamma", dfe.Gamma, {"shape": kinds.SHAPE, "scale": kinds.SCALE}),
-    "lognormal": Model("lognormal", dfe.Lognormal, {"mean_log": kinds.MEAN_LOG, "sd_log": kinds.SD_LOG}),
-    "exponential": Model("exponential", dfe.Exponential, {"scale": kinds.SCALE}),
-    "bins": Model("bins", _bins, {"share1": kinds.SHARE, "share2": kinds.SHARE, "share3": kinds.SHARE}),
+    "gamma": ModelSpec("gamma", dfe.Gamma, {"shape": kinds.SHAPE, "scale": kinds.SCALE}),
+    "lognormal": ModelSpec("lognormal", dfe.Lognormal, {"mean_log": kinds.MEAN_LOG, "sd_log": kinds.SD_LOG}),
+    "exponential": ModelSpec("exponential", dfe.Exponential, {"scale": kinds.SCALE}),
+    "bins": ModelSpec("bins", _bins, {"share1": kinds.SHARE, "share2": kinds.SHARE, "share3": kinds.SHARE}),
 }
 _EXTRAS = {
     "neutral": {"p_neutral": kinds.SHARE},
@@ -123,7 +123,7 @@ _EXTRAS = {
 _SPECIAL_CASES = {("exponential", "gamma"), ("single", "changing")}
 
 
-def _with_extras(harmful: Model, population: str | None, /, **values: Any) -> dfe.Distribution:
+def _with_extras(harmful: ModelSpec, population: str | None, /, **values: Any) -> dfe.Distribution:
     """Mix the extras into a distribution of harmful effects. Each is a share of what the later ones leave."""
     extras: list[tuple[Any, dfe.Distribution]] = []
     if "p_neutral" in values:
@@ -155,7 +155,7 @@ def _parsed(name: str) -> tuple[str, list[str], str | None]:
 
 # Cached so that one name is always one function, whose compiled programs are reused.
 @lru_cache
-def named_selection(name: str) -> Model | None:
+def named_selection(name: str) -> ModelSpec | None:
     """The model of S that has this name, or None if there is none."""
     if name in _ONE_VALUE:
         return _ONE_VALUE[name]
@@ -172,11 +172,11 @@ def named_selection(name: str) -> Model | None:
     parameters = dict(harmful.kinds)
     for extra in extras:
         parameters.update(_EXTRAS[extra])
-    return Model(name, partial(_with_extras, harmful, population), parameters)
+    return ModelSpec(name, partial(_with_extras, harmful, population), parameters)
 
 
-def find_selection(choice: Any, mentioned: Collection[str]) -> Model:
-    """The `Model` of S that a user chose: a name, or a function whose `mentioned` arguments are parameters too."""
+def find_selection(choice: Any, mentioned: Collection[str]) -> ModelSpec:
+    """The `ModelSpec` of S that a user chose: a name, or a function whose `mentioned` arguments are parameters too."""
     if isinstance(choice, dfe.Distribution):
         raise ValueError('dfe takes a name such as "gamma", or a function that makes a distribution from parameters.')
     if callable(choice):
@@ -192,7 +192,7 @@ def find_selection(choice: Any, mentioned: Collection[str]) -> Model:
     return model
 
 
-def for_several_populations(selection: Model) -> Model:
+def for_several_populations(selection: ModelSpec) -> ModelSpec:
     """The model with the bounds that the joint engine can serve."""
     if selection.kinds.get("scale_beneficial") is not kinds.BENEFICIAL_SCALE:
         return selection
@@ -240,10 +240,10 @@ def _inverse_dominance(S: Array, h0: Scalar, h_rate: Scalar) -> Scalar:
     return h0 / (1 + jnp.maximum(-S, 0) * h0 * h_rate)
 
 
-_CONSTANT_DOMINANCE = Model("constant", _constant_dominance, {"h": kinds.DOMINANCE}, is_constant_dominance=True)
+_CONSTANT_DOMINANCE = ModelSpec("constant", _constant_dominance, {"h": kinds.DOMINANCE}, is_constant_dominance=True)
 
 NAMED_DOMINANCE = {
-    "inverse": Model(
+    "inverse": ModelSpec(
         "inverse",
         _inverse_dominance,
         {"h0": kinds.DOMINANCE, "h_rate": kinds.DOMINANCE_RATE},
@@ -253,8 +253,8 @@ NAMED_DOMINANCE = {
 """The functions of S that a user can choose by name."""
 
 
-def find_dominance(choice: Any, mentioned: Collection[str]) -> Model | None:
-    """The `Model` of dominance that a user chose, or None for additive selection, which needs no parameter.
+def find_dominance(choice: Any, mentioned: Collection[str]) -> ModelSpec | None:
+    """The `ModelSpec` of dominance that a user chose, or None for additive selection, which needs no parameter.
 
     A number and "free" both give the model of one parameter, `h`. The caller fixes that at the number.
     """

@@ -12,7 +12,7 @@ from functools import lru_cache, partial
 from typing import NamedTuple
 
 from ._kinds import FACTOR, LINKED_SIZE, MIGRATION, PULSE, SHARE, SPLIT_SIZE, SPLIT_TIME, Kind
-from ._model import GenomePart, Model
+from ._model import GenomePart, ModelSpec
 from ._parameters import Values
 from ._split_history import (
     ADMIXTURE_SHARE,
@@ -126,7 +126,7 @@ def fault_of(name: str, count: int) -> str | None:
 
 
 @lru_cache(maxsize=512)
-def split_model(name: str, populations: tuple[str, ...]) -> Model:
+def split_model(name: str, populations: tuple[str, ...]) -> ModelSpec:
     """The model of this name, for the `populations` in the order of the spectrum's axes."""
     fault = fault_of(name, len(populations))
     if fault:
@@ -136,7 +136,7 @@ def split_model(name: str, populations: tuple[str, ...]) -> Model:
     mixtures = [mixture for modifier, mixture in _MIXTURES.items() if modifier in modifiers]
     kinds = _kinds_of(history, mixtures)
     meanings = [BASES[base]] + [MODIFIERS[modifier].meaning for modifier in modifiers]
-    return Model(
+    return ModelSpec(
         name,
         history,
         kinds,
@@ -361,7 +361,7 @@ def _kinds_of(history: SplitHistory, mixtures: list[_GenomeMixture]) -> dict[str
     return kinds
 
 
-def _embed(history: SplitHistory, kinds: dict[str, Kind], simpler: Model, values: Values) -> list[dict[str, float]]:
+def _embed(history: SplitHistory, kinds: dict[str, Kind], simpler: ModelSpec, values: Values) -> list[dict[str, float]]:
     """A model's `embed`: each set of values at which it gives what `simpler` gives at its `values`."""
     if simpler.splits is None:
         return []

@@ -14,7 +14,7 @@ from matplotlib.figure import Figure
 
 from jaxsfs._history import Timeline
 
-from ..models._model import Model
+from ..models._model import ModelSpec
 from ..models._split_history import ADMIXTURE_SHARE, ANCESTOR, Direction, Era, SplitEpoch, SplitHistory, sampled_keys
 from ._axes import DATA, FAINT, LITERAL, MODEL
 
@@ -31,7 +31,7 @@ _CHANGED_HALF_WIDTH = 0.75
 _GROWN_HALF_WIDTH = 0.95
 
 
-def diagrams(models: Sequence[Model]) -> Figure:
+def diagrams(models: Sequence[ModelSpec]) -> Figure:
     """A figure with a diagram of each model, three to a row."""
     columns = min(len(models), 3)
     rows = math.ceil(len(models) / columns)
@@ -87,7 +87,7 @@ class _Diagram:
         self.ax.text(0.5, -0.03, text, transform=self.ax.transAxes, **_PARAMETER)
 
 
-def _draw_one_population(diagram: _Diagram, model: Model) -> None:
+def _draw_one_population(diagram: _Diagram, model: ModelSpec) -> None:
     diagram.ancestor(0)
     if model.kinds:
         # The tubes are those of an example, whose values all differ so that every change of size shows.
@@ -96,9 +96,7 @@ def _draw_one_population(diagram: _Diagram, model: Model) -> None:
         for index, (start, end) in enumerate(zip(start_sizes.tolist(), end_sizes.tolist(), strict=True)):
             diagram.tube(0, top=-index, start=_half_width(start), end=_half_width(end))
 
-    # A model with a penalty has too many sizes to write each in its epoch.
-    epochs = () if model.penalty else model.epochs
-    for index, epoch in enumerate(epochs):
+    for index, epoch in enumerate(model.epochs):
         top = -index
         if epoch.start_size:
             diagram.write(epoch.start_size, 0, top - 0.5)

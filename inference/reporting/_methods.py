@@ -17,7 +17,7 @@ from ..results._subjects import (
     named_model,
     shared_steps,
 )
-from ..results._wording import assumed_units, counted, has_profiles, outline, uncertain_ratio
+from ..results._wording import assumed_units, counted, has_profiles, outline, uncertain_ratio, uncertain_units
 from ..uncertainty._advice import listed
 
 # Each completes the words "The 95% intervals".
@@ -341,6 +341,9 @@ def _interval_sentences(result: Result) -> list[str]:
 
 
 def _real_unit_sentences(result: Result) -> list[str]:
+    if uncertain := uncertain_units(result):
+        centres = [f"Real units assume {assumed_units(result)}."] if result.units else []
+        return [*centres, f"Their intervals include {uncertain}."]
     if result.units:
         return [f"Real units assume {assumed_units(result)}, all taken as exact."]
     if not result.length_source:

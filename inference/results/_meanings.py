@@ -3,7 +3,7 @@
 A meaning is a phrase and a unit: "size since the change" and ", relative to N0". The phrases of the parameters come
 from what the model declares. Every other row is named after a parameter, an epoch or an event, as "nu_individuals",
 "epoch2.duration" and "nu1/nu2" are, and so takes its phrase from that and its unit from the rest of its name.
-A parameter of a user's function has no phrase.
+A result keeps the phrases of a user's `Model` among its options. A parameter of a plain function has none.
 """
 
 import math
@@ -12,7 +12,7 @@ from typing import Any, NamedTuple
 
 from ..likelihood._bins import bin_of, in_a_population
 from ..likelihood._observation import STEPS
-from ..models._model import Model
+from ..models._model import ModelSpec
 from ..models._selection import named_selection
 from ..models._split_history import ADMIXTURE_SHARE, Direction, Era, SplitEpoch, SplitHistory
 from ..uncertainty._burdens import ALLELES, LOAD
@@ -143,7 +143,7 @@ def ratio_note(result: Result) -> str:
 # The four kinds of table.
 
 
-def _parameter_table(result: Result, model: Model | None, phrases: dict[str, str]) -> Table:
+def _parameter_table(result: Result, model: ModelSpec | None, phrases: dict[str, str]) -> Table:
     units = {f"{name}.tau_change": _RELATIVE_UNITS["time"] for name in result.selected}
     if "tau_change" in result.options.get("share", ()):
         units["tau_change"] = _RELATIVE_UNITS["time"]
@@ -151,6 +151,8 @@ def _parameter_table(result: Result, model: Model | None, phrases: dict[str, str
         for name, kind in model.kinds.items():
             if kind and kind.unit in _RELATIVE_UNITS:
                 units[name] = _RELATIVE_UNITS[kind.unit]
+    for name, declared in result.options.get("declared", {}).items():
+        units[name] = _RELATIVE_UNITS.get(declared["unit"], "")
 
     meanings = {}
     for name in result.parameters:
@@ -159,7 +161,7 @@ def _parameter_table(result: Result, model: Model | None, phrases: dict[str, str
     return Table("parameter", result.parameters, meanings, periods=_periods(result, model))
 
 
-def _derived_table(result: Result, model: Model | None, phrases: dict[str, str]) -> Table:
+def _derived_table(result: Result, model: ModelSpec | None, phrases: dict[str, str]) -> Table:
     meanings = {}
     for name in result.derived:
         if name.endswith("_migrants"):
@@ -178,7 +180,7 @@ def _summary_table(result: Result, class_name: str) -> Table:
     return Table(f"S of {class_name}", rows, meanings, periods={}, class_name=class_name)
 
 
-def _real_unit_table(result: Result, model: Model | None, phrases: dict[str, str]) -> Table:
+def _real_unit_table(result: Result, model: ModelSpec | None, phrases: dict[str, str]) -> Table:
     meanings = {name: _real_unit_meaning(name, model, phrases) for name in result.real_units}
     for class_name in result.selected:
         for population in populations_of(result):
@@ -195,7 +197,7 @@ def _real_unit_table(result: Result, model: Model | None, phrases: dict[str, str
     return Table("in real units", result.real_units, meanings, periods)
 
 
-def _periods(result: Result, model: Model | None, factor: float = 1.0, unit: str = "") -> dict[str, str]:
+def _periods(result: Result, model: ModelSpec | None, factor: float = 1.0, unit: str = "") -> dict[str, str]:
     """How long ago each epoch was, by the name of its size, for a model whose parameters are all sizes.
 
     Such a model has no rows for its times. `factor` is what 2·N0 generations come to in `unit`.
@@ -223,9 +225,12 @@ def _periods(result: Result, model: Model | None, factor: float = 1.0, unit: str
 # The phrases of the parameters.
 
 
-def _phrases(result: Result, model: Model | None) -> dict[str, str]:
+def _phrases(result: Result, model: ModelSpec | None) -> dict[str, str]:
     """What each parameter is, without its unit. It may hold names that this result lacks."""
     phrases = parameter_meanings(model) if model else {}
+    for name, declared in result.options.get("declared", {}).items():
+        if declared["meaning"]:
+            phrases[name] = declared["meaning"]
     phrases["theta"] = _THETA
     phrases[SIZE_TODAY] = "size today"
     phrases.update(_observation_phrases(result))
@@ -261,40 +266,14 @@ def _observation_phrases(result: Result) -> dict[str, str]:
     return phrases
 
 
-def parameter_meanings(model: Model) -> dict[str, str]:
+def parameter_meanings(model: ModelSpec) -> dict[str, str]:
     """What each parameter and each date of a named model is, without its unit."""
     phrases = dict(_MODIFIER_PARAMETERS)
     for event in model.events:
         phrases[event.name] = f"time since {event.what}"
     if model.splits:
         phrases.update(_split_phrases(model.splits))
-    else:
-        phrases.update(_one_population_phrases(model))
-    return phrases
-
-
-def _one_population_phrases(model: Model) -> dict[str, str]:
-    count = len(model.epochs)
-    phrases = {}
-    for number, epoch in enumerate(model.epochs, 1):
-        is_latest = number == count
-        which = f"epoch {number} of {count}"
-        if is_latest:
-            which += " (the latest)"
-        elif number == 1:
-            which += " (the oldest)"
-
-        if epoch.duration:
-            phrases[epoch.duration] = "time since the change of size began" if count == 1 else f"duration of {which}"
-        if epoch.start_size:
-            phrases[epoch.start_size] = "size since the change" if count == 1 else f"size in {which}"
-        if epoch.end_size and is_latest:
-            phrases[epoch.end_size] = "size today, after exponential change"
-        elif epoch.end_size:
-            phrases[epoch.end_size] = f"size at the end of {which}"
-        if epoch.growth_rate:
-            phrases[epoch.growth_rate] = "rate of exponential growth per generation"
-    return phrases
+    return phrases | model.meanings
 
 
 def _split_phrases(history: SplitHistory) -> dict[str, str]:
@@ -407,7 +386,7 @@ def _ratio_meaning(ratio: re.Match[str], phrases: dict[str, str]) -> str:
     return f"{meaning}, where N is the {reference}"
 
 
-def _real_unit_meaning(name: str, model: Model | None, phrases: dict[str, str]) -> str:
+def _real_unit_meaning(name: str, model: ModelSpec | None, phrases: dict[str, str]) -> str:
     if name == "N0":
         return "ancestral effective size, in diploid individuals"
 

@@ -23,13 +23,14 @@ from ..likelihood._units import Units
 from ..uncertainty._goodness import Goodness
 from ..uncertainty._rows import Estimate, Marginal
 from ..uncertainty._sizes import Sizes
+from ..uncertainty._summary_statistics import Statistic
 from ._provenance import Provenance
 
 FORMAT_VERSION = 1
 NO_INTERVALS = "none"
 """The `interval_method` of a fit that has only its estimates."""
 # The fields that the JSON leaves out while they have these values.
-_OMITTED_DEFAULTS = {"profiled": False, "limits": None, "scale_length": True}
+_OMITTED_DEFAULTS = {"profiled": False, "limits": None, "scale_length": True, "uncertain": None}
 
 Row = TypeVar("Row", Estimate, Marginal)
 
@@ -88,6 +89,7 @@ class Result(Generic[Row]):
     Attributes:
         derived: the rows that follow from the parameters without real units: dates, and ratios that are free of N0.
         scatter: with bootstraps, each residual's standard deviation over that of a Poisson count, for each class.
+        statistics: π, Tajima's D and F_ST of the neutral sites, each `observed` and `predicted`.
         graph: for a model from a demes file, the fitted graph as YAML.
         checked: whether the intervals were checked against the likelihood. Those of jaxsfs 0.1 were not.
         length_source: where the sequence length came from, in words.
@@ -113,6 +115,7 @@ class Result(Generic[Row]):
     options: dict[str, Any] = field(repr=False)
     derived: dict[str, Row] = field(default_factory=dict)
     scatter: dict[str, np.ndarray] = field(default_factory=dict, repr=False)
+    statistics: dict[str, Statistic] = field(default_factory=dict, repr=False)
     graph: str | None = field(default=None, repr=False)
     checked: bool = field(default=False, repr=False)
     length_source: str | None = field(default=None, repr=False)
@@ -127,6 +130,13 @@ class Result(Generic[Row]):
     def has_intervals(self) -> bool:
         """False for a fit that was interrupted, or that `compare` only ranked. No row of it is called `determined`."""
         return self.interval_method != NO_INTERVALS
+
+    @property
+    def expected_spectrum(self) -> Spectrum | None:
+        """The `expected` means as a `Spectrum`, with the labels, the mask and the folding of the `data`."""
+        if self.data is None or self.expected is None:
+            return None
+        return Spectrum(self.expected, self.data.mask, self.data.folded, labels=self.data.labels)
 
     def _warn(self) -> Self:
         """Issue each of the result's warnings, at the line that called the verb."""
@@ -160,6 +170,7 @@ class Result(Generic[Row]):
             "length_source": self.length_source,
             "real_units": self.real_units,
             "goodness": self.goodness,
+            **({"statistics": self.statistics} if self.statistics else {}),
             "warnings": self.warnings,
             "options": self.options,
         }

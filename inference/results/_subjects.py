@@ -16,7 +16,7 @@ from ..likelihood._bins import bin_of
 from ..likelihood._forward import NEUTRAL, population_names, sample_of
 from ..likelihood._observation import STEPS, ObservationStep, steps_for
 from ..models._histories import find_model
-from ..models._model import Model
+from ..models._model import ModelSpec
 from ._results import Fitted, Result
 
 
@@ -102,8 +102,10 @@ def undetermined_history(result: Result) -> list[str]:
     return [name for name, row in history_parameters(result).items() if not row.determined]
 
 
-def named_model(result: Result) -> Model | None:
+def named_model(result: Result) -> ModelSpec | None:
     """The named model that was fitted, or None for a user's function or a demes graph."""
+    if "declared" in result.options:
+        return None
     sample = sample_of(fitted.data for fitted in classes_of(result).values())
     try:
         model = find_model(result.model, (), sample)

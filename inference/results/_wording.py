@@ -306,7 +306,11 @@ def _selection_notes(result: Result) -> list[str]:
 
 
 def _real_unit_notes(result: Result) -> list[str]:
-    if result.units:
+    if uncertain := uncertain_units(result):
+        note = f"The rows in real units include {uncertain}. The pictures and the files of sizes do not."
+        if result.length_source:
+            note += f" The length is {result.length_source}."
+    elif result.units:
         note = f"Real units take as exact {assumed_units(result)}."
     elif result.length_source:
         note = f"Sizes take the mutation rate and the length as exact. The length is {result.length_source}."
@@ -356,6 +360,14 @@ def ratio_text(result: Result, class_name: str) -> str:
     if isinstance(given, str):
         return given
     return f"{result.selected[class_name].theta_ratio:.6g}"
+
+
+def uncertain_units(result: Result) -> str:
+    """The ranges and priors that were given for the mutation rate and the generation time. It is empty if none were."""
+    phrases = []
+    for name, text in result.options.get("uncertain_units", {}).items():
+        phrases.append(f"the uncertainty of the {name.replace('_', ' ')}, {text.replace(':', ' to ')}")
+    return ", and ".join(phrases)
 
 
 def assumed_units(result: Result) -> str:

@@ -41,6 +41,7 @@ def remembered(problem: Problem, starts: int | None, seed: int, search: Work[End
         return (yield from search)
 
     settings = repr((problem.model.name, problem.free, sorted(problem.fixed.items()), problem.level, starts, seed))
+    settings += repr(problem.model.further_starts)
     key = hashlib.sha256(settings.encode() + problem.counts.tobytes() + problem.used.tobytes()).hexdigest()[:16]
     if key in searches:
         ends = Ends.of(searches[key].copy())

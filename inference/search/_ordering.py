@@ -8,7 +8,7 @@ from dataclasses import replace
 
 from ..likelihood._problem import MARGIN
 from ..likelihood._request import Request
-from ..models._model import Model
+from ..models._model import ModelSpec
 from ..runtime._progress import track
 from ..runtime._work import Work
 from ._optimise import Optima, optimise
@@ -49,14 +49,14 @@ def settle_order(request: Request, shown: bool, searched: Optima | None = None) 
     return request, best
 
 
-def _with_events_exchanged(model: Model, optima: Optima) -> Model | None:
+def _with_events_exchanged(model: ModelSpec, optima: Optima) -> ModelSpec | None:
     """The model with the events exchanged that the best fit presses together, if there are any."""
     if model.exchanged is None:
         return None
     return model.exchanged(optima.problem.fixed | optima.values, _PRESSED_TOGETHER)
 
 
-def _reordered(request: Request, model: Model, best: Optima) -> Request:
+def _reordered(request: Request, model: ModelSpec, best: Optima) -> Request:
     """The request for a model in another order, with the best fit so far as a start."""
     mends = list(request.options["mends"])
     if REORDERED not in mends:

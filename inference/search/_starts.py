@@ -71,6 +71,7 @@ def _rounds(
     has_coordinates = any(name != "theta" for name in problem.names)
     if has_coordinates:
         round_size = starts or _usual_round_size(problem, has_hints=bool(hints))
+        hints = (*problem.model.further_starts, *hints)
         wanted = round_size + len(hints)
     else:
         round_size = wanted = 1

@@ -31,6 +31,7 @@ from ..results._results import Fitted, FittedClass, Result
 from ..uncertainty._goodness import Goodness
 from ..uncertainty._rows import Estimate, Marginal
 from ..uncertainty._sizes import Sizes
+from ..uncertainty._summary_statistics import Statistic
 
 Record = Mapping[str, Any]
 ResultType = TypeVar("ResultType", bound=Result)
@@ -144,6 +145,7 @@ def result_of(cls: type[ResultType], record: Record, arrays: Record) -> ResultTy
         converted[table] = _read_rows(row_class, record[table])
     converted["selected"] = {name: _read_class(row_class, record, name) for name in record["selected"]}
     converted["goodness"] = {name: _build(Goodness, test) for name, test in record["goodness"].items()}
+    converted["statistics"] = {name: _build(Statistic, row) for name, row in record.get("statistics", {}).items()}
     converted["scatter"] = {name: np.array(scatter, float) for name, scatter in details["scatter"].items()}
     converted["graph"] = details["graph"]
     converted["warnings"] = tuple(record["warnings"])

@@ -11,10 +11,12 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
+from ..likelihood._simulate import Chromosomes
 from ..reporting._omissions import Omissions
 from ..results._exports import frame_of, size_rows
 from ..results._provenance import Location, Provenance, as_path, checksum, input_paths, provenance_of
 from ..results._results import Fitted, InferenceWarning, Result, Sampled
+from ..results._simulating import simulate_from
 from ._csv import csv_of
 from ._earlier import upgraded
 from ._folder import (
@@ -56,6 +58,36 @@ class _Saving:
         assert isinstance(self, Result)
         return save(self, folder, inputs, figures=figures)
 
+    def simulate(
+        self,
+        n: Chromosomes | None = None,
+        *,
+        name: str = "neutral",
+        expected: bool = False,
+        replicates: int | None = None,
+        seed: int = 0,
+        linked: float | None = None,
+    ) -> Any:
+        """Draw new data at the estimates. Arguments not listed here are those of the function `simulate`.
+
+        Args:
+            n: by default, the sample that was fitted.
+            name: the class of sites.
+            linked: the rate of recombination over that of mutation. msprime then simulates 100 loci of linked sites.
+
+        Returns:
+            A `Spectrum` of numbers of sites that is folded as the data are, or with `replicates` a list of them.
+
+        Example:
+            >>> from jaxsfs import Spectrum
+            >>> from jaxsfs.inference import fit
+            >>> result = fit(Spectrum([0, 600, 300, 200, 0]), "constant")
+            >>> result.simulate(6, expected=True).counts.round().tolist()
+            [0.0, 600.0, 300.0, 200.0, 150.0, 120.0, 0.0]
+        """
+        assert isinstance(self, Result)
+        return simulate_from(self, n, name, expected, replicates, seed, linked)
+
     def to_frame(self) -> Any:
         """Every row of the result's tables as one pandas data frame, in the units of those. It needs pandas.
 
@@ -91,7 +123,8 @@ class Fit(_Saving, Fitted):
         real_units: an `Estimate` for N0 and for each quantity in individuals, generations and years, given `units`.
         selected: for each class by name: its `data`, `expected` means, `log_likelihood`, and `summaries` of S.
         history: the `History` or `Demography` of the estimates.
-        expected: the mean of each entry of `data` at the estimates.
+        expected: the mean of each entry of `data` at the estimates. `expected_spectrum` has it as a `Spectrum`.
+        statistics: π, Tajima's D and F_ST, each `observed` and `predicted`, with its `spread` among the bootstraps.
         sizes: size against time, with its band, or None for several populations.
         log_likelihood: summed over the classes.
         aic: with bootstraps, that of a composite likelihood.

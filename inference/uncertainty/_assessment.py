@@ -19,7 +19,7 @@ from ..likelihood._poisson import chi_square_tail
 from ..likelihood._problem import Problem
 from ..likelihood._request import Request
 from ..models._kinds import Kind
-from ..models._parameters import Parameter
+from ..models._parameters import FreeParameter
 from ..runtime._progress import track
 from ..runtime._work import Work, together
 from ..search._descent import descend
@@ -87,7 +87,7 @@ def assess(request: Request, step: FitStep, quantities: Quantities) -> Work[Asse
 
 # The rows of a batch all share one answer.
 @lru_cache(maxsize=256)
-def _artificial_bounds(free: tuple[Parameter, ...], kinds: tuple[Kind | None, ...]) -> np.ndarray:
+def _artificial_bounds(free: tuple[FreeParameter, ...], kinds: tuple[Kind | None, ...]) -> np.ndarray:
     """By side and parameter, whether the bound can be reached and only stands for 0 or infinity."""
     is_artificial = np.zeros((2, len(free)), bool)
     for axis, (parameter, kind) in enumerate(zip(free, kinds, strict=True)):

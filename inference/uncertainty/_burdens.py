@@ -20,7 +20,7 @@ from ..likelihood._bins import MassBins, scaled
 from ..likelihood._forward import Forward
 from ..likelihood._problem import Problem
 from ..likelihood._tables import SLOPES_LEVEL, Expansion, Tables, joint_tables
-from ..models._model import Model
+from ..models._model import ModelSpec
 
 # The ends of the names of the rows, which begin with a population's.
 ALLELES, LOAD = "harmful_alleles", "relative_load"
@@ -54,18 +54,18 @@ def _genotypes(values: Mapping[str, float], problem: Problem, forward: Forward, 
 
 
 @jax.jit(static_argnums=(0, 1))
-def _burdens(model: Model, level: int, forward: Forward, genotypes: Array, values: Mapping[str, Any]) -> Array:
+def _burdens(model: ModelSpec, level: int, forward: Forward, genotypes: Array, values: Mapping[str, Any]) -> Array:
     return jnp.stack(forward.joint_engine(model(values), values).burdens(level, genotypes))
 
 
-def has_burdens(model: Model, forward: Forward) -> bool:
+def has_burdens(model: ModelSpec, forward: Forward) -> bool:
     """Whether the class gets these rows. A genome in parts has no one size for a population, and no one table."""
     return forward.selection is not None and len(forward.populations) > 1 and not model.mixture
 
 
 @jax.jit(static_argnums=(0, 1))
 def by_population(
-    model: Model, bins: MassBins, forward: Forward, genotypes: Expansion, values: Mapping[str, Array]
+    model: ModelSpec, bins: MassBins, forward: Forward, genotypes: Expansion, values: Mapping[str, Array]
 ) -> dict[str, Array]:
     """The rows by name, for each entry of the arrays in `values`."""
 

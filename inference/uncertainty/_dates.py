@@ -19,7 +19,7 @@ from jaxsfs._steps import Admix, Pulse, Split, Step, Wait
 from jaxsfs._values import known
 
 from ..models._events import numbered
-from ..models._model import Model
+from ..models._model import ModelSpec
 
 
 class Date(NamedTuple):
@@ -42,12 +42,7 @@ class _ReadEvent(NamedTuple):
         return self.name.startswith("epoch")
 
 
-def is_users_function(model: Model) -> bool:
-    """Whether the model is a user's function, whose parameters have no known units."""
-    return None in model.kinds.values()
-
-
-def declared_dates(model: Model, values: Mapping[str, np.ndarray]) -> list[Date]:
+def declared_dates(model: ModelSpec, values: Mapping[str, np.ndarray]) -> list[Date]:
     """The date of each event of a named model, oldest first, for each entry of the arrays in `values`."""
     dates = []
     for event in model.events:
@@ -57,12 +52,12 @@ def declared_dates(model: Model, values: Mapping[str, np.ndarray]) -> list[Date]
 
 
 @jax.jit(static_argnums=0)
-def read_dates(model: Model, values: Mapping[str, Any]) -> Mapping[str, Any]:
+def read_dates(model: ModelSpec, values: Mapping[str, Any]) -> Mapping[str, Any]:
     """The date of each event of a function or a graph by name, for each entry of the arrays in `values`."""
     return jax.vmap(partial(_read_dates_at, model))(values)
 
 
-def _read_dates_at(model: Model, values: Mapping[str, Any]) -> Mapping[str, Any]:
+def _read_dates_at(model: ModelSpec, values: Mapping[str, Any]) -> Mapping[str, Any]:
     # Where events can pass one another, each order has a history, and the dates are those of the order that holds.
     if model.orders:
         order, histories = model.orders(values)
@@ -74,7 +69,7 @@ def _read_dates_at(model: Model, values: Mapping[str, Any]) -> Mapping[str, Any]
     dates = OrderedDict()
     for event in _events_of(histories[0]):
         # The epochs of a graph are not those of its file, since every event of any deme ends one.
-        if event.is_start_of_epoch and not is_users_function(model):
+        if event.is_start_of_epoch and not model.is_users:
             continue
         if all(event.name in of_an_order for of_an_order in dates_by_order):
             candidates = [of_an_order[event.name] for of_an_order in dates_by_order]
@@ -88,14 +83,14 @@ def _dates_in(history: History | Demography) -> dict[str, Any]:
 
 
 @lru_cache(maxsize=256)
-def summed_dates(model: Model, free: tuple[str, ...]) -> tuple[str, ...]:
+def summed_dates(model: ModelSpec, free: tuple[str, ...]) -> tuple[str, ...]:
     """The names of the dates that are sums of durations and move with the `free` parameters, so have no row yet."""
     names: list[str] = []
 
     def note_the_sums(values: Mapping[str, Any]) -> None:
         names.extend(_sums_in(model(values)))
 
-    if is_users_function(model):
+    if model.is_users:
         # Tracing the function tells the durations that depend on parameters from those that are constants.
         jax.eval_shape(note_the_sums, dict.fromkeys(model.names, 1.0))
     for event in model.events:

@@ -23,7 +23,7 @@ from jaxsfs._spectrum import Spectrum
 from ..likelihood._forward import NEUTRAL, Forward
 from ..likelihood._observation import Observation
 from ..likelihood._request import Request
-from ..models._model import Model
+from ..models._model import ModelSpec
 
 # The integral is a sum over the spectrum of a larger sample: of twice as many chromosomes, and at least these.
 _LARGER_SAMPLE = 200
@@ -113,7 +113,9 @@ def _divergence(request: Request, name: str, looks_fixed: Mapping[str, float]) -
     return Divergence(ratio=float(selected / neutral), error=error, looks_fixed=taken_off)
 
 
-def _looking_fixed(model: Model, forward: Forward, sample_sizes: tuple[int, ...], values: Mapping[str, float]) -> float:
+def _looking_fixed(
+    model: ModelSpec, forward: Forward, sample_sizes: tuple[int, ...], values: Mapping[str, float]
+) -> float:
     """The expected number of segregating sites at which samples of these sizes have only the derived allele."""
     # Larger samples of several populations would cost more than the fit, so the last term alone stands for those.
     larger_sizes = sample_sizes if forward.populations else (max(2 * sample_sizes[0], _LARGER_SAMPLE),)
@@ -141,5 +143,5 @@ def _chances_of_all_derived(n: int, larger_n: int) -> np.ndarray:
 
 
 @jax.jit(static_argnums=1)
-def _means(forward: Forward, model: Model, values: Mapping[str, Any]) -> Array:
+def _means(forward: Forward, model: ModelSpec, values: Mapping[str, Any]) -> Array:
     return forward.means(model, values, level=0, tables={}, is_reversible=False)

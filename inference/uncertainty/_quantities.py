@@ -7,7 +7,7 @@ another, and a posterior's draws pass through the same function.
 """
 
 from collections.abc import Callable, Iterator, Mapping
-from functools import cache, partial
+from functools import cache, cached_property, partial
 from typing import Any, NamedTuple
 
 import jax
@@ -15,9 +15,10 @@ import numpy as np
 
 from ..likelihood._forward import Forward
 from ..likelihood._request import Request
-from ..models._model import Model
+from ..likelihood._units import GENERATION_TIME, MUTATION_RATE
+from ..models._model import ModelSpec
 from ._burdens import ALLELES, LOAD, are_resolved, by_population, genotypes_about, has_burdens
-from ._dates import Date, declared_dates, is_users_function, read_dates, summed_dates
+from ._dates import Date, declared_dates, read_dates, summed_dates
 from ._divergence import divergences_of
 from ._real_units import ScaledNumber, in_real_units, in_units_of, numbers_of_epochs
 from ._selection import AS_STRONG_AS_THE_MEAN, OF_DIVERGENCE, is_share, summaries, with_divergence
@@ -37,6 +38,9 @@ _PROFILED_TIMES = 10
 _FEWEST_AS_STRONG = 0.05
 # A date that differs from its estimate by less than this share has only been rounded.
 _ROUNDING = 1e-13
+_NUDGE = 1e-6
+# With this N0, a time in 2·N0 generations is one in generations.
+_N0_OF_GENERATIONS = np.array(0.5)
 # Compiled functions take so many sets of parameters at a time, so that each is compiled only once.
 _CHUNK = 32
 
@@ -72,6 +76,7 @@ class Quantities:
         all: the quantities, in the order of their columns. The free parameters come first.
         values: the estimate of each.
         estimates: that of every parameter, and of each class's ratio of substitutions, by name.
+        uncertain_units: the range or the prior of each such number, under the name that its factor has in `estimates`.
         divergences: each selected class's substitutions, under the name that their ratio has in `estimates`.
         reference: the size to which there are ratios, which are free of N0. None if there are none.
         are_parameters: whether the free parameters are all the quantities that there are.
@@ -89,8 +94,10 @@ class Quantities:
         for name, divergence in divergences_of(request, estimates).items():
             self.divergences[_divergence_name(name)] = divergence
             self.estimates[_divergence_name(name)] = divergence.ratio
+        # Each is a factor on the number that the units have.
+        self.uncertain_units = {f":{name}": each for name, each in request.uncertain_units.items()}
+        self.estimates |= dict.fromkeys(self.uncertain_units, 1.0)
         self._band_times: np.ndarray | None = None
-        self._graph_dates: dict[str, np.ndarray] = {}
 
         with_band = with_band and not request.problem.is_joint
         self.are_parameters = not (with_band or reference) and has_only_parameters(request)
@@ -188,7 +195,7 @@ class Quantities:
     def _columns(self, values: Values) -> list[Column]:
         """Every quantity that the request could have, including those that are not kept."""
         with np.errstate(all="ignore"):
-            columns = [(quantity, values[quantity.name]) for quantity in parameters_of(self._request)]
+            columns = [(quantity, self._parameter(quantity.name, values)) for quantity in parameters_of(self._request)]
             values = self._with_true_theta(values)
             if self._model.theta:
                 columns.append((Quantity(PARAMETERS, "theta", MAGNITUDE, ()), values["theta"]))
@@ -212,8 +219,15 @@ class Quantities:
                 columns += self._of_the_band(self._band_times, values)
         return columns
 
+    def _parameter(self, name: str, values: Values) -> np.ndarray:
+        """A parameter's values. Those of a graph in real units move with the mutation rate, as N0 does."""
+        power = self._model.powers_of_mutation.get(name, 0)
+        return values[name] * _factor(values, MUTATION_RATE) ** power
+
     def _of_a_selected_class(self, forward: Forward, values: Values) -> Iterator[Column]:
-        parameters = {name: values[name] for name in (*forward.names, "theta")}
+        parameters = {name: values[name] for name in forward.names}
+        # Bins of s take their N0 from θ.
+        parameters["theta"] = values["theta"] / _factor(values, MUTATION_RATE)
         columns = dict(_in_chunks(partial(summaries, forward, self._request.bins), parameters))
         omega = None
         if _divergence_name(forward.name) in self.divergences:
@@ -243,10 +257,11 @@ class Quantities:
     def _in_real_units(self, values: Values, of_selection: list[Column]) -> Iterator[Column]:
         units = self._request.units
         assert units
-        N0 = values["theta"] / (4 * units._summed_rate)
+        N0 = values["theta"] / (4 * units._summed_rate * _factor(values, MUTATION_RATE))
+        years = units.generation_time and units.generation_time * _factor(values, GENERATION_TIME)
         yield Quantity(REAL_UNITS, "N0", MAGNITUDE, ("theta",)), N0
         for number in self._scaled_numbers(values, dates_of(self._model, values), of_selection):
-            for name, column in in_real_units(number, N0, units.generation_time).items():
+            for name, column in in_real_units(number, N0, years).items():
                 yield Quantity(REAL_UNITS, name, _scale_of(number), number.follows), column
 
     def _of_a_graph(self, values: Values) -> Iterator[Column]:
@@ -255,19 +270,38 @@ class Quantities:
         taken_names = set(model.names)
         for name, years_per_unit in model.years.items():
             taken_names.add(f"{name}_years")
-            yield Quantity(REAL_UNITS, f"{name}_years", MAGNITUDE, (name,)), values[name] * years_per_unit
+            in_years = self._parameter(name, values) * years_per_unit * _factor(values, GENERATION_TIME)
+            yield Quantity(REAL_UNITS, f"{name}_years", MAGNITUDE, (name,)), in_years
 
+        years = model.generation_time and model.generation_time * _factor(values, GENERATION_TIME)
+        for date, generations in self._generations_of_dates(values).items():
+            if date in self._held_dates:
+                # It was divided by N0 and multiplied again, and must not seem to move.
+                generations = np.full(len(generations), self._held_dates[date])
+            else:
+                generations = generations / _factor(values, MUTATION_RATE)
+            for name, column in in_real_units(
+                ScaledNumber(date, "time", generations), _N0_OF_GENERATIONS, years
+            ).items():
+                if name not in taken_names:
+                    yield Quantity(REAL_UNITS, name, MAGNITUDE, ()), column
+
+    def _generations_of_dates(self, values: Values) -> dict[str, np.ndarray]:
         N0 = self._ancestral_size(values)
-        for date in dates_of(model, values):
-            number = ScaledNumber(date.name, "time", date.time)
-            for name, column in in_real_units(number, N0, model.generation_time).items():
-                if name in taken_names:
-                    continue
-                # A date that the graph holds was divided by N0 and multiplied again, and must not seem to move.
-                # The first call is the one at the estimates.
-                estimate = self._graph_dates.setdefault(name, column[0])
-                is_unmoved = np.isclose(column, estimate, rtol=_ROUNDING, atol=0)
-                yield Quantity(REAL_UNITS, name, MAGNITUDE, ()), np.where(is_unmoved, estimate, column)
+        return {date.name: date.time * 2 * N0 for date in dates_of(self._model, values)}
+
+    @cached_property
+    def _held_dates(self) -> dict[str, float]:
+        """The generations since each event of a graph that no free parameter moves."""
+        free = self._request.problem.names
+        # The first row is the estimates, and each other has one parameter changed a little.
+        factors = 1 + _NUDGE * np.eye(len(free) + 1, len(free), k=-1)
+        nudged = self._with_estimates({name: self.estimates[name] * factors[:, k] for k, name in enumerate(free)})
+        held = {}
+        for date, generations in self._generations_of_dates(nudged).items():
+            if np.allclose(generations, generations[0], rtol=_ROUNDING, atol=0):
+                held[date] = float(generations[0])
+        return held
 
     def _loads(self, values: Values, of_selection: list[Column]) -> Iterator[Column]:
         """Each load as a loss of fitness, if the mutation rate is known."""
@@ -278,7 +312,8 @@ class Quantities:
             if quantity.name.endswith(f".{LOAD}"):
                 name = f"{quantity.table}.{quantity.name.removesuffix(LOAD)}load"
                 diploid_rate = 2 * units._summed_rate * values[f"{quantity.table}.theta_ratio"]
-                yield Quantity(REAL_UNITS, name, MAGNITUDE, quantity.follows), diploid_rate * column
+                load = diploid_rate * _factor(values, MUTATION_RATE) * column
+                yield Quantity(REAL_UNITS, name, MAGNITUDE, quantity.follows), load
 
     def _ratios(self, values: Values, of_selection: list[Column]) -> Iterator[Column]:
         numbers = self._numbers_for_ratios(values, of_selection)
@@ -313,7 +348,8 @@ class Quantities:
                 yield ScaledNumber(name, kind.unit, values[name], follows=(name,), is_signed=not kind.logarithmic)
         for name, (rate, size) in model.flows.items():
             yield ScaledNumber(name, "migrants", values[rate] * values[size], follows=(rate, size), is_signed=True)
-        if is_users_function(model):
+        # The parameters of a plain function have no known units, but its epochs do.
+        if None in model.kinds.values():
             for (name, unit), column in _of_the_model(numbers_of_epochs, model, values).items():
                 yield ScaledNumber(name, unit, column, follows=model.names, is_signed=unit not in ("size", "time"))
         for date in dates:
@@ -360,9 +396,9 @@ def parameters_of(request: Request) -> list[Quantity]:
     return quantities
 
 
-def dates_of(model: Model, values: Values) -> list[Date]:
+def dates_of(model: ModelSpec, values: Values) -> list[Date]:
     """The date of each event, oldest first, for each entry of the arrays in `values`."""
-    if is_users_function(model) or model.N0:
+    if model.is_users or model.N0:
         times = _of_the_model(read_dates, model, values)
         return [Date(name, time, follows=()) for name, time in times.items()]
     return declared_dates(model, values)
@@ -400,6 +436,11 @@ def _divergence_name(class_name: str) -> str:
     return f":divergence of {class_name}"
 
 
+def _factor(values: Values, name: str) -> Any:
+    """The mutation rate or the generation time, over the number that the units have."""
+    return values.get(f":{name}", 1.0)
+
+
 def _scale_of(number: ScaledNumber) -> str:
     return SIGNED if number.is_signed else MAGNITUDE
 
@@ -414,7 +455,7 @@ def _band_sizes(count: int) -> list[Quantity]:
     return sizes
 
 
-def _of_the_model(function: Callable[[Model, Values], Any], model: Model, values: Values) -> Any:
+def _of_the_model(function: Callable[[ModelSpec, Values], Any], model: ModelSpec, values: Values) -> Any:
     """Call a compiled function of a model and of its own parameters. θ goes along, since a model may have none."""
     parameters = {name: values[name] for name in (*model.names, "theta")}
     return _in_chunks(partial(function, model), parameters)

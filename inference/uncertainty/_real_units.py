@@ -16,7 +16,7 @@ import numpy as np
 from jaxsfs._demography import Demography
 from jaxsfs._history import Timeline
 
-from ..models._model import Model
+from ..models._model import ModelSpec
 
 
 class ScaledNumber(NamedTuple):
@@ -38,7 +38,7 @@ class ScaledNumber(NamedTuple):
     is_signed: bool = False
 
 
-def in_real_units(number: ScaledNumber, N0: np.ndarray, generation_time: float | None) -> dict[str, np.ndarray]:
+def in_real_units(number: ScaledNumber, N0: np.ndarray, generation_time: Any) -> dict[str, np.ndarray]:
     """The rows that a number gives, by name. `N0` is in individuals, and `generation_time` in years."""
     name, value = number.name, number.value
     match number.unit:
@@ -47,7 +47,7 @@ def in_real_units(number: ScaledNumber, N0: np.ndarray, generation_time: float |
         case "time":
             generations = value * 2 * N0
             rows = {f"{name}_generations": generations}
-            if generation_time:
+            if generation_time is not None:
                 rows[f"{name}_years"] = generations * generation_time
             return rows
         case "migrants":
@@ -75,7 +75,7 @@ def in_units_of(reference: ScaledNumber, number: ScaledNumber) -> dict[str, np.n
 
 
 @jax.jit(static_argnums=0)
-def numbers_of_epochs(model: Model, values: Mapping[str, Any]) -> Mapping[tuple[str, str], Any]:
+def numbers_of_epochs(model: ModelSpec, values: Mapping[str, Any]) -> Mapping[tuple[str, str], Any]:
     """The numbers of each epoch by name and unit, for each entry of the arrays in `values`.
 
     The units of a user's parameters are unknown, but those of the epochs that they make are not.

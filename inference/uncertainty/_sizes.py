@@ -16,7 +16,7 @@ from jaxsfs._history import Timeline
 from jaxsfs._steps import size_between
 
 from ..models._flexible import visible_drift_times
-from ..models._model import Model
+from ..models._model import ModelSpec
 
 # The band has so many times. They run this factor beyond those that the sample can see, at each end.
 _TIMES, _MARGIN = 160, 5
@@ -65,7 +65,7 @@ class _PastEpoch(NamedTuple):
 
 
 @jax.jit(static_argnums=0)
-def timelines(model: Model, values: Mapping[str, Any]) -> Timeline:
+def timelines(model: ModelSpec, values: Mapping[str, Any]) -> Timeline:
     """The model's timeline for each entry of the arrays in `values`, with arrays by entry and epoch."""
     return jax.vmap(lambda parameters: Timeline.of(model(parameters)))(values)
 

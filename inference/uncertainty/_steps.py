@@ -115,7 +115,34 @@ class StepError(NamedTuple):
 
 
 def combined_intervals(quantities: Quantities, by_step: list[StepError | None]) -> Intervals:
-    """One interval for each quantity, from the errors of the steps and the divergence. A held step has None."""
+    """One interval for each quantity, from the steps, the divergence and the units. A held step has None."""
+    from_the_data = _of_the_data(quantities, by_step)
+    return _with_uncertain_units(quantities, from_the_data) if quantities.uncertain_units else from_the_data
+
+
+def _with_uncertain_units(quantities: Quantities, intervals: Intervals) -> Intervals:
+    """Add the error of the mutation rate and of the generation time, of which the data say nothing.
+
+    A prior is one more independent error. A range is not: the interval spans what every value in it would give.
+    """
+    estimates = quantities.values
+    for name, uncertainty in sorted(quantities.uncertain_units.items(), key=lambda item: item[1].is_bounded):
+        reach = np.inf if uncertainty.is_bounded else Z_95
+        ends = np.sort(quantities({name: uncertainty.at(np.array([-reach, reach])) / uncertainty.centre}), axis=0)
+        errors = (ends[1] - ends[0]) / (2 * Z_95)
+        alone = Intervals(ends, np.zeros(ends.shape, bool), errors, np.zeros(len(errors), bool), np.zeros(0))
+        combined = _in_quadrature(quantities, [intervals, alone])
+        if uncertainty.is_bounded:
+            with np.errstate(all="ignore"):
+                by_factor = intervals.ends * ends / estimates
+            by_difference = intervals.ends + ends - estimates
+            combined = combined._replace(ends=np.where(_has_logarithm(quantities), by_factor, by_difference))
+        is_moved = ends[0] < ends[1]
+        intervals = combined._replace(ends=np.where(is_moved, combined.ends, intervals.ends))
+    return intervals
+
+
+def _of_the_data(quantities: Quantities, by_step: list[StepError | None]) -> Intervals:
     sources = [error.intervals for error in by_step if error] + _intervals_from_divergence(quantities)
     if len(sources) == 1:
         return sources[0]

@@ -20,6 +20,7 @@ from ..runtime import _devices as devices
 from ..uncertainty._findings import Findings, widened_bounds
 from ..uncertainty._quantities import DATES, PARAMETERS, RATIOS, REAL_UNITS, Quantity
 from ..uncertainty._ratios import shows_ratios
+from ..uncertainty._summary_statistics import summary_statistics
 
 
 @dataclass
@@ -121,6 +122,9 @@ def fields_of(
     scatter = []
     for residuals in findings.residuals:
         scatter += residuals.scatter() or []
+    statistics = {}
+    if NEUTRAL in request.spectra:
+        statistics = summary_statistics(request.spectra[NEUTRAL], outcome.means[0], request.replicates.get(NEUTRAL))
     first_replicates = next(iter(request.replicates.values()), ())
     return {
         "model": request.problem.model.name,
@@ -132,6 +136,7 @@ def fields_of(
         "graph": _demes_text(request, values),
         "expected": expected.get(NEUTRAL),
         "goodness": findings.goodness,
+        "statistics": statistics,
         "scatter": _scatter_by_entry(request, scatter, outcome.means),
         "units": request.units,
         "length_source": request.length_source,

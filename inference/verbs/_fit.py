@@ -61,6 +61,7 @@ def fit(
     bounds: Mapping[str, tuple[float, float]] | None = None,
     priors: Mapping[str, Any] | None = None,
     starts: int | None = None,
+    start: Any = None,
     seed: int = 0,
     optimizer: "optax.GradientTransformation | None" = None,
     device: str = "auto",
@@ -71,9 +72,9 @@ def fit(
     Args:
         data: the spectrum of neutral sites, or None to fit selected classes alone. To fit it folded, pass
             `data.fold()`.
-        model: a name such as "two-epoch" or "migration+symmetric", which `jaxsfs models` lists; a `DemesModel`; or a
-            function from named parameters to a `History` or a `Demography`. Each parameter of a function needs
-            bounds, a prior or a fixed value.
+        model: a name such as "two-epoch" or "migration+symmetric", which `jaxsfs models` lists; a `Model` or a
+            `DemesModel`; or a function from named parameters to a `History` or a `Demography`.
+            Each parameter of a function needs bounds, a prior or a fixed value.
         selected: classes of sites under selection, which share the history.
         share: parameters of selection, such as "shape", that have one value in all the selected classes. Each then
             goes by that name alone.
@@ -99,6 +100,7 @@ def fit(
         bounds: the lowest and highest value of a parameter.
         priors: as for `sample`. Here a prior gives only a range to search: it is no part of the likelihood.
         starts: the number of starting points. By default they go on until several agree.
+        start: one more, as values by name or as an earlier result. What it leaves out starts at a typical value.
         seed: chooses the starting points.
         optimizer: an optax transformation, such as `optax.adam(0.05)` or `optax.lbfgs()`, to use in place of Fisher
             scoring in the search for the optimum. It is held to the same test of convergence.

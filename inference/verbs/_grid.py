@@ -18,10 +18,10 @@ from numpy.typing import ArrayLike
 from jaxsfs._cores import on_one_core, side_by_side
 from jaxsfs._values import Scalar, needing_jax_numpy
 
+from ..likelihood._simulate import Chromosomes, Simulator, sample_design
 from ..models._histories import Choice
 from ..results._results import InferenceWarning
 from ..runtime import _devices as devices
-from ._simulate import Chromosomes, Simulator, sample_design
 
 # The entries, over all its spectra, that one device takes at a time.
 _ENTRIES_ON_A_CPU = 2**15

@@ -71,6 +71,7 @@ def sample(
     warmup: int = 500,
     draws: int = 1000,
     starts: int | None = None,
+    start: Any = None,
     seed: int = 0,
     device: str = "auto",
     progress: bool = False,
@@ -119,6 +120,7 @@ def sample(
             bounds=bounds,
             priors=priors,
             starts=starts,
+            start=start,
             seed=seed,
         )
         request, searched = run(settle_misid(request, progress))
@@ -279,6 +281,10 @@ def _at_each_draw(quantities: Quantities, draws: Mapping[str, np.ndarray], seed:
     chains, length = next(iter(draws.values())).shape
     columns = {name: values.ravel() for name, values in draws.items()}
     columns |= draws_of_divergence(quantities.divergences, chains * length, seed)
+    # Another stream than that of the divergence.
+    generator = np.random.default_rng([seed, 1])
+    for name, uncertainty in quantities.uncertain_units.items():
+        columns[name] = uncertainty.at(generator.standard_normal(chains * length)) / uncertainty.centre
     return quantities(columns).T.reshape(-1, chains, length)
 
 

@@ -11,11 +11,11 @@ from jaxsfs.inference import fit, sample
 from jaxsfs.inference.mcmc import _nuts
 from jaxsfs.inference.models import _histories
 from jaxsfs.inference.models._kinds import ROUGHNESS, SIZE
-from jaxsfs.inference.models._model import Model, Penalty, Sampling
+from jaxsfs.inference.models._model import ModelSpec, Penalty, Sampling
 
 pytestmark = pytest.mark.filterwarnings("ignore:.*fits the .* poorly")
 
-TETHERED = Model(
+TETHERED = ModelSpec(
     "tethered",
     lambda nu: History.step(nu, 0.2),
     {"nu": SIZE},

@@ -22,13 +22,13 @@ from jaxsfs._sequencing import inbreeding_names
 from jaxsfs._spectrum import Spectrum
 from jaxsfs._values import Scalar, whole_number
 
-from ..likelihood._binding import Mentions, SelectionChoice, bind_class
-from ..likelihood._forward import NEUTRAL, Forward, population_names
-from ..likelihood._observation import STATIC, Observation, steps_for, switched_on
 from ..models._histories import Choice, find_model
 from ..models._kinds import INBREEDING, THETA, Kind, fixed_value
-from ..models._model import Given, Model
+from ..models._model import Given, ModelSpec
 from ..models._selection import NAMED_DOMINANCE
+from ._binding import Mentions, SelectionChoice, bind_class
+from ._forward import NEUTRAL, Forward, population_names
+from ._observation import STATIC, Observation, steps_for, switched_on
 
 Chromosomes = int | Sequence[int] | Mapping[str, int] | Spectrum
 
@@ -200,7 +200,7 @@ class Simulator:
         held: the name and the value of h, if the dominance is a number.
     """
 
-    history: Model = field(metadata=STATIC)
+    history: ModelSpec = field(metadata=STATIC)
     forward: Forward
     held: tuple[tuple[str, float], ...] = field(metadata=STATIC)
 
