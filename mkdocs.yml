@@ -21,6 +21,7 @@ nav:
       - Selection: selection.md
       - Intervals and warnings: uncertainty.md
       - Results, reports and figures: results.md
+      - Several spectra, one history: several-spectra.md
       - Many spectra: scaling.md
   - Python:
       - Expected spectra in Python: expected-spectra.md

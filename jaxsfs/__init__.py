@@ -10,10 +10,11 @@ if TYPE_CHECKING:
     from ._demography import Demography
     from ._expected import expected_sfs
     from ._history import Epoch, History
+    from ._spectra import Spectra
     from ._spectrum import Spectrum
 
 __version__ = "0.3.0"
-__all__ = ["Dataset", "Demography", "Epoch", "History", "Spectrum", "dfe", "expected_sfs"]
+__all__ = ["Dataset", "Demography", "Epoch", "History", "Spectra", "Spectrum", "dfe", "expected_sfs"]
 
 __getattr__, __dir__ = export_lazily(
     __name__,
@@ -22,6 +23,7 @@ __getattr__, __dir__ = export_lazily(
     dfe=".dfe",
     Epoch="._history",
     History="._history",
+    Spectra="._spectra",
     Spectrum="._spectrum",
     expected_sfs="._expected",
 )

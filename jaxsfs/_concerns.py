@@ -15,28 +15,23 @@ A sign must stand well clear of Poisson noise. `verification/concerns.py` measur
 import math
 from bisect import bisect_left, bisect_right
 from collections.abc import Iterator
-from itertools import accumulate
 from typing import NamedTuple
 
 import numpy as np
 
 from ._counts import by_copies, marginal
+from ._depletion import count_depleted, rise_between, spans_of
 from ._spectrum import Spectrum
 from .io._clues import SURELY_MISSING, sites_to_follow
 
 # How far a sign must stand clear of noise, in standard errors.
 _CLEAR = 3.4
-# Several splits of the rare entries are tried, so that test needs more.
-_CLEAR_AMONG_MANY = 3.7
-# A filter that missing calls or a projection have blurred has no sharp edge, so its fringe needs less.
-_CLEAR_AT_A_FRINGE = 2.5
 # Every population must turn up, and so must their sum, so each alone needs less.
 _CLEAR_IN_EACH_POPULATION = 2
 
 # Linked sites are noisier than Poisson, so a slight dip is no sign however many sites there are.
 # These are the shares of their neighbours' level that entries must fall below.
 _DIP_OF_ODD_ENTRIES = 0.8
-_DIP_OF_RARE_ENTRIES = 0.9
 _DIP_OF_TOP_ENTRIES = 0.7
 
 # Fast growth gives 20 singletons for each doubleton, so twice that is no history's doing.
@@ -210,7 +205,7 @@ def _homozygous(entries: _Entries) -> Concern | None:
     if len(odd_entries) > 1 and not any(odd_entries):
         # With no odd entry at all, every site is evidence.
         even = sum(entries.sites)
-    if odd >= _DIP_OF_ODD_ENTRIES * even or _rise(odd, 1, even, 1) < _CLEAR:
+    if odd >= _DIP_OF_ODD_ENTRIES * even or rise_between(odd, 1, even, 1) < _CLEAR:
         return None
 
     state = "far below the even ones" if odd else "empty"
@@ -251,43 +246,6 @@ def _filtered(entries: _Entries, most_copies: int) -> Concern | None:
     alleles = "The rarest alleles at both ends" if top else "The rarest alleles"
     state = "too few" if any(entries.sites[:depleted]) else "missing"
     return Concern("filtered", f"{alleles} are {state}, as after a frequency filter. {advice}", emptied)
-
-
-def count_depleted(sites: list[float]) -> int:
-    """How many of the first entries fall clearly short of those after them.
-
-    The test is repeated on the rest, so that what is left once the advice is followed passes it.
-    """
-    depleted = 0
-    while True:
-        is_blurred = any(sites[:depleted])
-        more = _clearest_rise(sites[depleted:], _CLEAR_AT_A_FRINGE if is_blurred else _CLEAR_AMONG_MANY)
-        if not more:
-            return depleted
-        depleted += more
-
-
-def _clearest_rise(sites: list[float], clear: float) -> int:
-    """The number of entries before the clearest step up, or 0 if none is of over `clear` standard errors."""
-    if len(sites) < 2 or sites[0] >= max(sites):
-        return 0
-    peak = sites.index(max(sites))
-    cumulative = list(accumulate(sites, initial=0.0))
-    best_rise = clear
-    best_split = 0
-    for split in range(1, peak + 1):
-        before = cumulative[split]
-        # A narrow window shows a sharp edge, and a wide one gathers enough sites where they are few.
-        for window in (1, 2, 4, 8, 4 * split):
-            width = min(window, len(sites) - split)
-            after = cumulative[split + width] - before
-            if before / split >= _DIP_OF_RARE_ENTRIES * after / width:
-                continue
-            rise = _rise(before, split, after, width)
-            if rise > best_rise:
-                best_rise = rise
-                best_split = split
-    return best_split
 
 
 def _thinned_at_the_top(entries: _Entries, cutoff: int) -> list[int]:
@@ -338,7 +296,7 @@ def _upturn(entries: _Entries, shoulder: int, clear: float = _CLEAR) -> Concern 
     start = bisect_left(entries.copies, min(shoulder, n - 3))
     before = entries.sites[start:-1]
     top = entries.sites[-1]
-    if not before or _rise(sum(before), len(before), top, 1) < clear:
+    if not before or rise_between(sum(before), len(before), top, 1) < clear:
         return None
     return Concern(
         "misid",
@@ -348,34 +306,8 @@ def _upturn(entries: _Entries, shoulder: int, clear: float = _CLEAR) -> Concern 
     )
 
 
-def _rise(first_sites: float, first_entries: int, second_sites: float, second_entries: int) -> float:
-    """By how many standard errors the second group's mean exceeds the first's, or 0 if it does not.
-
-    That is the root of the Poisson deviance of one mean for both groups.
-    """
-    if second_sites * first_entries <= first_sites * second_entries:
-        return 0
-    mean = (first_sites + second_sites) / (first_entries + second_entries)
-    log_ratio = 0.0
-    for sites, entries in ((first_sites, first_entries), (second_sites, second_entries)):
-        if sites:
-            log_ratio += sites * math.log(sites / (mean * entries))
-    return math.sqrt(max(2 * log_ratio, 0))
-
-
 def _mask_flag(entries: _Entries, flagged: list[int]) -> str:
     """The flag that masks these entries. It names those masked already too, as a second --mask replaces the first."""
     kept = set(entries.copies) - set(flagged)
     masked = [i for i in range(1, entries.last + 1) if i not in kept]
     return f"--mask {spans_of(masked)}"
-
-
-def spans_of(entries: list[int]) -> str:
-    """Ascending numbers as --mask takes them, such as "1-3,17"."""
-    runs: list[list[int]] = []
-    for entry in entries:
-        if runs and entry == runs[-1][-1] + 1:
-            runs[-1].append(entry)
-        else:
-            runs.append([entry])
-    return ",".join(f"{run[0]}-{run[-1]}" if len(run) > 1 else str(run[0]) for run in runs)

@@ -4,7 +4,7 @@ import os
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Literal
+from typing import Any, Literal
 
 from ._spectrum import Origin, Spectrum, as_spectrum
 from .io._hints import Hints
@@ -94,6 +94,27 @@ class Dataset:
             names=names,
         )
         return as_dataset(load_and_warn(Path(path), hints), Path(path), hints)
+
+    @classmethod
+    def from_vcf(cls, files: Any, **options: Any) -> "Dataset":
+        r"""Every class of sites that `Spectrum.from_vcf` makes with these arguments. The first is taken as neutral.
+
+        Returns:
+            Spectra that know their bootstraps, which are drawn from the same blocks.
+
+        Example:
+            >>> from pathlib import Path
+            >>> header = "##fileformat=VCFv4.2\n#CHROM POS ID REF ALT QUAL FILTER INFO FORMAT a b c\n"
+            >>> records = "1 10 . A T . . K=syn GT 0/1 0/0 0/1\n1 20 . C G . . K=mis GT 0/0 0/1 0/0\n"
+            >>> _ = Path("calls.vcf").write_text((header + records).replace(" ", "\t"))
+            >>> from jaxsfs import Dataset
+            >>> data = Dataset.from_vcf("calls.vcf", fold=True, class_field="K", classes=["syn", "mis"], bootstraps=0)
+            >>> list(data.selected)
+            ['mis']
+        """
+        spectra = Spectrum._made_from_vcf(files, options)
+        neutral = spectra.pop(next(iter(spectra)))
+        return cls(neutral, spectra)
 
 
 def as_dataset(data: ChosenData, path: Path, hints: Hints) -> Dataset:

@@ -5,13 +5,15 @@ A fit never uses it, but other programs can read it, and statistics such as π a
 
 from collections.abc import Sequence
 from dataclasses import replace
+from typing import Any, TypeAlias
 
 import numpy as np
 
 from ._counts import frequencies, unpolarised
-from ._genotyping import Genotyping
 from ._sequencing import rough_spectrum
-from ._spectrum import Spectrum
+
+Spectrum: TypeAlias = Any
+"""That class reads VCFs through this module and `io.vcf`. So they cannot import it, and are handed it."""
 
 # EM stops at this gain in log-likelihood. Further steps would only sharpen the noise between neighbouring entries.
 _TOLERANCE = 0.01
@@ -58,17 +60,3 @@ def estimated_from_cells(
         counts = in_use.best_estimate(oriented(its_cells), estimate, _TOLERANCE, 1 / len(replicates))
         resampled.append(with_estimate(replicate, its_cells, counts))
     return with_estimate(spectrum, cells, estimate), resampled
-
-
-def spectrum_of_cells(
-    cells: np.ndarray, folded: bool, labels: Sequence[str | None], genotyping: Genotyping
-) -> Spectrum:
-    """The estimate for some simulated cells, which may be folded."""
-    assert genotyping.sequencing
-    if folded:
-        cells = unpolarised(cells)
-    shape = genotyping.sequencing.true_shape
-    estimate, _ = estimated_from_cells(
-        Spectrum(np.zeros(shape), labels=labels, genotyping=genotyping), cells, [], not folded
-    )
-    return estimate.fold() if folded else estimate

@@ -5,6 +5,7 @@ The arithmetic on its arrays is in `_counts.py` and `_statistics.py`, and the fi
 
 import math
 import os
+import warnings
 from collections.abc import Callable, Iterable, Sequence, Sized
 from dataclasses import dataclass, replace
 from numbers import Real
@@ -33,7 +34,7 @@ from .io import _fs as fs
 from .io._files import write_whole
 from .io._hints import Hints, is_integer_between
 from .io._load import ChosenData, load_and_warn
-from .io._tally import TOTALS, Tally
+from .io._tally import NEUTRAL, TOTALS, Tally
 from .io._tree_sequence import count_mutations
 
 
@@ -227,6 +228,45 @@ class Spectrum:
         spectrum = cls(counts, labels=labels, length=length, length_source="the bases that have trees")
         # Each mutation is counted by itself, even where a site has several.
         return spectrum.with_infinite_sites() if sum(spectrum.sample_sizes) >= LARGE_SAMPLE else spectrum
+
+    @classmethod
+    def from_vcf(cls, files: Any, **options: Any) -> "Spectrum":
+        r"""Count the genotypes of a VCF, a BCF or a table of SNPs, or of a list of them, as `jaxsfs vcf` does.
+
+        Each of its options is a keyword, as in `populations="popmap.txt", population=["A", "B"], project=16`.
+        `--no-auto-mask` is `auto_mask=False`, and `--class` is `classes`. With `output`, the files are written too.
+
+        Returns:
+            The spectrum, which knows its bootstraps. Of several classes it is the first: `Dataset.from_vcf` has all.
+
+        Example:
+            >>> from pathlib import Path
+            >>> header = "##fileformat=VCFv4.2\n#CHROM POS ID REF ALT QUAL FILTER INFO FORMAT a b c\n"
+            >>> records = "1 10 . A T . . . GT 0/1 0/0 0/1\n1 20 . C G . . . GT 0/0 0/1 0/0\n"
+            >>> _ = Path("calls.vcf").write_text((header + records).replace(" ", "\t"))
+            >>> from jaxsfs import Spectrum
+            >>> Spectrum.from_vcf("calls.vcf", fold=True, bootstraps=0).counts.tolist()
+            [0.0, 1.0, 1.0, 0.0, 0.0, 0.0, 0.0]
+        """
+        if options.get("pairs"):
+            raise ValueError("For the spectrum of every pair, call Spectra.from_vcf.")
+        return next(iter(cls._made_from_vcf(files, options).values()))
+
+    @classmethod
+    def _made_from_vcf(cls, files: Any, options: dict[str, Any]) -> dict[str, "Spectrum"]:
+        """Every spectrum by its name. Each knows its replicates, as if they had been in its file."""
+        from .io.vcf._making import made_for_python  # Only now, since it loads htslib.
+
+        path, classes, doubts = made_for_python(files, options, cls)
+        for doubt in doubts:
+            warnings.warn(doubt, stacklevel=3)
+        spectra = {}
+        for made in classes:
+            name = made.name or NEUTRAL
+            replicates = [{name: replicate._tally()} for replicate in made.replicates]
+            contents = ChosenData({name: made.spectrum._tally()}, replicates, blocks=[], rates={})
+            spectra[name] = with_origin(made.spectrum, Origin(path.absolute(), Hints(), contents))
+        return spectra
 
     def write(self, path: str | os.PathLike[str]) -> None:
         """Write a `.fs` file that dadi and moments read, with every digit kept.
@@ -546,6 +586,21 @@ class Spectrum:
         theta_h = statistics.theta(self.counts, self.mask, folded=False, weight=np.square)
         return self.pi() - theta_h
 
+    def _tally(self) -> Tally:
+        """The spectrum as a file holds it."""
+        totals = {name: getattr(self, name) for name in TOTALS}
+        return Tally(
+            counts=self.counts,
+            mask=self.mask,
+            folded=self.folded,
+            labels=self.labels,
+            totals={name: total for name, total in totals.items() if total is not None},
+            length_source=self.length_source,
+            projected=self.projected,
+            kept_share=self.kept_share,
+            genotyping=self.genotyping,
+        )
+
     def _derived(self, changed: Self, method: str, *arguments: Any) -> Self:
         """Pass on to a spectrum that `method` has just made what is not in the fields, and return it."""
         if changed.divergence and changed.counts.ndim == self.counts.ndim:
@@ -611,23 +666,7 @@ def as_spectrum(tally: Tally, origin: Origin | None = None) -> Spectrum:
 
 def as_bytes(spectrum: Spectrum) -> bytes:
     """The content of a spectrum's `.fs` file."""
-    totals = {}
-    for name in TOTALS:
-        total = getattr(spectrum, name)
-        if total is not None:
-            totals[name] = total
-    tally = Tally(
-        counts=spectrum.counts,
-        mask=spectrum.mask,
-        folded=spectrum.folded,
-        labels=spectrum.labels,
-        totals=totals,
-        length_source=spectrum.length_source,
-        projected=spectrum.projected,
-        kept_share=spectrum.kept_share,
-        genotyping=spectrum.genotyping,
-    )
-    return fs.encode(tally)
+    return fs.encode(spectrum._tally())
 
 
 def _projection_sizes(n: Any, sample_sizes: tuple[int, ...]) -> tuple[int, ...]:

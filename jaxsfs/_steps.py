@@ -48,6 +48,8 @@ class Wait:
     """The rate of migration on each of the `routes`."""
     linear: tuple[str, ...] = field(default=(), metadata=_STATIC)
     """The populations whose size changes linearly, and not exponentially."""
+    holds_others: bool = field(default=False, metadata=_STATIC)
+    """Whether time stands still for all but the `names`. Only a demography that is made for the engine has this."""
 
 
 @register_dataclass
@@ -163,7 +165,7 @@ def moves_of(root: str, steps: Sequence[Step]) -> Iterator[Move]:
         match step:
             case Wait():
                 epoch = _with_sizes(step, sizes)
-                sizes = epoch.starts | epoch.ends
+                sizes = sizes | epoch.starts | epoch.ends
                 yield epoch
             case Split():
                 for child in step.children:
@@ -185,7 +187,7 @@ def moves_of(root: str, steps: Sequence[Step]) -> Iterator[Move]:
 
 
 def _with_sizes(step: Wait, sizes_so_far: Mapping[str, Any]) -> Stretch:
-    starts = dict(sizes_so_far)
+    starts = {} if step.holds_others else dict(sizes_so_far)
     ends = {}
     for name, (start, end) in zip(step.names, step.sizes, strict=True):
         if start is not None:

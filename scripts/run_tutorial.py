@@ -49,6 +49,7 @@ PAGES = {
         Picture("selection/report.html", "report.png", longest_side=REPORT_HEIGHT),
     ],
     "low-depth": [Picture("fit/fit.png", "low-depth-fit.png", longest_side=640)],
+    "several-spectra": [],
     "vcf": [],
     "fitting": [],
     "uncertainty": [],

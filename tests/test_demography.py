@@ -145,7 +145,7 @@ SIX = Demography("root").split("root", *"ABCDEF").epoch(0.1)
         (lambda: expected_sfs(History(), SAMPLES), "use a Demography"),
         (lambda: expected_sfs(PAIR, {"A": 4, "C": 4}), "'C', but the demography has no such population"),
         (lambda: expected_sfs(PAIR, {"A": 4, "B": 0}), "chromosomes from 'B' must be a whole number"),
-        (lambda: expected_sfs(PAIR, SAMPLES, S=dfe.Beneficial(dfe.Exponential(5.0))), "only weak beneficial"),
+        (lambda: expected_sfs(PAIR, SAMPLES, S=dfe.Beneficial(dfe.Exponential(500.0))), "beneficial"),
         (lambda: expected_sfs(PAIR, SAMPLES, S=lambda t: t), "changes with time is for one population"),
         (lambda: expected_sfs(PAIR, SAMPLES, alleles="old"), "for one population"),
         (lambda: expected_sfs(PAIR, SAMPLES, method="pde"), "for one population"),

@@ -21,6 +21,7 @@ COMPARISONS = (
     "low_depth",
     "slow_tests",
     "environments",
+    "pairs",
     "default_study",
     "model_choice",
     "joint_selection",

@@ -11,6 +11,7 @@ import numpy as np
 
 from jaxsfs._spectrum import Spectrum
 from jaxsfs._values import require_choice, whole_number
+from jaxsfs.io._listing import files_in
 
 from ..likelihood._bins import Masses
 from ..likelihood._request import INTERVALS, MOST_STARTS, shared_names
@@ -21,7 +22,6 @@ from ..results._provenance import Location, as_path
 from ..results._results import InferenceWarning
 from ._chunks import Chunk
 from ._folder import Folder
-from ._listing import files_in
 from ._requests import Arguments, listed, recorded, with_its_replicates
 from ._run import BatchPlan, Input, run_batch
 from ._runners import checked_device

@@ -12,6 +12,7 @@ from typing import Any
 import numpy as np
 
 from jaxsfs._genotyping import MOST_INBRED_CHROMOSOMES
+from jaxsfs._spectra import Spectra
 from jaxsfs._spectrum import Spectrum
 
 from ..likelihood._finding import with_found_replicates
@@ -137,8 +138,17 @@ def merged(shared: Arguments, of_the_input: Arguments) -> Arguments:
 
 def spectra_of(arguments: Arguments) -> list[Spectrum]:
     """The spectrum of each class. Data that are no spectrum are left out here, and refused by `make_request`."""
+    if isinstance(arguments["data"], Spectra):
+        return list(arguments["data"].by_name.values())
     data = [arguments["data"]] + [choice.data for choice in arguments["selected"]]
     return [spectrum for spectrum in data if isinstance(spectrum, Spectrum)]
+
+
+def populations_in(arguments: Arguments) -> int:
+    """The number of populations that are sampled."""
+    if isinstance(arguments["data"], Spectra):
+        return len(arguments["data"].populations)
+    return spectra_of(arguments)[0].counts.ndim
 
 
 def kind_of(arguments: Arguments) -> Hashable:
@@ -178,6 +188,8 @@ class RequestMaker:
         """Raise what is wrong with the shared arguments, which faultless data in place of this input's will show."""
         classes: Arguments = {name: of_the_input[name] for name in ("data", "selected") if name in of_the_input}
         arguments = merged(self.shared, classes)
+        if isinstance(arguments["data"], Spectra):
+            return  # Which options suit several spectra depends on their names and lengths.
 
         selected = []
         for choice in arguments["selected"]:

@@ -19,11 +19,12 @@ from typing import Any
 
 import numpy as np
 
+from jaxsfs._spectra import Spectra
 from jaxsfs._spectrum import Spectrum
 from jaxsfs._values import whole_number
 
 from ..batching._behaviour import name_of
-from ..batching._requests import listed, recorded, spectra_of
+from ..batching._requests import listed, populations_in, recorded
 from ..batching._runners import checked_device, runner_for
 from ..likelihood._bins import Masses
 from ..likelihood._finding import with_found_replicates
@@ -52,7 +53,7 @@ Pair = tuple[str, str]
 
 
 def compare(
-    data: Spectrum | None,
+    data: Spectrum | Spectra | None,
     models: Sequence[Choice] | None = None,
     *,
     tests: Iterable[tuple[str, str]] | None = None,
@@ -148,7 +149,7 @@ def compare_and_show(
     if tests and not simulations:
         raise ValueError("A test needs simulations. Leave out --test (tests=), or give more than 0.")
     options = _with_checked_data(options)
-    populations = spectra_of(options)[0].counts.ndim
+    populations = populations_in(options)
     device, _ = checked_device(device, workers, scheduler)
     is_search = models is None
     if is_search and options["share"]:
@@ -175,6 +176,11 @@ def compare_and_show(
                 raise ValueError(
                     "A test cannot allow for a prior on a θ ratio. Give a number or a range, or no --test."
                 )
+            simulations = 0
+
+        if _any_request(candidates).overlap > 1 and not _any_request(candidates).replicates:
+            if tests:
+                raise ValueError("A test of spectra that share their sites needs bootstraps. Give some, or no --test.")
             simulations = 0
 
         # Only of named models is it known beforehand which contain which.
@@ -236,7 +242,7 @@ def _tell_news(folder: ComparisonFolder | None, tell: Callable[[str], None]) -> 
 def _with_checked_data(options: dict[str, Any]) -> dict[str, Any]:
     """The options with the neutral data checked, and their replicates read once for all the models."""
     data = options["data"]
-    if data is None and options["selected"]:
+    if isinstance(data, Spectra) or (data is None and options["selected"]):
         return options
     require_spectrum(data)
     if options["bootstraps"] is None:

@@ -16,8 +16,7 @@ from ..reporting._page import image_of, rendered
 from ..reporting._pictures import as_png
 from ..reporting._spectra import residuals
 from ..results._meanings import tables_of
-from ..results._subjects import classes_of
-from ..results._wording import cells, headings, outline, units_line
+from ..results._wording import cells, headings, outline_of_the_data, units_line
 from ..storage._stored import Fit
 from ._ranking import Comparison, aic_gaps, assumption
 from ._table import ranking_table, tests_table
@@ -49,12 +48,11 @@ def page_of(comparison: Comparison, source: str, reports: Mapping[str, Path], om
             pictures[label] = image_of(as_png(_model(comparison.fits[label])))
 
     best = next(iter(comparison.fits.values()))
-    first_class = next(iter(classes_of(best).values()))
     return rendered(
         "comparison.html",
         comparison=comparison,
         source=source,
-        data=outline(first_class.data),
+        data=outline_of_the_data(best),
         ranking=ranking_table(comparison),
         tests=tests_table(comparison),
         assumption=assumption(comparison),

@@ -105,6 +105,7 @@ def simplest(fits: Mapping[str, Fit], labels: tuple[str, ...]) -> str:
 def possible_linkage(fit: Fit) -> float:
     """The most by which linkage is taken to raise a variance, where no replicates tell."""
     sites = sum(observed.data.segregating_sites for observed in classes_of(fit).values())
+    sites /= fit.options.get("overlap", 1)
     return min(1 + sites / _SITES_PER_FOLD, _MOST_LINKAGE)
 
 
@@ -141,10 +142,9 @@ def rank(
         deviations = replicated_gaps.std(axis=0, ddof=1)
         winners = replicated_gaps.argmin(axis=1)
         wins = {label: float(np.mean(winners == k)) for k, label in enumerate(labels)}
-    elif may_be_linked:
-        deviations = unlinked_deviations * np.sqrt(possible_linkage(best))
     else:
-        deviations = unlinked_deviations
+        linkage = possible_linkage(best) if may_be_linked else 1.0
+        deviations = unlinked_deviations * np.sqrt(linkage * best.options.get("overlap", 1))
 
     are_tied = is_tied(gaps / 2, deviations / 2, unlinked_deviations / 2)
     leaders = tuple(labels[k] for k in np.flatnonzero(are_tied))

@@ -12,11 +12,11 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
+from jaxsfs.io._listing import files_in
 from jaxsfs.io._printable import printable
 
-from ..batching._listing import files_in
 from . import _options as options
-from ._inputs import FitInputs, fit_inputs, read_classes, stem_of
+from ._inputs import FitInputs, fit_inputs, folder_inputs, read_classes, stem_of
 from ._options import (
     OUTPUT,
     RUNNING,
@@ -270,6 +270,9 @@ class InputLoader:
         selection = replace(self.selection, selected=[cells["file"] for cells in selected.values()])
         if divergence := _for_all_or_none("divergence", cells_of_classes):
             selection = replace(selection, divergence=divergence)
+        if entry.cells["file"].is_dir():
+            named = [entry.cells["bootstraps"]] if "bootstraps" in entry.cells else None
+            return folder_inputs(entry.cells["file"], _overruled(self.reading, entry.cells), selection, named)
         classes = read_classes(entry.cells["file"], _overruled(self.reading, entry.cells), selection)
         # A class is named after its column or its folder, since its file has the input's name.
         for index, name in enumerate(selected, start=1):

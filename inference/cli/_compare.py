@@ -71,7 +71,7 @@ def compare(
 
     from ._startup import suit_threads_to
 
-    suit_threads_to(inputs.entries(), inputs.data.counts.ndim)
+    suit_threads_to(inputs.entries(), inputs.populations())
 
     from ..choosing._compare import compare_and_show
     from ..choosing._table import tests_table
@@ -103,11 +103,11 @@ def _parse_pair(text: str) -> tuple[str, ...]:
 def _print_ranking(ranking: Any, source: str) -> None:
     from ..choosing._ranking import assumption
     from ..choosing._table import ranking_table
-    from ..results._wording import outline
+    from ..results._wording import outline_of_the_data
     from ._tables import print_table
 
     best = next(iter(ranking.fits.values()))
-    typer.echo(printable(f"{source}: {outline(best.data)}"))
+    typer.echo(printable(f"{source}: {outline_of_the_data(best)}"))
     print_table(ranking_table(ranking))
     typer.echo(assumption(ranking))
     typer.echo(f"Ran on {best.options['device']}.")

@@ -28,7 +28,7 @@ def demo(json: options.Json = False, output: options.Output = Path("jaxsfs-demo"
     """Fit a bundled, simulated spectrum, and show the truth beside the estimates."""
     inputs = read_inputs(DEMO_FILE, Reading(), SelectionOptions(), SearchOptions(unlinked=True), output=output)
     result = run_verb(inference.fit, model="two-epoch", unlinked=True, **inputs.arguments())
-    _deliver(result, inputs.files, json=json, output=output, truth=DEMO_TRUTH)
+    _deliver(result, DEMO_FILE, inputs.files, json=json, output=output, truth=DEMO_TRUTH)
 
 
 def fit(
@@ -58,7 +58,7 @@ def fit(
 
     from ._startup import suit_threads_to
 
-    suit_threads_to(inputs.entries(), inputs.data.counts.ndim)
+    suit_threads_to(inputs.entries(), inputs.populations())
 
     from ..storage._unfinished import searches_in
     from ..verbs._fit import fit_and_show
@@ -66,7 +66,7 @@ def fit(
     searches = searches_in(output) if output else {}
     estimated = partial(_deliver_estimates, files=inputs.files, output=output)
     result = run_verb(fit_and_show, searches=searches, estimated=estimated, **arguments)
-    _deliver(result, inputs.files, json=json, output=output, figures=figures)
+    _deliver(result, data, inputs.files, json=json, output=output, figures=figures)
 
 
 def sample(
@@ -95,7 +95,7 @@ def sample(
     arguments.update(inputs.arguments(), units=inputs.units(units))
 
     result = run_verb(inference.sample, **arguments)
-    _deliver(result, inputs.files, json=json, output=output, figures=figures)
+    _deliver(result, data, inputs.files, json=json, output=output, figures=figures)
 
 
 def run_verb(verb: Callable[..., Any], **arguments: Any) -> Any:
@@ -119,6 +119,7 @@ def _deliver_estimates(estimates: Any, files: list[Path], output: Path | None) -
 
 def _deliver(
     result: Any,
+    data: Path,
     files: list[Path],
     json: bool,
     output: Path | None,
@@ -141,7 +142,7 @@ def _deliver(
         if json:
             typer.echo(result.to_json())
         else:
-            print_result(result, source=files[0].name, truth=truth)
+            print_result(result, source=data.name or str(data), truth=truth)
             typer.echo(f"Ran on {result.options['device']}.")
         for note in result.warnings:
             warn(note)

@@ -1,6 +1,8 @@
 """From the files that a command names to the spectra that it fits.
 
-DATA holds the neutral class. The selected classes are in the files of --selected, or else in DATA too, as they are in
+DATA holds the neutral class, or is a folder of neutral spectra that share a history.
+
+The selected classes are in the files of --selected, or else in DATA too, as they are in
 polyDFE's format. Each class may have bootstraps: in the folder that --bootstraps names, or found beside its file.
 """
 
@@ -18,7 +20,7 @@ from ._reading import Reading
 from ._terminal import warn
 
 if TYPE_CHECKING:
-    from jaxsfs import Dataset, Spectrum
+    from jaxsfs import Dataset, Spectra, Spectrum
 
     from ..likelihood._units import Units
 
@@ -43,7 +45,7 @@ class FitInputs(NamedTuple):
     """The spectra of one fit.
 
     Attributes:
-        data: the neutral spectrum.
+        data: the neutral spectrum, or those of a folder.
         selected: a `Selected` for each other class, with its bootstraps.
         bootstraps: the replicates of the neutral spectrum, if there are any.
         files: every file that these came from, DATA first.
@@ -51,7 +53,7 @@ class FitInputs(NamedTuple):
         generation_time: likewise.
     """
 
-    data: "Spectrum"
+    data: "Spectrum | Spectra"
     selected: list[Any]
     bootstraps: Any
     files: list[Path]
@@ -67,7 +69,14 @@ class FitInputs(NamedTuple):
 
     def entries(self) -> int:
         """The number of entries in all the classes' spectra."""
-        return self.data.counts.size + sum(selected.data.counts.size for selected in self.selected)
+        from ..batching._requests import spectra_of
+
+        return sum(spectrum.counts.size for spectrum in spectra_of(self.arguments()))
+
+    def populations(self) -> int:
+        from ..batching._requests import populations_in
+
+        return populations_in(self.arguments())
 
 
 def read_inputs(
@@ -88,8 +97,10 @@ def read_inputs(
     if output is not None:
         check_folder(output)
 
-    classes = read_classes(data, reading, selection)
-    inputs = fit_inputs(classes, selection, bootstrap_folders)
+    if data.is_dir():
+        inputs = folder_inputs(data, reading, selection, bootstrap_folders)
+    else:
+        inputs = fit_inputs(read_classes(data, reading, selection), selection, bootstrap_folders)
     inputs = _with_found_bootstraps(inputs, search)
 
     if output is not None:
@@ -98,6 +109,28 @@ def read_inputs(
         checked_formats(figures)
         check_destination(output, inputs.files)
     return inputs
+
+
+def folder_inputs(
+    folder: Path, reading: Reading, selection: SelectionOptions, bootstrap_folders: list[Path] | None
+) -> FitInputs:
+    """The spectra of a folder, which share a history. One --bootstraps holds a folder of replicates for each."""
+    from jaxsfs.io._listing import spectrum_files_in
+
+    if selection.selected or selection.describes_classes():
+        raise ValueError(f"{folder} is a folder, and selected classes go with one neutral spectrum. Name its file.")
+    if len(bootstrap_folders or ()) > 1:
+        raise ValueError("With a folder of spectra, --bootstraps is one folder that has bootstrap-NAME for each.")
+    spectra = reading.load_folder(folder)
+    files = spectrum_files_in(folder)
+    return FitInputs(
+        data=spectra,
+        selected=[],
+        bootstraps=bootstrap_folders[0] if bootstrap_folders else None,
+        files=[files[name] for name in spectra],
+        mutation_rate=None,
+        generation_time=None,
+    )
 
 
 def stem_of(path: Path) -> str:

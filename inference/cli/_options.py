@@ -45,7 +45,12 @@ def _uncertain(flag: str, metavar: str, help: str) -> Any:
     return Option(flag, metavar=metavar, help=help, rich_help_panel=UNCERTAINTY, parser=number_or_word)
 
 
-Data = Annotated[Path, Argument(metavar="DATA", help="A spectrum of neutral sites, in any format.", show_default=False)]
+Data = Annotated[
+    Path,
+    Argument(
+        metavar="DATA", help="A spectrum of neutral sites, in any format, or a folder of several.", show_default=False
+    ),
+]
 MODEL_OPTION = option(
     "--model",
     "NAME",

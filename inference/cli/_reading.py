@@ -13,7 +13,7 @@ from ._options import option
 from ._terminal import warn
 
 if TYPE_CHECKING:
-    from jaxsfs import Dataset, Spectrum
+    from jaxsfs import Dataset, Spectra, Spectrum
 
 # The panels of the help.
 _FILE = "What the file cannot tell"
@@ -80,12 +80,32 @@ class Reading:
     infinite_sites: Annotated[
         bool, option("--infinite-sites", None, "Take it that no site has mutated twice, however large n is.", _CHANGES)
     ] = False
+    x_linked: Annotated[
+        list[str] | None,
+        option(
+            "--x-linked", "NAME", "A folder's spectrum that is of an X or Z chromosome, or none. Repeatable.", _FILE
+        ),
+    ] = None
+
+    def load_folder(self, folder: Path) -> "Spectra":
+        """Read a folder's spectra and change each. --project has a number for each of all their populations."""
+        from jaxsfs._spectra import Spectra, read_folder
+
+        spectra, notes = read_folder(folder, self.hints(), () if self.x_linked == ["none"] else self.x_linked)
+        for note in notes:
+            warn(note)
+        if self.project is not None:
+            spectra = spectra.project(parse_sizes(self.project))
+        unprojected = replace(self, project=None)
+        return Spectra({name: unprojected.change(spectra[name], folder / name) for name in spectra}, spectra.x_linked)
 
     def load(self, path: Path) -> "Dataset":
         """Read the file and change every spectrum in it. Doubts about the file go to standard error."""
         from jaxsfs._dataset import as_dataset
         from jaxsfs.io._load import load
 
+        if self.x_linked:
+            raise ValueError(f"{path} is one file, and --x-linked names a spectrum in a folder of several. Drop it.")
         hints = self.hints()
         choice, notes = load(path, hints)
         for note in notes:
@@ -104,8 +124,9 @@ class Reading:
     def stored(self) -> dict[str, Any]:
         """The options as a batch's folder keeps them. A lone population is text and a lone size a number."""
         stored = asdict(self) | {"population": _bare_if_one(self.population), "project": self._projected_sizes()}
-        if not self.infinite_sites:
-            del stored["infinite_sites"]
+        for name in ("infinite_sites", "x_linked"):
+            if not stored[name]:
+                del stored[name]
         return stored
 
     def check(self) -> None:

@@ -10,7 +10,7 @@ from jaxsfs.io._printable import printable
 
 from ..results._meanings import Table, tables_of
 from ..results._results import Result
-from ..results._wording import cells, footer, headings, outline, ratio_text
+from ..results._wording import cells, footer, headings, outline, outline_of_the_data, ratio_text
 
 # In characters. A narrow terminal may wrap the lines, but must not cut digits.
 _LEAST_WIDTH = 200
@@ -19,8 +19,7 @@ _LEAST_WIDTH = 200
 def print_result(result: Result, source: str, truth: Mapping[str, float] | None) -> None:
     """Print the data, each table and the footer. `source` names the data, and `truth` has the simulated parameters."""
     console = _console()
-    assert result.data is not None
-    console.print(f"{printable(source)}: {outline(result.data)}, {result.model} model")
+    console.print(printable(f"{source}: {outline_of_the_data(result)}, {result.model} model"))
     for name, selected in result.selected.items():
         console.print(f"{name}: {outline(selected.data)}, {selected.dfe}, theta ratio {ratio_text(result, name)}")
 

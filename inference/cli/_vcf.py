@@ -64,6 +64,9 @@ def vcf(
     population: Annotated[
         list[str] | None, _option(_SAMPLES, "NAME", "Which population to use. Repeat it for a joint spectrum.")
     ] = None,
+    pairs: Annotated[
+        bool, _option(_SAMPLES, None, "Write the spectrum of each pair of populations, in the folder -o.", "--pairs")
+    ] = False,
     project: Annotated[
         str | None,
         _option(
@@ -151,7 +154,9 @@ def vcf(
     seed: Annotated[int, _option(_BOOTSTRAPS, "K", "The same seed gives the same bootstraps and other draws.")] = 0,
     output: Annotated[
         Path | None,
-        _option(_OUTPUT, "OUT.fs", "The spectrum to write. With classes, a folder for them.", "-o", "--output"),
+        _option(
+            _OUTPUT, "OUT.fs", "The spectrum to write. With classes or pairs, a folder for them.", "-o", "--output"
+        ),
     ] = None,
     json: Annotated[bool, _option(_OUTPUT, None, "Print one JSON object, not a summary.", "--json")] = False,
 ) -> None:
@@ -184,6 +189,7 @@ def vcf(
         trust_calls=trust_calls,
         outbred=outbred,
         auto_mask=not no_auto_mask,
+        pairs=pairs,
     )
     if preview:
         summary = _preview(request)
@@ -221,24 +227,34 @@ def _scanned(request: VcfRequest, preview: bool = False) -> Iterator["Scan"]:
 
 
 def _write_spectra(request: VcfRequest, output: Path) -> _Summary:
-    from jaxsfs.io.vcf._account import account_for
-    from jaxsfs.io.vcf._outputs import check_output, write_spectra
-    from jaxsfs.io.vcf._records import Dropped
-    from jaxsfs.io.vcf._spectra import spectra_of
+    from jaxsfs import Spectrum
+    from jaxsfs.io.vcf._making import make_spectra
 
-    # The output is checked before the long read, and again once the classes are known.
-    check_output(request, output, request.class_names)
-    with _scanned(request) as scan:
-        account = account_for(scan)
-        class_names = request.class_names or sorted(scan.ledger.classes, key=str)
-        obstacle = check_output(request, output, class_names)
-        spectra = spectra_of(scan, account, obstacle)
-    destinations, leftovers = write_spectra(request, output, spectra)
-
-    kept_sites = sum(made.sites for made in spectra.classes)
-    account.dropped[Dropped.thinned] = scan.found.sites_with(account.sizes) - kept_sites
-    account.warnings.extend(spectra.warnings + leftovers)
+    account, spectra, destinations = make_spectra(request, output, _scanned, Spectrum)
+    if request.pairs:
+        return _summary_of_pairs(request, account, spectra, destinations)
     return _summary_of_spectra(request, account, spectra, destinations)
+
+
+def _summary_of_pairs(request: VcfRequest, account: "Account", spectra: Any, destinations: Any) -> _Summary:
+    """The record has every pair, but the lines would be too many."""
+    record, _ = summary_of_spectra(request, spectra, destinations)
+    record["sample_sizes"] = account.sizes
+    folder = destinations[0].file.parent
+    sites = [made.spectrum.segregating_sites for made in spectra.classes]
+    lines = [
+        f"n = {', '.join(map(str, account.sizes))} chromosomes, {'folded' if request.fold else 'unfolded'}",
+        f"Wrote {len(sites)} pairs in {folder}, with {min(sites):,.0f} to {max(sites):,.0f} segregating sites",
+    ]
+    lengths = [made.spectrum.length for made in spectra.classes]
+    if all(lengths):
+        lines.append(f"  lengths from {min(lengths):,.0f} to {max(lengths):,.0f}")
+    blocks, why_no_bootstraps, _ = spectra.resampling
+    if blocks:
+        lines.append(f"Wrote {request.replicates:,} bootstraps of each, from the same {blocks.description}")
+    elif why_no_bootstraps:
+        lines.append(f"Wrote no bootstraps: {why_no_bootstraps}")
+    return _Summary(account, record, lines)
 
 
 def _summary_of_spectra(request: VcfRequest, account: "Account", spectra: Any, destinations: Any) -> _Summary:
@@ -281,7 +297,7 @@ def _preview(request: VcfRequest) -> _Summary:
             lines += _preview_lines(rows, best_n)
 
     record: dict[str, Any] = {"preview": table}
-    if is_joint:
+    if is_joint and not request.pairs:
         sizes = request.sizes(len(best_sizes)) or best_sizes
         sites = scan.found.sites_with(sizes)
         record["together"] = {"sample_sizes": sizes, "sites": sites}

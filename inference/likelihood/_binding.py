@@ -19,9 +19,10 @@ from ..models._kinds import THETA, Kind, fixed_value, free_parameter
 from ..models._model import Kinds, ModelSpec
 from ..models._parameters import FreeParameter
 from ..models._selection import Selected, find_dominance, find_selection, for_several_populations
-from ._forward import NEUTRAL, Forward
+from ._forward import NEUTRAL, Forward, Portion
 from ._observation import Observation, steps_for
 from ._ratios import Ratio, ratio_of
+from ._several import numbers_of
 
 
 class UnknownParameters(ValueError):
@@ -103,7 +104,7 @@ def bind_class(
         forward, held = _under_selection(forward, selection)
 
     wanted = list(mentions.switched)
-    for step in steps_for(len(observation.shape)):
+    for step in steps_for(len(observation.shape), numbers=observation.numbers):
         full_name = step.key(observation.prefix)
         if full_name in history.kinds or full_name in forward.kinds:
             continue  # The name is taken by a model, which the user must mean.
@@ -164,13 +165,22 @@ def bind_parameters(
     selected: Mapping[str, Selected],
     mentions: Mentions,
     share: Collection[str],
+    portions: Mapping[str, Portion],
 ) -> Binding:
-    """Find the parameters of a fit of these classes, and refuse whatever was said of them that cannot hold."""
+    """Find the parameters of a fit of these classes, and refuse whatever was said of them that cannot hold.
+
+    There are `portions` only if the classes are several neutral spectra.
+    """
     held = _default_settings(history, mentions)
     mentioned_by_class = names_by_class(mentions.names, selected)
     forwards = {}
     ratios = {}
     for name, spectrum in spectra.items():
+        if portions:
+            observation = replace(Observation.of(spectrum), numbers=numbers_of(spectrum, spectra))
+            forward, _ = bind_class(name, observation, None, history, mentions, f"The spectrum {name}")
+            forwards[name] = replace(forward, portion=portions[name])
+            continue
         if name == NEUTRAL:
             forwards[name], _ = bind_class(name, Observation.of(spectrum), None, history, mentions, "The spectrum")
             continue
@@ -229,7 +239,7 @@ def _reported_kinds(history: ModelSpec, forwards: Mapping[str, Forward], ratios:
         kinds[name] = kind
     for name, forward in forwards.items():
         kinds |= forward.observation.shared_kinds
-        if name == NEUTRAL:
+        if forward.selection is None:
             kinds |= forward.kinds
             kinds["theta"] = THETA
         else:

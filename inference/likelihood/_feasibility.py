@@ -10,6 +10,7 @@ import numpy as np
 from jax import Array
 
 from jaxsfs._demography import Demography
+from jaxsfs._history import History
 from jaxsfs._values import needing_jax_numpy
 from jaxsfs.dfe import Distribution
 
@@ -30,7 +31,7 @@ def check_that_data_suffice(problem: Problem) -> None:
     """Refuse a class that has no sites, or fewer entries than the parameters that it must determine."""
     for sites in problem.classes:
         spectrum = "the spectrum"
-        if sites.forward.selection:
+        if sites.forward.selection or sites.forward.portion:
             spectrum += f" of {sites.forward.name}"
         if sites.counts @ sites.used == 0:
             raise ValueError(
@@ -38,7 +39,8 @@ def check_that_data_suffice(problem: Problem) -> None:
                 "Check the counts and the mask."
             )
 
-        entries = np.count_nonzero(sites.used)
+        # Several spectra determine the history together.
+        entries = np.count_nonzero(problem.used if problem.has_several_spectra else sites.used)
         if len(problem.free) <= entries:
             continue
         names = _determined_only_by(sites, problem)
@@ -64,8 +66,8 @@ def _determined_only_by(sites: Sites, problem: Problem) -> list[str]:
     return [name for name in problem.names if name in names]
 
 
-def traced_once(problem: Problem, labels: Sequence[str | None], warn: Callable[[str], None]) -> Problem:
-    """Trace the models, which checks a user's functions, and match the history's populations to the data's axes."""
+def traced_once(problem: Problem, labels: Sequence[Sequence[str | None]], warn: Callable[[str], None]) -> Problem:
+    """Trace the models, which checks a user's functions, and match their populations to each class's `labels`."""
     classes = []
     routes = []
 
@@ -74,8 +76,13 @@ def traced_once(problem: Problem, labels: Sequence[str | None], warn: Callable[[
             history = problem.history(values)
         if isinstance(history, Demography):
             routes.extend(history._course().migrations)
-        for sites in problem.classes:
-            forward = sites.forward.matched_to(history, labels, problem.model)
+        if isinstance(history, History) and len(set(map(tuple, labels))) > 1:
+            raise ValueError(
+                f"The model {problem.model.name} returns a History, but the spectra are of several "
+                "populations. Return a Demography."
+            )
+        for sites, its_labels in zip(problem.classes, labels, strict=True):
+            forward = sites.forward.matched_to(history, its_labels, problem.model)
             forward = _with_checked_selection(forward, problem.model, {**problem.fixed, **values})
             ratios = np.ones(len(sites.counts)) if forward.populations else None
             classes.append(replace(sites, forward=forward, ratios=ratios))
@@ -84,7 +91,7 @@ def traced_once(problem: Problem, labels: Sequence[str | None], warn: Callable[[
 
     populations = classes[0].forward.populations
     # A named model takes its populations from the data, but a user's has names of its own.
-    if len(populations) > 1 and problem.model.is_users and not all(labels):
+    if len(populations) > 1 and problem.model.is_users and not all(labels[0]):
         warn(f"The spectrum does not name its populations, so its axes were taken as {', '.join(populations)}.")
     is_costly = routes and len(populations) > 1 and len(problem.counts) > _MOST_ENTRIES_THAT_ARE_CHEAP
     level = ROUGH_LEVEL if is_costly and not problem.has_selection else 0

@@ -7,13 +7,14 @@ A class of sites that was given none has those of the first of these places that
 3. The folder `bootstraps` beside the file, if those resample this spectrum.
 
 Every class needs replicates, or none can use them. Faulty replicates are refused if the user gave any. If they were all
-only found, the fit warns and goes on without them.
+only found, the fit warns and goes on without them. Those of several neutral spectra are always refused.
 """
 
 from collections.abc import Callable, Mapping
 from dataclasses import replace
 from typing import Any
 
+from jaxsfs._spectra import Spectra
 from jaxsfs._spectrum import Spectrum
 
 from ..models._selection import Selected
@@ -23,16 +24,12 @@ from ._replicates import (
     UnusableReplicates,
     as_spectra,
     blocks_of,
-    folders_named_for,
-    read_found_folder,
-    read_from_the_data_file,
+    look_for_replicates,
     refuse_if_stale,
     replicates_of,
 )
 from ._resampling import CheckedReplicates, checked_replicates, divergences_of
-
-# dadi's examples keep replicates under this name, which does not say whose they are.
-_UNNAMED_FOLDER = "bootstraps"
+from ._several import ReplicatesOfEach, refuse_if_unpaired, replicates_of_each
 
 
 def with_found_replicates(arguments: Mapping[str, Any]) -> dict[str, Any]:
@@ -57,6 +54,8 @@ def with_found_replicates(arguments: Mapping[str, Any]) -> dict[str, Any]:
         raise ValueError("--unlinked (unlinked=True) declines the bootstraps, but some are given. Drop one of the two.")
     if arguments.get("unlinked") or _fault_of(replicates[0]):
         return arguments
+    if isinstance(spectra[0], Spectra):
+        return arguments | {"bootstraps": replicates_of_each(spectra[0], replicates[0], arguments.get("seed", 0))}
 
     searched = []
     for place, spectrum in enumerate(spectra):
@@ -64,7 +63,7 @@ def with_found_replicates(arguments: Mapping[str, Any]) -> dict[str, Any]:
             continue
         searched.append(place)
         try:
-            replicates[place] = _look_for_replicates(spectrum, arguments.get("seed", 0))
+            replicates[place] = look_for_replicates(spectrum, arguments.get("seed", 0))
         except UnusableReplicates as error:
             if is_any_given:
                 raise ValueError(str(error)) from None
@@ -82,24 +81,6 @@ def with_found_replicates(arguments: Mapping[str, Any]) -> dict[str, Any]:
         pairs = zip(selected, replicates[1:], strict=True)
         arguments["selected"] = [replace(choice, bootstraps=of_the_class) for choice, of_the_class in pairs]
     return arguments
-
-
-def _look_for_replicates(data: Spectrum, seed: int) -> Replicates | None:
-    origin = data._origin
-    if origin is None:
-        return None
-    if origin.contents.replicates or origin.contents.blocks:
-        return read_from_the_data_file(data, seed)
-    if folders := folders_named_for(origin.path):
-        return read_found_folder(folders[0], data)
-
-    folder = origin.path.parent / _UNNAMED_FOLDER
-    if not folder.is_dir():
-        return None
-    try:
-        return read_found_folder(folder, data)
-    except UnusableReplicates:
-        return None  # They are those of another spectrum in the same place.
 
 
 def _fault_of(given: Any) -> str | None:
@@ -127,6 +108,12 @@ def resampling_of(
     if fault := _fault_of(neutral):
         warn(fault)
         return none
+    if isinstance(neutral, ReplicatesOfEach):
+        of_each = {name: (data, _observed(neutral[name])) for name, data in spectra.items()}
+        counts = checked_replicates(of_each, parameters, warn, are_several=True)
+        refuse_if_unpaired(spectra, counts)
+        return none._replace(counts=counts, blocks=next(iter(neutral.values())).blocks, found_in=neutral.found_in)
+
     given = {}
     if NEUTRAL in spectra:
         given[NEUTRAL] = neutral

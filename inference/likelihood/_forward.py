@@ -4,7 +4,8 @@ The model gives a history, and the class's selection gives S and h. An engine so
 which is scaled by the class's θ. The class's `Observation` then turns it into the mean of each count.
 """
 
-from collections.abc import Callable, Iterable, Mapping, Sequence
+import math
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property, partial
 from typing import Any, Self
@@ -16,14 +17,13 @@ from jax import Array, lax
 from jaxsfs._demography import Demography
 from jaxsfs._expected import expected_sfs
 from jaxsfs._history import History
-from jaxsfs._spectrum import Spectrum
 from jaxsfs._steps import Step, Wait, census
 from jaxsfs.engines import FixedLevel, joint_density_engine, joint_levels
 
-from ..models._kinds import Kind
+from ..models._kinds import THETA_RATIO, X_SIZE_RATIO, Kind
 from ..models._model import GenomePart, Kinds, ModelSpec
 from ._observation import STATIC, Observation
-from ._spectra import joint_spectrum, selected_spectrum
+from ._spectra import joint_spectra, joint_spectrum, selected_spectrum
 
 # The name of the class of sites that is not under selection.
 NEUTRAL = "neutral"
@@ -31,8 +31,40 @@ NEUTRAL = "neutral"
 
 @jax.tree_util.register_dataclass
 @dataclass(frozen=True)
+class Portion:
+    """How one of several neutral spectra stands to the first, whose θ and N0 are the model's.
+
+    Attributes:
+        length: its sites over the first's.
+        theta_ratio: the name of a parameter that multiplies its θ, or "".
+        size_ratio: the name of one that multiplies all its sizes, as on an X chromosome, or "".
+    """
+
+    length: Any
+    theta_ratio: str = field(default="", metadata=STATIC)
+    size_ratio: str = field(default="", metadata=STATIC)
+
+    @property
+    def kinds(self) -> dict[str, Kind]:
+        kinds = {self.size_ratio: X_SIZE_RATIO, self.theta_ratio: THETA_RATIO}
+        return {name: kind for name, kind in kinds.items() if name}
+
+    def history(self, history: Any, values: Mapping[str, Any]) -> Any:
+        """Return the history in units of this spectrum's own N0."""
+        if not self.size_ratio:
+            return history
+        size = values[self.size_ratio]
+        return _in_units_of(GenomePart(share=1.0, size=size, migration=size), history)
+
+    def theta(self, values: Mapping[str, Any]) -> Any:
+        """Return its θ over the first's. θ is 4·N0·μ, so it shrinks with the sizes too."""
+        return math.prod((values[name] for name in self.kinds), start=self.length)
+
+
+@jax.tree_util.register_dataclass
+@dataclass(frozen=True)
 class Forward:
-    """The forward model of one class of sites. It is a pytree, whose only arrays are those of its observation.
+    """The forward model of one class of sites. It is a pytree, whose only arrays are its observation's and portion's.
 
     Attributes:
         name: that of the class.
@@ -42,6 +74,7 @@ class Forward:
         populations: if the history is a `Demography`, the population that is sampled on each axis.
         has_joint_table: whether it has a density of S in several populations, which is summed over a table.
         has_two_strengths: whether its distribution gives one population another S than the rest.
+        portion: for one of several neutral spectra, how it stands to the first.
     """
 
     name: str = field(metadata=STATIC)
@@ -51,6 +84,7 @@ class Forward:
     populations: tuple[str, ...] = field(default=(), metadata=STATIC)
     has_joint_table: bool = field(default=False, metadata=STATIC)
     has_two_strengths: bool = field(default=False, metadata=STATIC)
+    portion: Portion | None = None
 
     @property
     def prefix(self) -> str:
@@ -64,6 +98,8 @@ class Forward:
         for model in (self.selection, self.dominance):
             if model is not None:
                 kinds.update(zip(model.names, model.kinds.values(), strict=True))
+        if self.portion:
+            kinds |= self.portion.kinds
         return kinds | self.observation.kinds
 
     @cached_property
@@ -148,10 +184,7 @@ class Forward:
                 return expected_sfs(history, n)
             return selected_spectrum(history, n, S, self.h(values), fixed)
 
-        theta = values["theta"]
-        if model.theta:
-            theta = theta * model.theta(values)
-        spectrum = theta * theta_ratio * _over_the_genome(model, values, spectrum_of)
+        spectrum = _theta_of(model, values) * theta_ratio * _over_the_genome(model, values, spectrum_of)
         return self.observation.means(spectrum, values)
 
     def matched_to(self, history: Any, labels: Sequence[str | None], model: ModelSpec) -> Self:
@@ -186,13 +219,44 @@ class Forward:
         return matched
 
 
+def _theta_of(model: ModelSpec, values: Mapping[str, Any]) -> Any:
+    return values["theta"] * model.theta(values) if model.theta else values["theta"]
+
+
+def means_of_several(
+    forwards: Sequence[Forward], model: ModelSpec, values: Mapping[str, Any], level: int, is_reversible: bool
+) -> list[Array]:
+    """Return what `Forward.means` would for each of several neutral spectra. Joint ones are solved together."""
+    portions = [forward.portion or Portion(1.0) for forward in forwards]
+
+    def spectra_of(history: Any, relative_N0: Any) -> list[Array]:
+        by_size_ratio = {portion.size_ratio: portion.history(history, values) for portion in portions}
+        spectra = {}
+        for size_ratio, its_history in by_size_ratio.items():
+            members = [
+                forward for forward, portion in zip(forwards, portions, strict=True) if portion.size_ratio == size_ratio
+            ]
+            if isinstance(history, History):
+                solved = [expected_sfs(its_history, *forward.observation.sample_sizes) for forward in members]
+            else:
+                solved = joint_spectra(its_history, [forward.samples for forward in members], level, is_reversible)
+            spectra.update(zip((forward.name for forward in members), solved, strict=True))
+        return [spectra[forward.name] for forward in forwards]
+
+    theta = _theta_of(model, values)
+    means = []
+    for forward, portion, spectrum in zip(forwards, portions, _over_the_genome(model, values, spectra_of), strict=True):
+        means.append(forward.observation.means(theta * portion.theta(values) * spectrum, values))
+    return means
+
+
 def _present_populations(demography: Demography) -> list[str]:
     lasts_by_name = census(demography._root, demography._steps)
     return [name for name, lasts in lasts_by_name.items() if lasts]
 
 
-def _over_the_genome(model: ModelSpec, values: Mapping[str, Any], spectrum_of: Callable[[Any, Any], Array]) -> Array:
-    """Return the spectrum at θ = 1 of a model that may be more than one demography.
+def _over_the_genome(model: ModelSpec, values: Mapping[str, Any], spectrum_of: Callable[[Any, Any], Any]) -> Any:
+    """Return the spectrum at θ = 1, or a list of them, of a model that may be more than one demography.
 
     `spectrum_of` takes one history, and that history's N0 relative to the model's.
     """
@@ -205,28 +269,31 @@ def _over_the_genome(model: ModelSpec, values: Mapping[str, Any], spectrum_of: C
     if not model.mixture:
         return spectrum_of(history, 1.0)
 
-    def spectrum_of_part(part: GenomePart) -> Array:
+    def spectrum_of_part(part: GenomePart) -> Any:
+        spectra = spectrum_of(_in_units_of(part, history), part.size)
         # θ is 4·N0·μ, so it shrinks with the part's N0.
-        return part.share * part.size * spectrum_of(_in_units_of(part, history), part.size)
+        return jax.tree.map(lambda spectrum: part.share * part.size * spectrum, spectra)
 
     parts = jax.tree.map(lambda *numbers: jnp.array(numbers, float), *model.mixture(values))
-    return lax.map(spectrum_of_part, parts).sum(axis=0)
+    return jax.tree.map(lambda by_part: by_part.sum(axis=0), lax.map(spectrum_of_part, parts))
 
 
-def _in_units_of(part: GenomePart, demography: Demography) -> Demography:
-    """Return the demography of a part of the genome in which every size, the ancestor's too, is scaled.
+def _in_units_of(part: GenomePart, history: History | Demography) -> History | Demography:
+    """Return the history of a part of the genome in which every size, the ancestor's too, is scaled.
 
     In the units of that part's N0 the sizes are unchanged, and only the durations and the migration rates differ.
     """
+    if isinstance(history, History):
+        return History(replace(epoch, duration=epoch.duration / part.size) for epoch in history.epochs)
     steps: list[Step] = []
-    for step in demography._steps:
+    for step in history._steps:
         if isinstance(step, Wait):
             duration = step.duration / part.size
             rates = tuple(part.migration * rate for rate in step.rates)
             steps.append(replace(step, duration=duration, rates=rates))
         else:
             steps.append(step)
-    return Demography._of(demography._root, steps)
+    return Demography._of(history._root, steps)
 
 
 def population_names(labels: Sequence[str | None]) -> list[str]:
@@ -234,12 +301,3 @@ def population_names(labels: Sequence[str | None]) -> list[str]:
     if all(labels):
         return [str(label) for label in labels]
     return [f"pop{axis + 1}" for axis in range(len(labels))]
-
-
-def sample_of(spectra: Iterable[Spectrum]) -> dict[str, int]:
-    """Return, for each population by name, the most chromosomes that any of the spectra has of it."""
-    spectra = list(spectra)
-    sample = {}
-    for axis, name in enumerate(population_names(spectra[0].labels)):
-        sample[name] = max(spectrum._true_sizes[axis] for spectrum in spectra)
-    return sample

@@ -12,24 +12,27 @@ import numpy as np
 
 from jaxsfs._counts import fold_entries, unpolarised
 from jaxsfs._genotyping import Inbreeding
-from jaxsfs._sequencing import inbreeding_names
 from jaxsfs._spectrum import Spectrum
 
 from ._binding import Mentions
+from ._observation import steps_for
 from ._ratios import NormalPrior
+from ._several import numbers_of
 
 
-def measured_inbreeding(data: Spectrum) -> dict[str, Inbreeding]:
-    """What was measured of each population's F, by that parameter's name."""
-    if data.genotyping is None:
-        return {}
-    pairs = zip(inbreeding_names(data.counts.ndim), data.genotyping.inbreeding, strict=False)
-    return {name: measured for name, measured in pairs if measured}
-
-
-def evidently_inbred(data: Spectrum) -> list[str]:
-    """The names of the coefficients that are fitted unasked."""
-    return [name for name, measured in measured_inbreeding(data).items() if measured.is_evident]
+def measured_inbreeding(spectra: Mapping[str, Spectrum], are_several: bool) -> dict[str, Inbreeding]:
+    """What was measured of each population's F, by that parameter's name. Selected classes add nothing to the first."""
+    first_name = next(iter(spectra))
+    found: dict[str, Inbreeding] = {}
+    for name, data in spectra.items():
+        if data.genotyping is None or not (are_several or name == first_name):
+            continue
+        numbers = numbers_of(data, spectra) if are_several else ()
+        names = [step.name for step in steps_for(data.counts.ndim, numbers=numbers) if step.flag == "--inbreeding"]
+        for coefficient, measured in zip(names, data.genotyping.inbreeding, strict=False):
+            if measured:
+                found.setdefault(coefficient, measured)
+    return found
 
 
 class KnownOfF(NamedTuple):
@@ -39,11 +42,11 @@ class KnownOfF(NamedTuple):
     priors: tuple[NormalPrior, ...]
 
 
-def known_of_F(data: Spectrum, mentions: Mentions) -> KnownOfF:
+def known_of_F(data: Spectrum, measurements: Mapping[str, Inbreeding], mentions: Mentions) -> KnownOfF:
     """What the genotypes add to the fit of each F."""
     free = set(mentions.switched) - set(mentions.fixed)
     priors = []
-    for name, measured in measured_inbreeding(data).items():
+    for name, measured in measurements.items():
         if name in free:
             priors.append(NormalPrior(name, measured.F, measured.error, logarithmic=False))
     if not data._is_from_reads:

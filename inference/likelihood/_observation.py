@@ -16,7 +16,7 @@ of means and one of counts, so whatever needs their axes, such as pooling neighb
 """
 
 from bisect import bisect_left
-from collections.abc import Callable, Collection, Iterator, Mapping
+from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property, lru_cache
 from typing import Any, NamedTuple, Protocol, Self
@@ -111,11 +111,15 @@ class ObservationStep(NamedTuple):
         """Whether the step is a trait of the individuals, so that all classes of sites share its parameter."""
         return self.axis is not None
 
-    def each(self, populations: int) -> list["ObservationStep"]:
-        """Return a step for each of the parameters, such as F1 and F2 for the inbreeding of two populations."""
-        if not self.is_shared or populations == 1:
+    def each(self, populations: int, numbers: Sequence[int] = ()) -> list["ObservationStep"]:
+        """Return a step for each of the parameters, such as F1 and F2 for the inbreeding of two populations.
+
+        `numbers` are those of an `Observation`.
+        """
+        if not self.is_shared or (populations == 1 and not numbers):
             return [self]
-        return [self._replace(name=f"{self.name}{axis + 1}", axis=axis) for axis in range(populations)]
+        numbers = numbers or range(1, populations + 1)
+        return [self._replace(name=f"{self.name}{number}", axis=axis) for axis, number in enumerate(numbers)]
 
     def key(self, prefix: str) -> str:
         """Return the full name of the parameter, for a class of sites whose names begin with `prefix`."""
@@ -164,12 +168,12 @@ STEPS = [
 ]
 
 
-def steps_for(populations: int, folded: bool = False) -> list[ObservationStep]:
+def steps_for(populations: int, folded: bool = False, numbers: Sequence[int] = ()) -> list[ObservationStep]:
     """Return a step for each parameter that leaves a trace in such a spectrum."""
     steps = []
     for step in STEPS:
         if step.survives_folding or not folded:
-            steps += step.each(populations)
+            steps += step.each(populations, numbers)
     return steps
 
 
@@ -203,7 +207,7 @@ class Suspect(NamedTuple):
 @jax.tree_util.register_dataclass
 @dataclass(frozen=True)
 class Observation:
-    """How one class of sites was counted. It is a pytree, whose only arrays are in its last two fields.
+    """How one class of sites was counted. It is a pytree, whose only arrays are its ascertainment's and recurrence's.
 
     Attributes:
         shape: that of the counts, with n + 1 entries for each population.
@@ -212,6 +216,7 @@ class Observation:
         prefix: begins the names of the parameters of this class, as "missense." does.
         ascertainment: the data's, or None for perfect genotyping.
         recurrence: the data's, or None if no site has mutated twice.
+        numbers: if the fit has other populations too, the number from 1 of that on each axis.
     """
 
     shape: tuple[int, ...] = field(metadata=STATIC)
@@ -220,6 +225,7 @@ class Observation:
     prefix: str = field(default="", metadata=STATIC)
     ascertainment: Ascertainment | None = None
     recurrence: Recurrence | None = None
+    numbers: tuple[int, ...] = field(default=(), metadata=STATIC)
 
     @classmethod
     def of(cls, data: Spectrum, prefix: str = "") -> Self:
@@ -230,7 +236,7 @@ class Observation:
     def with_steps(self, names: Collection[str], place: str = "The spectrum") -> "Observation":
         """Return it with those of the named steps that leave a trace. `place` is what a refusal calls the data."""
         steps = []
-        for step in steps_for(len(self.shape), self.folded):
+        for step in steps_for(len(self.shape), self.folded, self.numbers):
             if step.name not in names:
                 continue
             if not self._includes(step) and (fault := step.fault(self.true_shape)):
@@ -294,7 +300,7 @@ class Observation:
         for step in STEPS:
             if not step.flag or not self._could_add(step):
                 continue
-            by_population = step.each(len(self.shape))
+            by_population = step.each(len(self.shape), self.numbers)
             yield Suspect(step.meaning, step.flag, self._change_by(by_population, means), step=step)
             if len(by_population) > 1:
                 # The fault may lie in one population alone.
@@ -308,7 +314,9 @@ class Observation:
         if step.is_shared and self.ascertainment is not None:
             # The counts are not of individuals' copies, so its trace in them is not the usual one.
             return False
-        return not any(part in self.steps or part.fault(self.true_shape) for part in step.each(len(self.shape)))
+        return not any(
+            part in self.steps or part.fault(self.true_shape) for part in step.each(len(self.shape), self.numbers)
+        )
 
     def _change_by(self, steps: list[ObservationStep], means: np.ndarray) -> np.ndarray:
         """Return what these steps would add to the means, at typical values of their parameters."""

@@ -21,7 +21,7 @@ from jaxsfs.engines import TABLE_LEVELS
 from ..models._model import ModelSpec, Penalty
 from ..models._parameters import FreeParameter, Space
 from ..runtime._devices import shape_of
-from ._forward import Forward
+from ._forward import Forward, means_of_several
 from ._observation import STATIC
 from ._ratios import NormalPrior
 from ._tables import SLOPES_LEVEL, Expansion, Tables, joint_tables
@@ -108,6 +108,11 @@ class Problem:
         return any(sites.forward.selection for sites in self.classes)
 
     @property
+    def has_several_spectra(self) -> bool:
+        """Whether the classes are neutral spectra that share a history, and not neutral and selected sites."""
+        return self.classes[0].forward.portion is not None
+
+    @property
     def is_joint(self) -> bool:
         """Whether the history is a `Demography`."""
         return bool(self.classes[0].forward.populations)
@@ -156,15 +161,19 @@ class Problem:
     def _solve(self, values: Mapping[str, Any], tables: dict[str, Array], is_reversible: bool = False) -> Array:
         """Return the means, and add to `tables` those that had to be solved."""
         values = {**self.fixed, **values}
-        is_kept = self._keeps_tables
-        means = []
-        for sites in self.classes:
-            means_from = partial(sites.forward.means, self.model, values, is_reversible=is_reversible, is_kept=is_kept)
-            of_the_class = means_from(self.level, tables)
-            if self.expansion and sites.forward.has_joint_table:
-                of_the_class *= self.expansion.growth(partial(means_from, SLOPES_LEVEL), values)
-            means.append(of_the_class if sites.ratios is None else of_the_class * sites.ratios)
-        return jnp.concatenate(means)
+        forwards = [sites.forward for sites in self.classes]
+        if self.has_several_spectra:
+            means = means_of_several(forwards, self.model, values, self.level, is_reversible)
+        else:
+            means = [self._means_of(forward, values, tables, is_reversible) for forward in forwards]
+        return jnp.concatenate(means) * self.ratios if self.is_joint else jnp.concatenate(means)
+
+    def _means_of(self, forward: Forward, values: Mapping[str, Any], tables: Tables, is_reversible: bool) -> Array:
+        means_from = partial(forward.means, self.model, values, is_reversible=is_reversible, is_kept=self._keeps_tables)
+        means = means_from(self.level, tables)
+        if self.expansion and forward.has_joint_table:
+            means *= self.expansion.growth(partial(means_from, SLOPES_LEVEL), values)
+        return means
 
     def penalties(self, values: Mapping[str, Any]) -> Array:
         """Return the residuals of the model's penalty, its constraints and the normal priors, in that order."""

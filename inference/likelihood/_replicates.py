@@ -34,6 +34,8 @@ _REPLICATES_FROM_BLOCKS = 200
 # The comment in which `jaxsfs vcf` says what it resampled, and the bytes at the start of a file that hold it.
 _BLOCKS_COMMENT = re.compile(rb"^# Resampled from ([\d,]+ [ -~]+)\.\r?$", re.MULTILINE)
 _BYTES_OF_COMMENTS = 400
+# dadi's examples keep replicates under this name, which does not say whose they are.
+_UNNAMED_FOLDER = "bootstraps"
 _MAKE_AGAIN = "`jaxsfs vcf` makes new ones with the spectrum."
 
 
@@ -168,6 +170,25 @@ def read_named_folder(folder: Path, data: Spectrum, warn: Callable[[str], None])
             raise ValueError(f"{path}: this replicate {fault}")
         replicates.append(replicate)
     return replicates
+
+
+def look_for_replicates(data: Spectrum, seed: int) -> Replicates | None:
+    """Return those in the data's own file, in the folder named for it, or in a folder `bootstraps` beside it."""
+    origin = data._origin
+    if origin is None:
+        return None
+    if origin.contents.replicates or origin.contents.blocks:
+        return read_from_the_data_file(data, seed)
+    if folders := folders_named_for(origin.path):
+        return read_found_folder(folders[0], data)
+
+    folder = origin.path.parent / _UNNAMED_FOLDER
+    if not folder.is_dir():
+        return None
+    try:
+        return read_found_folder(folder, data)
+    except UnusableReplicates:
+        return None  # They are those of another spectrum in the same place.
 
 
 def read_found_folder(folder: Path, data: Spectrum) -> Replicates:

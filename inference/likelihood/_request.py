@@ -9,13 +9,14 @@
 5. It checks the replicates, and records what was asked.
 """
 
-from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass, field, replace
+from collections.abc import Collection, Iterable, Mapping, Sequence
+from dataclasses import asdict, dataclass, field, replace
 from typing import Any
 
 import numpy as np
 
-from jaxsfs._genotyping import LARGE_SAMPLE
+from jaxsfs._genotyping import LARGE_SAMPLE, Inbreeding
+from jaxsfs._spectra import Spectra
 from jaxsfs._spectrum import Spectrum, with_origin
 from jaxsfs._values import require_choice, whole_number
 from jaxsfs.io._fs import digest
@@ -28,14 +29,15 @@ from ._binding import Binding, Mentions, bind_parameters, names_by_class
 from ._bins import USUAL, MassBins, Masses, checked_bins
 from ._feasibility import check_that_data_suffice, check_that_two_strengths_are_affordable, traced_once
 from ._finding import resampling_of, with_found_replicates
-from ._forward import NEUTRAL, Forward, sample_of
-from ._measured import evidently_inbred, known_of_F, notes_of, presented
+from ._forward import NEUTRAL, Forward
+from ._measured import known_of_F, measured_inbreeding, notes_of, presented
 from ._observation import switched_on
 from ._problem import Problem, Sites
 from ._ratios import NormalPrior
 from ._recurrence import notes_on_recurrence
 from ._resampling import CheckedReplicates
 from ._screening import evenly_folded, has_faults, screened, selected_by_name, spectra_by_class
+from ._several import overlap_of, portions_of, sample_of_classes
 from ._units import GENERATION_TIME, Uncertainty, Units, for_the_data, uncertainties_of
 
 INTERVALS = ("curvature", "profile", "refit")
@@ -87,7 +89,17 @@ class Request:
     @property
     def sample(self) -> dict[str, int]:
         """The number of chromosomes of each population, by name."""
-        return sample_of(self.spectra.values())
+        return sample_of_classes(self.spectra, self.problem.has_several_spectra)
+
+    @property
+    def overlap(self) -> int:
+        """The most of the spectra that one site can be in."""
+        return self.options.get("overlap", 1)
+
+    @property
+    def measured_inbreeding(self) -> dict[str, Inbreeding]:
+        """What the heterozygotes told of each population's F, by that parameter's name."""
+        return measured_inbreeding(self.spectra, self.problem.has_several_spectra)
 
     @property
     def n(self) -> int:
@@ -109,7 +121,11 @@ class Request:
         """Whether it is left to the neutral sites to tell if ancestral alleles are misidentified."""
         if self.arguments["misid"] is not None or "misid" in self.kinds:
             return False
-        return NEUTRAL in self.spectra and not self.spectra[NEUTRAL].folded
+        return not all(spectrum.folded for spectrum in self.neutral_spectra)
+
+    @property
+    def neutral_spectra(self) -> list[Spectrum]:
+        return [self.spectra[sites.forward.name] for sites in self.problem.classes if not sites.forward.selection]
 
     def presented(self, name: str) -> Spectrum:
         """Return a class's counts as a result keeps and draws them."""
@@ -148,7 +164,7 @@ class Request:
 
 
 def make_request(
-    data: Spectrum | None,
+    data: Spectrum | Spectra | None,
     model: Choice,
     *,
     selected: Iterable[Selected] = (),
@@ -179,6 +195,10 @@ def make_request(
         mends: a line for each thing that the caller has already done about the data.
         warnings: any that the caller has about them.
     """
+    if isinstance(data, Spectra) and len(data) == 1:
+        (data,) = data.by_name.values()
+        if isinstance(bootstraps, Mapping):
+            (bootstraps,) = bootstraps.values()
     arguments = dict(locals())
 
     # 1. The options, the spectra, and where their replicates are.
@@ -196,43 +216,50 @@ def make_request(
     arguments = with_found_replicates(arguments | {"selected": list(classes.values()), "share": share})
     classes = selected_by_name(arguments["selected"])
     first = next(iter(spectra.values()))
+    are_several = isinstance(data, Spectra)
+    sample = sample_of_classes(spectra, are_several)
 
     # 2. The history, and the entries to leave out.
     mentions = Mentions(fixed=dict(fixed or {}), bounds=dict(bounds or {}), priors=dict(priors or {}))
     if misid is None:
-        misid = _has_a_range_for_misid(spectra, mentions)
-    inbred = evidently_inbred(first)
-    switched = [*switched_on(first.counts.ndim, misid=misid, inbreeding=inbreeding), *inbred]
+        misid = _has_a_range_for_misid(spectra, classes, mentions)
+    measurements = measured_inbreeding(spectra, are_several)
+    inbred = [name for name, measured in measurements.items() if measured.is_evident]
+    switched = [*switched_on(len(sample), misid=misid, inbreeding=inbreeding), *inbred]
     mentions = replace(mentions, switched=list(dict.fromkeys(switched)))
     generation_time = units.generation_time if units else None
     uncertain_units = uncertainties_of(units)
-    units, length_source = for_the_data(units, data)
-    spectra = _with_lengths(spectra, classes, units)
+    units, length_source = for_the_data(units, first if isinstance(data, Spectra) else data)
+    portions, assumptions = portions_of(spectra, data.x_linked) if isinstance(data, Spectra) else ({}, [])
+    if not are_several:
+        spectra = _with_lengths(spectra, classes, units)
     if units and units.mutation_rate is None:
         if sum(first._true_sizes) < LARGE_SAMPLE:
             raise ValueError("Real units need both a mutation rate and a sequence length. Add --mutation-rate.")
         units, length_source = None, None
     uL = units._summed_rate if units else None
-    history, mentions = _find_history(model, spectra, mentions, share, uL, generation_time)
+    given = Given(uL, generation_time, mentions.fixed, mentions.bounds, mentions.priors, are_several=are_several)
+    history, mentions = _find_history(model, sample, all(first.labels), classes, mentions, share, given)
     if GENERATION_TIME in uncertain_units and history.time_units == "years":
         raise ValueError("A graph in years has its own generation time. For a range, write the graph in generations.")
-    is_inbred = inbreeding or bool(inbred) or _has_a_fixed_F(first, history, mentions)
-    spectra, masks = screened(spectra, auto_mask, is_inbred)
-    findings = [*notes_of(spectra), *masks, *notes_on_recurrence(spectra)]
+    is_inbred = inbreeding or bool(inbred) or _has_a_fixed_F(len(sample), history, mentions)
+    spectra, masks = screened(spectra, auto_mask, is_inbred, are_several)
+    findings = [*notes_of(spectra), *masks, *notes_on_recurrence(spectra), *assumptions]
     if unasked := [name for name in inbred if not inbreeding and name not in mentions.fixed]:
         findings.append(f"The fit has {' and '.join(unasked)}, from the heterozygotes and the spectrum together.")
-    mentions_with_F, priors_of_F = known_of_F(first, mentions)
+    mentions_with_F, priors_of_F = known_of_F(first, measurements, mentions)
 
     # 3 and 4. The parameters, and the problem.
     notes = [*history.notes, *warnings]
-    binding = bind_parameters(history, spectra, classes, mentions_with_F, share)
+    binding = bind_parameters(history, spectra, classes, mentions_with_F, share, portions)
     if intervals == "refit":
         _check_that_ratios_are_certain(binding)
     if start is not None:
         history = replace(history, further_starts=(_checked_start(start, binding),))
     problem = _make_problem(history, spectra, binding, priors_of_F)
     check_that_data_suffice(problem)
-    problem = traced_once(problem, first.labels, warn=notes.append)
+    labels = [spectrum.labels if are_several else first.labels for spectrum in spectra.values()]
+    problem = traced_once(problem, labels, warn=notes.append)
     check_that_two_strengths_are_affordable(problem)
 
     # 5. The replicates, and the record.
@@ -248,6 +275,11 @@ def make_request(
         **_record_of_parameters(binding, mentions),
         "starts": starts,
         "selected": _record_of_classes(classes, binding),
+        **(
+            {"portions": {name: asdict(each) for name, each in portions.items()}, "overlap": overlap_of(spectra)}
+            if portions
+            else {}
+        ),
         **({"share": share} if share else {}),
         **({"uncertain_units": {name: each.text for name, each in uncertain_units.items()}} if uncertain_units else {}),
         **_record_of_rare_options(history, resampling, raw_divergence, optimizer),
@@ -303,37 +335,35 @@ def _check_that_options_suit_the_data(spectra: Mapping[str, Spectrum], two_step:
         raise ValueError("A folded spectrum says nothing about misidentification. Leave out --misid (misid=True).")
 
 
-def _has_a_range_for_misid(spectra: Mapping[str, Spectrum], mentions: Mentions) -> bool:
+def _has_a_range_for_misid(spectra: Mapping[str, Spectrum], selected: Collection[str], mentions: Mentions) -> bool:
     """Whether the misid of an unfolded class has bounds or a prior, which ask for it to be fitted."""
     for name, spectrum in spectra.items():
-        misid = "misid" if name == NEUTRAL else f"{name}.misid"
+        misid = f"{name}.misid" if name in selected else "misid"
         if misid in mentions.ranged and not spectrum.folded:
             return True
     return False
 
 
-def _has_a_fixed_F(spectrum: Spectrum, history: ModelSpec, mentions: Mentions) -> bool:
+def _has_a_fixed_F(populations: int, history: ModelSpec, mentions: Mentions) -> bool:
     """Whether an inbreeding coefficient has a value. A parameter of the history that is called F is not one."""
-    names = switched_on(spectrum.counts.ndim, inbreeding=True)
+    names = switched_on(populations, inbreeding=True)
     return any(name in mentions.fixed and name not in history.kinds for name in names)
 
 
 def _find_history(
     model: Choice,
-    spectra: Mapping[str, Spectrum],
+    sample: dict[str, int],
+    is_labelled: bool,
+    selected: Collection[str],
     mentions: Mentions,
     share: Sequence[str],
-    uL: float | None,
-    generation_time: float | None,
+    given: Given,
 ) -> tuple[ModelSpec, Mentions]:
     """Return the model of the history, and the mentions with their values and bounds in that model's units."""
-    selected = [name for name in spectra if name != NEUTRAL]
     mentioned = names_by_class(mentions.names, selected)[NEUTRAL] - {*mentions.switched, *share}
-    is_labelled = all(next(iter(spectra.values())).labels)
-    given = Given(uL, generation_time, fixed=mentions.fixed, bounds=mentions.bounds, priors=mentions.priors)
-    history = find_model(model, mentioned, sample_of(spectra.values()), is_labelled, given)
+    history = find_model(model, mentioned, sample, is_labelled, given)
 
-    if generation_time and not (uL or history.graph):
+    if given.generation_time and not (given.uL or history.graph):
         raise ValueError("Years need a mutation rate and a sequence length too. Add --mutation-rate and --length.")
     fixed, bounds = history.converted(mentions.fixed, mentions.bounds)
     for name in mentions.switched:
@@ -403,9 +433,11 @@ def _record_of_parameters(binding: Binding, mentions: Mentions) -> dict[str, Any
     bounds = {}
     for name, ends in mentions.bounds.items():
         bounds[name] = [repr(float(end)) for end in ends]
-    first = next(iter(binding.forwards.values()))
+    shared_steps: dict[str, Any] = {}
+    for forward in binding.forwards.values():
+        shared_steps |= forward.observation.shared_kinds
     return {
-        "shared_steps": list(first.observation.shared_kinds),
+        "shared_steps": list(shared_steps),
         "fixed": {name: binding.fixed[name] for name in mentions.fixed},
         "bounds": bounds,
         "priors": {name: prior.text for name, prior in binding.priors.items()},

@@ -33,7 +33,7 @@ _OVERDISPERSED = 4
 # Replicates whose divergence is further from the data's than this share have counted something else.
 _DIVERGENCE_TOLERANCE = 0.2
 
-_ONE_SET_OF_BLOCKS = "Make them together, from the same blocks, as `jaxsfs vcf` does."
+ONE_SET_OF_BLOCKS = "Make them together, from the same blocks, as `jaxsfs vcf` does."
 
 
 class CheckedReplicates(NamedTuple):
@@ -53,7 +53,10 @@ class CheckedReplicates(NamedTuple):
 
 
 def checked_replicates(
-    classes: Mapping[str, tuple[Spectrum, Sequence[Spectrum]]], parameters: int, warn: Callable[[str], None]
+    classes: Mapping[str, tuple[Spectrum, Sequence[Spectrum]]],
+    parameters: int,
+    warn: Callable[[str], None],
+    are_several: bool = False,
 ) -> dict[str, np.ndarray]:
     """Return, by class, a row of flat counts for each replicate.
 
@@ -61,6 +64,7 @@ def checked_replicates(
         classes: the data and the replicates of each class, by name.
         parameters: the number that are free, which the replicates must exceed.
         warn: takes a line for each fault that is not refused.
+        are_several: whether the classes are neutral spectra that share a history, and may share their sites.
     """
     spectra = {}
     rows = {}
@@ -71,16 +75,22 @@ def checked_replicates(
     if min(numbers) != max(numbers):
         raise ValueError(
             f"The classes have different numbers of bootstrap replicates, {min(numbers)} and {max(numbers)}. "
-            + _ONE_SET_OF_BLOCKS
+            + ONE_SET_OF_BLOCKS
         )
-    _refuse_if_exchanged(spectra, rows)
+    if not are_several:
+        _refuse_if_exchanged(spectra, rows)
 
     for name, data in spectra.items():
         rows[name] = _at_the_size_of_the_data(name, data, rows[name], warn)
         _refuse_if_of_other_data(name, data, rows[name])
-    _warn_if_unpaired(spectra, rows, warn)
 
     # The seed is fixed, since the same replicates must always give the same intervals.
+    if are_several:
+        # Spectra of the same sites have the same error in the number of those.
+        return {
+            name: _with_a_poisson_total(data, rows[name], np.random.default_rng(0)) for name, data in spectra.items()
+        }
+    _warn_if_unpaired(spectra, rows, warn)
     rng = np.random.default_rng(0)
     return {name: _with_a_poisson_total(data, rows[name], rng) for name, data in spectra.items()}
 
@@ -244,7 +254,7 @@ def _warn_if_unpaired(
         if np.corrcoef(totals[name], totals[other])[0, 1] < least_correlation:
             warn(
                 f"The bootstrap replicates of the {name} sites and of the {other} sites do not rise and fall together. "
-                f"If they are not paired, the intervals for selection are too wide. {_ONE_SET_OF_BLOCKS}"
+                f"If they are not paired, the intervals for selection are too wide. {ONE_SET_OF_BLOCKS}"
             )
 
 

@@ -7,13 +7,17 @@ The classes of sites must have distinct names and the same populations. Some fau
 from collections.abc import Iterable, Mapping
 from typing import Any
 
-from jaxsfs._concerns import concerns, spans_of
+from jaxsfs._concerns import concerns
+from jaxsfs._depletion import spans_of
 from jaxsfs._genotyping import LARGE_SAMPLE
+from jaxsfs._spectra import Spectra
 from jaxsfs._spectrum import Spectrum
+from jaxsfs.io._printable import some_of
 
 from ..models._selection import Selected
 from ._forward import NEUTRAL
 from ._poisson import require_spectrum
+from ._several import refuse_repeats
 
 
 def selected_by_name(selected: Iterable[Selected]) -> dict[str, Selected]:
@@ -39,6 +43,14 @@ def selected_by_name(selected: Iterable[Selected]) -> dict[str, Selected]:
 
 def spectra_by_class(data: Any, selected: Mapping[str, Selected]) -> dict[str, Spectrum]:
     """Return each class's observed counts, with the neutral `data` first. Selected classes can do without it."""
+    if isinstance(data, Spectra):
+        if selected:
+            raise ValueError(
+                "Selected classes go with one neutral spectrum, and not with several. Name one as the data."
+            )
+        refuse_repeats(data.by_name)
+        return {name: evenly_folded(spectrum).observed for name, spectrum in data.by_name.items()}
+
     spectra = {}
     if data is not None or not selected:
         spectra[NEUTRAL] = data
@@ -73,7 +85,7 @@ def evenly_folded(spectrum: Spectrum) -> Spectrum:
 
 
 def screened(
-    spectra: Mapping[str, Spectrum], auto_mask: bool, is_inbred: bool
+    spectra: Mapping[str, Spectrum], auto_mask: bool, is_inbred: bool, are_several: bool
 ) -> tuple[dict[str, Spectrum], list[str]]:
     """Mask the entries that a filter has emptied. Return the spectra by class, and a line for each that lost some."""
     emptied = {name: _emptied_entries(name, spectrum, is_inbred) for name, spectrum in spectra.items()}
@@ -85,7 +97,7 @@ def screened(
     first_name, first = next(iter(spectra.items()))
     for name, spectrum in spectra.items():
         lost = emptied[name]
-        if spectrum.counts.shape == first.counts.shape and spectrum.folded == first.folded:
+        if not are_several and spectrum.counts.shape == first.counts.shape and spectrum.folded == first.folded:
             # The classes come from the same calls, so they went through the same filter as the first.
             lost = lost | emptied[first_name]
         if not lost:
@@ -94,10 +106,13 @@ def screened(
         masked[name] = spectrum.masked(*entries)
         copies = "copy" if entries == [1] else "copies"
         alleles = f"alleles with {spans_of(entries)} {copies}"
-        if len(spectra) > 1:
+        if are_several:
+            alike = [other for other in spectra if emptied[other] == lost]
+            alleles += f" in {some_of(alike, 3)}"
+        elif len(spectra) > 1:
             alleles += f" at the {name} sites"
         mends.append(f"The {alleles} are left out, since a filter has removed them. --no-auto-mask declines.")
-    return masked, mends
+    return masked, list(dict.fromkeys(mends))
 
 
 def has_faults(spectrum: Spectrum) -> bool:

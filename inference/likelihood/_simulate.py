@@ -13,8 +13,8 @@ import jax
 import numpy as np
 from jax import Array
 
-from jaxsfs._counts import fold_entries
-from jaxsfs._estimation import spectrum_of_cells
+from jaxsfs._counts import fold_entries, unpolarised
+from jaxsfs._estimation import estimated_from_cells
 from jaxsfs._expected import sample_size
 from jaxsfs._genotyping import LARGE_SAMPLE, Genotyping
 from jaxsfs._planned_reads import planned_genotyping
@@ -119,7 +119,7 @@ def simulate(  # type: ignore[misc]
 
     def as_spectrum(counts: np.ndarray) -> Spectrum:
         if design.genotyping and design.genotyping.sequencing:
-            return spectrum_of_cells(counts, observation.folded, labels, design.genotyping)
+            return _spectrum_of_cells(counts, observation.folded, labels, design.genotyping)
         return Spectrum(
             counts,
             folded=observation.folded,
@@ -301,3 +301,17 @@ def _selection_choice(dfe: Any, dominance: Any, names: set[str]) -> SelectionCho
         raise ValueError(f"The dominance {dominance!r} is not understood. Give a number or 'inverse'.")
     # h is given as the dominance, so one among the parameters is refused as unknown.
     return SelectionChoice(dfe, dominance, names - {"h"})
+
+
+def _spectrum_of_cells(
+    cells: np.ndarray, folded: bool, labels: Sequence[str | None], genotyping: Genotyping
+) -> Spectrum:
+    """The estimate for some simulated cells, which may be folded."""
+    assert genotyping.sequencing
+    if folded:
+        cells = unpolarised(cells)
+    shape = genotyping.sequencing.true_shape
+    estimate, _ = estimated_from_cells(
+        Spectrum(np.zeros(shape), labels=labels, genotyping=genotyping), cells, [], not folded
+    )
+    return estimate.fold() if folded else estimate

@@ -9,6 +9,7 @@ from typing import Any
 import jax.numpy as jnp
 from jax import Array
 
+from jaxsfs import engines
 from jaxsfs._demography import Demography
 from jaxsfs._expected import expected_sfs, spectrum_at
 from jaxsfs._history import Epoch, History, Timeline
@@ -26,6 +27,14 @@ def joint_spectrum(demography: Demography, samples: dict[str, int], S: Any, h: A
     if fixed is None:
         return expected_sfs(demography, samples, S=S, h=h)
     return _above_the_floor(spectrum_at(demography, samples, S, h, fixed))
+
+
+def joint_spectra(
+    demography: Demography, samples: list[dict[str, int]], level: int, is_reversible: bool
+) -> list[Array]:
+    """The neutral `joint_spectrum` of each of these samples, at one level."""
+    spectra = engines.spectra_of_subsamples(demography, samples, level, forward_only=not is_reversible)
+    return [_above_the_floor(spectrum) for spectrum in spectra]
 
 
 def _above_the_floor(spectrum: Array) -> Array:

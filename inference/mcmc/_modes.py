@@ -95,8 +95,10 @@ def _shares(density: PosteriorDensity, modes: list[Mode], noise: Noise | None) -
     So a mode that lies far down in log-likelihood keeps some weight if linkage could have put it there.
     """
     log_masses = np.array([mode.log_mass for mode in modes])
-    if noise is None or noise.has_poisson:
+    if noise is None:
         return softmax(log_masses)
+    if noise.has_poisson:
+        return softmax(log_masses / noise.overlap)
 
     linears = yield from together(density.linearise(mode.centre) for mode in modes)
     means = np.array([linear.means for linear in linears])

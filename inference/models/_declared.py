@@ -74,6 +74,7 @@ class Model:
 
     Example:
         >>> from jaxsfs import History
+        >>> from jaxsfs.inference import Parameter
         >>> numbers = {"nu": Parameter("size", "size today"), "tau": Parameter("time", "time since the change")}
         >>> Model(History.step, numbers).name
         'step'

@@ -25,7 +25,7 @@ from jaxsfs._values import known
 from jaxsfs.io._demes_reading import steps_in_order
 from jaxsfs.io._demes_writing import allowed_name
 
-from ._demes_graph import ParametrisedGraph
+from ._demes_graph import ParametrisedGraph, with_dated_samples
 from ._demes_orders import EventOrders, Order, Ranges, constraints_of, require_a_valid_graph
 from ._demes_units import FitUnits, generation_time_of, refuse_a_ratio
 from ._kinds import fixed_value, free_parameter
@@ -58,6 +58,7 @@ class _CheckedGiven(NamedTuple):
     bounds: tuple[tuple[str, tuple[float, float]], ...]
     priors: tuple[str, ...]
     is_fit: bool
+    are_several: bool
 
 
 @dataclass(frozen=True)
@@ -70,7 +71,8 @@ class _SampleHistory:
 
     @classmethod
     def of(cls, units: FitUnits, sampled: tuple[_SampledDeme, ...], given: _CheckedGiven) -> Self:
-        return cls(units, EventOrders.of(units.files, _ranges(units, given)), sampled)
+        is_by_deme = given.are_several and len(sampled) > 1 and units.files.graph.has_only_drift
+        return cls(units, EventOrders.of(units.files, _ranges(units, given), is_by_deme), sampled)
 
     def __call__(self, **values: Any) -> History | Demography:
         """The history in the order that the events have. Where `jit` hides that, it is in the first order."""
@@ -90,9 +92,14 @@ class _SampleHistory:
     def in_first_order(self, values: Values) -> History | Demography:
         return self._in_order(self.events.orders[0], self.units.in_graph_units(values))
 
+    def in_true_order(self, values: Values) -> History | Demography:
+        """The history at plain values, with no epoch that runs back."""
+        values = self.units.in_graph_units(values)
+        return self._in_order(self.events.sorted_at(values), values)
+
     def _in_order(self, order: Order, values: Values) -> History | Demography:
         graph = self.units.files.graph
-        demography = Demography._of(graph.root.name, steps_in_order(graph, order, values))
+        demography = Demography._of(graph.root.name, steps_in_order(graph, order, values, self.events.is_by_deme))
         # One deme into which nothing flows has a `History`, for which there are more engines and more results.
         if len(self.sampled) == 1 and len(self.events.orders) == 1:
             history = lone_history(demography, self.sampled[0].deme)
@@ -103,6 +110,7 @@ class _SampleHistory:
 
 def model_of(files: ParametrisedGraph, labels: Labels, given: Given) -> ModelSpec:
     """The model of a sample whose axes have these labels."""
+    files = with_dated_samples(files, labels)
     return _model(files, labels, _checked(files, given))
 
 
@@ -136,6 +144,7 @@ def _checked(files: ParametrisedGraph, given: Given) -> _CheckedGiven:
         bounds=tuple(bounds.items()),
         priors=tuple(name for name in files.parameters if name in given.priors),
         is_fit=given.is_fit,
+        are_several=given.are_several,
     )
 
 
@@ -159,7 +168,7 @@ def _model(files: ParametrisedGraph, labels: Labels, given: _CheckedGiven, order
         mends.append(f"{name} {fault}, so it is held at {held[name]:g}.")
 
     if order:
-        history = replace(history, events=EventOrders.of(files, ranges, chosen=order))
+        history = replace(history, events=EventOrders.of(files, ranges, history.events.is_by_deme, chosen=order))
     constraints = constraints_of(history.events, units, fixed)
 
     model = ModelSpec(
@@ -181,6 +190,8 @@ def _model(files: ParametrisedGraph, labels: Labels, given: _CheckedGiven, order
     )
     if len(history.events.orders) > 1:
         model = replace(model, orders=history.in_each_order)
+    if history.events.is_by_deme:
+        model = replace(model, shown=history.in_true_order)
     if history.events.exchangeable:
         model = replace(model, exchanged=partial(_exchanged, history, labels, given))
     if given.uL:
@@ -249,7 +260,8 @@ def _match_demes(files: ParametrisedGraph, labels: Labels) -> tuple[tuple[_Sampl
     graph = files.at_start
     named = [label for label in labels if label]
     if len(named) == len(labels):
-        matches = [_deme_called(graph, label) for label in named]
+        dated = [sampling.name for sampling in files.graph.samplings]
+        matches = [label if label in dated else _deme_called(graph, label) for label in named]
         if all(matches) and len(set(matches)) == len(matches):
             return tuple(map(_SampledDeme, matches, named)), []
 

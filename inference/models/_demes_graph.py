@@ -2,13 +2,15 @@
 
 import itertools
 import math
+import re
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import lru_cache
 from typing import Any, NamedTuple, Self
 
 import demes
 
-from jaxsfs.io._demes_graph import INFINITY, GraphDeme, GraphMigration, Number, SymbolicGraph, resolve
+from jaxsfs.io._demes_graph import INFINITY, GraphDeme, GraphMigration, GraphSampling, Number, SymbolicGraph, resolve
 from jaxsfs.io._demes_reading import require_supported
 from jaxsfs.io._demes_text import checked_graph, parse_yaml
 
@@ -17,6 +19,7 @@ from ._parameters import Values
 
 # Compiling takes time in proportion to the number of epochs.
 MOST_TIMES = 200
+_DATED_SAMPLE = re.compile(r"(?P<deme>.+)@(?P<time>[0-9]{1,15}(?:\.[0-9]*)?(?:[eE][0-9]{1,2})?)")
 
 
 class NamedNumber(NamedTuple):
@@ -119,6 +122,8 @@ class ParametrisedGraph:
             yield NamedNumber(f"{place}_end_time", "time", migration.end_time)
         for pulse in self.graph.pulses:
             yield NamedNumber(f"{pulse.destination}_pulse_time", "time", pulse.time)
+        for sampling in self.graph.samplings:
+            yield NamedNumber(f"{sampling.name}_time", "time", sampling.time)
 
     def fitted(self, generation_time: float | None, values: Values) -> demes.Graph:
         """The graph at these values of its parameters. Given a `generation_time` in years, the graph is in years."""
@@ -153,6 +158,27 @@ class ParametrisedGraph:
                 }
             )
         return checked_graph(written, f"{self.name}, at the estimates")
+
+
+# Cached so that equal samples give one object, and their models share compiled programs.
+@lru_cache(maxsize=64)
+def with_dated_samples(files: ParametrisedGraph, labels: tuple[str | None, ...]) -> ParametrisedGraph:
+    """The graph with a sampling for each label such as "A@500", which is deme A at that time, in the graph's units."""
+    samplings = []
+    for label in labels:
+        match = _DATED_SAMPLE.fullmatch(label or "")
+        if match is None or match["deme"] not in files.at_start:
+            continue
+        deme, time = files.at_start[match["deme"]], float(match["time"])
+        if not deme.start_time > time >= deme.end_time:
+            raise ValueError(
+                f"The sample {label} is from time {time:g}, but in {files.name} the deme {deme.name} lasts from "
+                f"{deme.start_time:g} to {deme.end_time:g} {files.at_start.time_units} ago. Change one of them."
+            )
+        samplings.append(GraphSampling(match[0], deme.name, Number(time)))
+    if not samplings:
+        return files
+    return replace(files, graph=replace(files.graph, samplings=tuple(samplings)))
 
 
 def _write_deme(entry: dict[str, Any], deme: GraphDeme, values: Values, time_factor: float) -> None:
@@ -191,6 +217,11 @@ def required_order(graph: SymbolicGraph) -> Iterator[Inequality]:
             source = graph.demes[name]
             yield Inequality(source.start_time, pulse.time)
             yield Inequality(pulse.time, source.end_time, may_be_equal=True)
+
+    for sampling in graph.samplings:
+        deme = graph.demes[sampling.deme]
+        yield Inequality(deme.start_time, sampling.time)
+        yield Inequality(sampling.time, deme.end_time, may_be_equal=True)
 
     # Two migrations on one route may not overlap.
     previous_on_route: dict[tuple[str, str], GraphMigration] = {}

@@ -5,6 +5,9 @@ A model therefore holds a demography for each order that is possible, and the va
 them. Each is compiled. So with more than `MOST_ORDERS` a model holds only one, whose neighbouring events are
 constrained to keep their places. Where a fit presses two such neighbours together, the search exchanges them.
 
+Several spectra are solved with each deme's drift apart from the others'. If their graph has nothing but drift between
+its events, one order then serves all, and only the events of any one deme are constrained to keep their places.
+
 The other constraints come from the demes specification and from the options file: inequalities between two numbers,
 and sums of shares or of rates that may not pass 1. The estimate and every point of its intervals keep to them all.
 """
@@ -43,9 +46,11 @@ class EventOrders:
 
     orders: tuple[Order, ...]
     inequalities: tuple[Inequality, ...] = field(compare=False)
+    is_by_deme: bool = False
+    """Whether the one order stands for all those in which each deme's own events have the same order."""
 
     @classmethod
-    def of(cls, files: ParametrisedGraph, ranges: Ranges, chosen: Order | None = None) -> Self:
+    def of(cls, files: ParametrisedGraph, ranges: Ranges, is_by_deme: bool, chosen: Order | None = None) -> Self:
         """All the orders that the ranges allow, the graph's own first. Of too many, only the `chosen` or the first."""
         inequalities = []
         for inequality in required_order(files.graph):
@@ -64,12 +69,18 @@ class EventOrders:
                 always_older[newer].add(older)
 
         orders = tuple(itertools.islice(_topological_orders(times, always_older), MOST_ORDERS + 1))
-        if len(orders) > MOST_ORDERS:
+        if is_by_deme or len(orders) > MOST_ORDERS:
             orders = (chosen or orders[0],)
-            for older, newer in itertools.pairwise(orders[0]):
-                if older not in always_older[newer]:
-                    inequalities.append(Inequality(older, newer, may_be_equal=True, source=_BY_THE_START))
-        return cls(orders, _without_repeats(inequalities))
+            chains = [files.graph.times_of(name) for name in files.graph.demes] if is_by_deme else [set(times)]
+            for chain in chains:
+                for older, newer in itertools.pairwise(time for time in orders[0] if time in chain):
+                    if older not in always_older[newer]:
+                        inequalities.append(Inequality(older, newer, may_be_equal=True, source=_BY_THE_START))
+        return cls(orders, _without_repeats(inequalities), is_by_deme)
+
+    def sorted_at(self, values: Values) -> Order:
+        """The order that the times have at these plain values."""
+        return tuple(sorted(self.orders[0], key=lambda time: -float(time.at(values))))
 
     def index_at(self, values: Values) -> Any:
         """The index of the order that the times are nearest to having. The values may be traced."""
@@ -87,16 +98,15 @@ class EventOrders:
 
     def exchanged(self, values: Values, slack: float) -> Order | None:
         """The order with those neighbours exchanged whose times differ by under the share `slack`, if any do."""
-        order = list(self.orders[0])
+        order = list(self.sorted_at(values) if self.is_by_deme else self.orders[0])
         moved: set[Number] = set()
         for neighbours in self.exchangeable:
             older = neighbours.greater
             newer = neighbours.lesser
             is_pressed = older.at(values) - newer.at(values) < slack * older.at(values)
             if is_pressed and older not in moved and newer not in moved:
-                position = order.index(older)
-                order[position] = newer
-                order[position + 1] = older
+                first, second = sorted([order.index(older), order.index(newer)])
+                order[first], order[second] = newer, older
                 moved.update([older, newer])
         return tuple(order) if moved else None
 

@@ -119,6 +119,9 @@ LINKED_SIZE = Kind(
 )
 """Sizes under selection at linked sites, over those in the rest of the genome."""
 
+X_SIZE_RATIO = _positive(bounds=(0.01, 100.0), typical=(0.55, 1.1), prior="lognormal(-0.3, 0.5)")
+"""Sizes on an X chromosome, over those on the autosomes. With as many males as females breeding, it is 3/4."""
+
 # Mutation, and the observation
 
 THETA = _positive(bounds=(0.0, math.inf), typical=(1.0, 1e6), prior="lognormal(7, 5)")

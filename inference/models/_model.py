@@ -93,6 +93,7 @@ class Given(NamedTuple):
         bounds: the two bounds of each bounded parameter.
         priors: the names of the parameters that have a prior.
         is_fit: false for a simulation, in which no parameter is free.
+        are_several: whether the data are several neutral spectra.
     """
 
     uL: float | None = None
@@ -101,6 +102,7 @@ class Given(NamedTuple):
     bounds: Values = MappingProxyType({})
     priors: Collection[str] = ()
     is_fit: bool = True
+    are_several: bool = False
 
 
 def _contains_nothing(simpler: "ModelSpec", values: Values) -> list[dict[str, float]]:
@@ -179,6 +181,8 @@ class ModelSpec:
     exchanged: Callable[[Values, float], "ModelSpec | None"] | None = None
     """For a model that holds only one of many orders. It takes values and a slack, and gives the model in which the
     events that lie within that slack of each other have changed places. It gives None if no events do."""
+    shown: Callable[[Values], Any] | None = None
+    """Gives the history that a result keeps, where that of `make` may have its unrelated events out of order."""
 
     # The units of a demes graph.
     time_units: str | None = None

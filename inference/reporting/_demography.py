@@ -6,6 +6,7 @@ units that the user sees.
 """
 
 import copy
+import itertools
 import math
 import warnings
 from collections import defaultdict
@@ -33,6 +34,10 @@ if TYPE_CHECKING:
 
 # The N0 of the graph. It is large, so that any rate of migration is a small share of a population, as demes requires.
 _NOMINAL_N0 = 1e7
+# demesdraw's search for a layout leaves more demes than this in a tangle.
+_MOST_DEMES_OPTIMISED = 8
+# Between the tips of a tree, in widths of the widest tube.
+_SPACING = 1.2
 # The endings of the names of the rows in real units that the picture shows.
 _DRAWN_ROWS = ("_individuals", "_generations", "_migrants")
 
@@ -237,7 +242,7 @@ def _draw_tubes(ax: Axes, graph: "demes.Graph", colours: Mapping[str, str]) -> d
     with warnings.catch_warnings():
         # With very unequal sizes its layout misses a tolerance by a rounding error, and is sound all the same.
         warnings.filterwarnings("ignore", "Failed to optimise")
-        centres = find_positions(graph)
+        centres = find_positions(graph) if len(graph.demes) <= _MOST_DEMES_OPTIMISED else _places_in_a_tree(graph)
 
     # A history in which nothing ever happens has no height unless it is given one.
     ancestor = graph.demes[0]
@@ -258,6 +263,25 @@ def _draw_tubes(ax: Axes, graph: "demes.Graph", colours: Mapping[str, str]) -> d
     for tube, deme in zip(ax.collections[first_tube:], graph.demes, strict=True):
         tube.set(facecolor=tinted(colours[deme.name], 0.5), alpha=1.0)
     return centres
+
+
+def _places_in_a_tree(graph: "demes.Graph") -> dict[str, float]:
+    """Evenly spaced tips, with each ancestor midway between those that succeed it. An admixed deme has its first."""
+    spacing = _SPACING * max(max(epoch.start_size, epoch.end_size) for deme in graph.demes for epoch in deme.epochs)
+    free_places = itertools.count(0.0, spacing)
+    places: dict[str, float] = {}
+
+    def place(deme: "demes.Deme") -> None:
+        children = [child for child in graph.demes if child.ancestors[:1] == [deme.name]]
+        # Those that branch off during its life stand aside, so that none lies between its successors.
+        children.sort(key=lambda child: child.start_time, reverse=True)
+        for child in children:
+            place(child)
+        successors = [places[child.name] for child in children if child.start_time == deme.end_time]
+        places[deme.name] = sum(successors) / len(successors) if successors else next(free_places)
+
+    place(graph.demes[0])
+    return places
 
 
 def _hatch_ancestor(ax: Axes, ancestor: "demes.Deme", centre: float) -> None:

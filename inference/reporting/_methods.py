@@ -17,7 +17,15 @@ from ..results._subjects import (
     named_model,
     shared_steps,
 )
-from ..results._wording import assumed_units, counted, has_profiles, outline, uncertain_ratio, uncertain_units
+from ..results._wording import (
+    assumed_units,
+    counted,
+    has_profiles,
+    outline,
+    outline_of_the_data,
+    uncertain_ratio,
+    uncertain_units,
+)
 from ..uncertainty._advice import listed
 
 # Each completes the words "The 95% intervals".
@@ -93,12 +101,18 @@ def _data_sentences(result: Result, version: str) -> list[str]:
         if data.projected:
             projections.append(f"{name} sites to n = {listed(map(str, data.sample_sizes))}")
 
-    noun = "spectra" if len(spectra) > 1 else "spectrum"
+    subject = f"the site frequency {'spectra' if len(spectra) > 1 else 'spectrum'} of {listed(spectra)}"
+    if result.spectra:
+        subject = f"site frequency spectra of neutral sites ({outline_of_the_data(result)})"
+        if projections:
+            projections = [f"{len(projections)} of the spectra"]
     sentences = [
-        f"We analysed the site frequency {noun} of {listed(spectra)} with jaxsfs {version}, which computes expected "
+        f"We analysed {subject} with jaxsfs {version}, which computes expected "
         "spectra from the diffusion theory of Evans, Shvets and Slatkin (2007) and treats each count as an independent "
         "Poisson variable (Sawyer and Hartl 1992)."
     ]
+    if result.spectra:
+        sentences.append("The spectra's log-likelihoods were added.")
     if projections:
         # Fractional counts do not say how they came to be so.
         sentences.append(f"Counts were projected, or otherwise averaged, over chromosomes: {'; '.join(projections)}.")
@@ -335,6 +349,9 @@ def _interval_sentences(result: Result) -> list[str]:
         sentences.append(
             "Those of the distribution of S are conditional on its family and on any θ ratio that was held."
         )
+    overlap = result.options.get("overlap", 1)
+    if overlap > 1 and not result.bootstraps:
+        sentences.append(f"Variances were multiplied by {overlap}, the most spectra that one site can be in.")
     if not result.bootstraps:
         sentences.append("They assume unlinked sites, and are too narrow if sites are linked.")
     return sentences

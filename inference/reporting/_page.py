@@ -14,10 +14,20 @@ from jinja2 import Environment, PackageLoader, StrictUndefined
 from ..results._meanings import tables_of
 from ..results._provenance import Provenance
 from ..results._results import Fitted, Result
-from ..results._subjects import classes_of, distributed_classes, populations_of
-from ..results._wording import cells, footer, goodness_line, headings, interval_notes, outline, ratio_text, units_line
+from ..results._subjects import classes_of, distributed_classes, has_joint_spectrum
+from ..results._wording import (
+    cells,
+    footer,
+    goodness_line,
+    headings,
+    interval_notes,
+    outline,
+    outline_of_the_data,
+    ratio_text,
+    units_line,
+)
 from ._methods import methods_of, references_in
-from ._pictures import DOTS_PER_INCH
+from ._pictures import DOTS_PER_INCH, MOST_SPECTRA_DRAWN
 
 # As CSS defines them.
 _PIXELS_PER_INCH = 96
@@ -38,7 +48,8 @@ def page_of(result: Result, provenance: Provenance, pictures: Mapping[str, bytes
         is_fit=isinstance(result, Fitted),
         provenance=provenance,
         pictures=images,
-        is_joint=len(populations_of(result)) > 1,
+        is_joint=has_joint_spectrum(result),
+        most_spectra_drawn=MOST_SPECTRA_DRAWN,
         has_distribution=bool(distributed_classes(result)),
         notes=interval_notes(result),
         methods=methods,
@@ -63,6 +74,7 @@ def _table_context(result: Result) -> dict[str, Any]:
         "headings": headings(result),
         "cells": partial(cells, result),
         "outline": outline,
+        "outline_of_the_data": outline_of_the_data(result),
     }
 
 

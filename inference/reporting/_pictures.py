@@ -15,7 +15,14 @@ from matplotlib.figure import Figure
 from matplotlib.gridspec import SubplotSpec
 
 from ..results._results import Result, Sampled
-from ..results._subjects import classes_of, distributed_classes, populations_of, unit_of_sizes
+from ..results._subjects import (
+    classes_of,
+    distributed_classes,
+    has_joint_spectrum,
+    populations_of,
+    portions_of,
+    unit_of_sizes,
+)
 from ._demography import demography
 from ._history import sizes
 from ._joint import VIEWS, joint
@@ -25,6 +32,7 @@ from ._pairs import MOST_PARAMETERS, pairs, side_of
 from ._spectra import residuals, spectrum
 
 DOTS_PER_INCH = 130
+MOST_SPECTRA_DRAWN = 6
 # For the rasterised parts of a PDF or an SVG.
 _DOTS_PER_INCH_IN_PRINT = 300
 # Text stays text that a journal can edit. With a fixed salt and no date, one result always gives the same bytes.
@@ -67,7 +75,8 @@ def _drawings(result: Result) -> dict[str, Callable[[Any], Figure]]:
     if result.sizes:
         drawings = {"fit": _fit, "sizes": _sizes}
     elif len(populations_of(result)) > 1:
-        drawings = {"joint": _heat_maps, "fit": _marginal_fits, "demography": _demography}
+        drawings = {"joint": _heat_maps} if has_joint_spectrum(result) else {}
+        drawings |= {"fit": _marginal_fits, "demography": _demography}
     else:
         # One population was sampled from a history of several.
         drawings = {"fit": _fit, "demography": _demography}
@@ -78,9 +87,18 @@ def _drawings(result: Result) -> dict[str, Callable[[Any], Figure]]:
     return drawings
 
 
+def _worst_fitting(result: Result, names: Iterable[str]) -> list[str]:
+    """All the `names`, unless they are of more spectra than a picture can hold."""
+    names = list(names)
+    if not result.spectra or len(names) <= MOST_SPECTRA_DRAWN:
+        return names
+    p_values = {name: test.p_value for name, test in result.goodness.items()}
+    return sorted(names, key=lambda name: p_values.get(name, 1.0))[:MOST_SPECTRA_DRAWN]
+
+
 def _fit(result: Result) -> Figure:
     """Each class's spectrum, above its residuals."""
-    names = list(classes_of(result))
+    names = _worst_fitting(result, classes_of(result))
     figure, cells = _grid(len(names), row_height=5.2)
     for name, cell in zip(names, cells, strict=True):
         panels: Any = cell.subgridspec(2, 1, height_ratios=(5, 2)).subplots(sharex=True)
@@ -99,8 +117,10 @@ def _sizes(result: Result) -> Figure:
 
 def _heat_maps(result: Result) -> Figure:
     """A row of data, fit and residuals for each class and each pair of populations."""
-    population_pairs = itertools.combinations(range(len(populations_of(result))), 2)
-    rows = list(itertools.product(classes_of(result), population_pairs))
+    axes_by_name = {name: fitted.data.counts.ndim for name, fitted in classes_of(result).items()}
+    rows = []
+    for name in _worst_fitting(result, [name for name, axes in axes_by_name.items() if axes > 1]):
+        rows += [(name, pair) for pair in itertools.combinations(range(axes_by_name[name]), 2)]
     figure = Figure((13, 4 * len(rows)), layout="constrained")
     axes = figure.subplots(len(rows), len(VIEWS), squeeze=False)
     for row, (name, pair) in enumerate(rows):
@@ -111,20 +131,27 @@ def _heat_maps(result: Result) -> Figure:
 
 def _marginal_fits(result: Result) -> Figure:
     """The spectrum of each class in each population alone."""
-    panels = []
+    portions = portions_of(result)
+    panels: dict[Any, tuple[str, int]] = {}
     for name, fitted in classes_of(result).items():
         for population, n in enumerate(fitted.data.sample_sizes):
+            # Many pairs have the same population, which is drawn once for each kind of chromosome.
+            key = (
+                (portions[name].size_ratio, fitted.data.labels[population] or population)
+                if portions
+                else (name, population)
+            )
             # Nothing segregates in one chromosome.
             if n > 1:
-                panels.append((name, population))
+                panels.setdefault(key, (name, population))
     figure, cells = _grid(len(panels), row_height=3.6)
-    for (name, population), cell in zip(panels, cells, strict=True):
+    for (name, population), cell in zip(panels.values(), cells, strict=True):
         spectrum(result, figure.add_subplot(cell), name=name, population=population)
     return figure
 
 
 def _demography(result: Result) -> Figure:
-    figure = Figure((7, 5.2), layout="constrained")
+    figure = Figure((max(7, len(populations_of(result))), 5.2), layout="constrained")
     demography(result, figure.subplots())
     return figure
 

@@ -12,6 +12,7 @@ from typing import Any, NamedTuple
 
 from ..likelihood._bins import bin_of, in_a_population
 from ..likelihood._observation import STEPS
+from ..likelihood._several import X_MUTATION, X_SIZE
 from ..models._model import ModelSpec
 from ..models._selection import named_selection
 from ..models._split_history import ADMIXTURE_SHARE, Direction, Era, SplitEpoch, SplitHistory
@@ -234,6 +235,11 @@ def _phrases(result: Result, model: ModelSpec | None) -> dict[str, str]:
     phrases["theta"] = _THETA
     phrases[SIZE_TODAY] = "size today"
     phrases.update(_observation_phrases(result))
+    for name in result.spectra:
+        phrases[f"{name}.theta_ratio"] = f"theta of {name}, over that of the first spectrum"
+    if result.spectra:
+        phrases[X_SIZE] = "every size on the X chromosome, over that on the autosomes"
+        phrases[X_MUTATION] = "mutation rate of a site on the X chromosome, over that on the autosomes"
     for class_name, selected in result.selected.items():
         for name in class_parameters(result, class_name):
             if _is_standard_parameter(name, selected.dfe):

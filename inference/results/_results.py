@@ -7,7 +7,7 @@ describe the attributes that users read.
 import json
 import warnings
 from dataclasses import asdict, dataclass, field, fields, is_dataclass
-from typing import Any, Generic, Self, TypeVar
+from typing import Any, Generic, NamedTuple, Self, TypeVar
 
 import jax
 import numpy as np
@@ -46,6 +46,13 @@ class InferenceWarning(UserWarning):
         >>> with warnings.catch_warnings(action="ignore", category=InferenceWarning):
         ...     warnings.warn("This is not shown.", InferenceWarning)
     """
+
+
+class FittedSpectrum(NamedTuple):
+    """The counts of one class of sites, and the fitted mean of each."""
+
+    data: Spectrum
+    expected: np.ndarray
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -87,6 +94,7 @@ class Result(Generic[Row]):
     """What a fit and a posterior have in common. Two results are equal if all but their `provenance` is.
 
     Attributes:
+        spectra: if the data were several spectra, each with its means. `data` and `expected` are then None.
         derived: the rows that follow from the parameters without real units: dates, and ratios that are free of N0.
         scatter: with bootstraps, each residual's standard deviation over that of a Poisson count, for each class.
         statistics: π, Tajima's D and F_ST of the neutral sites, each `observed` and `predicted`.
@@ -113,6 +121,7 @@ class Result(Generic[Row]):
     warnings: tuple[str, ...]
     seed: int
     options: dict[str, Any] = field(repr=False)
+    spectra: dict[str, FittedSpectrum] = field(default_factory=dict, repr=False)
     derived: dict[str, Row] = field(default_factory=dict)
     scatter: dict[str, np.ndarray] = field(default_factory=dict, repr=False)
     statistics: dict[str, Statistic] = field(default_factory=dict, repr=False)
@@ -156,6 +165,11 @@ class Result(Generic[Row]):
             "jaxsfs_version": version,
             "model": self.model,
             **_spectrum_record(self.data),
+            **(
+                {"spectra": {name: _spectrum_record(data) for name, (data, _) in self.spectra.items()}}
+                if self.spectra
+                else {}
+            ),
             "seed": self.seed,
             "two_step": self.two_step,
             "bootstraps": self.bootstraps,

@@ -1,5 +1,6 @@
 """New data from a result: Poisson draws for unlinked sites, or msprime's coalescent for linked ones."""
 
+from collections.abc import Mapping
 from importlib import import_module
 from typing import Any
 
@@ -9,12 +10,21 @@ from jaxsfs._demography import Demography
 from jaxsfs._spectrum import Spectrum
 from jaxsfs._values import whole_number
 
-from ..likelihood._forward import NEUTRAL
+from ..likelihood._forward import NEUTRAL, Portion, population_names
+from ..likelihood._observation import steps_for
 from ..likelihood._simulate import Chromosomes, simulate
 from ..models._selection import named_selection
 from ._exports import graph_of
 from ._results import Result
-from ._subjects import central_history, class_parameters, classes_of, named_model, populations_of, shared_steps
+from ._subjects import (
+    central_history,
+    class_parameters,
+    classes_of,
+    named_model,
+    populations_of,
+    portions_of,
+    shared_steps,
+)
 
 # Only θ and its ratio to recombination matter, so any size and rate will do for the coalescent.
 _N0, _MUTATION_RATE = 1e4, 1e-8
@@ -33,24 +43,28 @@ def simulate_from(
 ) -> Any:
     """The arguments are those of a result's `simulate`."""
     classes = classes_of(result)
+    if name == NEUTRAL and result.spectra and n is not None:
+        # The sample is given, so only the length of a spectrum is needed.
+        name = next(iter(classes))
     if name not in classes:
         raise ValueError(f"The result has no class of sites called {name!r}. It has: {', '.join(classes)}.")
     data = classes[name].data
     sample = _sample(data, n)
     estimates = {key: row.estimate for key, row in result.parameters.items()}
-    values = {key: estimates[key] for key in ["theta", *(step.name for step in shared_steps(result))]}
+    portion = portions_of(result).get(name, Portion(1.0))
+    values = {"theta": estimates["theta"] * portion.theta(estimates)} | _traits_of(result, sample)
 
     selection: dict[str, Any] = {}
-    if name != NEUTRAL:
+    if name in result.selected:
         selection, of_the_class = _selection_of(result, name)
         values |= of_the_class | {"theta": values["theta"] * result.selected[name].theta_ratio}
     elif "misid" in estimates:
         values["misid"] = estimates["misid"]
 
-    history = central_history(result)
+    history = portion.history(central_history(result), estimates)
     model = named_model(result)
     if linked is not None:
-        is_plain = name == NEUTRAL and set(values) <= {"theta", "misid"} and not (model and model.mixture)
+        is_plain = not selection and set(values) <= {"theta", "misid"} and not (model and model.mixture)
         if expected or not is_plain:
             raise ValueError("--linked (linked=) draws neutral sites of one history, with no inbreeding. Leave it out.")
         return _by_the_coalescent(
@@ -68,6 +82,23 @@ def simulate_from(
     return simulate(
         choice, sample, values, folded=data.folded, expected=expected, replicates=replicates, seed=seed, **selection
     )
+
+
+def _traits_of(result: Result, sample: Any) -> dict[str, float]:
+    """The parameters of the sampled individuals, such as F1 and F2, numbered by the axes of this `sample`."""
+    populations = populations_of(result)
+    drawn = populations
+    if isinstance(sample, Mapping):
+        drawn = list(sample)
+    elif isinstance(sample, Spectrum) and result.spectra:
+        drawn = population_names(sample.labels)
+    traits = {}
+    for step in shared_steps(result):
+        population = populations[step.axis or 0]
+        for renumbered in steps_for(len(drawn)):
+            if renumbered.apply is step.apply and (len(populations) == 1 or drawn[renumbered.axis or 0] == population):
+                traits[renumbered.name] = result.parameters[step.name].estimate
+    return traits
 
 
 def _sample(data: Spectrum, n: Chromosomes | None) -> Any:

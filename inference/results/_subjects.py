@@ -5,26 +5,17 @@ here, from the model's name.
 """
 
 from collections.abc import Collection
-from typing import Any, NamedTuple
+from typing import Any
 
 import jax
-import numpy as np
-
-from jaxsfs._spectrum import Spectrum
 
 from ..likelihood._bins import bin_of
-from ..likelihood._forward import NEUTRAL, population_names, sample_of
+from ..likelihood._forward import NEUTRAL, Portion
 from ..likelihood._observation import STEPS, ObservationStep, steps_for
+from ..likelihood._several import sample_of_classes
 from ..models._histories import find_model
 from ..models._model import ModelSpec
-from ._results import Fitted, Result
-
-
-class FittedSpectrum(NamedTuple):
-    """The counts of one class of sites, and the fitted mean of each."""
-
-    data: Spectrum
-    expected: np.ndarray
+from ._results import Fitted, FittedSpectrum, Result
 
 
 def require_result(result: object) -> None:
@@ -37,7 +28,7 @@ def require_result(result: object) -> None:
 
 def classes_of(result: Result) -> dict[str, FittedSpectrum]:
     """Every spectrum that was fitted, by the name of its class. The neutral one is first."""
-    classes = {}
+    classes = dict(result.spectra)
     if result.data is not None and result.expected is not None:
         classes[NEUTRAL] = FittedSpectrum(result.data, result.expected)
     for name, selected in result.selected.items():
@@ -71,10 +62,24 @@ def class_parameters(result: Result, class_name: str) -> dict[str, Any]:
     return rows
 
 
+def sample_of(result: Result) -> dict[str, int]:
+    """The number of chromosomes of each population, by name."""
+    spectra = {name: fitted.data for name, fitted in classes_of(result).items()}
+    return sample_of_classes(spectra, are_several=bool(result.spectra))
+
+
 def populations_of(result: Result) -> list[str]:
-    """The name of the population on each axis of the result's spectra."""
-    first_class = next(iter(classes_of(result).values()))
-    return population_names(first_class.data.labels)
+    """The names of the sampled populations, in the order of the axes."""
+    return list(sample_of(result))
+
+
+def has_joint_spectrum(result: Result) -> bool:
+    return any(fitted.data.counts.ndim > 1 for fitted in classes_of(result).values())
+
+
+def portions_of(result: Result) -> dict[str, Portion]:
+    """If the data were several spectra, how each stands to the first."""
+    return {name: Portion(**portion) for name, portion in result.options.get("portions", {}).items()}
 
 
 def shared_steps(result: Result) -> list[ObservationStep]:
@@ -94,6 +99,8 @@ def history_parameters(result: Result) -> dict[str, Any]:
     others.update(result.options.get("shared_steps", ()))
     for selected in result.selected.values():
         others.update(selected.names)
+    for portion in portions_of(result).values():
+        others.update(portion.kinds)
     return {name: row for name, row in result.parameters.items() if name not in others}
 
 
@@ -106,9 +113,8 @@ def named_model(result: Result) -> ModelSpec | None:
     """The named model that was fitted, or None for a user's function or a demes graph."""
     if "declared" in result.options:
         return None
-    sample = sample_of(fitted.data for fitted in classes_of(result).values())
     try:
-        model = find_model(result.model, (), sample)
+        model = find_model(result.model, (), sample_of(result))
     except ValueError:
         return None
     # A user's function may have the name of a model, so the parameters must agree too.

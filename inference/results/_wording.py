@@ -17,7 +17,7 @@ from ..uncertainty._goodness import POOR
 from ..uncertainty._rows import Estimate, Marginal
 from ._meanings import ratio_note
 from ._results import Fitted, Result, Sampled
-from ._subjects import classes_of, distributed_classes, named_model
+from ._subjects import classes_of, distributed_classes, named_model, sample_of
 
 _INTERVAL_METHODS = {
     "fisher": "Intervals are from the Fisher information",
@@ -31,6 +31,7 @@ _CURVATURE_METHODS = ("fisher", "godambe")
 
 # A row that needs more decimals than this, or has a number this large, is written with an exponent.
 _MOST_DECIMALS = 6
+_MOST_TESTS_LISTED = 3
 _LARGE_NUMBER = 1e9
 
 
@@ -52,6 +53,23 @@ def outline(data: Spectrum) -> str:
             sizes[axis] += f" ({axis + 1}: {name})"
     folding = "folded" if data.folded else "unfolded"
     return f"n = {listed(sizes)}, {folding}, {data.segregating_sites:,.0f} segregating sites"
+
+
+def outline_of_the_data(result: Result) -> str:
+    """The `outline` of a result's first class of sites, or the like for its several spectra."""
+    if not result.spectra:
+        return outline(next(iter(classes_of(result).values())).data)
+    spectra = [fitted.data for fitted in result.spectra.values()]
+    sample = sample_of(result)
+    sizes = [f"{n:,} ({number}: {name})" for number, (name, n) in enumerate(sample.items(), start=1)]
+    if len(sample) == 1:
+        sizes = list(dict.fromkeys(f"{data.n:,}" for data in spectra))
+    folding = listed(dict.fromkeys("folded" if data.folded else "unfolded" for data in spectra))
+    sites = [data.segregating_sites for data in spectra]
+    return (
+        f"{len(spectra)} spectra, n = {listed(sizes)}, {folding}, {min(sites):,.0f} to {max(sites):,.0f} segregating "
+        "sites each"
+    )
 
 
 # The columns of a table.
@@ -184,12 +202,19 @@ def goodness_line(result: Result) -> str:
     """The p-value of each class's goodness of fit. The line is empty if no class was tested."""
     if not result.goodness:
         return ""
+    tests = result.goodness
+    is_long = result.spectra and len(tests) > _MOST_TESTS_LISTED
+    if is_long:
+        tests = dict(sorted(tests.items(), key=lambda item: item[1].p_value)[:_MOST_TESTS_LISTED])
     verdicts = []
-    for name, test in result.goodness.items():
+    for name, test in tests.items():
         verdict = f"{name} p < 1e-10" if test.p_value < 1e-10 else f"{name} p = {test.p_value:.2g}"
-        if test.p_value < POOR:
+        # Among many spectra, some p would be small by chance.
+        if test.p_value < POOR / max(len(result.spectra), 1):
             verdict += " (poor)"
         verdicts.append(verdict)
+    if is_long:
+        return f"Goodness of fit, in the worst of {len(result.goodness)} spectra: {', '.join(verdicts)}"
     if isinstance(result, Fitted) or result.checked:
         return f"Goodness of fit: {', '.join(verdicts)}"
     return f"Posterior predictive check: {', '.join(verdicts)}"
@@ -260,6 +285,11 @@ def _method_note(result: Result) -> str:
 
 def _linkage_notes(result: Result) -> list[str]:
     notes = []
+    overlap = result.options.get("overlap", 1)
+    if overlap > 1 and not result.bootstraps:
+        notes.append(
+            f"One site may be in {overlap} of the spectra, so variances are taken as {overlap} times as large."
+        )
     if result.options.get("unlinked"):
         notes.append("The sites are taken as unlinked.")
     elif not result.bootstraps:

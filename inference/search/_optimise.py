@@ -134,7 +134,7 @@ def optimise(
     problem: Problem, starts: int | None, seed: int, hints: Sequence[Values] = (), optimizer: Optimizer | None = None
 ) -> Work[Optima]:
     """Find the problem's maximum likelihood. The arguments are those of `search`."""
-    has_neutral_and_selected = len(problem.classes) > 1 and not problem.classes[0].forward.selection
+    has_neutral_and_selected = problem.has_selection and not problem.classes[0].forward.selection
     if has_neutral_and_selected:
         coarse = yield from _search_class_by_class(problem, starts, seed, hints, optimizer)
     else:
@@ -238,7 +238,7 @@ def improve(optima: Optima, point: np.ndarray, seed: int | None) -> Work[Optima 
     starts = optima.starts
 
     # A search of several classes at once would solve for selection at every step of every start.
-    if seed is not None and lead(ends) > LONELY_LEAD and len(problem.classes) == 1:
+    if seed is not None and lead(ends) > LONELY_LEAD and (len(problem.classes) == 1 or problem.has_several_spectra):
         more = yield from search(problem, None, seed)
         ends = ranked(ends, more)
         starts += len(more.misfits)

@@ -27,7 +27,7 @@ from jaxsfs.io._fs_genotyping import comments_of, genotyping_in
 
 from ..likelihood._units import Units
 from ..results._provenance import Provenance, checksum
-from ..results._results import Fitted, FittedClass, Result
+from ..results._results import Fitted, FittedClass, FittedSpectrum, Result
 from ..uncertainty._goodness import Goodness
 from ..uncertainty._rows import Estimate, Marginal
 from ..uncertainty._sizes import Sizes
@@ -78,6 +78,8 @@ def record_of(result: Result, provenance: Provenance, files: Mapping[str, bytes]
 def _details(result: Result, variables: Record) -> dict[str, Any]:
     details = _stored_spectra(result)
     details["selected"] = {name: _stored_spectra(selected) for name, selected in result.selected.items()}
+    if result.spectra:
+        details["spectra"] = {name: _stored_spectra(fitted) for name, fitted in result.spectra.items()}
     details["scatter"] = {name: _stored_numbers(scatter) for name, scatter in result.scatter.items()}
     if isinstance(result.history, Demography):
         details["demography"] = to_record(result.history)
@@ -94,7 +96,7 @@ def _details(result: Result, variables: Record) -> dict[str, Any]:
     return details
 
 
-def _stored_spectra(sites: Result | FittedClass) -> dict[str, Any]:
+def _stored_spectra(sites: Result | FittedClass | FittedSpectrum) -> dict[str, Any]:
     """The observed and the expected spectrum of a class. A result of selected sites alone has no neutral ones."""
     data = sites.data
     if data is None:
@@ -144,6 +146,8 @@ def result_of(cls: type[ResultType], record: Record, arrays: Record) -> ResultTy
     for table in ("parameters", "derived", "real_units"):
         converted[table] = _read_rows(row_class, record[table])
     converted["selected"] = {name: _read_class(row_class, record, name) for name in record["selected"]}
+    several = details.get("spectra", {})
+    converted["spectra"] = {name: FittedSpectrum(**_read_spectra(stored)) for name, stored in several.items()}
     converted["goodness"] = {name: _build(Goodness, test) for name, test in record["goodness"].items()}
     converted["statistics"] = {name: _build(Statistic, row) for name, row in record.get("statistics", {}).items()}
     converted["scatter"] = {name: np.array(scatter, float) for name, scatter in details["scatter"].items()}

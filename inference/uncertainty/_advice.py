@@ -11,6 +11,7 @@ from collections.abc import Iterable, Iterator
 
 from jaxsfs._concerns import concerns
 from jaxsfs._spectrum import Spectrum
+from jaxsfs.io._printable import some_of
 
 from ..likelihood._forward import NEUTRAL, Forward
 from ..likelihood._observation import Suspect, steps_for
@@ -32,6 +33,8 @@ from ._steps import FitStep
 _FARTHEST_FROM_A_PRIOR = 3.0
 # The noise of linkage blunts the test of fit. So with replicates, a fault that accounts for a p under this is named.
 _WORTH_A_LOOK = 0.01
+_MOST_DOUBTFUL_SPECTRA = 2
+_MOST_NAMED_POPULATIONS = 3
 
 
 def listed(words: Iterable[str], last_word: str = "and") -> str:
@@ -49,8 +52,32 @@ def of_the_data_and_the_fit(request: Request, findings: Findings) -> list[str]:
     """What `show` says of each spectrum, and what is wrong with a fit that is very poor."""
     notes = [*request.notes, *_of_the_priors(request, findings)]
     for step, residuals in zip(findings.steps, findings.residuals, strict=True):
-        for sites in step.problem.classes:
-            notes += _of_a_class(request, findings, sites.forward, residuals)
+        forwards = [sites.forward for sites in step.problem.classes]
+        if step.problem.has_several_spectra:
+            notes += _of_several_spectra(request, findings, forwards, residuals)
+            continue
+        for forward in forwards:
+            notes += _of_a_class(request, findings, forward, residuals)
+    return notes
+
+
+def _of_several_spectra(
+    request: Request, findings: Findings, forwards: list[Forward], residuals: Residuals
+) -> list[str]:
+    """What is said of the spectrum that fits worst, and the doubts about a few more. The rest would repeat it."""
+    p_values = {name: test.p_value for name, test in findings.goodness.items()}
+    worst, *others = sorted(forwards, key=lambda forward: p_values.get(forward.name, 1.0))
+    notes = list(_of_a_class(request, findings, worst, residuals, tests=len(p_values)))
+    also_poor = [forward.name for forward in others if len(p_values) * p_values.get(forward.name, 1.0) < VERY_POOR]
+    if also_poor:
+        notes.append(f"It fits {some_of(also_poor)} poorly too.")
+
+    doubtful = {forward.name: of_the_spectrum(forward, request.spectra[forward.name]) for forward in others}
+    names = [name for name, doubts in doubtful.items() if doubts]
+    for name in names[:_MOST_DOUBTFUL_SPECTRA]:
+        notes += [f"{name}: {doubt}" for doubt in doubtful[name]]
+    if untold := names[_MOST_DOUBTFUL_SPECTRA:]:
+        notes.append(f"There are doubts about {some_of(untold)} too, which `jaxsfs show` tells.")
     return notes
 
 
@@ -84,11 +111,14 @@ def _of_the_priors(request: Request, findings: Findings) -> Iterator[str]:
             )
 
 
-def _of_a_class(request: Request, findings: Findings, forward: Forward, residuals: Residuals) -> Iterator[str]:
+def _of_a_class(
+    request: Request, findings: Findings, forward: Forward, residuals: Residuals, tests: int = 1
+) -> Iterator[str]:
+    """If the class was chosen as the worst of several `tests`, its p-value must be so many times as small."""
     name = forward.name
     test = findings.goodness.get(name)
     suspect = None
-    if test and test.p_value < (_WORTH_A_LOOK if request.replicates else VERY_POOR):
+    if test and tests * test.p_value < (_WORTH_A_LOOK if request.replicates else VERY_POOR):
         suspect = residuals.suspect(name)
 
     doubts = of_the_spectrum(forward, request.spectra[name], suspect)
@@ -96,7 +126,7 @@ def _of_a_class(request: Request, findings: Findings, forward: Forward, residual
     for doubt in doubts:
         yield prefix + doubt
 
-    if test and (test.p_value < VERY_POOR or suspect):
+    if test and (tests * test.p_value < VERY_POOR or suspect):
         remedy = "First follow the advice on the spectrum itself."
         if not doubts:
             remedy = _remedy(request, findings, forward, suspect)
@@ -150,7 +180,7 @@ def _remedy_for_a_fault(request: Request, forward: Forward, suspect: Suspect) ->
 
     # In a large sample, the lack of singletons is nearly all that inbreeding shows.
     observation = forward.observation
-    for step in steps_for(len(observation.shape), observation.folded):
+    for step in steps_for(len(observation.shape), observation.folded, observation.numbers):
         if "singletons" not in step.explains or step in observation.steps:
             continue
         if not step.fault(observation.shape) and not step.doubt(data):
@@ -168,6 +198,8 @@ def _remedy_for_the_model(request: Request, forward: Forward) -> str:
         return f"Try {richer}, or {two_steps}." if richer else f"Try {two_steps}."
     if richer:
         return f"Try {richer}."
+    if len(request.sample) > _MOST_NAMED_POPULATIONS:
+        return "Try a model with more gene flow, or more changes of size, in its populations."
     if forward.populations:
         return "Try a richer model: `jaxsfs compare` searches the named ones."
     return "Population structure, or selection at linked sites can give a spectrum that no such model fits."

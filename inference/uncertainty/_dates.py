@@ -15,7 +15,7 @@ import numpy as np
 
 from jaxsfs._demography import Demography
 from jaxsfs._history import History
-from jaxsfs._steps import Admix, Pulse, Split, Step, Wait
+from jaxsfs._steps import Admix, End, Pulse, Split, Step, Wait
 from jaxsfs._values import known
 
 from ..models._events import numbered
@@ -151,7 +151,9 @@ def _foundings(steps: Sequence[Step]) -> Iterator[_ReadEvent]:
     for step, epochs in _with_epochs_before(steps):
         if isinstance(step, Split):
             child = next(name for name in step.children if name != step.parent)
-            splits.setdefault((step.parent, epochs), _ReadEvent(child, epochs))
+            is_only_a_dated_sample = "@" in child and End(child) in steps
+            if not is_only_a_dated_sample:
+                splits.setdefault((step.parent, epochs), _ReadEvent(child, epochs))
         elif isinstance(step, Admix) and len(step.sources) == 1:
             splits.setdefault((step.sources[0], epochs), _ReadEvent(step.child, epochs))
         elif isinstance(step, Admix):

@@ -13,7 +13,6 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..likelihood._measured import measured_inbreeding
 from ..likelihood._request import Request
 from ..runtime._progress import track
 from ..runtime._work import Work
@@ -259,7 +258,7 @@ def _rows(quantities: Quantities, intervals: Intervals, assessments: list[Assess
 
 def _with_the_spread_of_individuals(request: Request, rows: dict[Quantity, Estimate]) -> dict[Quantity, Estimate]:
     """The rows, with each F's made that of the population. Every site has the same individuals, who differ in F."""
-    measured = measured_inbreeding(next(iter(request.spectra.values())))
+    measured = request.measured_inbreeding
     for quantity, row in rows.items():
         if quantity.table != PARAMETERS or quantity.name not in measured or not (row.interval and row.se):
             continue

@@ -93,29 +93,31 @@ class Residuals:
         self._problem = problem
         self._curvature = curvature
         means = curvature.linear.means
-        self._classes, self._order, self._cell_starts = _pool(problem, means)
+        self._classes, self._order, self._cell_starts = pooled_into_cells(problem, means)
         cell_means = np.add.reduceat(means[self._order], self._cell_starts)
         self._poisson_deviations = np.sqrt(np.maximum(cell_means, SMALLEST_MEAN))
         self._residuals = self._standardised(problem.counts - means)
 
-        # The identity less the hat matrix takes noise in the cells to the residuals that the fit leaves of it.
-        slopes = self._standardised(curvature.linear.jacobian.T)
-        self._unfitted = np.eye(len(self._cell_starts)) - slopes.T @ curvature.fisher_covariance @ slopes
-        # The covariance of the residuals is this times its transpose.
-        self._covariance_root = self._unfitted
+        self._slopes = self._standardised(curvature.linear.jacobian.T)
         self._noise = None
         if replicates is not None:
             self._noise = Noise.of_replicates(replicates)
-            deviations = self._standardised(self._noise.deviations)
-            self._covariance_root = self._unfitted @ deviations.T
-            self._freedom = freedom_of(deviations)
+            self._deviations = self._standardised(self._noise.deviations)
+            self._freedom = freedom_of(self._deviations)
             self._directions = {name: self._smooth_directions(name) for name in self._classes}
+
+    def _unfitted(self, changes: np.ndarray) -> np.ndarray:
+        """What the fit leaves of each row of changes to the cells: their product with the identity less the hat matrix.
+
+        That matrix is symmetric. It is never formed, since hundreds of spectra have too many cells.
+        """
+        return changes - changes @ self._slopes.T @ self._curvature.fisher_covariance @ self._slopes
 
     def tests(self) -> dict[str, Goodness]:
         """The goodness of fit of each class that has more cells than the fit can match."""
         tests = {}
         for name in self._classes:
-            test = self._test(name, self._residuals, self._covariance_root)
+            test = self._test(name)
             if test:
                 tests[name] = test
         return tests
@@ -125,19 +127,18 @@ class Residuals:
 
         Each fault is a direction among the residuals. That is projected out, and the fit is tested again.
         """
-        before = self._test(name, self._residuals, self._covariance_root)
+        before = self._test(name)
         if not before:
             return None
         pooled = self._classes[name]
         best, least_ratio = None, math.inf
         for suspect in pooled.sites.forward.observation.suspects(pooled.means):
-            direction = self._unfitted @ self._standardised_in(name, suspect.change)
+            direction = self._unfitted(self._standardised_in(name, suspect.change))
             squared_length = direction @ direction
             is_absorbed = squared_length <= 1e-9
             if is_absorbed or direction @ self._residuals <= 0:
                 continue
-            projection = np.eye(len(direction)) - np.outer(direction, direction) / squared_length
-            after = self._test(name, projection @ self._residuals, projection @ self._covariance_root)
+            after = self._test(name, without=direction / np.sqrt(squared_length))
             if after and _is_mended(before, after) and after.statistic / after.expected < least_ratio:
                 best, least_ratio = suspect, after.statistic / after.expected
         return best
@@ -166,16 +167,24 @@ class Residuals:
             by_class.append(scatter)
         return by_class
 
-    def _test(self, name: str, residuals: np.ndarray, covariance_root: np.ndarray) -> Goodness | None:
-        """Pearson's test of one class and, with replicates, the smooth test too."""
+    def _test(self, name: str, without: np.ndarray | None = None) -> Goodness | None:
+        """Pearson's test of one class and, with replicates, the smooth test too. `without` is projected out first."""
         cells = self._classes[name].cells
-        pearson = self._pearson(residuals[cells], covariance_root[cells])
+        # Each row takes all the residuals to that of one of the class's cells.
+        rows = np.eye(cells.stop - cells.start, len(self._residuals), cells.start)
+        if without is not None:
+            rows -= np.outer(without[cells], without)
+        of_the_noise = self._unfitted(rows)
+        # The covariance of the class's residuals is this times its transpose.
+        covariance_root = of_the_noise if self._noise is None else of_the_noise @ self._deviations.T
+
+        pearson = self._pearson(rows @ self._residuals, covariance_root)
         if pearson is None or self._noise is None:
             return pearson
         # A parameter at its bound leaves residuals in a direction from which the noise has been taken out.
-        free_residuals = (self._unfitted @ residuals)[cells]
+        free_residuals = of_the_noise @ self._residuals
         directions = self._directions[name].T
-        smooth = _hotelling_p_value(directions @ free_residuals, directions @ covariance_root[cells], self._freedom)
+        smooth = _hotelling_p_value(directions @ free_residuals, directions @ covariance_root, self._freedom)
         if smooth is None:
             return pearson
         p_value = min(_sidak(smooth, _SMOOTH_SHARE), _sidak(pearson.p_value, 1 - _SMOOTH_SHARE))
@@ -205,7 +214,8 @@ class Residuals:
         pooled = self._classes[name]
         means = pooled.means * pooled.sites.used
         ranks = _frequency_ranks(pooled.sites.forward.observation.shape, means)
-        unfitted = self._unfitted[pooled.cells, pooled.cells]
+        slopes = self._slopes[:, pooled.cells]
+        unfitted = np.eye(slopes.shape[1]) - slopes.T @ self._curvature.fisher_covariance @ slopes
         for degree in range(1, _HIGHEST_DEGREE + 1):
             changes = self._standardised_in(name, _polynomials(ranks, degree) * means)[:, pooled.cells]
             vectors, singular_values, _ = np.linalg.svd(changes.T, full_matrices=False)
@@ -228,7 +238,7 @@ class Residuals:
         return self._standardised(entries)
 
 
-def _pool(problem: Problem, means: np.ndarray) -> tuple[dict[str, _PooledClass], np.ndarray, np.ndarray]:
+def pooled_into_cells(problem: Problem, means: np.ndarray) -> tuple[dict[str, _PooledClass], np.ndarray, np.ndarray]:
     """The classes by name, the entries in use with neighbours together, and where among those each cell starts."""
     classes = {}
     order: list[int] = []

@@ -21,7 +21,6 @@ import numpy as np
 from jaxsfs._concerns import concerns
 from jaxsfs._counts import frequencies
 
-from ..likelihood._forward import NEUTRAL
 from ..likelihood._linear import Linear
 from ..likelihood._poisson import SMALLEST_MEAN, chi_square_tail
 from ..likelihood._problem import Problem
@@ -31,6 +30,7 @@ from ..runtime._work import Work
 from ..search._descent import linearised_at
 from ..search._optimise import Optima, optimise
 from ._curvature import information_of, inverse_of, poisson_weights
+from ._goodness import pooled_into_cells
 
 # The level of the tests, and the same in standard errors on one side.
 _LEVEL, _Z_AT_LEVEL = 0.01, 2.326
@@ -53,7 +53,7 @@ def settle_misid(request: Request, shown: bool, searched: Optima | None = None) 
     if not request.may_have_misid:
         return request, searched
     # If the first step fits the neutral sites alone, the searches here are that step's own.
-    is_first_step = len(request.steps[0]) == 1
+    is_first_step = len(request.steps[0]) == 1 or not request.problem.has_selection
     description = "Searching from several starts" if is_first_step else "Looking for misidentified ancestral alleles"
     without = searched or (yield from _neutral_optima(request, description, shown))
     unchanged = (request, without if is_first_step else None)
@@ -69,8 +69,8 @@ def settle_misid(request: Request, shown: bool, searched: Optima | None = None) 
     optima = yield from _neutral_optima(hinted, "Searching again with misidentified ancestral alleles", shown)
     linear = yield from linearised_at(optima.problem, optima.ends.points[0])
     gain = without.ends.misfits[0] - optima.ends.misfits[0]
-    turns_up = any(concern.kind == "misid" for concern in concerns(request.spectra[NEUTRAL]))
-    if not _is_confirmed(optima, linear, gain, request.replicates_of(optima.problem), turns_up):
+    turns_up = any(concern.kind == "misid" for data in request.neutral_spectra for concern in concerns(data))
+    if not _is_confirmed(optima, linear, gain, request.replicates_of(optima.problem), turns_up, request.overlap):
         return unchanged
     return mended, optima if is_first_step else None
 
@@ -86,7 +86,10 @@ def _neutral_optima(request: Request, description: str, shown: bool) -> Work[Opt
 def is_suspected(problem: Problem, linear: Linear, counts: np.ndarray, used: np.ndarray) -> np.ndarray:
     """Rao's score tests at the best fit without a misid: of one spectrum, or of a row for each of many like it."""
     # This is the slope of the means in a misid. Reversing a flattened spectrum reverses each of its axes.
-    spike = linear.means[..., ::-1] - linear.means
+    spikes = []
+    for sites, means in zip(problem.classes, problem.by_class(linear.means), strict=True):
+        spikes.append(np.zeros(means.shape) if sites.forward.observation.folded else means[..., ::-1] - means)
+    spike = np.concatenate(spikes, axis=-1)
     weights = poisson_weights(used, linear)
     residuals = counts - linear.means
 
@@ -99,7 +102,9 @@ def is_suspected(problem: Problem, linear: Linear, counts: np.ndarray, used: np.
     return is_significant(linear, _Z_TO_SCREEN) | is_significant(_with_smooth_errors(problem, linear), _Z_AT_LEVEL)
 
 
-def _is_confirmed(optima: Optima, linear: Linear, gain: float, replicates: np.ndarray | None, turns_up: bool) -> bool:
+def _is_confirmed(
+    optima: Optima, linear: Linear, gain: float, replicates: np.ndarray | None, turns_up: bool, overlap: int
+) -> bool:
     """Whether the best fit with a misid, which gains so much in log-likelihood, passes the second and third stages.
 
     A spectrum that `turns_up` at the top does what no history can, so there the gain is trusted under any model.
@@ -113,7 +118,7 @@ def _is_confirmed(optima: Optima, linear: Linear, gain: float, replicates: np.nd
     def inflation_of(estimate: _MisidEstimate) -> float:
         """The factor by which linkage multiplies the variance of that estimate."""
         if replicates is None:
-            return _overdispersion(problem, smoothed, left_by_smooth_errors)
+            return overlap * _overdispersion(problem, smoothed, left_by_smooth_errors)
         return max(np.var(replicates @ estimate.contrast, ddof=1) / estimate.information, 1.0)
 
     inflation = inflation_of(_estimate_misid(optima, linear))
@@ -175,7 +180,7 @@ def _unexplained(change: np.ndarray, model: Linear, used: np.ndarray) -> np.ndar
 
 def _overdispersion(problem: Problem, model: Linear, residuals: np.ndarray) -> float:
     """The variance of the top entries over Poisson's, from Pearson's statistic: all that tells without replicates."""
-    order, starts = problem.classes[0].forward.observation.cells(model.means, problem.used)
+    _, order, starts = pooled_into_cells(problem, model.means)
     cell_residuals = np.add.reduceat(residuals[order], starts)
     cell_means = np.add.reduceat(model.means[order], starts)
     pearson = float(np.sum(cell_residuals**2 / np.maximum(cell_means, SMALLEST_MEAN)))
@@ -185,8 +190,11 @@ def _overdispersion(problem: Problem, model: Linear, residuals: np.ndarray) -> f
 
 
 def _with_smooth_errors(problem: Problem, linear: Linear) -> Linear:
-    """The linearised model with one more parameter for each smooth error."""
-    slopes = linear.means[..., None] * _polynomials(problem.classes[0].forward.observation.shape)
+    """The linearised model with one more parameter for each smooth error. Several spectra share them, as the misid."""
+    by_class = [_polynomials(sites.forward.observation.shape) for sites in problem.classes]
+    width = max(polynomials.shape[1] for polynomials in by_class)
+    polynomials = np.vstack([np.pad(each, [(0, 0), (0, width - each.shape[1])]) for each in by_class])
+    slopes = linear.means[..., None] * polynomials
     unpenalised = np.zeros((*linear.penalty_jacobian.shape[:-1], slopes.shape[-1]))
     return linear._replace(
         jacobian=np.concatenate([linear.jacobian, slopes], axis=-1),

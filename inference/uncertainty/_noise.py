@@ -40,10 +40,12 @@ class Noise(NamedTuple):
     """The covariance of the counts: `deviations.T @ deviations`, plus that of Poisson counts if `has_poisson`.
 
     Replicates hold the Poisson part themselves. The error that an earlier step carries into a later one does not.
+    Where one site is in as many as `overlap` spectra, the Poisson part is taken as that many times as large.
     """
 
     deviations: np.ndarray
     has_poisson: bool
+    overlap: int = 1
 
     @classmethod
     def of_replicates(cls, replicates: np.ndarray) -> Self:
@@ -55,16 +57,15 @@ class Noise(NamedTuple):
         """The variance of the weighted sum of the counts, for each row of `weights`."""
         variance = ((weights @ self.deviations.T) ** 2).sum(axis=-1)
         if self.has_poisson:
-            variance += weights**2 @ means
+            variance += self.overlap * weights**2 @ means
         return variance
 
     def excess(self, used: np.ndarray, linear: Linear) -> np.ndarray:
         """The covariance of the score, less that which Poisson counts alone would give it."""
         slopes = log_slopes(used, linear)
         scores = self.deviations @ slopes
-        if self.has_poisson:
-            return scores.T @ scores
-        return scores.T @ scores - linear.jacobian.T @ slopes
+        poisson_parts = self.overlap if self.has_poisson else 0
+        return scores.T @ scores + (poisson_parts - 1) * linear.jacobian.T @ slopes
 
     def inflation(self, changes: FitChanges, means: np.ndarray, total_weight: float) -> np.ndarray:
         """For each change of fit, the variance of its loss under this noise over that for Poisson counts.
@@ -91,13 +92,15 @@ class Noise(NamedTuple):
 def curvature_with_noise(
     problem: Problem, point: np.ndarray, linear: Linear, replicates: np.ndarray | None, noise: Noise | None
 ) -> Curvature:
-    """The curvature at an optimum. Without replicates, the noise of an earlier step adds to its covariance."""
+    """The curvature at an optimum. Without replicates, any other noise adds to its covariance."""
     curvature = curvature_at(problem, point, linear, replicates)
     if replicates is not None or noise is None:
         return curvature
     inverse = curvature.fisher_covariance
     excess = noise.excess(problem.used, linear)
-    return curvature._replace(covariance=inverse + inverse @ excess @ inverse)
+    return curvature._replace(
+        covariance=inverse + inverse @ excess @ inverse, complexity=noise.overlap * curvature.complexity
+    )
 
 
 def is_tied(gaps: Any, spreads: Any, unlinked: Any) -> Any:

@@ -71,6 +71,8 @@ def step_at(request: Request, optima: Optima, first: FitStep | None) -> Work[Fit
             replicates = replicates + np.sqrt(len(replicates) - 1) * carried
     if replicates is not None:
         noise = Noise.of_replicates(replicates)
+    elif request.overlap > 1:
+        noise = Noise(np.zeros((0, len(problem.counts))), has_poisson=True, overlap=request.overlap)
     curvature = curvature_with_noise(problem, point, linear, replicates, noise)
 
     moves = None

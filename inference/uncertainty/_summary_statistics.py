@@ -5,6 +5,7 @@ Each is the same for an allele as for its mirror image, and so needs no unfoldin
 """
 
 import itertools
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -13,6 +14,7 @@ from jaxsfs import _statistics as statistics
 from jaxsfs._spectrum import Spectrum
 
 from ..likelihood._forward import population_names
+from ..likelihood._request import Request
 
 _FEWEST_FOR_TAJIMA = 4
 
@@ -24,6 +26,25 @@ class Statistic:
     observed: float
     predicted: float
     spread: float | None
+
+
+def statistics_of(request: Request, means: Sequence[np.ndarray]) -> dict[str, Statistic]:
+    """The statistics of a request's neutral sites, given the flat means of each class.
+
+    Of several spectra, the first that has a population speaks for it. Those of other chromosomes go by their own names.
+    """
+    found: dict[str, Statistic] = {}
+    seen = set()
+    for sites, its_means in zip(request.problem.classes, means, strict=True):
+        name = sites.forward.name
+        if sites.forward.selection:
+            continue
+        data = request.spectra[name]
+        is_named = sites.forward.portion and (data.labels in seen or data.counts.ndim == 1)
+        seen.add(data.labels)
+        for key, statistic in summary_statistics(data, its_means, request.replicates.get(name)).items():
+            found.setdefault(f"{name}.{key}" if is_named else key, statistic)
+    return found
 
 
 def summary_statistics(data: Spectrum, means: np.ndarray, replicates: np.ndarray | None) -> dict[str, Statistic]:

@@ -15,12 +15,12 @@ from ..likelihood._forward import NEUTRAL
 from ..likelihood._measured import by_entry
 from ..likelihood._poisson import log_likelihood_of
 from ..likelihood._request import Request
-from ..results._results import FittedClass, Row
+from ..results._results import FittedClass, FittedSpectrum, Row
 from ..runtime import _devices as devices
 from ..uncertainty._findings import Findings, widened_bounds
 from ..uncertainty._quantities import DATES, PARAMETERS, RATIOS, REAL_UNITS, Quantity
 from ..uncertainty._ratios import shows_ratios
-from ..uncertainty._summary_statistics import summary_statistics
+from ..uncertainty._summary_statistics import statistics_of
 
 
 @dataclass
@@ -68,7 +68,7 @@ def outcome_of(
         faults: the reasons to call the result not converged.
         doubts: the other warnings.
     """
-    selected: list[str] = [name for name in request.spectra if name != NEUTRAL]
+    selected: list[str] = [sites.forward.name for sites in request.problem.classes if sites.forward.selection]
     table_names = [PARAMETERS, DATES, RATIOS, REAL_UNITS, *selected]
     tables: dict[str, dict[str, Row]] = {name: {} for name in table_names}
     for quantity, row in rows.items():
@@ -122,21 +122,24 @@ def fields_of(
     scatter = []
     for residuals in findings.residuals:
         scatter += residuals.scatter() or []
-    statistics = {}
-    if NEUTRAL in request.spectra:
-        statistics = summary_statistics(request.spectra[NEUTRAL], outcome.means[0], request.replicates.get(NEUTRAL))
+    model = request.problem.model
+    several = {}
+    if request.problem.has_several_spectra:
+        several = {name: FittedSpectrum(request.presented(name), expected[name]) for name in request.spectra}
+    has_neutral_class = NEUTRAL in request.spectra and not several
     first_replicates = next(iter(request.replicates.values()), ())
     return {
-        "model": request.problem.model.name,
+        "model": model.name,
         "parameters": outcome.parameters,
         "derived": outcome.derived,
         "selected": _fitted_classes(request, outcome, expected, values),
-        "data": request.presented(NEUTRAL) if NEUTRAL in request.spectra else None,
-        "history": jax.tree.map(float, request.problem.history(values)),
+        "data": request.presented(NEUTRAL) if has_neutral_class else None,
+        "history": jax.tree.map(float, (model.shown or model)({**request.problem.fixed, **values})),
         "graph": _demes_text(request, values),
-        "expected": expected.get(NEUTRAL),
+        "expected": expected[NEUTRAL] if has_neutral_class else None,
+        "spectra": several,
         "goodness": findings.goodness,
-        "statistics": statistics,
+        "statistics": statistics_of(request, outcome.means),
         "scatter": _scatter_by_entry(request, scatter, outcome.means),
         "units": request.units,
         "length_source": request.length_source,

@@ -11,6 +11,7 @@ from typing import TYPE_CHECKING, Any, Literal, NamedTuple
 
 import numpy as np
 
+from jaxsfs._spectra import Spectra
 from jaxsfs._spectrum import Spectrum
 
 from ..likelihood._bins import Masses
@@ -42,7 +43,7 @@ _UNCHECKED = (
 
 
 def fit(
-    data: Spectrum | None,
+    data: Spectrum | Spectra | None,
     model: Choice,
     *,
     selected: Iterable[Selected] = (),
@@ -70,8 +71,8 @@ def fit(
     """Find the history and the selection that make the data most likely, with 95% intervals.
 
     Args:
-        data: the spectrum of neutral sites, or None to fit selected classes alone. To fit it folded, pass
-            `data.fold()`.
+        data: the spectrum of neutral sites; `Spectra` that share a history; or None to fit selected classes alone. To
+            fit it folded, pass `data.fold()`.
         model: a name such as "two-epoch" or "migration+symmetric", which `jaxsfs models` lists; a `Model` or a
             `DemesModel`; or a function from named parameters to a `History` or a `Demography`.
             Each parameter of a function needs bounds, a prior or a fixed value.

@@ -14,10 +14,11 @@ from typing import Any
 import numpy as np
 
 from jaxsfs._cores import in_the_background
+from jaxsfs._spectra import Spectra
 from jaxsfs._spectrum import Spectrum
 
 from ..likelihood._bins import Masses
-from ..likelihood._measured import by_entry, measured_inbreeding
+from ..likelihood._measured import by_entry
 from ..likelihood._poisson import chi_square_tail, log_likelihood_of
 from ..likelihood._request import Request, make_request
 from ..likelihood._resampling import simulate_counts
@@ -50,7 +51,7 @@ _LARGEST_SUMMARISED = 1e150
 
 
 def sample(
-    data: Spectrum | None,
+    data: Spectrum | Spectra | None,
     model: Choice,
     *,
     selected: Iterable[Selected] = (),
@@ -253,7 +254,7 @@ def _sample_each_step(
 def _add_the_spread_of_individuals(request: Request, draws: dict[str, np.ndarray]) -> None:
     """Turn the draws of each F, which are those of the sampled individuals, into those of their population."""
     generator = np.random.default_rng(request.seed)
-    for name, measured in measured_inbreeding(next(iter(request.spectra.values()))).items():
+    for name, measured in request.measured_inbreeding.items():
         if name in draws:
             draws[name] = np.clip(generator.normal(draws[name], measured.spread), 0.0, 1.0)
 

@@ -25,8 +25,17 @@ if TYPE_CHECKING:
     from ._choice import TABLE_LEVELS, FixedLevel, joint_density_engine, joint_levels
     from ._refinement import Refinement
     from .joint._distributions import genotypes_in
+    from .joint._subsamples import spectra_of_subsamples
 
-__all__ = ["TABLE_LEVELS", "FixedLevel", "Refinement", "genotypes_in", "joint_density_engine", "joint_levels"]
+__all__ = [
+    "TABLE_LEVELS",
+    "FixedLevel",
+    "Refinement",
+    "genotypes_in",
+    "joint_density_engine",
+    "joint_levels",
+    "spectra_of_subsamples",
+]
 
 __getattr__, __dir__ = export_lazily(
     __name__,
@@ -36,4 +45,5 @@ __getattr__, __dir__ = export_lazily(
     genotypes_in=".joint._distributions",
     joint_density_engine="._choice",
     joint_levels="._choice",
+    spectra_of_subsamples=".joint._subsamples",
 )

@@ -120,6 +120,14 @@ class GraphPulse(NamedTuple):
     proportions: list[Number]
 
 
+class GraphSampling(NamedTuple):
+    """A sample of a deme from before its end, which goes by a name of its own."""
+
+    name: str
+    deme: str
+    time: Number
+
+
 @dataclass(frozen=True)
 class SymbolicGraph:
     """The demes by name, ancestors first; the migrations; and the pulses, oldest first."""
@@ -129,6 +137,7 @@ class SymbolicGraph:
     pulses: list[GraphPulse]
     generation_time: float
     """In the graph's unit of time."""
+    samplings: tuple[GraphSampling, ...] = ()
 
     @property
     def root(self) -> GraphDeme:
@@ -139,9 +148,23 @@ class SymbolicGraph:
         """The size of the root in its first, endless epoch."""
         return self.root.epochs[0].start_size
 
+    @property
+    def has_only_drift(self) -> bool:
+        """Whether every size is constant in each epoch, and there is no migration."""
+        return not self.migrations and all(epoch.is_constant for deme in self.demes.values() for epoch in deme.epochs)
+
+    def times_of(self, name: str) -> set[Number]:
+        """The times of one deme's epochs, and of the splits, pulses and samplings that it takes part in."""
+        times = {time for epoch in self.demes[name].epochs for time in (epoch.start_time, epoch.end_time)}
+        times.update(deme.start_time for deme in self.demes.values() if name in deme.ancestors)
+        times.update(pulse.time for pulse in self.pulses if name in (*pulse.sources, pulse.destination))
+        times.update(sampling.time for sampling in self.samplings if sampling.deme == name)
+        return times
+
     def event_times(self) -> list[Number]:
         """Every finite time in the graph, from the oldest to the newest."""
         times = {pulse.time for pulse in self.pulses}
+        times.update(sampling.time for sampling in self.samplings)
         for migration in self.migrations:
             times.update([migration.start_time, migration.end_time])
         for deme in self.demes.values():

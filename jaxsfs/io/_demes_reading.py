@@ -11,7 +11,9 @@ ancestry of the sampled deme is first cut out as a graph of one deme.
 
 import itertools
 import os
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from dataclasses import replace
+from functools import cache
 from numbers import Real
 from pathlib import Path
 from typing import Any, NamedTuple, TypeAlias
@@ -111,22 +113,47 @@ def _require_supported_epoch(deme: demes.Deme, index: int) -> None:
 # The conversion
 
 
-def steps_in_order(graph: SymbolicGraph, order: Sequence[Number], values: Mapping[str, Any]) -> list[Step]:
+class _RelativeUnits(NamedTuple):
+    """Give a graph's size over N0, and its rate of migration times 2·N0."""
+
+    size: Callable[[Number], Any]
+    rate: Callable[[Number], Any]
+
+
+def steps_in_order(
+    graph: SymbolicGraph, order: Sequence[Number], values: Mapping[str, Any], may_run_back: bool = False
+) -> list[Step]:
     """The graph's steps at these `values` of its parameters, with its `event_times` in this `order`.
 
     The structure of the result depends only on the order, so the values may be traced. An epoch whose two times
-    have the other order at these values takes no time.
+    have the other order at these values takes no time, or a negative one if it `may_run_back`.
     """
     ranks = ranks_of(order)
+    N0 = graph.N0.at(values)
+    # A size or a rate that lasts through several epochs is one object in them all, which shows that even if traced.
+    units = _RelativeUnits(
+        size=cache(lambda size: size.at(values) / N0), rate=cache(lambda rate: 2 * N0 * rate.at(values))
+    )
     steps: list[Step] = []
     for time, next_time in itertools.pairwise(order):
         steps.extend(_foundings_and_pulses(graph, time, values))
+        steps.extend(_samplings(graph, time))
         for deme in graph.demes.values():
             if deme.end_time == time:
                 steps.append(End(deme.name))
-        steps.append(_epoch_between(graph, time, next_time, ranks, values))
+        epoch = _epoch_between(graph, time, next_time, ranks, values, units)
+        steps.append(epoch if may_run_back else replace(epoch, duration=_at_least(epoch.duration, 0.0)))
     steps.extend(_foundings_and_pulses(graph, order[-1], values))
+    steps.extend(_samplings(graph, order[-1]))
     return steps
+
+
+def _samplings(graph: SymbolicGraph, time: Number) -> Iterator[Step]:
+    """A sample is taken of a population as it ends. So one from within a deme's life is of a copy that ends at once."""
+    for sampling in graph.samplings:
+        if sampling.time == time:
+            yield Split(sampling.deme, children=(sampling.deme, sampling.name))
+            yield End(sampling.name)
 
 
 def ranks_of(order: Sequence[Number]) -> dict[Number, int]:
@@ -178,7 +205,12 @@ def _pulses(pulse: GraphPulse, values: Mapping[str, Any]) -> Iterator[Pulse]:
 
 
 def _epoch_between(
-    graph: SymbolicGraph, start: Number, end: Number, ranks: Mapping[Number, int], values: Mapping[str, Any]
+    graph: SymbolicGraph,
+    start: Number,
+    end: Number,
+    ranks: Mapping[Number, int],
+    values: Mapping[str, Any],
+    units: _RelativeUnits,
 ) -> Wait:
     """The epoch between two events that follow one another."""
     N0 = graph.N0.at(values)
@@ -188,17 +220,19 @@ def _epoch_between(
         for epoch in deme.epochs:
             if not ranks[epoch.start_time] <= ranks[start] < ranks[epoch.end_time]:
                 continue
-            end_size = None if epoch.is_constant else _size_at(epoch, end, values) / N0
-            sizes[name] = (_size_at(epoch, start, values) / N0, end_size)
+            if epoch.is_constant:
+                sizes[name] = (units.size(epoch.start_size), None)
+            else:
+                sizes[name] = (_size_at(epoch, start, values) / N0, _size_at(epoch, end, values) / N0)
             if epoch.is_linear:
                 linear.append(name)
 
     rates = {}
     for migration in migrations_after(graph, start, ranks):
         if migration.rate != ZERO:
-            rates[migration.source.name, migration.destination.name] = 2 * N0 * migration.rate.at(values)
+            rates[migration.source.name, migration.destination.name] = units.rate(migration.rate)
 
-    elapsed = _at_least(start.at(values) - end.at(values), 0.0)
+    elapsed = start.at(values) - end.at(values)
     return Wait(
         duration=elapsed / (2 * N0 * graph.generation_time),
         names=tuple(sizes),

@@ -1,6 +1,7 @@
 """Text from a user's files and arguments, made safe for a terminal."""
 
 import unicodedata
+from collections.abc import Iterable
 
 
 def printable(text: str) -> str:
@@ -15,3 +16,12 @@ def _escaped(letter: str) -> str:
     if letter.isprintable() or is_space:
         return letter
     return ascii(letter).strip("'")
+
+
+def some_of(names: Iterable[str], most: int = 8) -> str:
+    """The first few names, quoted, for a message."""
+    listed = list(names)
+    text = ", ".join(repr(name[:60]) for name in listed[:most])
+    if len(listed) > most:
+        text += f" and {len(listed) - most:,} more"
+    return text

@@ -88,7 +88,9 @@ def solve(diffusion: JointDiffusion, samples: Samples, level: int, reversible: b
     moments = _JointMoments(_equilibrium(lengths[0].living[root], selection[root] if selection else None), [root])
     for move, before, after in zip(moves, lengths[:-1], lengths[1:], strict=True):
         if isinstance(move, Stretch) and before.living:
-            axis_of = {name: axis for axis, name in enumerate(moments.names) if name in before.living}
+            axis_of = {
+                name: axis for axis, name in enumerate(moments.names) if name in before.living and name in move.starts
+            }
             system = JointSystem.of(move, axis_of)
             selected = None
             if selection is not None:

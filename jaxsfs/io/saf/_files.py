@@ -20,8 +20,8 @@ from typing import BinaryIO, NamedTuple
 import numpy as np
 
 from .._files import cut_short, unpacked
+from .._printable import some_of
 from ..vcf._regions import Regions
-from ..vcf._rows import some_of
 from ..vcf._streams import open_stream
 from ._request import companions
 

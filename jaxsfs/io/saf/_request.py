@@ -19,6 +19,7 @@ class SafRequest(BootstrapOptions):
 
     command = "saf"
     has_classes = False
+    pairs = False
 
     def __post_init__(self) -> None:
         self._check_bootstraps()

@@ -15,5 +15,5 @@ The ledger is then read as often as needed:
 7. `_tally.py` thins, projects and sums the sites, and `_length.py` finds the length that they stand for.
 8. `_spectra.py` makes the spectra and their replicates, and `_outputs.py` writes them.
 
-`_records.py` has the types that these steps hand to each other.
+`_making.py` takes all the steps, for the command and for Python. `_records.py` has the types that they hand on.
 """

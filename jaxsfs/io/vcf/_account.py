@@ -3,9 +3,9 @@
 from collections import Counter
 from typing import NamedTuple
 
+from .._printable import some_of
 from ._records import Dropped, Inventory, SampledPopulation, no_ancestral_alleles
-from ._request import VcfRequest
-from ._rows import some_of
+from ._request import VcfRequest, calls_needed_by
 from ._scan import Scan
 
 # Losing more than this share of the sites for one reason earns a warning.
@@ -60,9 +60,10 @@ def account_for(scan: Scan, preview: bool = False) -> Account:
     if not sizes:
         sizes = [population.chromosomes for population in inventory.populations]
     if not preview:
-        lost = inventory.usable_sites - inventory.sites_with(sizes)
-        dropped[Dropped.too_few_calls] = lost
-        warnings += _judge_sample_sizes(request, inventory, sizes, lost)
+        needs = [calls_needed_by(group, sizes) for group in request.groups(len(sizes))]
+        dropped[Dropped.too_few_calls] = inventory.usable_sites - inventory.sites_with(*needs)
+        # Of several pairs, the one that keeps the fewest sites is judged.
+        warnings += _judge_sample_sizes(request, inventory, sizes, min(needs, key=inventory.sites_with))
     return Account(
         populations=inventory.populations,
         records=inventory.dropped.total() + inventory.usable_sites - inventory.added_snps,
@@ -163,8 +164,8 @@ def _large_losses(request: VcfRequest, inventory: Inventory) -> list[str]:
     return warnings
 
 
-def _judge_sample_sizes(request: VcfRequest, inventory: Inventory, sizes: list[int], lost: int) -> list[str]:
-    """Refuse sizes that no site has. Warn if many are `lost` to sizes that the user did not choose."""
+def _judge_sample_sizes(request: VcfRequest, inventory: Inventory, sizes: list[int], needed: list[int]) -> list[str]:
+    """Refuse sizes that no site has. Warn if many lack the calls `needed`, for sizes that the user did not choose."""
     is_joint = len(sizes) > 1
     advice = "Choose a smaller n with --project; --preview shows what each keeps."
     if request.subsample:
@@ -178,7 +179,11 @@ def _judge_sample_sizes(request: VcfRequest, inventory: Inventory, sizes: list[i
             raise ValueError(" ".join([fault, *inventory.notes]))
 
     usable = inventory.usable_sites
-    called = f"{' and '.join(map(str, sizes))} chromosomes called"
+    lost = usable - inventory.sites_with(needed)
+    called = f"{' and '.join(str(n) for n in needed if n)} chromosomes called"
+    if request.pairs:
+        pair = [population.name or "" for n, population in zip(needed, inventory.populations, strict=True) if n]
+        called += f" in {' and '.join(pair)}"
     if lost == usable:
         if is_joint:
             called += " at once"

@@ -16,12 +16,13 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from .._printable import some_of
 from ._fasta import Fasta
 from ._records import Variant
 from ._regions import Interval, intervals_of, merged_edges, no_edges
 from ._request import FOURFOLD, ZEROFOLD
 from ._rewriting import Rewritten
-from ._rows import any_number_of_lines, plain_chromosome, some_of
+from ._rows import any_number_of_lines, plain_chromosome
 
 _MOST_SEGMENTS = 10_000_000
 _MOST_CODING_BASES = 1_000_000_000

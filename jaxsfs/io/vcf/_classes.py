@@ -7,9 +7,9 @@ SnpEff or bcftools, of which the consequence is taken.
 import re
 from itertools import compress
 
+from .._printable import some_of
 from ._records import Variant
 from ._rewriting import Rewritten
-from ._rows import some_of
 
 _MOST_CLASSES = 100
 # Where VEP, SnpEff and bcftools put the consequence among the |-separated parts, if the header does not say.

@@ -13,8 +13,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..._concerns import count_depleted
 from ..._counts import copies
+from ..._depletion import count_depleted
 from ._records import PLAIN_SNPS, Records, Variant, called_alleles, has_failed
 
 # The raw counts of so many SNPs are enough, or of as many as hold so many calls.

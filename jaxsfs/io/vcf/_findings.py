@@ -11,9 +11,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..._concerns import spans_of
+from ..._depletion import spans_of
 from ..._genotyping import LARGE_SAMPLE, MOST_INBRED_CHROMOSOMES, Genotyping, Inbreeding
 from ..._sequencing import Sequencing
+from .._printable import some_of
 from ._calls import GenotypeCounter
 from ._depths import SHALLOW, ReadStore
 from ._filters import AlleleFilter, RawCounts, most_copies_touched
@@ -23,7 +24,6 @@ from ._ledger import Ledger
 from ._low_depth import FEWEST_SITES, cohort_of, recount_by_reads
 from ._records import PLAIN_SNPS, Dropped, Inventory
 from ._request import VcfRequest
-from ._rows import some_of
 from ._tally import Preview
 
 # With DP alone, only calls of at least this depth are used. They miss about one lone copy in fifty, so the remedy is
@@ -174,6 +174,12 @@ def mend(
         names = [population.name for population in reader.populations]
         if not _has_shallow_reads(request, counter):
             _keep_individuals_whole(request, names, counter, ledger, sizes, findings)
+        elif census.snps >= FEWEST_SITES and request.pairs:
+            raise ValueError(
+                f"{request.files[0]}: the depth is too low to trust the calls, and with --pairs the reads cannot be "
+                f"modelled. Use the deep calls alone, with --trust-calls --min-depth {_TRUSTED_DEPTH} and --project. "
+                "Or choose a few populations, and drop --pairs."
+            )
         elif census.snps >= FEWEST_SITES:
             _count_by_reads(request, names, counter, ledger, store, inventory, findings)
         else:

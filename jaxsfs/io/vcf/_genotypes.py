@@ -12,6 +12,7 @@ from typing import BinaryIO
 
 import numpy as np
 
+from .._printable import some_of
 from ._annotation import Annotation
 from ._calls import OUTGROUP, GenotypeCounter
 from ._classes import Classifier
@@ -25,7 +26,7 @@ from ._records import AlleleCounter, Classify, Dropped, Inventory, Records, Samp
 from ._reference_blocks import OpenBlocks, may_have_lengths
 from ._regions import Regions
 from ._request import VcfRequest
-from ._rows import plain_name, some_of
+from ._rows import plain_name
 from ._sites import Polarity, Sieve
 from ._sources import VariantSource, load_cyvcf2, open_source
 from ._streams import STANDARD_INPUT, open_stream
@@ -126,7 +127,7 @@ class VcfReader:
         outgroup = read_outgroup(path, request.outgroup, request.populations, source.samples)
         if request.populations:
             self.populations, warnings = read_populations(
-                request.populations, request.population, source.samples, outgroup
+                request.populations, request.population, source.samples, outgroup, takes_all=request.pairs
             )
             self._inventory.warnings += warnings
         else:

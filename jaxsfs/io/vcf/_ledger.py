@@ -6,7 +6,7 @@ more for each population.
 """
 
 from collections import Counter
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from pathlib import Path
 from typing import BinaryIO
 
@@ -53,6 +53,15 @@ def _row_type(populations: int) -> np.dtype:
             ("heterozygous", "i4", (populations,)),
         ]
     )
+
+
+def of_populations(sites: LedgerRows, numbers: Sequence[int], sizes: Sequence[int]) -> LedgerRows:
+    """The sites that have these chromosomes called in the populations of these numbers, with only their counts."""
+    sites = sites[(sites["called"][:, numbers] >= sizes).all(axis=1)]
+    rows = np.empty(len(sites), _row_type(len(numbers)))
+    for name in rows.dtype.names or ():
+        rows[name] = sites[name] if sites[name].ndim == 1 else sites[name][:, numbers]
+    return rows
 
 
 def is_segregating(sites: LedgerRows) -> np.ndarray:

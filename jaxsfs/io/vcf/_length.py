@@ -15,12 +15,13 @@ from typing import NamedTuple
 
 import numpy as np
 
+from .._printable import some_of
 from ._annotation import Annotation
 from ._calls import heterozygosity
 from ._records import Fate, has_enough
 from ._regions import FARTHEST, Coverage, Regions
 from ._request import VcfRequest
-from ._rows import plain_chromosome, some_of
+from ._rows import plain_chromosome
 
 # A chromosome that should have had this many SNPs, and has none, was not in the files.
 _SURELY_ABSENT = 20

@@ -1,7 +1,7 @@
 """Where spectra and their bootstraps go, and replacing those of an earlier run without harming other files.
 
 `-o NAME.fs` gives that file, and its replicates in `bootstrap-NAME/` beside it. With classes of sites it gives
-`NAME-CLASS.fs` for each, and any other `-o` is a folder that gets `CLASS.fs`.
+`NAME-CLASS.fs` for each, and any other `-o` is a folder that gets `CLASS.fs`. That of `--pairs` gets `A-B.fs`.
 """
 
 import re
@@ -11,9 +11,12 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import NamedTuple, Protocol
 
-from ..._spectrum import Spectrum, as_bytes
+from ..._estimation import Spectrum
+from .. import _fs as fs
 from .._files import check_folder, refuse_overwriting, remove_outdated, write_whole
 from .._fs import digest, marked_digest, replicate_mark
+from .._listing import spectrum_files_in
+from .._printable import some_of
 from ._blocks import Blocks
 from ._spectra import ClassSpectra, VcfSpectra
 
@@ -34,6 +37,8 @@ class OutputRequest(Protocol):
     def inputs(self) -> list[Path]: ...
     @property
     def has_classes(self) -> bool: ...
+    @property
+    def pairs(self) -> bool: ...
     @property
     def replicates(self) -> int: ...
     @property
@@ -58,6 +63,8 @@ def check_output(request: OutputRequest, output: Path, names: list[str | None]) 
         raise ValueError(
             f"{output}: -o names the spectrum to write, not a {request.command.upper()}. Give a name that ends in .fs."
         )
+    if request.pairs and output.suffix.lower() == ".fs":
+        raise ValueError(f"{output}: with --pairs, -o names a folder for the spectra, as in -o pairs.")
     check_folder(output if _is_folder_of_classes(request, output) else output.parent)
     destinations = _destinations(request, output, names)
     for file, _ in destinations:
@@ -84,7 +91,7 @@ def write_spectra(request: OutputRequest, output: Path, spectra: VcfSpectra) -> 
     contents = {}
     warnings = []
     for site_class, destination in zip(spectra.classes, destinations, strict=True):
-        contents[destination.file] = as_bytes(site_class.spectrum)
+        contents[destination.file] = fs.encode(site_class.spectrum._tally())
         if blocks:
             contents |= _replicate_files(request.command, site_class, blocks, destination.folder)
         else:
@@ -93,6 +100,10 @@ def write_spectra(request: OutputRequest, output: Path, spectra: VcfSpectra) -> 
     for path in earlier:
         if path not in contents:
             remove_outdated(path)
+    if request.pairs:
+        others = [path.name for path in spectrum_files_in(output).values() if path not in contents]
+        if others:
+            warnings.append(f"{output} also holds {some_of(others)}, which a fit of the folder would take in too.")
     return destinations, warnings
 
 
@@ -102,18 +113,18 @@ def _replicate_files(command: str, site_class: ClassSpectra, blocks: Blocks, fol
     comments += replicate_mark(site_class.spectrum.counts)
     contents = {}
     for index, replicate in enumerate(site_class.replicates):
-        contents[folder / f"{index}.fs"] = comments + as_bytes(replicate)
+        contents[folder / f"{index}.fs"] = comments + fs.encode(replicate._tally())
     return contents
 
 
 def _is_folder_of_classes(request: OutputRequest, output: Path) -> bool:
-    return request.has_classes and output.suffix.lower() != ".fs"
+    return request.pairs or (request.has_classes and output.suffix.lower() != ".fs")
 
 
 def _destinations(request: OutputRequest, output: Path, names: list[str | None]) -> list[Destination]:
     """Where each of the classes goes."""
     stems = _file_stems([name for name in names if name is not None])
-    if not request.has_classes:
+    if not (request.has_classes or request.pairs):
         files = [output]
     elif _is_folder_of_classes(request, output):
         files = [output / f"{stem}.fs" for stem in stems]

@@ -10,7 +10,8 @@ from pathlib import Path
 from typing import NamedTuple
 
 from .._files import read_lines
-from ._rows import plain_name, read_rows, some_of
+from .._printable import some_of
+from ._rows import plain_name, read_rows
 
 _MOST_BYTES = 4 * 2**20
 _THREE_WORDS = re.compile(r" *(?P<first>[^\s,;]+) +[^\s,;]+ +[^\s,;][^\t]*")
@@ -35,9 +36,12 @@ class _Membership(NamedTuple):
 
 
 def read_populations(
-    path: Path, wanted: list[str], vcf_samples: list[str], outgroup: set[str]
+    path: Path, wanted: list[str], vcf_samples: list[str], outgroup: set[str], takes_all: bool = False
 ) -> tuple[list[Population], list[str]]:
-    """The populations `wanted`, or the only one, less the outgroup; and warnings. A bare list of samples is one."""
+    """The populations `wanted`, or the only one, less the outgroup; and warnings. A bare list of samples is one.
+
+    With none wanted, `takes_all` gives every one.
+    """
     ingroup = [sample for sample in vcf_samples if sample not in outgroup]
     in_vcf = set(ingroup)
     present = []
@@ -55,7 +59,7 @@ def read_populations(
 
     populations = []
     warnings = []
-    names = _choose(path, wanted, present)
+    names = _choose(path, wanted or (_population_names(present) if takes_all else []), present)
     for name in names:
         samples = _samples_of(path, name, present)
         populations.append(Population(name or None, [sample for sample in ingroup if sample in samples]))

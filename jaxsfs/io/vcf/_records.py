@@ -195,9 +195,13 @@ class Inventory:
         self.most_called = np.maximum(self.most_called or 0, called.max(axis=0)).tolist()
         self.sites_by_called.update(map(tuple, capped.tolist()))
 
-    def sites_with(self, sizes: list[int]) -> int:
-        """How many usable sites have at least these chromosomes called."""
-        return sum(sites for called, sites in self.sites_by_called.items() if has_enough(called, sizes))
+    def sites_with(self, *choices: list[int]) -> int:
+        """How many usable sites have at least the chromosomes called of any one of these lists of sizes."""
+        total = 0
+        for called, sites in self.sites_by_called.items():
+            if any(has_enough(called, sizes) for sizes in choices):
+                total += sites
+        return total
 
 
 def has_enough(called: Sequence[int], sizes: Sequence[int]) -> bool:

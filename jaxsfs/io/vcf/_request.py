@@ -1,7 +1,9 @@
 """What `jaxsfs vcf` was asked for, checked before any file is read."""
 
+import itertools
 import math
 import re
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
@@ -17,13 +19,13 @@ _THINNING = re.compile("locus|chrom|[1-9][0-9]{0,14}")
 _LARGEST_SIZE = 2**62
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, kw_only=True)
 class BootstrapOptions:
     """The options for bootstraps, which `jaxsfs saf` has too."""
 
-    bootstraps: int | None
-    block_size: int | None
-    seed: int
+    bootstraps: int | None = None
+    block_size: int | None = None
+    seed: int = 0
 
     def _check_bootstraps(self) -> None:
         if self.bootstraps and not 2 <= self.bootstraps <= MOST_BOOTSTRAPS:
@@ -57,29 +59,30 @@ class VcfRequest(BootstrapOptions):
     """
 
     files: list[Path]
-    populations: Path | None
-    population: list[str]
-    project: list[int]
-    fold: bool
-    ancestral: list[Path]
-    regions: Path | None
-    class_field: str | None
-    classes: list[str]
-    min_depth: int
-    haploid: bool
-    missing_as_ref: bool | None
-    subsample: list[int]
-    thin: str | None
-    length: float | None
-    callable: Path | None
-    outgroup: list[str]
-    ref_is_ancestral: bool
-    annotation: Path | None
-    reference: Path | None
+    populations: Path | None = None
+    population: list[str] = field(default_factory=list)
+    project: list[int] = field(default_factory=list)
+    fold: bool = False
+    ancestral: list[Path] = field(default_factory=list)
+    regions: Path | None = None
+    class_field: str | None = None
+    classes: list[str] = field(default_factory=list)
+    min_depth: int = 1
+    haploid: bool = False
+    missing_as_ref: bool | None = None
+    subsample: list[int] = field(default_factory=list)
+    thin: str | None = None
+    length: float | None = None
+    callable: Path | None = None
+    outgroup: list[str] = field(default_factory=list)
+    ref_is_ancestral: bool = False
+    annotation: Path | None = None
+    reference: Path | None = None
     ploidy: dict[str, int] = field(default_factory=dict)
     trust_calls: bool = False
     outbred: bool = False
     auto_mask: bool = True
+    pairs: bool = False
     keeps_reads: bool = False
     chooses_sizes: bool = False
 
@@ -91,6 +94,8 @@ class VcfRequest(BootstrapOptions):
         self._check_ancestral_alleles()
         self._check_classes()
         self._check_length()
+        if self.pairs and self.has_classes:
+            raise ValueError("--pairs makes spectra of neutral sites, and not of classes. Choose those with --regions.")
         if self.haploid and self.ploidy:
             raise ValueError("--haploid gives every sample a ploidy of 1. Drop it, or drop --ploidy.")
         if min(self.ploidy.values(), default=1) < 1:
@@ -104,7 +109,7 @@ class VcfRequest(BootstrapOptions):
 
     def _check_sample_sizes(self) -> None:
         # One chromosome cannot segregate alone, but can beside another population.
-        is_joint = len(self.population) > 1
+        is_joint = len(self.population) > 1 or self.pairs
         if min(self.project, default=1) < 1 or (self.project == [1] and not is_joint):
             raise ValueError("--project counts chromosomes, and must be 2 or more: 20 for ten diploids.")
         if min(self.subsample, default=1) < 1 or (self.subsample == [1] and self.haploid and not is_joint):
@@ -149,7 +154,13 @@ class VcfRequest(BootstrapOptions):
 
     def check_populations(self, populations: int) -> None:
         """Refuse sizes that do not suit so many populations, which is known only once a header is read."""
+        if self.pairs and populations < 2:
+            raise ValueError("--pairs needs two or more populations. Give --populations, the file that names them.")
         self.sizes(populations)
+
+    def groups(self, populations: int) -> list[tuple[int, ...]]:
+        """The numbers of the populations of each spectrum: all of them together, or every pair."""
+        return list(itertools.combinations(range(populations), 2 if self.pairs else populations))
 
     def sizes(self, populations: int) -> list[int]:
         """The chromosomes to take from each population, or nothing if all are taken."""
@@ -223,6 +234,11 @@ class VcfRequest(BootstrapOptions):
         """Every file that is read."""
         optional = [self.populations, self.regions, self.callable, self.annotation, self.reference]
         return self.files + self.ancestral + [path for path in optional if path]
+
+
+def calls_needed_by(group: Sequence[int], sizes: Sequence[int]) -> list[int]:
+    """The chromosomes that a site must have called for the spectrum of some populations. The others need none."""
+    return [n if number in group else 0 for number, n in enumerate(sizes)]
 
 
 def _for_each(flag: str, numbers: list[int], populations: int) -> list[int]:

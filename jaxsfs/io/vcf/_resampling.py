@@ -55,9 +55,17 @@ def placement_of(ledger: Ledger, sizes: list[int]) -> Placement:
     return Placement(total, without_position, without_place)
 
 
+def calls_for_blocks(request: VcfRequest, sizes: list[int]) -> list[int]:
+    """The calls of the sites that blocks are cut from. All pairs must have the same blocks, so those take all."""
+    return [0] if request.pairs else sizes
+
+
 def plan_bootstraps(request: VcfRequest, ledger: Ledger, sizes: list[int], placement: Placement) -> BootstrapPlan:
     """The blocks for the request. Where there are none, bootstraps that were asked for are refused."""
-    classes = len(request.class_names or ledger.classes)
+    classes = len(request.class_names or ledger.classes) * len(request.groups(len(sizes)))
+    needed = calls_for_blocks(request, sizes)
+    if request.pairs:
+        sizes = sorted(sizes)[-2:]
     entries = math.prod(n + 1 for n in sizes) * classes
     if not request.insists_on_bootstraps:
         obstacle = _reason_not_to_volunteer(request, placement, entries)
@@ -65,9 +73,9 @@ def plan_bootstraps(request: VcfRequest, ledger: Ledger, sizes: list[int], place
             return BootstrapPlan(blocks=None, obstacle=obstacle)
 
     if request.block_size:
-        blocks = blocks_of_size(ledger.usable(sizes), ledger.chromosomes, request.block_size)
+        blocks = blocks_of_size(ledger.usable(needed), ledger.chromosomes, request.block_size)
     else:
-        blocks = suitable_blocks(ledger.usable(sizes), ledger.chromosomes, placement.sites)
+        blocks = suitable_blocks(ledger.usable(needed), ledger.chromosomes, placement.sites)
         that_fit = max(_MOST_ENTRIES_APART // entries, ENOUGH_BLOCKS)
         blocks = blocks.pooled(min(that_fit, _MOST_BLOCKS_APART))
 

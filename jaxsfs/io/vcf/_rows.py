@@ -68,15 +68,6 @@ def any_number_of_lines(path: Path) -> Iterator[str]:
         yield from read_lines(path)
 
 
-def some_of(names: Iterable[str], most: int = 8) -> str:
-    """The first few names, quoted, for a message."""
-    listed = list(names)
-    text = ", ".join(repr(name[:60]) for name in listed[:most])
-    if len(listed) > most:
-        text += f" and {len(listed) - most:,} more"
-    return text
-
-
 def plain_name(name: str) -> str:
     """A name without letter case, and with one spelling of the letters that Unicode can spell in several ways."""
     return unicodedata.normalize("NFKC", name).casefold()

@@ -10,6 +10,7 @@ from typing import BinaryIO, NamedTuple
 import numpy as np
 
 from .._not_spectra import is_snp_table
+from .._printable import some_of
 from ._depths import ReadStore
 from ._fasta import Fasta
 from ._findings import Findings, Note, SecondRequest, mend, second_request
@@ -19,7 +20,7 @@ from ._length import Extent
 from ._records import Fate, Inventory, SiteBatch
 from ._request import VcfRequest
 from ._resampling import check_size
-from ._rows import plain_chromosome, some_of
+from ._rows import plain_chromosome
 from ._snp_table import SnpTableReader
 from ._streams import STANDARD_INPUT, open_stream, size_of, unpacked_start
 
@@ -114,7 +115,8 @@ def _read_files(
         # A spectrum that is too large is refused now, and not at the end of a long file.
         if len(usable) and not preview:
             most_called = request.capped(usable["called"]).max(axis=0).tolist()
-            check_size(most_called, replicates=request.bootstraps or 0)
+            largest = sorted(most_called)[-2:] if request.pairs else most_called
+            check_size(largest, replicates=request.bootstraps or 0)
 
     def report(index: int, file: BinaryIO) -> None:
         done = sum(sizes[:index]) + file.tell()

@@ -14,6 +14,7 @@ from itertools import islice
 from pathlib import Path
 from typing import BinaryIO
 
+from .._printable import some_of
 from .._refusal import MAX_ENTRIES
 from ._length import Extent
 from ._populations import choose_among
@@ -31,7 +32,7 @@ from ._records import (
     batch_of_counts,
 )
 from ._request import VcfRequest
-from ._rows import NumberedRows, plain_name, read_rows, some_of
+from ._rows import NumberedRows, plain_name, read_rows
 from ._streams import stream_lines
 
 _OUTGROUP_COLUMN = 1

@@ -1,20 +1,21 @@
 """From the ledger to a spectrum for each class, with its length, its fixed differences and its block bootstraps."""
 
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 from itertools import islice
 from typing import NamedTuple
 
 import numpy as np
 
-from ..._estimation import estimated_from_cells
-from ..._spectrum import Spectrum
+from ..._estimation import Spectrum, estimated_from_cells
+from .._printable import some_of
 from ._account import Account
 from ._blocks import Blocks
 from ._filters import entries_with_at_most
+from ._ledger import of_populations
 from ._length import Length
-from ._request import VcfRequest
-from ._resampling import BootstrapPlan, Placement, check_size, placement_of, plan_bootstraps
-from ._rows import some_of
+from ._request import VcfRequest, calls_needed_by
+from ._resampling import BootstrapPlan, Placement, calls_for_blocks, check_size, placement_of, plan_bootstraps
 from ._scan import Scan
 from ._tally import ClassSums, SpectrumSums, Thinner
 
@@ -41,58 +42,90 @@ class VcfSpectra(NamedTuple):
     warnings: list[str]
 
 
-def spectra_of(scan: Scan, account: Account, obstacle: str | None) -> VcfSpectra:
+def spectra_of(scan: Scan, account: Account, obstacle: str | None, make: Callable[..., Spectrum]) -> VcfSpectra:
     """The spectra of the sites that were read. `obstacle` is why no bootstraps can be written, if that is known."""
-    request, ledger, findings = scan.request, scan.ledger, scan.findings
-    sizes = account.sizes
-    # Where reads are fitted, a site is in the spectrum however few of its samples have any.
-    calls_needed = [1] * len(sizes) if findings.sequencing else sizes
-    check_size(sizes)
-    placement = placement_of(ledger, sizes)
+    request, ledger, sizes = scan.request, scan.ledger, account.sizes
+    groups = request.groups(len(sizes))
+    for group in groups:
+        check_size([sizes[number] for number in group])
+    placement = placement_of(ledger, calls_for_blocks(request, sizes))
     plan = BootstrapPlan(blocks=None, obstacle=obstacle)
     if request.replicates and not obstacle:
         plan = plan_bootstraps(request, ledger, sizes, placement)
     warnings = list(plan.warnings)
-
-    thinner = None
     if request.thin:
         warnings += _check_thinning(request, placement)
-        thinner = Thinner(request, ledger.in_order)
-    all_sums = SpectrumSums(sizes, ledger.classes, plan.blocks)
-    all_sums.add(ledger.usable(sizes), thinner)
 
+    classes = []
+    for group in groups:
+        made, doubts = _spectra_of_group(scan, account, group, plan.blocks, make)
+        classes += made
+        warnings += doubts
+    return VcfSpectra(classes, plan, list(dict.fromkeys(warnings + _doubts(request, classes))))
+
+
+def names_of_spectra(scan: Scan, account: Account) -> list[str | None]:
+    """The names that `spectra_of` will give, or more if a class proves to have no usable site."""
+    if scan.request.pairs:
+        return [_name_of_pair(account, group) for group in scan.request.groups(len(account.sizes))]
+    return scan.request.class_names or sorted(scan.ledger.classes, key=str)
+
+
+def _name_of_pair(account: Account, pair: Sequence[int]) -> str:
+    return "-".join(account.populations[number].name or "" for number in pair)
+
+
+def _spectra_of_group(
+    scan: Scan, account: Account, group: Sequence[int], blocks: Blocks | None, make: Callable[..., Spectrum]
+) -> tuple[list[ClassSpectra], list[str]]:
+    """The spectrum of each class in the populations of these numbers, and warnings."""
+    request, ledger, findings = scan.request, scan.ledger, scan.findings
+    needed = calls_needed_by(group, account.sizes)
+    thinner = Thinner(request, ledger.in_order) if request.thin else None
+    sizes = [account.sizes[number] for number in group]
+    all_sums = SpectrumSums(sizes, ledger.classes, blocks)
+    chunks = ledger.usable(calls_for_blocks(request, account.sizes))
+    if request.pairs:
+        chunks = (of_populations(sites, group, sizes) for sites in chunks)
+    all_sums.add(chunks, thinner)
+
+    # Where reads are fitted, a site is in the spectrum however few of its samples have any.
+    calls_needed = [1] * len(needed) if findings.sequencing else needed
     names = request.class_names or sorted(all_sums.classes, key=str)
     lengths: dict[str | None, Length] = {}
+    warnings: list[str] = []
     # An INFO field gives no class to the sites that do not vary.
     if not request.class_field:
-        lengths, doubts = scan.extent.lengths(names, calls_needed)
-        warnings += doubts
+        lengths, warnings = scan.extent.lengths(names, calls_needed)
 
-    labels = [population.name and as_label(population.name) for population in account.populations]
+    labels = [account.populations[number].name for number in group]
+    genotyping = findings.genotyping()
+    is_first_group = max(group) < len(group)
     classes = []
     for name in names:
         sums = all_sums.of(name)
         kept_share = scan.extent.kept_share(name, calls_needed) * sums.share_after_thinning
-        spectrum = Spectrum(
+        spectrum = make(
             sums.spectra.sum(axis=0),
             entries_with_at_most(findings.masked_copies, sums.spectra.shape[1:]),
-            labels=labels,
+            labels=[label and as_label(label) for label in labels],
             divergence=sums.fixed.sum() if request.has_outgroup else None,
             projected=all_sums.projected,
             kept_share=min(kept_share, 1) or None,
-            genotyping=findings.genotyping(),
+            genotyping=genotyping and genotyping.of_populations(group),
         )
         if name in lengths:
             spectrum = _with_length(spectrum, lengths[name], sums.share_after_thinning)
-        classes.append(_finish_class(request, name, spectrum, sums, plan.blocks))
+        title = _name_of_pair(account, group) if request.pairs else name
+        classes.append(_finish_class(request, title, spectrum, sums, blocks))
 
         is_thinned_by_chrom = request.thin == "locus" and not scan.inventory.loci_in_id
-        if is_thinned_by_chrom and sums.share_after_thinning < _LEAST_SHARE_OF_A_LOCUS:
+        if is_thinned_by_chrom and sums.share_after_thinning < _LEAST_SHARE_OF_A_LOCUS and is_first_group:
             warnings.append(
                 f"--thin locus kept {sums.sites:,} of {sums.before_thinning.sum():,.0f} SNPs, one for each CHROM. If "
                 "those are chromosomes and not loci, give a window, as in --thin 10000."
             )
-    return VcfSpectra(classes, plan, warnings + _doubts(request, classes))
+    return classes, warnings
 
 
 def _check_thinning(request: VcfRequest, placement: Placement) -> list[str]:
@@ -173,7 +206,7 @@ def _doubts(request: VcfRequest, classes: list[ClassSpectra]) -> list[str]:
             "to tell ancestral alleles, or the VCF may lack the sites at which only the outgroup differs."
         )
     if empty:
-        where = f" in {some_of(empty)}" if request.has_classes else ""
+        where = f" in {some_of(empty)}" if request.has_classes or request.pairs else ""
         doubts.append(f"No site{where} segregates among the samples, so there is nothing to fit.")
     return doubts
 

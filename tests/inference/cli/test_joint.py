@@ -72,7 +72,6 @@ def test_a_batch_fits_each_and_fails_only_the_row_of_one_population(tmp_path):
         ("--model migration --bound m21=-1:1", "a rate of 0 or more"),
         ("--model isolation --mask 5:0", "no entry (5, 0)"),
         ("--model isolation --selected a.fs --theta-ratio 2 --dfe changing", "cannot change with time"),
-        ("--model isolation --selected a.fs --theta-ratio 2 --dfe gamma+beneficial", "only weak beneficial"),
         ("--model isolation --selected a.fs --theta-ratio 2 --dfe gamma+redrawn --dominance free", "would take hours"),
         ("--model isolation --selected a.fs --theta-ratio 2 --dfe gamma+redrawn:C", "the demography lacks"),
         ("--model isolation --selected a.fs --theta-ratio 2 --dfe gamma+correlated", "only with lognormal"),
