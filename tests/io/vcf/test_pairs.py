@@ -122,8 +122,10 @@ def test_from_vcf_gives_the_spectrum_and_the_intervals_of_the_command():
         (["fit", ".", "--model", "constant"], "no file here ends in .fs"),
     ],
 )
-def test_bad_input_gets_one_line(words, message):
-    assert message in refusal(*words)
+def test_bad_input_is_refused(words, message):
+    outcome = run(*words)
+    assert outcome.exit_code == 2
+    assert message in outcome.stderr.splitlines()[-1]
 
 
 def test_a_folder_of_selected_classes_is_not_fitted_as_neutral(tmp_path):

@@ -79,6 +79,6 @@ def test_a_demes_file_can_be_sampled_and_compared(tmp_path, monkeypatch):
 def test_the_search_finds_the_tree_of_three_populations(tmp_path):
     values = ["nu1=1.5", "nu2=0.6", "nu3=1", "nu12=0.8", "tau1=0.2", "tau2=0.1", "theta=30000"]
     assert run("simulate", "--model", "isolation+out3", "--n", "4,4,4", *values, "-o", tmp_path / "a.fs").exit_code == 0
-    record = record_of("compare", tmp_path / "a.fs")
+    record = record_of("compare", tmp_path / "a.fs", "--unlinked")
     assert "isolation+out3" in record["leaders"]
     assert all("+out3" in name for name in record["leaders"])

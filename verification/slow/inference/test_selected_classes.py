@@ -28,7 +28,8 @@ def test_fit_and_sample_give_the_yoruba_one_verdict(real_data):
     words = [*yoruba(real_data, selected=True), "--model", "two-epoch"]
     fitted, posterior = record_of("fit", *words), record_of("sample", *words, "--chains", 2, "--draws", 600)
     assert column(posterior["goodness"], "p_value") == pytest.approx(column(fitted["goodness"], "p_value"), rel=0.01)
-    assert fitted["goodness"]["neutral"]["p_value"] == pytest.approx(0.0006, rel=0.2)
+    # Pearson's test gives 0.0006. Beside the smooth test, it may spend only a quarter of the false alarms.
+    assert fitted["goodness"]["neutral"]["p_value"] == pytest.approx(1 - (1 - 0.0006) ** 4, rel=0.2)
     for name, row in fitted["parameters"].items():
         assert posterior["parameters"][name]["estimate"] == pytest.approx(row["estimate"], abs=row["se"] / 2)
         assert posterior["parameters"][name]["sd"] == pytest.approx(row["se"], rel=0.25)

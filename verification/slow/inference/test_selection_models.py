@@ -77,5 +77,9 @@ def test_the_yoruba_give_the_known_fit_in_two_steps_and_wider_intervals_jointly(
     assert two_step["log_likelihood"] == pytest.approx(-86.0259 - 87.604, abs=0.05)
     assert joint["converged"]
     assert joint["log_likelihood"] > two_step["log_likelihood"]
-    errors = [result["parameters"]["nonsynonymous.shape"]["se"] for result in (joint, two_step)]
+
+    # Two steps allow for the error of the history too. So it is a history that is taken as exact that gives less.
+    history = [f"--fix={name}={two_step['parameters'][name]['estimate']}" for name in ("nu", "tau", "theta")]
+    held = json.loads(run(*words, *history).stdout)
+    errors = [result["parameters"]["nonsynonymous.shape"]["se"] for result in (joint, held)]
     assert errors[0] > errors[1]
