@@ -10,7 +10,7 @@ def ranking_table(comparison: Comparison) -> list[list[str]]:
     headings = ["model", "parameters", "log-likelihood", comparison.criterion, "above the best"]
     if comparison.wins:
         headings.append("wins")
-    headings.append("fit p")
+    headings.append("least fit p" if any(fit.spectra for fit in comparison.fits.values()) else "fit p")
 
     rows = [headings]
     gaps = aic_gaps(comparison.fits)
@@ -24,7 +24,8 @@ def ranking_table(comparison: Comparison) -> list[list[str]]:
         row = [name, str(len(fit.covariance)), f"{fit.log_likelihood:.3f}", f"{fit.aic:.2f}", f"{gaps[label]:.2f}"]
         if comparison.wins:
             row.append(f"{comparison.wins[label]:.0%}")
-        row.append(", ".join(_p_value_of_a_fit(test.p_value) for test in fit.goodness.values()))
+        p_values = [test.p_value for test in fit.goodness.values()]
+        row.append(", ".join(map(_p_value_of_a_fit, sorted(p_values)[:1] if fit.spectra else p_values)))
         rows.append(row)
     return rows
 

@@ -31,6 +31,7 @@ _MOST_BARS = 20
 _LONGEST_BAR = 44
 
 _FORMAT_NAMES = {
+    "folder": "spectra that share a history",
     "fs": "dadi or moments spectrum",
     "fastsimcoal": "fastsimcoal2 spectrum",
     "angsd": "ANGSD realSFS output",
@@ -92,12 +93,22 @@ def survey_file(path: Path, reading: Reading) -> FileSurvey:
             spectrum = reading.change(as_spectrum(of_populations(tally, hints)), path)
             spectra[_title(spectrum, index, among=len(tallies))] = spectrum
 
+    warnings = contents.notes + notes + _doubts_about(spectra)
+    return FileSurvey(contents.format, spectra, replicates, blocks, warnings, **contents.rates)
+
+
+def survey_folder(folder: Path, reading: Reading) -> FileSurvey:
+    """The spectra that a fit would take from the folder."""
+    spectra = reading.load_folder(folder).by_name
+    return FileSurvey("folder", spectra, replicates=0, blocks=0, warnings=_doubts_about(spectra))
+
+
+def _doubts_about(spectra: dict[str, Spectrum]) -> list[str]:
     doubts = []
     for title, spectrum in spectra.items():
         prefix = f"{title}: " if len(spectra) > 1 else ""
         doubts += [prefix + concern.text for concern in concerns(spectrum)]
-    warnings = contents.notes + notes + doubts[:_MOST_CONCERNS]
-    return FileSurvey(contents.format, spectra, replicates, blocks, warnings, **contents.rates)
+    return doubts[:_MOST_CONCERNS]
 
 
 def _title(spectrum: Spectrum, index: int, among: int) -> str:
@@ -156,7 +167,9 @@ def describe(survey: FileSurvey, path: Path) -> str:
         lines += _spectrum_lines(title, spectrum)
         lines += _note_lines(spectrum)
     unshown = len(survey.spectra) - _MOST_SPECTRA
-    if unshown > 0:
+    if unshown > 0 and survey.format == "folder":
+        lines += ["", f"And {unshown:,} more. Name a file to see it."]
+    elif unshown > 0:
         lines += ["", f"And {unshown:,} more. --spectrum shows any one, and --json all."]
     return "\n".join(lines)
 

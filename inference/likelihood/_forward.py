@@ -231,13 +231,13 @@ def means_of_several(
 
     def spectra_of(history: Any, relative_N0: Any) -> list[Array]:
         by_size_ratio = {portion.size_ratio: portion.history(history, values) for portion in portions}
-        spectra = {}
+        spectra: dict[str, Array] = {}
         for size_ratio, its_history in by_size_ratio.items():
             members = [
                 forward for forward, portion in zip(forwards, portions, strict=True) if portion.size_ratio == size_ratio
             ]
             if isinstance(history, History):
-                solved = [expected_sfs(its_history, *forward.observation.sample_sizes) for forward in members]
+                solved = [expected_sfs(its_history, forward.observation.sample_sizes[0]) for forward in members]
             else:
                 solved = joint_spectra(its_history, [forward.samples for forward in members], level, is_reversible)
             spectra.update(zip((forward.name for forward in members), solved, strict=True))

@@ -182,6 +182,7 @@ def replicates_of_each(data: Spectra, given: Any, seed: int) -> ReplicatesOfEach
 
     found = ReplicatesOfEach()
     for name, spectrum in data.by_name.items():
+        replicates: list[Spectrum] | None
         if given:
             refuse_if_stale(given[name], spectrum)
             replicates = as_spectra(given[name], spectrum)

@@ -279,7 +279,7 @@ def parameter_meanings(model: ModelSpec) -> dict[str, str]:
         phrases[event.name] = f"time since {event.what}"
     if model.splits:
         phrases.update(_split_phrases(model.splits))
-    return phrases | model.meanings
+    return phrases | dict(model.meanings)
 
 
 def _split_phrases(history: SplitHistory) -> dict[str, str]:

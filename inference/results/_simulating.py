@@ -9,6 +9,7 @@ import numpy as np
 from jaxsfs._demography import Demography
 from jaxsfs._spectrum import Spectrum
 from jaxsfs._values import whole_number
+from jaxsfs.io._printable import some_of
 
 from ..likelihood._forward import NEUTRAL, Portion, population_names
 from ..likelihood._observation import steps_for
@@ -46,6 +47,11 @@ def simulate_from(
     if name == NEUTRAL and result.spectra and n is not None:
         # The sample is given, so only the length of a spectrum is needed.
         name = next(iter(classes))
+    if name not in classes and result.spectra:
+        raise ValueError(
+            f"The result is of several spectra. Name one with --class (name=), from {some_of(classes)}, or give the "
+            "sample, as in --n 10,10 --names A,B."
+        )
     if name not in classes:
         raise ValueError(f"The result has no class of sites called {name!r}. It has: {', '.join(classes)}.")
     data = classes[name].data

@@ -173,6 +173,8 @@ def compiled(function: Callable[..., Any], *arguments: Any, **constants: Hashabl
     return program.compiled
 
 
+# For a large program, the analysis takes as long as a descent.
+@lru_cache(maxsize=8)
 def bytes_of(program: Any) -> int:
     """The memory that one call of a compiled program takes."""
     memory = program.memory_analysis()

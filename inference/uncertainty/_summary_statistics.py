@@ -44,7 +44,7 @@ def statistics_of(request: Request, means: Sequence[np.ndarray]) -> dict[str, St
         seen.add(data.labels)
         for key, statistic in summary_statistics(data, its_means, request.replicates.get(name)).items():
             found.setdefault(f"{name}.{key}" if is_named else key, statistic)
-    return found
+    return dict(sorted(found.items(), key=lambda item: item[0].endswith("fst")))
 
 
 def summary_statistics(data: Spectrum, means: np.ndarray, replicates: np.ndarray | None) -> dict[str, Statistic]:

@@ -3,6 +3,7 @@
 That is the curvature of the log-likelihood when the counts are their own means. It takes one Jacobian, and no fit.
 """
 
+import math
 from collections.abc import Callable, Mapping
 from typing import Any
 
@@ -129,9 +130,9 @@ def _row(quantity: Quantity, value: float, error: float) -> Estimate:
     if quantity.scale == MAGNITUDE:
         if not error <= _LARGEST_ERROR * abs(value):
             return Estimate.undetermined(value)
-        low, high = sorted(value * np.exp(np.array([-Z_95, Z_95]) * error / value))
+        low, high = sorted(value * math.exp(z * error / value) for z in (-Z_95, Z_95))
     else:
         low, high = value - Z_95 * error, value + Z_95 * error
     if quantity.scale == SHARE:
         low, high = max(low, 0.0), min(high, 1.0)
-    return Estimate(value, error, (float(low), float(high)))
+    return Estimate(value, error, (low, high))

@@ -6,6 +6,9 @@ This module loads no JAX, so that a command can refuse a wrong folder at once.
 import re
 from pathlib import Path
 
+from ._not_spectra import refuse_stored_folder
+from ._refusal import naming
+
 _WIDEST_NUMBER = 20
 _SPECTRUM_FILE = re.compile(r"(?P<name>.+)\.(?:fs|sfs|obs)(?:\.gz)?", re.IGNORECASE)
 _FASTSIMCOAL_PAIR = re.compile(r"joint[MD]AFpop[0-9]+_[0-9]+$", re.IGNORECASE)
@@ -29,6 +32,11 @@ def spectrum_files_in(folder: Path) -> dict[str, Path]:
 
     Beside its pairs, fastsimcoal2 may have the same sites again for each population and for all. Those are left out.
     """
+    if folder.resolve().name.lower().startswith("bootstrap"):
+        raise ValueError(
+            f"{folder}: by its name it holds replicates, which a fit would take for that many more sites. Name the "
+            "spectrum that they resample, or fit each of them with `jaxsfs batch`."
+        )
     files: dict[str, Path] = {}
     for path in files_in(folder, output=None):
         match = _SPECTRUM_FILE.fullmatch(path.name)
@@ -38,6 +46,8 @@ def spectrum_files_in(folder: Path) -> dict[str, Path]:
             raise ValueError(f"{path} and {files[match['name']].name} would be spectra of one name. Keep one.")
         files[match["name"]] = path
     if not files:
+        with naming(folder):
+            refuse_stored_folder(folder)
         raise ValueError(f"{folder}: no file here ends in .fs, .sfs or .obs. Name one file, or a folder of such files.")
     pairs = {name: path for name, path in files.items() if _FASTSIMCOAL_PAIR.search(name)}
     return pairs or files

@@ -134,7 +134,7 @@ class JointDensityEngine(Engine):
 
     def strengths(self, level: int) -> np.ndarray:
         """The S of every node: the harmful ones, and then any beneficial ones."""
-        beneficial = _BENEFICIAL_NODES[level].magnitudes if self.has_beneficial else []
+        beneficial = _BENEFICIAL_NODES[level].magnitudes if self.has_beneficial else np.zeros(0)
         return np.append(-_HARMFUL_NODES[level].magnitudes, beneficial)
 
     def _nodes_by_population(self, level: int) -> dict[str, np.ndarray]:

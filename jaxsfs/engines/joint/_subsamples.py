@@ -169,7 +169,7 @@ def _solve_together(members: list[_Pruned], level: int, forward_only: bool) -> A
         populations = sorted({number for of_a_member in drifts for number in of_a_member})
         lengths.append({number: max(len(each.get(number, [])) for each in drifts) for number in populations})
     demographies = [member.padded(lengths) for member in members]
-    structure = jax.tree.structure(demographies[0])
+    structure: Any = jax.tree.structure(demographies[0])
     numbers = jnp.array([jax.tree.leaves(demography) for demography in demographies], float)
     solve = _solve.solve if forward_only else _solve.spectrum
 
@@ -183,8 +183,9 @@ def _solve_together(members: list[_Pruned], level: int, forward_only: bool) -> A
 
 
 def _goes_on_unchanged(earlier: Wait, later: Wait) -> bool:
-    is_constant = all(end is None for _, end in earlier.sizes)
-    if not is_constant or jax.tree.structure(earlier) != jax.tree.structure(later):
+    is_constant = all(end is None for _, end in (*earlier.sizes, *later.sizes))
+    are_alike = (earlier.names, earlier.routes) == (later.names, later.routes)
+    if not (is_constant and are_alike):
         return False
     return all(
         map(_is_same, jax.tree.leaves((earlier.sizes, earlier.rates)), jax.tree.leaves((later.sizes, later.rates)))

@@ -68,6 +68,7 @@ def test_a_folder_is_fitted_with_its_bootstraps_and_refused_if_they_do_not_match
     for name, truth in {"tau1": 0.2, "tau2": 0.1}.items():
         assert result.parameters[name].estimate == pytest.approx(truth, abs=3 * result.parameters[name].se)
 
+    assert "holds replicates" in refusal("fit", "pairs/bootstrap-east-west", "--model", "isolation")
     (tmp_path / "pairs/bootstrap-east-west").rename(tmp_path / "elsewhere")
     assert "do not match: north-east has 30 replicates, but east-west has none" in refusal(*command)
 
