@@ -17,6 +17,7 @@ from pathlib import Path
 from timing import duration, print_table, run
 
 JAXSFS = Path(sys.executable).with_name("jaxsfs")
+NOT_CONVERGED = 3
 GRAPHS = Path(__file__).with_name("graphs")
 
 
@@ -32,13 +33,26 @@ def frogs(data, scratch, name, populations, sizes):
     return scratch / f"{name}.fs"
 
 
+def pairs(scratch):
+    """The eight populations of verification/pairs.py. Another process makes them, to keep this one's memory small."""
+    script = "from pairs import *; write_model(Path(), TREE, PULSES); write_data(Path(), TREE, PULSES, seed=1)"
+    verification = Path(__file__).parents[1] / "verification"
+    subprocess.run(
+        [sys.executable, "-c", script], cwd=scratch, env=os.environ | {"PYTHONPATH": str(verification)}, check=True
+    )
+    words = ["--populations", scratch / "popmap.txt", "--pairs", "--length", "1e7", "-o", scratch / "pairs"]
+    run(JAXSFS, "vcf", scratch / "calls.vcf", *words)
+    model = ["--model", scratch / "graph.yaml", "--parameters", scratch / "options.yaml", "--mutation-rate", "1.25e-8"]
+    return ["fit", scratch / "pairs", *model]
+
+
 def whole(command, words):
     """The run, and the log-likelihood that it reached."""
     with tempfile.TemporaryDirectory() as cache:
-        found = run(command, *words, "--json", XDG_CACHE_HOME=cache)
+        found = run(command, *words, "--json", statuses=(0, NOT_CONVERGED), XDG_CACHE_HOME=cache)
     record = json.loads(found.printed)
     best = record["models"][record["leaders"][0]] if "models" in record else record
-    return found, best["log_likelihood"]
+    return found, f"{best['log_likelihood']:.3f}" + ("" if record["converged"] else ", not all converged")
 
 
 def seconds_to_the_optimum(command, words):
@@ -64,6 +78,7 @@ def rows(other, chosen, data, scratch):
         "`fit`, out of Africa": ([*fit_of_africa, "--parameters", africa / "options.yaml"], "whole"),
         "`fit`, an archaic sample": (simulated(scratch, "archaic", "20,20,2", "African,European,Vindija"), "optimum"),
         "`fit`, four populations": (simulated(scratch, "four", "10,10,10,10", "A,B,C,D"), None),
+        "`fit`, 28 pairs of eight populations": (pairs(scratch), None),
         "`compare`, two frogs": (["compare", two], "whole"),
         "`compare`, three frogs": (["compare", three], None),
         "`fit`, three frogs, beside one core": (fit_of_three, "one core"),
@@ -72,7 +87,7 @@ def rows(other, chosen, data, scratch):
         if chosen and not any(word in name for word in chosen):
             continue
         found, log_likelihood = whole(JAXSFS, words)
-        cells = [name, duration(found.seconds), f"{found.memory:,.0f} MB", f"{log_likelihood:.3f}"]
+        cells = [name, duration(found.seconds), f"{found.memory:,.0f} MB", log_likelihood]
         if beside is None:
             yield [*cells, "", "", ""]
         elif beside == "optimum":
@@ -80,7 +95,7 @@ def rows(other, chosen, data, scratch):
             yield [*cells, f"{duration(there)} to the optimum", "", f"{there / found.seconds:.2f}"]
         else:
             there, reached = whole(other, words) if beside == "whole" else on_one_core(words)
-            yield [*cells, duration(there.seconds), f"{reached:.3f}", f"{there.seconds / found.seconds:.2f}"]
+            yield [*cells, duration(there.seconds), reached, f"{there.seconds / found.seconds:.2f}"]
 
 
 def on_one_core(words):

@@ -79,15 +79,15 @@ class Run(NamedTuple):
     printed: str
 
 
-def run(*words, **environment):
-    """A whole command, which must succeed."""
+def run(*words, statuses=(0,), **environment):
+    """A whole command, which must end with one of these `statuses`."""
     start, pipes = time.perf_counter(), {"stdout": subprocess.PIPE, "stderr": subprocess.DEVNULL, "text": True}
     # Installed packages have their bytecode, so an editable checkout may keep its own.
     environment["PYTHONDONTWRITEBYTECODE"] = ""
     with subprocess.Popen(words, env=os.environ | environment, **pipes) as process:
         printed = process.stdout.read()
         _, status, usage = os.wait4(process.pid, 0)
-    if status:
+    if os.waitstatus_to_exitcode(status) not in statuses:
         sys.exit(f"This failed: {' '.join(map(str, words))}")
     return Run(time.perf_counter() - start, megabytes(usage), printed)
 

@@ -242,3 +242,9 @@ def test_a_projection_is_remembered_even_where_its_counts_are_whole(tmp_path):
     assert (read.projected, read.length_source) == (True, "a count, by hand")
     # Folding averages the 3 and the 0 at half of the chromosomes.
     assert not Spectrum([[0, 5, 3], [4, 1, 0], [0, 0, 0]]).fold().projected
+
+
+def test_one_that_was_read_can_be_sent_to_a_worker(tmp_path):
+    Spectrum([0, 40, 17, 12, 0]).write(tmp_path / "a.fs")
+    sent = pickle.loads(pickle.dumps(Spectrum.read(tmp_path / "a.fs").fold()))
+    assert sent.counts.tolist() == [0, 52, 17, 0, 0]

@@ -50,7 +50,7 @@ def simulate_split(seed):
     population = evolve(SPLIT.to_demes(N0), effects, THETA, seed)
     individuals = np.array(population.diploid_metadata, copy=False)
     nodes = [individuals["nodes"][individuals["deme"] == deme].ravel() for deme in np.unique(individuals["deme"])]
-    whole = population.tables.fs(nodes).todense()
+    whole = population.dump_tables_to_tskit().allele_frequency_spectrum(nodes, polarised=True, span_normalise=False)
     of_A, of_B = (hypergeom.pmf(np.arange(3)[:, None], len(deme), np.arange(len(deme) + 1), 2) for deme in nodes)
     return (of_A @ whole @ of_B.T).ravel()
 

@@ -12,7 +12,10 @@ from ._terminal import warn
 
 def show(
     file: Annotated[
-        Path, typer.Argument(metavar="FILE", help="A spectrum in any known format. Or a folder of several.", show_default=False)
+        Path,
+        typer.Argument(
+            metavar="FILE", help="A spectrum in any known format. Or a folder of several.", show_default=False
+        ),
     ],
     reading: Reading,
     json: Annotated[bool, typer.Option("--json", help="Print one JSON object, not a table.")] = False,

@@ -34,6 +34,7 @@ _MOST_RIVALS = 3
 _SEPARATE = 100 * SAME_OPTIMUM
 # Means that are corrected at an optimum move it. They are given up if that goes on for so many rounds.
 _MOST_CORRECTIONS = 5
+_MOST_CONTINUATIONS = 3
 
 NOT_CONVERGED = "The fit did not converge. Try more --starts, or narrower bounds."
 OPTIMIZER_FELL_SHORT = (
@@ -291,13 +292,24 @@ def _resolved(optima: Optima) -> Work[Optima]:
     for level in refinement:
         if level > optima.problem.level:
             optima = yield from carry_to(optima.problem.at_level(level), optima)
-        optima = yield from _anchored(optima)
+        optima = yield from _anchored((yield from _finished(optima)))
         if optima.problem.is_joint and level + 1 < optima.problem.levels:
             optima, is_resolved = yield from _corrected(optima)
         else:
             is_resolved = yield from resolves(optima.problem, optima.ends.points[:1], RESOLVED)
         refinement.offer(optima._replace(is_resolved=is_resolved), is_resolved)
     return refinement.answer
+
+
+def _finished(optima: Optima) -> Work[Optima]:
+    """Go on with the best descent of a joint problem, if it has used up its few steps in crawling along a ridge."""
+    problem, ends = optima.problem, optima.ends
+    for _ in range(_MOST_CONTINUATIONS):
+        if ends.is_first_converged or optima.optimizer is not None or not problem.is_joint:
+            break
+        further = yield from descend(problem, ends.points[:1])
+        ends = ranked(further, ends.take(np.arange(1, len(ends.misfits))))
+    return optima._replace(ends=ends)
 
 
 def _corrected(optima: Optima) -> Work[tuple[Optima, bool]]:

@@ -164,7 +164,10 @@ def _at_least_poisson(problem: Problem, excess: np.ndarray, information: np.ndar
         return excess
     theta = problem.names.index("theta")
     shortfall = max(-inverse[theta] @ excess @ inverse[theta], 0.0)
-    return excess + shortfall * np.outer(information[theta], information[theta])
+    # Raising θ's own score moves the other estimates with θ. On a ridge, θ moving alone would be a vast misfit.
+    raised = excess.copy()
+    raised[theta, theta] += shortfall / inverse[theta, theta] ** 2
+    return raised
 
 
 def poisson_weights(used: np.ndarray, linear: Linear) -> np.ndarray:

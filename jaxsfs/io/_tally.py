@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Mapping, Sequence
-from types import MappingProxyType
 from typing import NamedTuple
 
 import numpy as np
@@ -51,7 +50,7 @@ class Contents(NamedTuple):
     parts: list[Classes]
     notes: list[str]
     are_blocks: bool = False
-    rates: Mapping[str, float] = MappingProxyType({})
+    rates: Mapping[str, float] = {}
 
     @property
     def spectra(self) -> list[Tally]:

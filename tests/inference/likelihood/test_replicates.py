@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from fits import EQUILIBRIUM, HARMONIC, REPORTS, linked, record_of
 
-from jaxsfs import Spectrum
+from jaxsfs import History, Spectrum
 from jaxsfs.inference import Selected, fit
 from jaxsfs.inference.likelihood._request import make_request
 
@@ -77,3 +77,19 @@ def test_a_folder_is_projected_and_folded_as_the_data_are_and_a_class_finds_its_
 def test_a_folder_that_is_absent_is_named(tmp_path):
     with pytest.raises(ValueError, match=r"absent: .*takes a folder"):
         fit(DATA, "constant", bootstraps=tmp_path / "absent")
+
+
+@pytest.mark.filterwarnings("ignore::jaxsfs.inference.InferenceWarning")
+def test_a_ridge_of_projected_counts_costs_no_more_parameters_than_it_has():
+    """Projected counts vary less than Poisson ones, so the criterion cannot charge much more than the plain AIC."""
+
+    def ancient_change(nu):
+        # It is so old that only the product of θ and nu is seen.
+        return History.step(nu, 50 * nu)
+
+    means = 2000 / np.arange(1, 40)
+    draws = np.random.default_rng(0).poisson(np.pad(means, 1), (60, 41))
+    replicates = [Spectrum(draw).project(6) for draw in draws]
+    data = Spectrum(np.mean([replicate.counts for replicate in replicates], axis=0))
+    result = fit(data, ancient_change, bounds={"nu": (0.1, 10)}, bootstraps=replicates, misid=False)
+    assert result.aic / 2 + result.log_likelihood < 3

@@ -69,7 +69,7 @@ def test_a_killed_comparison_resumes_to_the_same_ranking_and_workers_agree(tmp_p
 def test_a_demes_file_can_be_sampled_and_compared(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     two_populations("migration", theta=1e4).write("a.fs")
-    ranking = record_of("compare", "a.fs", "--model", "isolation", *written())
+    ranking = record_of("compare", "a.fs", "--model", "isolation", "--unlinked", *written())
     assert ranking["leaders"] == ["graph.yaml"]
     posterior = record_of("sample", "a.fs", *written())
     intervals = column(posterior["parameters"], "interval")

@@ -69,7 +69,7 @@ def test_a_scale_that_runs_to_infinity_is_not_an_estimate():
 
 
 def test_the_yoruba_give_the_known_fit_in_two_steps_and_wider_intervals_jointly(real_data):
-    words = ["fit", real_data / "yri/synonymous.fs", "--model", "two-epoch", "--misid", "--json"]
+    words = ["fit", real_data / "yri/synonymous.fs", "--model", "two-epoch", "--misid", "--unlinked", "--json"]
     words += ["--selected", real_data / "yri/nonsynonymous.fs", "--theta-ratio", 2.31, "--dfe", "gamma"]
     two_step, joint = (json.loads(run(*words, *more).stdout) for more in (["--two-step"], []))
     found = [two_step["parameters"][f"nonsynonymous.{name}"]["estimate"] for name in ("shape", "scale", "misid")]
