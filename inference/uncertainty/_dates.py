@@ -67,7 +67,12 @@ def _read_dates_at(model: ModelSpec, values: Mapping[str, Any]) -> Mapping[str, 
 
     # JAX would sort the keys of a plain dict.
     dates = OrderedDict()
-    for event in _events_of(histories[0]):
+    events = _events_of(histories[0])
+    epochs_with_events = {event.epochs_before for event in events if not event.is_start_of_epoch}
+    for event in events:
+        # A declared model has no rows by epoch, so a date that has a better name needs no second.
+        if event.is_start_of_epoch and all(model.kinds.values()) and event.epochs_before in epochs_with_events:
+            continue
         # The epochs of a graph are not those of its file, since every event of any deme ends one.
         if event.is_start_of_epoch and not model.is_users:
             continue

@@ -84,8 +84,8 @@ def test_a_ridge_of_projected_counts_costs_no_more_parameters_than_it_has():
     """Projected counts vary less than Poisson ones, so the criterion cannot charge much more than the plain AIC."""
 
     def ancient_change(nu):
-        # It is so old that only the product of θ and nu is seen.
-        return History.step(nu, 50 * nu)
+        # It is so old that little but the product of θ and nu is seen.
+        return History.step(nu, 3 * nu)
 
     means = 2000 / np.arange(1, 40)
     draws = np.random.default_rng(0).poisson(np.pad(means, 1), (60, 41))
