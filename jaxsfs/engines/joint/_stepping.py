@@ -31,6 +31,8 @@ _FASTEST_RESOLVED = 1e3
 migrants no time to matter."""
 _PURGING_THAT_HALVES_THE_STEPS = 4.0
 _LEAST_SHARE_OF_THE_STEPS = 0.3
+_STEPS_UNDER_WEAK_SELECTION = 1.25
+"""With fewer, the first two levels often just fail to agree, and the third costs five times as much as both."""
 
 
 def advance(
@@ -200,7 +202,7 @@ class _StepDensity(NamedTuple):
             late, late_rate = 0.5, 1 + 100 * system.strongest_drift(1.0) + 10 * selection
             # Selection that outruns migration everywhere keeps alleles rare and short-lived, so few steps serve.
             share = 1 / (1 + selected.purging / (_PURGING_THAT_HALVES_THE_STEPS * (1 + speed)))
-            uniform *= jnp.maximum(share, _LEAST_SHARE_OF_THE_STEPS)
+            uniform *= jnp.maximum(_STEPS_UNDER_WEAK_SELECTION * share, _LEAST_SHARE_OF_THE_STEPS)
             fastest_explicit = jnp.maximum(share * fastest_explicit, selected.sweep_rate)
         return cls(
             uniform=uniform,
