@@ -119,7 +119,8 @@ class Space:
 
     def points(self, values: np.ndarray) -> np.ndarray:
         """The points of these values. A value beyond a bound is moved to it."""
-        values = np.maximum(np.minimum(values, self.bounds[1]), self.bounds[0])
+        values = np.minimum(values, self.bounds[1])
+        values = np.maximum(values, self.bounds[0])
         logarithms = np.log(np.maximum(values, _TINY))
         points = np.where(self.is_logarithmic, logarithms, np.arcsinh(values / self.units))
         return self.within(points)

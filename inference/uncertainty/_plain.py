@@ -126,7 +126,8 @@ def plain_fits(request: Request, optima: Sequence[Optima], in_batch: bool) -> Pl
     axes = np.broadcast_to(np.eye(len(space.names)), information.shape)
     proposal = propose(space, fits.best_points, fits.covariance, axes, CUTOFF_95)
     values = space.values(fits.best_points)
-    is_clear_of_bounds = np.abs(values - space.bounds[:, None]) >= _NEAR_A_BOUND * np.abs(values)
+    from_the_bounds = values - space.bounds[:, None]
+    is_clear_of_bounds = np.abs(from_the_bounds) >= _NEAR_A_BOUND * np.abs(values)
     is_candidate = proposal.is_checkable.all(axis=1) & is_clear_of_bounds.all(axis=(0, 2))
     is_candidate &= ~has_ridge(fits.covariance)
     if request.may_have_misid:

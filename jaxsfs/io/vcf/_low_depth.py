@@ -164,7 +164,8 @@ class _ReadCounter:
         sites["called"] = sizes * _are_covered(reads)
         is_short = evidence < rule.threshold
         looks_fixed = is_short & ~is_derived_rarer
-        sites["derived"] = np.minimum(np.where(is_short[:, None], sizes * looks_fixed[:, None], cells), sites["called"])
+        derived = np.where(is_short[:, None], sizes * looks_fixed[:, None], cells)
+        sites["derived"] = derived.clip(max=sites["called"])
 
         is_set_aside = is_short & ~(looks_fixed & keeps_fixed)
         self.set_aside += int(np.count_nonzero(is_set_aside & (sites["fate"] == Fate.usable)))

@@ -234,7 +234,8 @@ class Preview:
 
     def add(self, sites: LedgerRows) -> None:
         called = sites["called"]
-        minor = np.minimum(sites["derived"], called - sites["derived"])
+        ancestral = called - sites["derived"]
+        minor = np.minimum(sites["derived"], ancestral)
         for population in range(called.shape[1]):
             pairs = zip(called[:, population].tolist(), minor[:, population].tolist(), strict=True)
             self._sites[population].update(pairs)
