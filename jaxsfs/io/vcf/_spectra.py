@@ -100,6 +100,8 @@ def _spectra_of_group(
 
     labels = [account.populations[number].name for number in group]
     genotyping = findings.genotyping()
+    if genotyping and request.pairs:
+        genotyping = genotyping.of_populations(group)
     is_first_group = max(group) < len(group)
     classes = []
     for name in names:
@@ -112,7 +114,7 @@ def _spectra_of_group(
             divergence=sums.fixed.sum() if request.has_outgroup else None,
             projected=all_sums.projected,
             kept_share=min(kept_share, 1) or None,
-            genotyping=genotyping and genotyping.of_populations(group),
+            genotyping=genotyping,
         )
         if name in lengths:
             spectrum = _with_length(spectrum, lengths[name], sums.share_after_thinning)
