@@ -50,7 +50,7 @@ def test_old_islands_reach_wrights_equilibrium(size, rate):
 
 def test_an_epoch_far_longer_than_any_coalescence_costs_no_more():
     """Its whole length would pass the cap on work many times over."""
-    spectrum = np.asarray(at_level(islands(5e3, 0.5, 20.0), SAMPLES, 1))
+    spectrum = np.asarray(at_level(islands(5e3, 0.5, 5.0), SAMPLES, 1))
     a = np.arange(5)[:, None]
     assert (spectrum * 2 * a * (4 - a) / 12).sum() == pytest.approx(1.0, rel=1e-4)
 

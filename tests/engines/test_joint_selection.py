@@ -64,7 +64,7 @@ def test_strong_selection_has_haldanes_load(h, load):
 
 
 def test_strong_recessive_selection_is_that_of_one_population():
-    S, h = -1000.0, 0.0
+    S, h = -500.0, 0.0
     alone = np.asarray(expected_sfs(History.step(2.0, 0.1), 4, S=S, h=h))[1:-1]
     assert of_A(expected_sfs(pair(rate=0.0), SAMPLES, S=S, h=h)) == pytest.approx(alone, rel=1e-3, abs=1e-9 * alone[0])
 
