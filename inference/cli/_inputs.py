@@ -2,8 +2,8 @@
 
 DATA holds the neutral class, or is a folder of neutral spectra that share a history.
 
-The selected classes are in the files of --selected, or else in DATA too, as they are in
-polyDFE's format. Each class may have bootstraps: in the folder that --bootstraps names, or found beside its file.
+The selected classes are in the files of --selected, or else in DATA too, as they are in polyDFE's format. Each
+class may have bootstraps: in the folder that --bootstraps names, or found beside its file.
 """
 
 import re

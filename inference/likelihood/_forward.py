@@ -227,15 +227,16 @@ def means_of_several(
     forwards: Sequence[Forward], model: ModelSpec, values: Mapping[str, Any], level: int, is_reversible: bool
 ) -> list[Array]:
     """Return what `Forward.means` would for each of several neutral spectra. Joint ones are solved together."""
-    portions = [forward.portion or Portion(1.0) for forward in forwards]
+    portions = {forward.name: forward.portion or Portion(1.0) for forward in forwards}
+    # The autosomes have one history, and an X chromosome another.
+    by_size_ratio: dict[str, list[Forward]] = {}
+    for forward in forwards:
+        by_size_ratio.setdefault(portions[forward.name].size_ratio, []).append(forward)
 
     def spectra_of(history: Any, relative_N0: Any) -> list[Array]:
-        by_size_ratio = {portion.size_ratio: portion.history(history, values) for portion in portions}
         spectra: dict[str, Array] = {}
-        for size_ratio, its_history in by_size_ratio.items():
-            members = [
-                forward for forward, portion in zip(forwards, portions, strict=True) if portion.size_ratio == size_ratio
-            ]
+        for members in by_size_ratio.values():
+            its_history = portions[members[0].name].history(history, values)
             if isinstance(history, History):
                 solved = [expected_sfs(its_history, forward.observation.sample_sizes[0]) for forward in members]
             else:
@@ -245,8 +246,9 @@ def means_of_several(
 
     theta = _theta_of(model, values)
     means = []
-    for forward, portion, spectrum in zip(forwards, portions, _over_the_genome(model, values, spectra_of), strict=True):
-        means.append(forward.observation.means(theta * portion.theta(values) * spectrum, values))
+    for forward, spectrum in zip(forwards, _over_the_genome(model, values, spectra_of), strict=True):
+        its_theta = theta * portions[forward.name].theta(values)
+        means.append(forward.observation.means(its_theta * spectrum, values))
     return means
 
 

@@ -29,7 +29,7 @@ from ._binding import Binding, Mentions, bind_parameters, names_by_class
 from ._bins import USUAL, MassBins, Masses, checked_bins
 from ._feasibility import check_that_data_suffice, check_that_two_strengths_are_affordable, traced_once
 from ._finding import resampling_of, with_found_replicates
-from ._forward import NEUTRAL, Forward
+from ._forward import NEUTRAL, Forward, Portion
 from ._measured import known_of_F, measured_inbreeding, notes_of, presented
 from ._observation import switched_on
 from ._problem import Problem, Sites
@@ -275,11 +275,7 @@ def make_request(
         **_record_of_parameters(binding, mentions),
         "starts": starts,
         "selected": _record_of_classes(classes, binding),
-        **(
-            {"portions": {name: asdict(each) for name, each in portions.items()}, "overlap": overlap_of(spectra)}
-            if portions
-            else {}
-        ),
+        **_record_of_several_spectra(spectra, portions),
         **({"share": share} if share else {}),
         **({"uncertain_units": {name: each.text for name, each in uncertain_units.items()}} if uncertain_units else {}),
         **_record_of_rare_options(history, resampling, raw_divergence, optimizer),
@@ -442,6 +438,13 @@ def _record_of_parameters(binding: Binding, mentions: Mentions) -> dict[str, Any
         "bounds": bounds,
         "priors": {name: prior.text for name, prior in binding.priors.items()},
     }
+
+
+def _record_of_several_spectra(spectra: Mapping[str, Spectrum], portions: Mapping[str, Portion]) -> dict[str, Any]:
+    """Return the keys that only a fit of several neutral spectra has."""
+    if not portions:
+        return {}
+    return {"portions": {name: asdict(portion) for name, portion in portions.items()}, "overlap": overlap_of(spectra)}
 
 
 def _record_of_classes(classes: Mapping[str, Selected], binding: Binding) -> dict[str, Any]:

@@ -76,29 +76,28 @@ def refuse_repeats(spectra: Mapping[str, Spectrum]) -> None:
 
 def portions_of(spectra: Mapping[str, Spectrum], x_linked: tuple[str, ...]) -> tuple[dict[str, Portion], list[str]]:
     """Return how each spectrum stands to the first, and a line for each thing that had to be assumed."""
-    first_name, first = next(iter(spectra.items()))
-    portions: dict[str, Portion] = {}
+    first_name, *waiting = spectra
+    first_length = spectra[first_name].length
+    portions = {first_name: Portion(1.0)}
     by_diversity = []
-    waiting = list(spectra)
-    while waiting:
-        # One whose ratio follows from those already placed goes first, so that as few as possible are fitted.
+
+    def size_ratio_of(name: str) -> str:
+        return X_SIZE if name in x_linked else ""
+
+    def place_next() -> tuple[str, Portion]:
+        """One whose ratio follows from those already placed goes first, so that as few as possible are fitted."""
         for name in waiting:
-            is_x = name in x_linked
-            size_ratio = X_SIZE if is_x else ""
             length = spectra[name].length
-            if name == first_name:
-                portion = Portion(1.0)
-            elif length and first.length:
-                portion = Portion(length / first.length, X_MUTATION if is_x else "", size_ratio)
-            elif alike := _by_diversity(name, spectra, portions, size_ratio):
-                portion = alike
+            if length and first_length:
+                return name, Portion(length / first_length, X_MUTATION if name in x_linked else "", size_ratio_of(name))
+            if alike := _by_diversity(name, spectra, portions, size_ratio_of(name)):
                 by_diversity.append(name)
-            else:
-                continue
-            break
-        else:
-            name = waiting[0]
-            portion = Portion(1.0, f"{name}.theta_ratio", X_SIZE if name in x_linked else "")
+                return name, alike
+        name = waiting[0]
+        return name, Portion(1.0, f"{name}.theta_ratio", size_ratio_of(name))
+
+    while waiting:
+        name, portion = place_next()
         portions[name] = portion
         waiting.remove(name)
 

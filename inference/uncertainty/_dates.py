@@ -68,11 +68,10 @@ def _read_dates_at(model: ModelSpec, values: Mapping[str, Any]) -> Mapping[str, 
     # JAX would sort the keys of a plain dict.
     dates = OrderedDict()
     events = _events_of(histories[0])
-    epochs_with_events = {event.epochs_before for event in events if not event.is_start_of_epoch}
+    # A declared model has no rows by epoch, so it needs each date only once.
+    if all(model.kinds.values()):
+        events = _without_second_names(events)
     for event in events:
-        # A declared model has no rows by epoch, so a date that has a better name needs no second.
-        if event.is_start_of_epoch and all(model.kinds.values()) and event.epochs_before in epochs_with_events:
-            continue
         # The epochs of a graph are not those of its file, since every event of any deme ends one.
         if event.is_start_of_epoch and not model.is_users:
             continue
@@ -107,15 +106,16 @@ def summed_dates(model: ModelSpec, free: tuple[str, ...]) -> tuple[str, ...]:
 def _sums_in(traced: History | Demography) -> Iterator[str]:
     """The names of the dates that sum several durations, of which some are traced."""
     durations = _durations_of(traced)
-    events = _events_of(traced)
-    epochs_with_events = {event.epochs_before for event in events if not event.is_start_of_epoch}
-    for event in events:
-        if event.is_start_of_epoch and event.epochs_before in epochs_with_events:
-            # The same date has a better name.
-            continue
+    for event in _without_second_names(_events_of(traced)):
         since = durations[event.epochs_before :]
         if len(since) > 1 and any(known(duration) is None for duration in since):
             yield event.name
+
+
+def _without_second_names(events: list[_ReadEvent]) -> list[_ReadEvent]:
+    """The events, less the start of any epoch whose date has a better name, such as that of a split."""
+    named = {event.epochs_before for event in events if not event.is_start_of_epoch}
+    return [event for event in events if not (event.is_start_of_epoch and event.epochs_before in named)]
 
 
 # Reading the events of a history.
