@@ -50,6 +50,8 @@ class Wait:
     """The populations whose size changes linearly, and not exponentially."""
     holds_others: bool = field(default=False, metadata=_STATIC)
     """Whether time stands still for all but the `names`. Only a demography that is made for the engine has this."""
+    is_isolated: Any = None
+    """If it is given and above 0, the `rates` are ignored. Only a demography that is made for the engine has this."""
 
 
 @register_dataclass
@@ -142,6 +144,7 @@ class Stretch(NamedTuple):
     migration: dict[Route, Any]
     linear: tuple[str, ...] = ()
     """The populations among `ends` whose size changes linearly."""
+    is_isolated: Any = None
 
 
 class Mix(NamedTuple):
@@ -196,7 +199,7 @@ def _with_sizes(step: Wait, sizes_so_far: Mapping[str, Any]) -> Stretch:
             ends[name] = end
     migration = dict(zip(step.routes, step.rates, strict=True))
     linear = tuple(name for name in step.linear if name in ends)
-    return Stretch(step.duration, starts, ends, migration, linear)
+    return Stretch(step.duration, starts, ends, migration, linear, step.is_isolated)
 
 
 # The course of each population, in time before the sample

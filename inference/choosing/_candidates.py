@@ -14,6 +14,7 @@ from typing import Any, NamedTuple
 from ..batching._runners import ClusterError, Runner
 from ..batching._table import in_one_line
 from ..likelihood._binding import UnknownParameters
+from ..likelihood._common_form import sharing_programs
 from ..likelihood._feasibility import TooManyParameters
 from ..likelihood._problem import Problem
 from ..likelihood._request import Request, make_request
@@ -113,12 +114,16 @@ class FitOrder(NamedTuple):
     device: str
     with_intervals: bool
     searches: Searches
+    is_one_of_many: bool
 
 
 def fit_model(order: FitOrder) -> Fit:
     """Fit one model, in a thread or on a worker."""
     with devices.using(devices.find(order.device)[:1]):
         request = replace(make_request(**order.arguments), hints=order.hints)
+        # An accelerator runs descents under `vmap`, where the epochs that a model lacks would be solved all the same.
+        if order.is_one_of_many and devices.is_cpu(devices.in_use()):
+            request = replace(request, problem=sharing_programs(request.problem))
         return fit_request(request, progress=False, searches=order.searches, with_intervals=order.with_intervals)
 
 
@@ -138,10 +143,12 @@ class CandidateFits:
         folder: ComparisonFolder | None,
         meter: Meter,
         with_intervals: bool,
+        is_search: bool,
     ) -> None:
         """`runner` is called only when there is something to fit, so that a finished comparison starts no cluster.
 
-        Unless they are fitted `with_intervals`, the models get those only from `add_intervals`.
+        Unless they are fitted `with_intervals`, the models get those only from `add_intervals`. The models of a search
+        share compiled programs.
         """
         self.candidates: dict[str, Candidate] = {}
         self.fits: dict[str, Fit] = {}
@@ -150,6 +157,7 @@ class CandidateFits:
         self._device = device
         self._folder = folder
         self._with_intervals = with_intervals
+        self._is_search = is_search
         self._resumed = 0
 
         self._meter = meter
@@ -181,14 +189,20 @@ class CandidateFits:
             # A model whose intervals fail has failed, as it would have if it had been fitted with them.
             fit = self.fits.pop(label)
             estimates = {name: row.estimate for name, row in fit.parameters.items()}
-            order = FitOrder(self.candidates[label].arguments, (estimates,), self._device, True, dict(fit.searches))
-            running[self._runner().call(fit_model, order)] = label
+            running[self._start(label, (estimates,), True, dict(fit.searches))] = label
 
         with track(f"Finding the intervals of {', '.join(unfinished)}", shown, is_counted_here=True) as meter:
             for done, future in enumerate(as_completed(running), start=1):
                 self._collect(running[future], future)
                 meter.update(done, len(running))
         return True
+
+    def _start(
+        self, label: str, hints: tuple[dict[str, float], ...], with_intervals: bool, searches: Searches
+    ) -> Future:
+        arguments = self.candidates[label].arguments
+        order = FitOrder(arguments, hints, self._device, with_intervals, searches, self._is_search)
+        return self._runner().call(fit_model, order)
 
     def _problem(self, label: str) -> Problem:
         return self.candidates[label].request.problem
@@ -219,8 +233,7 @@ class CandidateFits:
             starting = ready[:free_slots]
             for label in starting:
                 hints = tuple(self._hints(label))
-                order = FitOrder(self.candidates[label].arguments, hints, self._device, self._with_intervals, {})
-                running[self._runner().call(fit_model, order)] = label
+                running[self._start(label, hints, self._with_intervals, {})] = label
                 waiting.remove(label)
 
             self._report(starting, list(running.values()), waiting)

@@ -197,7 +197,7 @@ def compare_and_show(
 
         with track("Fitting", progress, is_counted_here=True, is_announced=False) as meter:
             with_intervals = all_intervals or not is_search or populations == 1
-            fitted = CandidateFits(runner, device, folder, meter, with_intervals)
+            fitted = CandidateFits(runner, device, folder, meter, with_intervals, is_search)
             fitted.add(candidates)
             if not fitted.fits:
                 raise ValueError(next(iter(fitted.failures.values())))

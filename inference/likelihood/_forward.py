@@ -276,8 +276,14 @@ def _over_the_genome(model: ModelSpec, values: Mapping[str, Any], spectrum_of: C
         # θ is 4·N0·μ, so it shrinks with the part's N0.
         return jax.tree.map(lambda spectrum: part.share * part.size * spectrum, spectra)
 
+    def spectrum_if_present(part: GenomePart) -> Any:
+        if part.is_present is None:
+            return spectrum_of_part(part)
+        nothing = jax.tree.map(jnp.zeros_like, jax.eval_shape(spectrum_of_part, part))
+        return lax.cond(part.is_present > 0, spectrum_of_part, lambda part: nothing, part)
+
     parts = jax.tree.map(lambda *numbers: jnp.array(numbers, float), *model.mixture(values))
-    return jax.tree.map(lambda by_part: by_part.sum(axis=0), lax.map(spectrum_of_part, parts))
+    return jax.tree.map(lambda by_part: by_part.sum(axis=0), lax.map(spectrum_if_present, parts))
 
 
 def _in_units_of(part: GenomePart, history: History | Demography) -> History | Demography:

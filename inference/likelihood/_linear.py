@@ -15,7 +15,7 @@ from typing import Any, NamedTuple
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jax import Array
+from jax import Array, lax
 
 from ._poisson import SMALLEST_MEAN, misfit
 from ._problem import Problem
@@ -109,16 +109,17 @@ def linearise(problem: Problem, position: Array) -> Linear:
         return jax.jvp(means_and_penalties, (position,), (direction,))
 
     directions = jnp.eye(len(position))[jnp.array(others, int)]
-    outputs, derivatives = jax.vmap(along, out_axes=(None, 1))(directions)
-    means, penalties = outputs
-    jacobian, penalty_jacobian = derivatives
+    (means, penalties), (slopes, penalty_slopes) = jax.vmap(along, out_axes=(None, 0))(directions)
+    if problem.is_joint:
+        # XLA would otherwise find these again within each use of them, and one entry at a time.
+        slopes = lax.optimization_barrier(slopes)
     if is_theta_free:
         # θ's coordinate is its logarithm, in which the means are their own derivative. No penalty depends on it.
         axis = problem.names.index("theta")
-        jacobian = _with_column(jacobian, axis, means)
-        penalty_jacobian = _with_column(penalty_jacobian, axis, jnp.zeros(len(penalties)))
-    return Linear(means, jacobian, penalties, penalty_jacobian)
+        slopes = _with_row(slopes, axis, means)
+        penalty_slopes = _with_row(penalty_slopes, axis, jnp.zeros(len(penalties)))
+    return Linear(means, slopes.T, penalties, penalty_slopes.T)
 
 
-def _with_column(matrix: Array, place: int, column: Array) -> Array:
-    return jnp.concatenate([matrix[:, :place], column[:, None], matrix[:, place:]], axis=1)
+def _with_row(matrix: Array, place: int, row: Array) -> Array:
+    return jnp.concatenate([matrix[:place], row[None], matrix[place:]])

@@ -77,6 +77,7 @@ class Problem:
         tables: the spectra over a grid of S, if no free parameter changes them, or at the `expansion`'s anchor.
         expansion: if the history is free, what carries joint tables to it from the one that they were solved for.
         normal_priors: those on θ ratios, and on an F that was measured from heterozygotes.
+        shares_programs: whether it is compiled in the form that it has in common with other models (`_common_form`).
     """
 
     classes: tuple[Sites, ...]
@@ -88,6 +89,7 @@ class Problem:
     tables: Tables = field(default_factory=dict)
     expansion: Expansion | None = None
     normal_priors: tuple[NormalPrior, ...] = field(default=(), metadata=STATIC)
+    shares_programs: bool = field(default=False, metadata=STATIC)
 
     # The data.
 

@@ -6,10 +6,12 @@ is cheaper, and checks it against a finer one where it ends.
 
 from typing import Any
 
+import jax
 import jax.numpy as jnp
-from jax import Array
+from jax import Array, lax
 
 from jaxsfs import engines
+from jaxsfs._counts import always_masked
 from jaxsfs._demography import Demography
 from jaxsfs._expected import expected_sfs, spectrum_at
 from jaxsfs._history import Epoch, History, Timeline
@@ -20,6 +22,7 @@ from ..models._selection import Change
 
 # At θ = 1. Under isolation many entries lie far below the rounding of the sum that gives them.
 FLOOR = 1e-11
+_LEAST_ENTRY = FLOOR / 10
 
 
 def joint_spectrum(demography: Demography, samples: dict[str, int], S: Any, h: Any, fixed: FixedLevel | None) -> Array:
@@ -37,15 +40,26 @@ def joint_spectra(
     return [_above_the_floor(spectrum) for spectrum in spectra]
 
 
+@jax.custom_jvp
 def _above_the_floor(spectrum: Array) -> Array:
     """Keep every entry but the two corners above 0, smoothly, so that a count in one still pulls on the fit.
 
     This is the softplus (x + √(x² + 4·FLOOR²)) / 2, put so that it does not cancel where x is negative.
     """
-    of_magnitude = (jnp.abs(spectrum) + jnp.hypot(spectrum, 2 * FLOOR)) / 2
-    of_negative = jnp.maximum(FLOOR**2 / of_magnitude, FLOOR / 10)
+    of_magnitude = (jnp.abs(spectrum) + jnp.sqrt(spectrum**2 + 4 * FLOOR**2)) / 2
+    of_negative = jnp.maximum(FLOOR**2 / of_magnitude, _LEAST_ENTRY)
     raised = jnp.where(spectrum < 0, of_negative, of_magnitude)
-    return jnp.pad(raised.ravel()[1:-1], 1).reshape(spectrum.shape)
+    return raised * ~always_masked(spectrum.shape, False)
+
+
+@_above_the_floor.defjvp
+def _above_the_floor_jvp(primals: tuple[Array], tangents: tuple[Array]) -> tuple[Array, Array]:
+    """The barriers make XLA find each slope once, and not again for each column of a Jacobian and each use of it."""
+    (spectrum,), (change,) = primals, tangents
+    raised = _above_the_floor(spectrum)
+    slopes = (raised > _LEAST_ENTRY) * raised / jnp.sqrt(spectrum**2 + 4 * FLOOR**2)
+    raised, slopes = lax.optimization_barrier((raised, slopes))
+    return raised, lax.optimization_barrier(slopes * change)
 
 
 def selected_spectrum(history: History, n: int, S: Any, h: Dominance, fixed: FixedLevel | None) -> Array:

@@ -76,11 +76,13 @@ class GenomePart(NamedTuple):
         share: of the whole genome.
         size: the factor on every size, the ancestral one too.
         migration: the factor on every rate 2·N0·m, where N0 is this part's ancestral size.
+        is_present: if it is given and false, the part is not solved for. It may be traced.
     """
 
     share: Any
     size: Any
     migration: Any
+    is_present: Any = None
 
 
 class Given(NamedTuple):

@@ -133,7 +133,7 @@ def split_model(name: str, populations: tuple[str, ...]) -> ModelSpec:
         raise ValueError(f"The model {name}: {fault}.")
     base, *modifiers = name.split("+")
     history = _history_of(base, set(modifiers), populations)
-    mixtures = [mixture for modifier, mixture in _MIXTURES.items() if modifier in modifiers]
+    mixtures = [mixture for modifier, mixture in MIXTURES.items() if modifier in modifiers]
     kinds = _kinds_of(history, mixtures)
     meanings = [BASES[base]] + [MODIFIERS[modifier].meaning for modifier in modifiers]
     return ModelSpec(
@@ -145,7 +145,7 @@ def split_model(name: str, populations: tuple[str, ...]) -> ModelSpec:
         populations=populations,
         flows=_flows_of(history),
         events=history.events(),
-        mixture=partial(_parts_of_genome, mixtures) if mixtures else None,
+        mixture=partial(parts_of_genome, mixtures) if mixtures else None,
         embed=partial(_embed, history, kinds),
     )
 
@@ -300,36 +300,33 @@ def _flows_of(history: SplitHistory) -> dict[str, tuple[str, str]]:
 # Parts of the genome whose histories differ
 
 
-class _GenomeMixture(NamedTuple):
-    """A modifier under which a share of the genome has its migration, or its sizes, multiplied by a factor.
-
-    `share` and `factor` are the names of the two parameters. Smaller sizes make 2·N0·m smaller by the same factor.
-    """
+class GenomeMixture(NamedTuple):
+    """A share of the genome whose migration, and maybe its sizes, are multiplied by a factor. These name the numbers."""
 
     share: str
-    factor: str
-    factor_kind: Kind
-    scales_sizes: bool
+    migration: str
+    size: str | None = None
 
 
-_MIXTURES = {
-    "barriers": _GenomeMixture("barrier_share", "barrier_migration", FACTOR, scales_sizes=False),
-    "linked": _GenomeMixture("linked_share", "linked_size", LINKED_SIZE, scales_sizes=True),
+MIXTURES = {
+    "barriers": GenomeMixture("barrier_share", migration="barrier_migration"),
+    # Smaller sizes make 2·N0·m smaller by the same factor.
+    "linked": GenomeMixture("linked_share", migration="linked_size", size="linked_size"),
 }
 
 
-def _parts_of_genome(mixtures: list[_GenomeMixture], values: Values) -> list[GenomePart]:
+def parts_of_genome(mixtures: list[GenomeMixture], values: Values) -> list[GenomePart]:
     """A model's `mixture`. The shares are independent, so two modifiers make four parts."""
     parts = [GenomePart(share=1.0, size=1.0, migration=1.0)]
     for mixture in mixtures:
         share = values[mixture.share]
-        factor = values[mixture.factor]
-        size_factor = factor if mixture.scales_sizes else 1.0
+        migration = values[mixture.migration]
+        size = values[mixture.size] if mixture.size else 1.0
         unchanged = []
         changed = []
         for part in parts:
             unchanged.append(part._replace(share=(1 - share) * part.share))
-            changed.append(GenomePart(share * part.share, size_factor * part.size, factor * part.migration))
+            changed.append(GenomePart(share * part.share, size * part.size, migration * part.migration))
         parts = unchanged + changed
     return parts
 
@@ -337,7 +334,7 @@ def _parts_of_genome(mixtures: list[_GenomeMixture], values: Values) -> list[Gen
 # The parameters
 
 
-def _kinds_of(history: SplitHistory, mixtures: list[_GenomeMixture]) -> dict[str, Kind]:
+def _kinds_of(history: SplitHistory, mixtures: list[GenomeMixture]) -> dict[str, Kind]:
     """Every parameter, in the order in which they are reported: sizes, durations, rates, and then shares."""
     sizes: list[str] = []
     rates: list[str] = []
@@ -357,7 +354,7 @@ def _kinds_of(history: SplitHistory, mixtures: list[_GenomeMixture]) -> dict[str
         kinds[ADMIXTURE_SHARE] = SHARE
     for mixture in mixtures:
         kinds[mixture.share] = SHARE
-        kinds[mixture.factor] = mixture.factor_kind
+        kinds[mixture.migration] = LINKED_SIZE if mixture.size else FACTOR
     return kinds
 
 
@@ -368,12 +365,12 @@ def _embed(history: SplitHistory, kinds: dict[str, Kind], simpler: ModelSpec, va
     # These stand for the parameters that have no effect where the two models are equal.
     defaults = dict.fromkeys(kinds, 1.0)
     defaults[ADMIXTURE_SHARE] = 0.5
-    for mixture in _MIXTURES.values():
+    for mixture in MIXTURES.values():
         if mixture.share in simpler.kinds and mixture.share not in kinds:
             return []
         # With a factor of 1 the share makes no difference.
         defaults[mixture.share] = values.get(mixture.share, 0.3)
-        defaults[mixture.factor] = values.get(mixture.factor, 1.0)
+        defaults[mixture.migration] = values.get(mixture.migration, 1.0)
 
     matches = []
     for match in history.values_matching(simpler.splits, values, defaults):

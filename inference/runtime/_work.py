@@ -16,7 +16,7 @@ Work calls other work with `yield from`. A `run` inside it would keep its jobs f
 """
 
 from collections import defaultdict
-from collections.abc import Generator, Hashable, Iterable, Sequence
+from collections.abc import Callable, Generator, Hashable, Iterable, Sequence
 from contextlib import AbstractContextManager, closing, nullcontext
 from typing import Any, Protocol, TypeVar
 
@@ -69,6 +69,20 @@ def together(works: Iterable[Work[Result]]) -> Work[list[Result]]:
 
         all_answers = yield jobs
         to_send = {number: all_answers[share] for number, share in askers.items()}
+
+
+def unless(is_needless: Callable[[], bool], work: Work[Result]) -> Work[Result | None]:
+    """The result of the work, or None if it became needless on the way. That is asked whenever the work pauses."""
+    answers: Any = None
+    with closing(work):
+        while True:
+            try:
+                jobs = work.send(answers)
+            except StopIteration as end:
+                return end.value
+            if is_needless():
+                return None
+            answers = yield jobs
 
 
 def run(work: Work[Result], in_batch: bool = False, lock: AbstractContextManager[Any] | None = None) -> Result:

@@ -14,6 +14,7 @@ import numpy as np
 
 from jaxsfs._cores import on_one_core, side_by_side
 
+from ..likelihood._common_form import as_compiled
 from ..likelihood._linear import Linear
 from ..likelihood._problem import Problem
 from ..runtime import _devices as devices
@@ -131,7 +132,9 @@ class ProblemStack:
         # Many jobs may be of one problem, which is stacked only once.
         distinct = {id(problem): problem for problem in problems}
         places = {identity: k for k, identity in enumerate(distinct)}
-        self._stacked = devices.stack(list(distinct.values()))
+        forms = [as_compiled(problem) for problem in distinct.values()]
+        self._form = forms[0]
+        self._stacked = devices.stack([form.problem for form in forms])
         self._places = np.array([places[id(problem)] for problem in problems])
 
     def descend(self, owners: np.ndarray, starts: np.ndarray, **task: Any) -> Ends:
@@ -145,19 +148,30 @@ class ProblemStack:
         return Linear.of(linears, len(self.first.counts))
 
     def run(self, owners: np.ndarray, tasks: np.ndarray, keeps_linear: Any) -> tuple[np.ndarray, np.ndarray]:
-        """Run the tasks, one queue after another.
+        """Run the tasks.
 
         Returns:
             The packed ends, arranged as the tasks are; and the packed linearisations, in one flat list, of the tasks
             for which `keeps_linear` is true.
         """
+        if not self.first.shares_programs:
+            return self._run_queues(owners, tasks, keeps_linear)
+
+        # The spare coordinates of the common form are held, between bounds of 0 and 0.
+        axes, dimensions = self._form.axes, len(self._form.problem.free)
+        widened = np.zeros((*tasks.shape[:-1], Task.width(dimensions)))
+        widened[..., _columns_of(Task, axes, dimensions)] = tasks
+        ends, linears = self._run_queues(owners, widened, keeps_linear)
+        return ends[..., _columns_of(Ends, axes, dimensions)], linears[..., np.append(0, 1 + axes)]
+
+    def _run_queues(self, owners: np.ndarray, tasks: np.ndarray, keeps_linear: Any) -> tuple[np.ndarray, np.ndarray]:
         shape = tasks.shape[:-1]
         places = np.broadcast_to(self._places[owners], shape).ravel()
         keeps_linear = np.broadcast_to(keeps_linear, shape).ravel()
         count = len(places)
         tasks = tasks.reshape(count, -1)
 
-        width, length = _queue_size(self.first, self._in_batch)
+        width, length = _queue_size(self._form.problem, self._in_batch)
         tasks_at_a_time = length * len(devices.in_use())
         report = reporter()
         report(0, count)
@@ -186,6 +200,12 @@ class ProblemStack:
             )
         all_ends, all_linears = zip(*queues, strict=True)
         return np.concatenate(all_ends).reshape(*shape, -1), np.concatenate(all_linears)
+
+
+def _columns_of(record: type[Task] | type[Ends], axes: np.ndarray, dimensions: int) -> np.ndarray:
+    """In the packed row of a record with so many dimensions, the columns that make its row for some of those axes."""
+    fields = record.of(np.arange(record.width(dimensions)))
+    return np.hstack([field[axes] if np.ndim(field) else field for field in fields])
 
 
 def _fetch_some(linears: Any, order: tuple[np.ndarray, np.ndarray], is_kept: np.ndarray) -> np.ndarray:

@@ -21,6 +21,8 @@ class Effort(NamedTuple):
         stride_tolerance: where the descent at each point of a profile stops.
         stride_steps: the limit on that descent.
         tries_limits: whether parameters that the data hardly determine are also fitted at their bounds.
+        most_assessments: how often the intervals may be sought. The last attempt stands, whatever it turns up.
+        stops_at_a_higher_peak: whether an attempt ends as soon as it comes upon a better fit than the optimum.
     """
 
     starts_per_parameter: int
@@ -34,6 +36,8 @@ class Effort(NamedTuple):
     stride_tolerance: float
     stride_steps: int
     tries_limits: bool
+    most_assessments: int
+    stops_at_a_higher_peak: bool
 
 
 _THOROUGH = Effort(
@@ -48,6 +52,8 @@ _THOROUGH = Effort(
     stride_tolerance=1e-5,
     stride_steps=200,
     tries_limits=True,
+    most_assessments=4,
+    stops_at_a_higher_peak=False,
 )
 
 # A joint spectrum costs a hundred times as much, and far more at the bounds, but tells its parameters apart better.
@@ -63,6 +69,8 @@ _SPARING = Effort(
     stride_tolerance=1e-3,
     stride_steps=25,
     tries_limits=False,
+    most_assessments=8,
+    stops_at_a_higher_peak=True,
 )
 
 

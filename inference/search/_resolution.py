@@ -17,6 +17,7 @@ import numpy as np
 
 from jaxsfs._cores import in_the_background, side_by_side
 
+from ..likelihood._common_form import as_compiled
 from ..likelihood._poisson import log_likelihood_of
 from ..likelihood._problem import ROUGH_LEVEL, Problem
 from ..runtime import _devices as devices
@@ -30,6 +31,8 @@ RESOLVED_FAR_OUT = 0.1
 EXPANDED_FAR_OUT = 0.35
 # Each level of the joint engine has about this many times less error than the one before, or better.
 _GAIN_OF_A_LEVEL = 15
+# And level 0 than the rough one.
+_GAIN_OVER_THE_ROUGH_LEVEL = 4
 # Added to a mean count before dividing by it.
 _NEGLIGIBLE_MEAN = 1e-6
 # A mean that is out by more than this factor has no error that a ratio could carry to other points.
@@ -65,7 +68,8 @@ def corrected(problem: Problem, point: np.ndarray) -> Work[Problem | None]:
         pairs.insert(0, (ROUGH_LEVEL, 1))
     for coarser, level in pairs:
         finer = exact_at(level)
-        if _agree(problem, exact_at(coarser), finer, _GAIN_OF_A_LEVEL * RESOLVED):
+        gain = _GAIN_OF_A_LEVEL * (_GAIN_OVER_THE_ROUGH_LEVEL if coarser == ROUGH_LEVEL else 1)
+        if _agree(problem, exact_at(coarser), finer, gain * RESOLVED):
             break
     else:
         return None
@@ -106,10 +110,13 @@ def _agree(problem: Problem, means: np.ndarray, others: np.ndarray, tolerance: f
 
 def means_at(problem: Problem, points: np.ndarray) -> np.ndarray:
     """The means alone at each row of `points`, which compile far faster than a descent."""
-    program, stacked = _program_of_means(problem), devices.stack([problem])
+    compiled, axes = as_compiled(problem, has_derivatives=False)
+    program, stacked = _program_of_means(compiled), devices.stack([compiled])
 
     def at(point: np.ndarray) -> np.ndarray:
-        return np.asarray(program(stacked, point[None]))[0]
+        position = np.zeros((1, len(compiled.free)))
+        position[:, axes] = point
+        return np.asarray(program(stacked, position))[0]
 
     return np.array(side_by_side(at, list(points), devices.bytes_of(program)))
 
@@ -117,7 +124,7 @@ def means_at(problem: Problem, points: np.ndarray) -> np.ndarray:
 def compile_the_check(problem: Problem) -> None:
     """Have a spare core compile what the first check of a neutral joint problem needs, while the search goes on."""
     if problem.is_joint and not problem.has_selection:
-        in_the_background(lambda: _program_of_means(problem.at_level(1)))
+        in_the_background(lambda: _program_of_means(as_compiled(problem.at_level(1), has_derivatives=False).problem))
 
 
 def _program_of_means(problem: Problem) -> Any:

@@ -1,10 +1,10 @@
 """All that is asked of the likelihood around the optimum of one step.
 
-`assess` asks three things side by side, so that their descents share the device:
+`wider_bounds` asks whether a default bound holds the fit back from a better optimum. If none need be moved, `assess`
+asks two things side by side, so that their descents share the device:
 
 - the interval of every quantity (`_rivals`, `_intervals`);
-- whether a constant size fits about as well, by a likelihood-ratio test. The history's parameters then mean nothing;
-- whether a default bound holds the fit back from a better optimum.
+- whether a constant size fits about as well, by a likelihood-ratio test. The history's parameters then mean nothing.
 
 With `intervals="refit"`, the ends of the closed intervals are then replaced by those of the percentile bootstrap.
 """
@@ -57,13 +57,13 @@ class Assessment(NamedTuple):
     failed_refits: int
 
 
-def assess(request: Request, step: FitStep, quantities: Quantities) -> Work[Assessment]:
-    """Assess a step that has free parameters."""
+def region_around(request: Request, step: FitStep, quantities: Quantities) -> ConfidenceRegion:
+    """The region of a step that has free parameters, with no point yet but its optimum."""
     problem = step.problem
     # A default bound that has been widened still stands for 0 or infinity, so judge the bounds as they were asked for.
     as_asked = tuple(parameter for parameter in request.problem.free if parameter.name in problem.names)
     kinds = tuple(request.kinds[name] for name in problem.names)
-    region = ConfidenceRegion(
+    return ConfidenceRegion(
         problem,
         step.curvature,
         misfit=step.optima.ends.misfits[0],
@@ -71,18 +71,21 @@ def assess(request: Request, step: FitStep, quantities: Quantities) -> Work[Asse
         is_artificial=_artificial_bounds(as_asked, kinds),
         noise=step.noise,
     )
+
+
+def assess(request: Request, step: FitStep, region: ConfidenceRegion, wider: dict[str, float]) -> Work[Assessment]:
+    """Explore the step's region. `wider` is the answer of `wider_bounds`."""
     questions: list[Work[Any]] = [
         intervals_of_all_peaks(region, step.optima, step.replicates, profile_all=request.intervals == "profile"),
         _moot_parameters(region),
-        _wider_bounds(region),
     ]
-    intervals, moot, wider_bounds = yield from together(questions)
+    intervals, moot = yield from together(questions)
 
     failed_refits = 0
     if request.intervals == "refit" and step.replicates is not None:
         estimates, failed_refits = yield from _refit(region, intervals, step.replicates)
         intervals = _percentile_intervals(region, intervals, estimates)
-    return Assessment(region, intervals, moot, wider_bounds, failed_refits)
+    return Assessment(region, intervals, moot, wider, failed_refits)
 
 
 # The rows of a batch all share one answer.
@@ -158,7 +161,7 @@ def _moot_parameters(region: ConfidenceRegion) -> Work[list[str]]:
 # Default bounds that hold the fit back.
 
 
-def _wider_bounds(region: ConfidenceRegion) -> Work[dict[str, float]]:
+def wider_bounds(region: ConfidenceRegion) -> Work[dict[str, float]]:
     """If the optimum is at artificial bounds, and there is a better one beyond them: bounds that would let it in."""
     problem = region.problem
     space = problem.space

@@ -15,9 +15,10 @@ import numpy as np
 
 from ..likelihood._request import Request
 from ..runtime._progress import track
-from ..runtime._work import Work
+from ..runtime._work import Work, unless
+from ..search._effort import effort_for
 from ..search._optimise import Optima, go_beyond, improve, optimise, refined_for
-from ._assessment import Assessment, assess
+from ._assessment import Assessment, assess, region_around, wider_bounds
 from ._curvature import Z_95
 from ._goodness import Goodness, Residuals
 from ._intervals import Intervals
@@ -29,8 +30,6 @@ from ._rows import Estimate
 from ._sizes import Sizes
 from ._steps import FitStep, StepError, combined_intervals, step_at
 
-# A fit is assessed at most so many times. The last assessment stands, whatever it turns up.
-_MOST_ATTEMPTS = 4
 # An interval that spans more than this factor, or this share of a bounded range, says nothing.
 _WIDEST_FACTOR, _WIDEST_SHARE = 1e4, 0.95
 # A profiled quantity keeps the curvature's standard error only within this factor of what its interval implies.
@@ -76,7 +75,7 @@ def find(
         with_ratios: whether to give ratios that are free of N0, even if the curvature does not foretell the need.
     """
     known_optima = list(searched)
-    for attempt in range(_MOST_ATTEMPTS):
+    for attempt in range(effort_for(request.problem).most_assessments):
         steps, values = yield from _fit_steps(request, known_optima, shown)
         quantities = quantities_of(request, values, with_band, steps[0], with_ratios)
         with track("Checking the intervals", shown):
@@ -165,45 +164,53 @@ def _assess_steps(
         The assessments, and the optima from which to try again: those of the steps up to the mended one. There are
         none if all the steps stand.
     """
-    is_last_attempt = attempt + 1 == _MOST_ATTEMPTS
     assessments: list[Assessment | None] = []
     for k, step in enumerate(steps):
-        if not step.problem.free:
-            assessments.append(None)
-            continue
-        assessment = yield from assess(request, step, quantities)
-        assessments.append(assessment)
-        if is_last_attempt:
-            continue
-        mended = yield from _mend(request, step, assessment, attempt)
-        if mended:
-            return assessments, [earlier.optima for earlier in steps[:k]] + [mended]
+        outcome = None
+        if step.problem.free:
+            outcome = yield from _assessed_or_mended(request, step, quantities, attempt)
+        if isinstance(outcome, Optima):
+            return assessments, [earlier.optima for earlier in steps[:k]] + [outcome]
+        assessments.append(outcome)
     return assessments, []
 
 
-def _mend(request: Request, step: FitStep, assessment: Assessment, attempt: int) -> Work[Optima | None]:
-    """Better optima for a step, if its assessment shows the need and there are any."""
-    region = assessment.region
-    best = region.losses.argmin()
-    if region.losses[best] < -SAME_HEIGHT:
-        # A profile came upon a higher peak. Unless the user set the number of starts, search afresh for others.
-        new_seed = None if request.starts else request.seed + 1 + attempt
-        return (yield from improve(step.optima, region.points[best], new_seed))
+def _assessed_or_mended(
+    request: Request, step: FitStep, quantities: Quantities, attempt: int
+) -> Work[Assessment | Optima]:
+    """The step's assessment or, if that shows the need and there are any, better optima."""
+    region = region_around(request, step, quantities)
+    wider = yield from wider_bounds(region)
+    assessing = assess(request, step, region, wider)
+    if attempt + 1 == region.effort.most_assessments:
+        return (yield from assessing)
 
     set_by_the_user = {*request.options["bounds"], *request.priors}
-    wider_bounds = {name: bound for name, bound in assessment.wider_bounds.items() if name not in set_by_the_user}
-    if wider_bounds:
-        beyond = yield from go_beyond(step.optima, wider_bounds)
+    to_move = {name: bound for name, bound in wider.items() if name not in set_by_the_user}
+    if to_move:
+        beyond = yield from go_beyond(step.optima, to_move)
         # The default bounds also keep the engines within their range.
         if not beyond.faults:
             return beyond
 
-    far_points = assessment.intervals.far_points
-    if not len(far_points):
-        return None
-    inflation = max(region.inflation(np.eye(len(step.problem.free))).min(), 1.0)
-    refined = yield from refined_for(step.optima, far_points, inflation)
-    return None if refined is step.optima else refined
+    def has_higher_peak() -> bool:
+        return bool(region.losses.min() < -SAME_HEIGHT)
+
+    # A fit never moves to a peak that the user's optimizer did not find, and so then needs all the intervals.
+    stops_early = region.effort.stops_at_a_higher_peak and request.optimizer is None
+    assessment = yield from unless(lambda: stops_early and has_higher_peak(), assessing)
+    mended = None
+    if has_higher_peak():
+        # Unless the user set the number of starts, search afresh for others.
+        new_seed = None if request.starts else request.seed + 1 + attempt
+        mended = yield from improve(step.optima, region.points[region.losses.argmin()], new_seed)
+    elif assessment and len(assessment.intervals.far_points):
+        inflation = max(region.inflation(np.eye(len(step.problem.free))).min(), 1.0)
+        refined = yield from refined_for(step.optima, assessment.intervals.far_points, inflation)
+        mended = None if refined is step.optima else refined
+    outcome = mended or assessment
+    assert outcome
+    return outcome
 
 
 def _error_of(step: FitStep, assessment: Assessment | None) -> StepError | None:
@@ -223,8 +230,9 @@ def widened_bounds(request: Request, steps: list[FitStep]) -> list[str]:
         for parameter in step.problem.free:
             name = parameter.name
             default = defaults[name]
+            estimate = step.optima.values[name]
             for old, new in ((default.lower, parameter.lower), (default.upper, parameter.upper)):
-                if new != old:
+                if new != old and (estimate - old) * (new - old) > 0:
                     lines.append(
                         f"The fit is better with {name} beyond its default bound of {old:g}, so that was moved to "
                         f"{new:.2g}. --bound {name}={default.lower:g}:{default.upper:g} declines."

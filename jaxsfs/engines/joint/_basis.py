@@ -188,7 +188,12 @@ def differentiate(moments: Array, axis: int) -> Array:
     """Apply `derivative_matrix` to one axis."""
     if axis == 0 and moments.size <= _MOST_MOMENTS_FOR_SUMS:
         return _differentiate_by_sums(moments)
-    return apply_along(derivative_matrix(moments.shape[axis]), moments, axis)
+    return _differentiate_by_product(moments, axis)
+
+
+def _differentiate_by_product(moments: Array, axis: int) -> Array:
+    # Without the barrier, XLA folds the product's reshaping into the loop that makes the moments, and cannot vectorise.
+    return apply_along(derivative_matrix(moments.shape[axis]), lax.optimization_barrier(moments), axis)
 
 
 @jax.custom_jvp
@@ -213,8 +218,7 @@ def _differentiate_by_sums(moments: Array) -> Array:
 def _differentiate_by_sums_jvp(primals: tuple[Array], tangents: tuple[Array]) -> tuple[Array, Array]:
     """Use the matrix for derivatives, since a product is the faster for a batch of tangents or a transpose."""
     (moments,), (tangent,) = primals, tangents
-    matrix = derivative_matrix(len(moments))
-    return apply_along(matrix, moments, 0), apply_along(matrix, tangent, 0)
+    return _differentiate_by_product(moments, 0), _differentiate_by_product(tangent, 0)
 
 
 def selection_matrices(size: int) -> tuple[np.ndarray, np.ndarray]:

@@ -135,6 +135,8 @@ def resolution_at(level: int) -> JointResolution:
 
 _CUTOFF_PER_FURTHER_SAMPLE = 3.5
 """Each sample past the second brings rarer entries, which magnify what is left out, so it adds this to the cutoff."""
+_LEAST_CUTOFF = 6.5
+"""With less, the error of the rough level changes too quickly for a ratio to correct it."""
 _FEW_SAMPLES = 3
 """Lineages from more samples than this are less likely to gather in one population, so `migrant_share` falls."""
 _CUTOFF_UNDER_SELECTION = 12.0
@@ -275,6 +277,7 @@ def _highest_visible_mode(n: int, sample_count: int, resolution: JointResolution
     """The k at which exp(−k² / n), the weight of mode k among n lineages, falls to the resolution's cutoff."""
     cutoff = resolution.mode_cutoff + resolution.mode_cutoff_power * math.log(n)
     cutoff += _CUTOFF_PER_FURTHER_SAMPLE * max(sample_count - 2, 0)
+    cutoff = max(cutoff, _LEAST_CUTOFF)
     k = int(math.sqrt(n * cutoff))
     if k > _LONG_AXIS:
         length = _VECTOR_WIDTH * math.ceil((k + 1) / _VECTOR_WIDTH)

@@ -11,23 +11,25 @@ is carried forward through the demography one move at a time:
 At the end, one matrix on each axis turns the moments into the expected counts of a sample.
 """
 
+import itertools
+from collections.abc import Sequence
 from functools import partial
 from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jax import Array
+from jax import Array, lax
 
 from ..._demography import Demography, Samples
-from ..._steps import Mix, Stretch, moves_of
+from ..._steps import Mix, Move, Stretch, moves_of
 from .._neutral import exprel, mean_linear_survival, mean_survival
 from .._primitives import LinearMap
 from . import _basis as basis
 from . import _series as series
 from ._basis import apply_along, broadcast_along
 from ._limits import is_in_range
-from ._resolution import JointResolution, axis_lengths, resolution_at
+from ._resolution import AxisLengths, JointResolution, axis_lengths, resolution_at
 from ._selection import SelectedSystem, Selection
 from ._system import JointSystem, new_alleles
 
@@ -86,22 +88,55 @@ def solve(diffusion: JointDiffusion, samples: Samples, level: int, reversible: b
     lengths = axis_lengths(moves, dict(samples), resolution, is_selected=selection is not None)
 
     moments = _JointMoments(_equilibrium(lengths[0].living[root], selection[root] if selection else None), [root])
-    for move, before, after in zip(moves, lengths[:-1], lengths[1:], strict=True):
+    for _, alike in itertools.groupby(zip(moves, lengths[:-1], lengths[1:], strict=True), key=_form_of):
+        repeated_moves, befores, afters = zip(*alike, strict=True)
+        move, before, after = repeated_moves[0], befores[0], afters[-1]
         if isinstance(move, Stretch) and before.living:
-            axis_of = {
-                name: axis for axis, name in enumerate(moments.names) if name in before.living and name in move.starts
-            }
-            system = JointSystem.of(move, axis_of)
-            selected = None
-            if selection is not None:
-                by_axis = {axis: selection[name] for name, axis in axis_of.items()}
-                selected = SelectedSystem.of(system, by_axis, moments.values.shape)
-            moments = moments._replace(values=_advance(system, selected, moments.values, resolution, reversible))
+            moments = _through_epochs(moments, repeated_moves, before, selection, resolution, reversible)
         elif isinstance(move, Mix) and move.child in after.living:
             moments = _mix(moments, move, after.by_name)
         moments = _trim(moments, after.by_name)
 
     return _sample(moments, samples) * jnp.where(is_in_range(demography), 1.0, np.nan)
+
+
+def _form_of(move_and_lengths: tuple[Move, AxisLengths, AxisLengths]) -> object:
+    """A key that is equal for epochs with migration that differ only in their numbers. Any other move is unique."""
+    move, before, _ = move_and_lengths
+    if not isinstance(move, Stretch) or not move.migration:
+        return object()
+    return set(move.starts), set(move.ends), set(move.migration), set(move.linear), move.is_isolated is None, before
+
+
+def _through_epochs(
+    moments: _JointMoments,
+    epochs: Sequence[Stretch],
+    lengths: AxisLengths,
+    selection: dict[str, Selection] | None,
+    resolution: JointResolution,
+    reversible: bool,
+) -> _JointMoments:
+    """The moments after some epochs of one form. Those are a loop, and so are compiled only once."""
+    living = [name for name in moments.names if name in lengths.living and name in epochs[0].starts]
+    axis_of = {name: moments.names.index(name) for name in living}
+
+    def through_one(state: Array, epoch: tuple[JointSystem, Any]) -> tuple[Array, None]:
+        system, is_isolated = epoch
+        selected = None
+        if selection is not None:
+            selected = SelectedSystem.of(system, {axis: selection[name] for name, axis in axis_of.items()}, state.shape)
+        advance = partial(_advance, system, selected, resolution=resolution, reversible=reversible)
+        if is_isolated is None:
+            return advance(state), None
+        return lax.cond(is_isolated > 0, partial(_advance_by_drift_alone, system), advance, state), None
+
+    systems = [(JointSystem.of(epoch, axis_of), epoch.is_isolated) for epoch in epochs]
+    if len(systems) == 1:
+        state, _ = through_one(moments.values, systems[0])
+    else:
+        stacked = jax.tree.map(lambda *numbers: jnp.stack(numbers), *systems)
+        state, _ = lax.scan(through_one, moments.values, stacked)
+    return moments._replace(values=state)
 
 
 def _equilibrium(size: int, selection: Selection | None) -> Array:
@@ -161,47 +196,78 @@ def _mix(moments: _JointMoments, move: Mix, lengths: dict[str, int]) -> _JointMo
 
     The child's frequency is y = Σ_j share_j·x_j, over its sources j. On each source's axis the density is replaced by
     point masses with the same moments. The new moments are then the sum, over those masses, of b_k(y) times the basis
-    of each source that lives on. That sum is one `einsum`.
+    of each source that lives on.
     """
-    state, names = moments
-    # For einsum, an axis of modes is labelled by its number, and the child's and the axes of nodes come after those.
-    child_label = state.ndim
-    state_labels = list(range(state.ndim))
-    kept_axes = list(range(state.ndim))
-    node_labels: list[int] = []
-    source_nodes = []
-    factors = []
-    for source in move.shares:
-        axis = names.index(source)
-        rule = basis.lobatto_rule(state.shape[axis])
-        state = apply_along(rule.to_weights, state, axis)
-        node_label = child_label + 1 + len(node_labels)
-        state_labels[axis] = node_label
-        node_labels.append(node_label)
-        source_nodes.append(rule.nodes)
-        # In a pulse the child is one of its own sources, and its new axis replaces the old.
-        if source in lengths and source != move.child:
-            factors += [basis.values_at(rule.nodes, lengths[source]), [node_label, axis]]
-        else:
-            kept_axes.remove(axis)
+    masses, names = moments
+    source_axes = tuple(names.index(source) for source in move.shares)
+    rules = [basis.lobatto_rule(masses.shape[axis]) for axis in source_axes]
+    for axis, rule in zip(source_axes, rules, strict=True):
+        masses = apply_along(rule.to_weights, masses, axis)
+    frequencies = _mixed_frequencies([rule.nodes for rule in rules], list(move.shares.values()))
 
-    frequencies = _mixed_frequencies(source_nodes, list(move.shares.values()))
-    factors += [basis.values_at(frequencies, lengths[move.child]), [*node_labels, child_label]]
-    mixed = jnp.einsum(state, state_labels, *factors, [*kept_axes, child_label])
-    kept_names = [names[axis] for axis in kept_axes]
-    return _JointMoments(mixed, [*kept_names, move.child])
+    # In a pulse the child is one of its own sources, and its new axis replaces the old.
+    lasting = [source in lengths and source != move.child for source in move.shares]
+    source_lengths = tuple(lengths[source] if lasts else 0 for source, lasts in zip(move.shares, lasting, strict=True))
+    mixing = _Mixing(source_axes, source_lengths, lengths[move.child])
+    # A lone source has the share 1. Its child's frequencies are then constants, and so is the child's basis.
+    mixed = mixing.moments(masses, frequencies) if len(rules) == 1 else _mixed_moments(mixing, masses, frequencies)
+    return _JointMoments(mixed, [*(names[axis] for axis in mixing.kept_axes(len(names))), move.child])
 
 
 def _mixed_frequencies(source_nodes: list[np.ndarray], shares: list[Any]) -> Any:
     """The child's frequency at every combination of its sources' nodes, with an axis for each source."""
     if len(shares) == 1:
-        # A lone source has the share 1. Leaving that out keeps the child's basis a constant of the program.
         return source_nodes[0]
     total_share = sum(shares)
     frequencies: Any = 0.0
     for axis, (nodes, share) in enumerate(zip(source_nodes, shares, strict=True)):
         frequencies += broadcast_along(jnp.asarray(nodes) * share / total_share, axis, len(shares))
     return frequencies
+
+
+class _Mixing(NamedTuple):
+    """The axes of a mixing's sources, their lengths after it or 0 if they are gone, and the length of the child's."""
+
+    source_axes: tuple[int, ...]
+    source_lengths: tuple[int, ...]
+    child_length: int
+
+    def kept_axes(self, ndim: int) -> list[int]:
+        gone = [axis for axis, length in zip(self.source_axes, self.source_lengths, strict=True) if not length]
+        return [axis for axis in range(ndim) if axis not in gone]
+
+    def moments(self, masses: Array, frequencies: Any) -> Array:
+        """From the masses at the sources' nodes, and the child's frequency at each, the moments with the child last."""
+        axes = list(range(masses.ndim))
+        child_axis = masses.ndim
+        kept_axes = self.kept_axes(masses.ndim)
+        of_the_child = basis.values_at(frequencies, self.child_length)
+        mixed = jnp.einsum(masses, axes, of_the_child, [*self.source_axes, child_axis], [*kept_axes, child_axis])
+        for axis, length in zip(self.source_axes, self.source_lengths, strict=True):
+            if length:
+                nodes = basis.lobatto_rule(masses.shape[axis]).nodes
+                mixed = apply_along(basis.values_at(nodes, length).T, mixed, kept_axes.index(axis))
+        return mixed
+
+
+@partial(jax.custom_jvp, nondiff_argnums=(0,))
+def _mixed_moments(mixing: _Mixing, masses: Array, frequencies: Array) -> Array:
+    return mixing.moments(masses, frequencies)
+
+
+@_mixed_moments.defjvp
+def _mixed_moments_jvp(
+    mixing: _Mixing, primals: tuple[Array, Array], tangents: tuple[Array, Array]
+) -> tuple[Array, Array]:
+    """Moving a mass by dy changes b_k(y) by b_k′(y)·dy, and b_k′ is a sum of the b_j. So the basis needs no tangent."""
+    (masses, frequencies), (mass_changes, frequency_changes) = primals, tangents
+    in_order_of_axes = frequency_changes.transpose(np.argsort(mixing.source_axes))
+    other_axes = [axis for axis in range(masses.ndim) if axis not in mixing.source_axes]
+    moves = masses * jnp.expand_dims(in_order_of_axes, other_axes)
+    moments_of = jax.vmap(partial(mixing.moments, frequencies=frequencies))
+    of_the_masses, of_the_moves = moments_of(jnp.stack([mass_changes, moves]))
+    change = of_the_masses + basis.differentiate(of_the_moves, of_the_moves.ndim - 1)
+    return mixing.moments(masses, frequencies), change
 
 
 def _trim(moments: _JointMoments, lengths: dict[str, int]) -> _JointMoments:
