@@ -13,6 +13,7 @@ At the end, one matrix on each axis turns the moments into the expected counts o
 
 import itertools
 from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
 from functools import partial
 from typing import Any, NamedTuple
 
@@ -22,9 +23,10 @@ import numpy as np
 from jax import Array, lax
 
 from ..._demography import Demography, Samples
-from ..._steps import Mix, Move, Stretch, moves_of
+from ..._steps import Admix, Mix, Move, Split, Step, Stretch, Wait, moves_of
 from .._neutral import exprel, mean_linear_survival, mean_survival
-from .._primitives import LinearMap
+from .._primitives import LinearMap, by_few_numbers
+from .._refinement import STATIC
 from . import _basis as basis
 from . import _series as series
 from ._basis import apply_along, broadcast_along
@@ -67,11 +69,13 @@ def _as_float64(number: Any) -> Any:
 # The spectrum
 
 
-class _JointMoments(NamedTuple):
+@jax.tree_util.register_dataclass
+@dataclass(frozen=True)
+class _JointMoments:
     """The moments of the joint density, with the population that each axis belongs to."""
 
     values: Array
-    names: list[str]
+    names: tuple[str, ...] = field(metadata=STATIC)
 
 
 @jax.jit(static_argnums=(1, 2, 3))
@@ -86,9 +90,40 @@ def solve(diffusion: JointDiffusion, samples: Samples, level: int, reversible: b
     root = demography._root
     moves = list(moves_of(root, demography._steps))
     lengths = axis_lengths(moves, dict(samples), resolution, is_selected=selection is not None)
+    carry = partial(_through_moves, selection=selection, resolution=resolution, reversible=reversible)
 
-    moments = _JointMoments(_equilibrium(lengths[0].living[root], selection[root] if selection else None), [root])
-    for _, alike in itertools.groupby(zip(moves, lengths[:-1], lengths[1:], strict=True), key=_form_of):
+    def after(steps: Sequence[Step]) -> _JointMoments:
+        equilibrium = _equilibrium(lengths[0].living[root], selection[root] if selection else None)
+        return carry(_JointMoments(equilibrium, (root,)), list(moves_of(root, steps)), lengths)
+
+    early_steps = _before_the_last_founding(demography) if selection is None and not reversible else ()
+    if early_steps:
+        # Few numbers bear on the moments so far, so a Jacobian need not carry all its columns through those epochs.
+        early_moves = len(list(moves_of(root, early_steps)))
+        moments = carry(by_few_numbers(after, early_steps), moves[early_moves:], lengths[early_moves:])
+    else:
+        moments = after(demography._steps)
+    return _sample(moments, samples) * jnp.where(is_in_range(demography), 1.0, np.nan)
+
+
+def _before_the_last_founding(demography: Demography) -> tuple[Step, ...]:
+    """The steps before the last split or admixture, or none if they have no migration, and so cost little."""
+    foundings = [k for k, step in enumerate(demography._steps) if isinstance(step, Split | Admix)]
+    steps = tuple(demography._steps[: max(foundings, default=0)])
+    has_migration = any(isinstance(step, Wait) and step.routes for step in steps)
+    return steps if has_migration else ()
+
+
+def _through_moves(
+    moments: _JointMoments,
+    moves: Sequence[Move],
+    lengths: Sequence[AxisLengths],
+    selection: dict[str, Selection] | None,
+    resolution: JointResolution,
+    reversible: bool,
+) -> _JointMoments:
+    """The moments after these moves. `lengths` begins with those of the axes before the first."""
+    for _, alike in itertools.groupby(zip(moves, lengths, lengths[1:], strict=False), key=_form_of):
         repeated_moves, befores, afters = zip(*alike, strict=True)
         move, before, after = repeated_moves[0], befores[0], afters[-1]
         if isinstance(move, Stretch) and before.living:
@@ -96,8 +131,7 @@ def solve(diffusion: JointDiffusion, samples: Samples, level: int, reversible: b
         elif isinstance(move, Mix) and move.child in after.living:
             moments = _mix(moments, move, after.by_name)
         moments = _trim(moments, after.by_name)
-
-    return _sample(moments, samples) * jnp.where(is_in_range(demography), 1.0, np.nan)
+    return moments
 
 
 def _form_of(move_and_lengths: tuple[Move, AxisLengths, AxisLengths]) -> object:
@@ -136,7 +170,7 @@ def _through_epochs(
     else:
         stacked = jax.tree.map(lambda *numbers: jnp.stack(numbers), *systems)
         state, _ = lax.scan(through_one, moments.values, stacked)
-    return moments._replace(values=state)
+    return replace(moments, values=state)
 
 
 def _equilibrium(size: int, selection: Selection | None) -> Array:
@@ -198,7 +232,7 @@ def _mix(moments: _JointMoments, move: Mix, lengths: dict[str, int]) -> _JointMo
     point masses with the same moments. The new moments are then the sum, over those masses, of b_k(y) times the basis
     of each source that lives on.
     """
-    masses, names = moments
+    masses, names = moments.values, moments.names
     source_axes = tuple(names.index(source) for source in move.shares)
     rules = [basis.lobatto_rule(masses.shape[axis]) for axis in source_axes]
     for axis, rule in zip(source_axes, rules, strict=True):
@@ -211,7 +245,7 @@ def _mix(moments: _JointMoments, move: Mix, lengths: dict[str, int]) -> _JointMo
     mixing = _Mixing(source_axes, source_lengths, lengths[move.child])
     # A lone source has the share 1. Its child's frequencies are then constants, and so is the child's basis.
     mixed = mixing.moments(masses, frequencies) if len(rules) == 1 else _mixed_moments(mixing, masses, frequencies)
-    return _JointMoments(mixed, [*(names[axis] for axis in mixing.kept_axes(len(names))), move.child])
+    return _JointMoments(mixed, (*(names[axis] for axis in mixing.kept_axes(len(names))), move.child))
 
 
 def _mixed_frequencies(source_nodes: list[np.ndarray], shares: list[Any]) -> Any:
@@ -281,7 +315,7 @@ def _trim(moments: _JointMoments, lengths: dict[str, int]) -> _JointMoments:
         else:
             # Since b_0 = 1, mode 0 is the integral over that population's frequency.
             index.append(0)
-    return _JointMoments(moments.values[tuple(index)], kept_names)
+    return _JointMoments(moments.values[tuple(index)], tuple(kept_names))
 
 
 def _sample(moments: _JointMoments, samples: Samples) -> Array:
