@@ -13,6 +13,8 @@ class Effort(NamedTuple):
         starts_per_parameter: the size of a round of starts, for each parameter that is searched.
         starts_per_parameter_with_hints: the same, if the caller has good starts of its own.
         most_rounds: the limit on rounds, while only one start has reached the best optimum.
+        most_rounds_behind_a_hint: the same, while that start is the caller's, which has had a search of its own.
+        refines_steps: whether a descent does more arithmetic to take fewer steps.
         screening_steps: how many steps every start takes before the hopeless ones are dropped.
         screening_tolerance: a start that meets this takes fewer.
         most_finalists: how many starts may go on after the screening. None is no limit.
@@ -28,6 +30,8 @@ class Effort(NamedTuple):
     starts_per_parameter: int
     starts_per_parameter_with_hints: int
     most_rounds: int
+    most_rounds_behind_a_hint: int
+    refines_steps: bool
     screening_steps: int
     screening_tolerance: float
     most_finalists: int | None
@@ -44,6 +48,8 @@ _THOROUGH = Effort(
     starts_per_parameter=10,
     starts_per_parameter_with_hints=10,
     most_rounds=16,
+    most_rounds_behind_a_hint=16,
+    refines_steps=False,
     screening_steps=PATIENCE,
     screening_tolerance=CONVERGED_GAIN,
     most_finalists=None,
@@ -61,6 +67,8 @@ _SPARING = Effort(
     starts_per_parameter=3,
     starts_per_parameter_with_hints=1,
     most_rounds=8,
+    most_rounds_behind_a_hint=2,
+    refines_steps=True,
     screening_steps=20,
     screening_tolerance=1e-6,
     most_finalists=4,

@@ -16,6 +16,7 @@ from jax import Array, lax
 from ..likelihood._linear import Point
 from ..likelihood._problem import Problem
 from ..runtime._devices import vectorised
+from ._effort import effort_for
 from ._objective import Evaluation, Task, evaluate
 from ._scoring import Descent, is_converged
 from ._user_optimizer import OptaxDescent, Optimizer
@@ -120,7 +121,7 @@ def run_queue(
     def begin(number: Array) -> Descent | OptaxDescent:
         start, caution = of_task(number, (starts, cautions))
         if optimizer is None:
-            return Descent.begin(start, caution)
+            return Descent.begin(start, caution, effort_for(problems).refines_steps)
         return OptaxDescent.begin(optimizer, problems.names, start)
 
     def advance(number: Array, descent: Descent | OptaxDescent) -> _Advance:

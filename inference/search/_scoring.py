@@ -8,7 +8,7 @@ in the coordinates that are not pressed against a bound, and is then projected o
 misfit is accepted and lessens λ. One that does not is undone, and λ grows.
 
 A Poisson likelihood gives I for the price of a Jacobian. L-BFGS has to learn that curvature, which takes it more
-evaluations, and optax's has no bounds.
+evaluations, and optax's has no bounds. Where evaluations are costly, each step has the `_refinements`.
 
 The test of convergence is the *remaining gain*, gᵀ(I + 1)⁻¹g / 2. It is half the squared Newton decrement: the
 log-likelihood that one more step is predicted to add. Any optimiser is held to this test.
@@ -23,6 +23,7 @@ import optax
 from jax import Array, lax
 
 from ..likelihood._linear import Point
+from ._refinements import along_the_bounds, damping_for_a_failure, learnt_curvature
 
 # A descent aims for the first remaining gain. If rounding stops it short, the second still counts as converged.
 TARGET_GAIN = 1e-10
@@ -62,7 +63,7 @@ def is_pressed(point: Point, lower: Array, upper: Array) -> Array:
 
 def remaining_gain(point: Point, lower: Array, upper: Array) -> Array:
     """The log-likelihood that one more step of scoring from the point is predicted to add."""
-    return _gain_of(point, _scoring_step(point, _DAMPING_OF_THE_TEST, lower, upper))
+    return _gain_of(point, _scoring_step(point, _DAMPING_OF_THE_TEST, is_pressed(point, lower, upper)))
 
 
 def is_better(trial: Point, best: Point) -> Array:
@@ -80,12 +81,16 @@ def _gain_of(point: Point, step: Array) -> Array:
     return -point.gradient @ step / 2
 
 
-def _scoring_step(point: Point, damping: Any, lower: Array, upper: Array) -> Array:
-    """Solve (I + λ·1) d = −g for d. A coordinate that is pressed against a bound does not move."""
-    is_movable = ~is_pressed(point, lower, upper)
+def _scoring_step(point: Point, damping: Any, is_held: Array) -> Array:
+    """Solve (I + λ·1) d = −g for d, in the coordinates that are not held."""
+    is_movable = ~is_held
     diagonal = damping + _JITTER * jnp.diag(point.information)
     matrix = point.information * jnp.outer(is_movable, is_movable) + jnp.diag(diagonal)
     return -_solve_positive_definite(matrix, point.gradient * is_movable)
+
+
+def _shortened(step: Array) -> Array:
+    return step / jnp.maximum(1, jnp.abs(step).max(initial=0) / _LONGEST_STEP)
 
 
 def _solve_positive_definite(matrix: Array, right_side: Array) -> Array:
@@ -117,17 +122,26 @@ class ScoringState(NamedTuple):
         damping: λ. Until the first point has been evaluated it holds the `caution` of `fisher_scoring`.
         rejections: how many steps in a row have been undone.
         remaining_gain: that of `best`.
+        learnt: the curvature beyond the information, if the steps are refined.
     """
 
     best: Point
     damping: Array
     rejections: Array
     remaining_gain: Array
+    learnt: Array | None
+
+    @property
+    def model(self) -> Point:
+        """The quadratic that stands for the misfit around the best point."""
+        if self.learnt is None:
+            return self.best
+        return self.best._replace(information=self.best.information + self.learnt)
 
 
 def _next_damping(state: ScoringState, trial: Point, is_accepted: Array) -> Array:
     """The damping after a trial, by Nielsen's (1999) rule."""
-    best = state.best
+    best = state.model
     step = trial.position - best.position
     predicted_fall = -step @ (best.gradient + best.information @ step / 2)
     gain_ratio = jnp.clip((best.value - trial.value) / jnp.abs(predicted_fall), 0, 1)
@@ -136,13 +150,18 @@ def _next_damping(state: ScoringState, trial: Point, is_accepted: Array) -> Arra
     factor_if_accepted = jnp.maximum(1 - (2 * gain_ratio - 1) ** 3, 1 / 3)
     factor_if_rejected = 2.0 ** (state.rejections + 1)
     factor = jnp.where(is_accepted, factor_if_accepted, factor_if_rejected)
+    damping = state.damping * factor
+    if state.learnt is not None:
+        damping = jnp.maximum(damping, ~is_accepted * damping_for_a_failure(best, trial, predicted_fall))
 
     # The first point has no step to judge. It sets the scale: the worse a start fits, the shorter its first steps.
     is_first = jnp.isinf(best.value)
-    return jnp.where(is_first, 1 + state.damping * trial.value, state.damping * factor)
+    return jnp.where(is_first, 1 + state.damping * trial.value, damping)
 
 
-def fisher_scoring(lower: Array, upper: Array, caution: Any = 1.0) -> optax.GradientTransformationExtraArgs:
+def fisher_scoring(
+    lower: Array, upper: Array, caution: Any = 1.0, is_refined: bool = False
+) -> optax.GradientTransformationExtraArgs:
     """Fisher scoring within bounds, as an optax optimiser whose `update` also takes `value` and `information`.
 
     The first damping is 1 + `caution` × the first misfit.
@@ -151,7 +170,8 @@ def fisher_scoring(lower: Array, upper: Array, caution: Any = 1.0) -> optax.Grad
     def init(params: Array) -> ScoringState:
         best = unevaluated(params)
         damping = jnp.asarray(caution, float)
-        return ScoringState(best, damping, rejections=jnp.zeros((), int), remaining_gain=best.value)
+        learnt = jnp.zeros_like(best.information) if is_refined else None
+        return ScoringState(best, damping, rejections=jnp.zeros((), int), remaining_gain=best.value, learnt=learnt)
 
     def update(
         gradient: Array, state: ScoringState, params: Array, *, value: Array, information: Array, **_: Any
@@ -159,16 +179,27 @@ def fisher_scoring(lower: Array, upper: Array, caution: Any = 1.0) -> optax.Grad
         trial = Point(params, value, gradient, information)
         is_accepted = is_better(trial, state.best)
         damping = _next_damping(state, trial, is_accepted)
-        best = optax.tree.where(is_accepted, trial, state.best)
+        state = state._replace(
+            best=optax.tree.where(is_accepted, trial, state.best),
+            learnt=None if state.learnt is None else learnt_curvature(state.learnt, state.best, trial, is_accepted),
+        )
+        best, model = state.best, state.model
+        is_held = is_pressed(best, lower, upper)
 
         # The step to take and that of the test of convergence are solved together, which compiles one solver.
-        solve_both = jax.vmap(_scoring_step, in_axes=(None, 0, None, None))
-        step, step_of_the_test = solve_both(best, jnp.array([damping, _DAMPING_OF_THE_TEST]), lower, upper)
-        step /= jnp.maximum(1, jnp.abs(step).max(initial=0) / _LONGEST_STEP)
+        both = best._replace(information=jnp.stack([model.information, best.information]))
+        solve_both = jax.vmap(_scoring_step, in_axes=(Point(None, None, None, 0), 0, None))
+        step, step_of_the_test = solve_both(both, jnp.array([damping, _DAMPING_OF_THE_TEST]), is_held)
+        step = _shortened(step)
+        if state.learnt is not None:
+
+            def solve(point: Point, is_stopped: Array) -> Array:
+                return _scoring_step(point, damping, is_held | is_stopped)
+
+            step = _shortened(along_the_bounds(model, step, lower, upper, solve))
         destination = optax.projections.projection_box(best.position + step, lower, upper)
 
-        new_state = ScoringState(
-            best=best,
+        new_state = state._replace(
             remaining_gain=_gain_of(best, step_of_the_test),
             rejections=jnp.where(is_accepted, 0, state.rejections + 1),
             damping=jnp.maximum(damping, _LEAST_DAMPING),
@@ -195,10 +226,10 @@ class Descent(NamedTuple):
     steps: Array
 
     @staticmethod
-    @jax.jit
-    def begin(start: Array, caution: Any = 1.0) -> "Descent":
-        """A descent that has yet to evaluate its start. `caution` is that of `fisher_scoring`."""
-        state = fisher_scoring(start, start, caution).init(start)
+    @jax.jit(static_argnums=2)
+    def begin(start: Array, caution: Any = 1.0, is_refined: bool = False) -> "Descent":
+        """A descent that has yet to evaluate its start. The other arguments are those of `fisher_scoring`."""
+        state = fisher_scoring(start, start, caution, is_refined).init(start)
         return Descent(start, state, steps=jnp.zeros((), int))
 
     @jax.jit

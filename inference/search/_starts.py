@@ -68,6 +68,7 @@ def search(
 def _rounds(
     problem: Problem, starts: int | None, seed: int, hints: Sequence[Mapping[str, float]], optimizer: Optimizer | None
 ) -> Work[Ends]:
+    hint_count = len(hints)
     has_coordinates = any(name != "theta" for name in problem.names)
     if has_coordinates:
         round_size = starts or _usual_round_size(problem, has_hints=bool(hints))
@@ -80,6 +81,7 @@ def _rounds(
     ends: Ends | None = None
     count = 0
     rounds = 1
+    least_of_the_hints = math.inf
     for number in range(_MOST_HYPERCUBES):
         points = _latin_hypercube(problem.space, round_size, seed, number)
         if number == 0:
@@ -92,6 +94,10 @@ def _rounds(
             # No screening, since a second stage would set the optimizer's momentum and schedule back to their start.
             latest = yield from descend(problem, points, optimizer)
 
+        if number == 0 and has_coordinates and hint_count:
+            guesses = bool(problem.model.guess) + len(hints)
+            least_of_the_hints = latest.misfits[guesses - hint_count : guesses].min()
+
         defined = np.flatnonzero(np.isfinite(latest.misfits))[: wanted - count]
         if not len(defined):
             continue
@@ -101,7 +107,10 @@ def _rounds(
         count += len(defined)
 
         if count == wanted:
-            if not (may_add_rounds and _needs_another_round(problem, ends, rounds, optimizer)):
+            effort = effort_for(problem)
+            is_led_by_a_hint = least_of_the_hints < ends.misfits[0] + SAME_OPTIMUM
+            most_rounds = effort.most_rounds_behind_a_hint if is_led_by_a_hint else effort.most_rounds
+            if not (may_add_rounds and rounds < most_rounds and _needs_another_round(ends, rounds, optimizer)):
                 break
             wanted += round_size
             rounds += 1
@@ -123,16 +132,14 @@ def _usual_round_size(problem: Problem, has_hints: bool) -> int:
     return per_parameter * sum(name != "theta" for name in problem.names)
 
 
-def _needs_another_round(problem: Problem, ends: Ends, rounds: int, optimizer: Optimizer | None) -> bool:
+def _needs_another_round(ends: Ends, rounds: int, optimizer: Optimizer | None) -> bool:
     """Whether a better optimum may still exist, after so many rounds with these ranked ends."""
     if hits(ends) >= _HITS_WANTED:
         return False
     if optimizer is not None and not ends.is_first_converged:
         # Its starts disagree because it stops short, which more of them would not mend.
         return False
-    if lead(ends) > LONELY_LEAD:
-        return rounds < effort_for(problem).most_rounds
-    return rounds < _MOST_ROUNDS
+    return lead(ends) > LONELY_LEAD or rounds < _MOST_ROUNDS
 
 
 # The starts depend on the parameters alone, so all the rows of a batch share them.
