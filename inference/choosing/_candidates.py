@@ -217,13 +217,20 @@ class CandidateFits:
                 contained.append(other)
         return contained
 
+    def _guides_of(self, label: str, among: Iterable[str]) -> list[str]:
+        """The contained models whose optima are starts for this one. One with no split says nothing of a split."""
+        contained = self._contained_in(label, among)
+        if not self._problem(label).is_joint:
+            return contained
+        return [other for other in contained if self._problem(other).model.names]
+
     def _has_missed_its_optimum(self, label: str) -> bool:
         beaten_at = self.fits[label].log_likelihood + _SHORTFALL
         return any(self.fits[other].log_likelihood > beaten_at for other in self._contained_in(label, self.fits))
 
     def _fit(self, labels: list[str]) -> None:
         """Fit these models, each once the simpler ones among them are done."""
-        prerequisites = {label: set(self._contained_in(label, labels)) for label in labels}
+        prerequisites = {label: set(self._guides_of(label, labels)) for label in labels}
         waiting = list(labels)
         running: dict[Future, str] = {}
         while waiting or running:
@@ -275,7 +282,7 @@ class CandidateFits:
 
         problem = self._problem(label)
         hints = []
-        for simpler in sorted(self._contained_in(label, self.fits), key=best_first)[:_MOST_SIMPLER_MODELS]:
+        for simpler in sorted(self._guides_of(label, self.fits), key=best_first)[:_MOST_SIMPLER_MODELS]:
             estimates = {name: row.estimate for name, row in self.fits[simpler].parameters.items()}
             embeddings = problem.model.embed(self._problem(simpler).model, estimates)
             for on_the_edge in itertools.islice(embeddings, _MOST_EMBEDDINGS):

@@ -20,7 +20,7 @@ from ._forward import Forward
 from ._problem import ROUGH_LEVEL, Problem, Sites, parameters_of
 
 # A larger spectrum with migration is searched at the rough level. A smaller one would not repay the further compiling.
-_MOST_ENTRIES_THAT_ARE_CHEAP = 3000
+MOST_ENTRIES_THAT_ARE_CHEAP = 3000
 
 
 class TooManyParameters(ValueError):
@@ -93,7 +93,7 @@ def traced_once(problem: Problem, labels: Sequence[Sequence[str | None]], warn: 
     # A named model takes its populations from the data, but a user's has names of its own.
     if len(populations) > 1 and problem.model.is_users and not all(labels[0]):
         warn(f"The spectrum does not name its populations, so its axes were taken as {', '.join(populations)}.")
-    is_costly = routes and len(populations) > 1 and len(problem.counts) > _MOST_ENTRIES_THAT_ARE_CHEAP
+    is_costly = routes and len(populations) > 1 and len(problem.counts) > MOST_ENTRIES_THAT_ARE_CHEAP
     level = ROUGH_LEVEL if is_costly and not problem.has_selection else 0
     return replace(problem, classes=tuple(classes), level=level, corrected_to=level)
 

@@ -18,7 +18,7 @@ import jax
 import numpy as np
 from jax.sharding import Mesh, NamedSharding, PartitionSpec
 
-from jaxsfs._xla import CPU_OPTIONS, ON_ONE_THREAD
+from jaxsfs._xla import CPU_OPTIONS, ON_ONE_THREAD, UNOPTIMISED
 
 Devices = tuple[Any, ...]
 
@@ -148,13 +148,14 @@ def deal(first: int, count: int, each: int) -> Dealt:
 
 def run_on_each(function: Callable[..., Any], *arguments: Any, **constants: Hashable) -> Any:
     """Call the function on each device in use, with one entry of the leading axis of every argument."""
-    return compiled(function, *arguments, **constants)(*arguments)
+    return compiled(function, *arguments, is_brief=False, **constants)(*arguments)
 
 
-def compiled(function: Callable[..., Any], *arguments: Any, **constants: Hashable) -> Any:
+def compiled(function: Callable[..., Any], *arguments: Any, is_brief: bool = False, **constants: Hashable) -> Any:
     """The program that `run_on_each` calls. It is compiled once, however many threads ask for it.
 
-    The `constants` are static keywords of the function.
+    The `constants` are static keywords of the function. A program that `is_brief` runs for less time than it would
+    take to optimise.
 
     Raises:
         InterruptedError: if this thread's batch has been `abandoned`.
@@ -169,7 +170,8 @@ def compiled(function: Callable[..., Any], *arguments: Any, **constants: Hashabl
     with program.lock:
         if program.compiled is None:
             lowered = on_each(partial(function, **constants), devices).lower(*arguments)
-            program.compiled = lowered.compile(CPU_OPTIONS | ON_ONE_THREAD if is_cpu(devices) else None)
+            options = CPU_OPTIONS | ON_ONE_THREAD | (UNOPTIMISED if is_brief else {})
+            program.compiled = lowered.compile(options if is_cpu(devices) else None)
     return program.compiled
 
 

@@ -18,6 +18,7 @@ import numpy as np
 from jaxsfs._cores import in_the_background, side_by_side
 
 from ..likelihood._common_form import as_compiled
+from ..likelihood._feasibility import MOST_ENTRIES_THAT_ARE_CHEAP
 from ..likelihood._poisson import log_likelihood_of
 from ..likelihood._problem import ROUGH_LEVEL, Problem
 from ..runtime import _devices as devices
@@ -128,8 +129,10 @@ def compile_the_check(problem: Problem) -> None:
 
 
 def _program_of_means(problem: Problem) -> Any:
+    is_small = len(problem.counts) <= MOST_ENTRIES_THAT_ARE_CHEAP and problem.level <= 1
+    is_brief = is_small and problem.is_joint and not problem.has_selection
     with devices.using(devices.in_use()[:1]):
-        return devices.compiled(_means, devices.stack([problem]), np.zeros((1, len(problem.free))))
+        return devices.compiled(_means, devices.stack([problem]), np.zeros((1, len(problem.free))), is_brief=is_brief)
 
 
 def _means(problem: Problem, point: jax.Array) -> jax.Array:
