@@ -283,11 +283,3 @@ def _highest_visible_mode(n: int, sample_count: int, resolution: JointResolution
         length = _VECTOR_WIDTH * math.ceil((k + 1) / _VECTOR_WIDTH)
         return length - 1
     return k
-
-
-def checkpoint_count(state_size: int) -> int:
-    """How many states of an epoch reverse mode keeps. It computes the others again.
-
-    They take about 2^24 numbers (128 MB) together, but there are never fewer than 4 or more than 24.
-    """
-    return min(max(2**24 // state_size, 4), 24)

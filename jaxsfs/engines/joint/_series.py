@@ -29,7 +29,8 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
-from ._resolution import JointResolution, checkpoint_count
+from ._checkpoints import checkpointed_loop
+from ._resolution import JointResolution
 from ._system import JointSystem
 
 _LEAST_SLOWING = 4
@@ -246,8 +247,6 @@ def _sum_with_checkpoints(
     phases: _Phase, part_count: Array, recurrence_in: Callable[[_Phase], _AddTerm], state: Array
 ) -> Array:
     """Run every part's series in turn, for reverse mode. It is a single loop, so one set of checkpoints serves it."""
-    # Imported here, so that forward mode never waits for it to load.
-    from equinox.internal import while_loop
 
     def is_unfinished(position: _SeriesPosition) -> Array:
         return position.part < part_count
@@ -263,7 +262,4 @@ def _sum_with_checkpoints(
 
     zero = jnp.zeros_like(part_count)
     first = _SeriesPosition(part=zero, terms_done=zero, series=_ClenshawSum.begin(state))
-    last = while_loop(
-        is_unfinished, add_next_term, first, kind="checkpointed", checkpoints=checkpoint_count(state.size)
-    )
-    return last.series.start
+    return checkpointed_loop(is_unfinished, add_next_term, first, state.size).series.start

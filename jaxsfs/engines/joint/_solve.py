@@ -29,6 +29,7 @@ from .._primitives import LinearMap, by_few_numbers
 from .._refinement import STATIC
 from . import _basis as basis
 from . import _series as series
+from . import _stepping as stepping
 from ._basis import apply_along, broadcast_along
 from ._limits import is_in_range
 from ._resolution import AxisLengths, JointResolution, axis_lengths, resolution_at
@@ -194,9 +195,6 @@ def _advance(
         return _advance_by_drift_alone(system, state)
     if selected is None and not system.log_growths:
         return series.advance(system, state, resolution, reversible)
-    # Imported here, so that neutral, constant epochs never wait for diffrax to load.
-    from . import _stepping as stepping
-
     return stepping.advance(system, selected, state, resolution, reversible)
 
 

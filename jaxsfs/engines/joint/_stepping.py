@@ -1,4 +1,4 @@
-"""An epoch with selection, or in which a size changes, solved by an exponential Runge–Kutta method under diffrax.
+"""An epoch with selection, or in which a size changes, solved by an exponential Runge–Kutta method.
 
 The method is Krogstad's (2005), of order 4. Each step solves exactly for drift and selection at the rates of its
 midpoint (`_exponentials`), so their stiffness does not limit it. The rest is explicit: migration,
@@ -8,16 +8,15 @@ The steps are set in advance by the epoch's numbers, and not by an estimate of t
 continuous in those numbers, which an optimiser needs. Time runs from 0 to 1 across the epoch, as in `JointSystem`.
 """
 
-from collections.abc import Callable
-from typing import Any, ClassVar, NamedTuple
+from typing import Any, NamedTuple
 
-import diffrax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
+from ._checkpoints import checkpointed_loop
 from ._exponentials import Diagonal, Forcing, KroneckerSum
-from ._resolution import JointResolution, checkpoint_count
+from ._resolution import JointResolution
 from ._selection import SelectedSystem
 from ._system import JointSystem
 
@@ -44,42 +43,44 @@ def advance(
     """
     # The lengths of the steps change only the error, so they are not differentiated.
     density = _StepDensity.of(*lax.stop_gradient((system, selected)), state.shape, resolution.step_density)
-    max_steps = resolution.max_products // _STAGES
-    is_feasible = density.most_steps <= max_steps
+    is_feasible = density.most_steps <= resolution.max_products // _STAGES
+    equation = _Equation(system, selected, system.mutation(state.shape))
 
-    adjoint: diffrax.AbstractAdjoint = diffrax.ForwardMode()
+    def is_unfinished(position: tuple[Array, Array]) -> Array:
+        time, _ = position
+        return time < 1
+
+    def take_step(position: tuple[Array, Array]) -> tuple[Array, Array]:
+        time, state = position
+        end = lax.stop_gradient(jnp.minimum(time + density.step_length(time), 1.0))
+        return end, _krogstad_step(equation, lax.stop_gradient(time), end, state, resolution.step_density, reversible)
+
+    # An epoch past the cap takes no step at all.
+    start = jnp.where(is_feasible, 0.0, 1.0), state
     if reversible:
-        adjoint = diffrax.RecursiveCheckpointAdjoint(checkpoint_count(state.size))
-    solution = diffrax.diffeqsolve(
-        diffrax.ODETerm(_rate_of_change),
-        _Krogstad(resolution.step_density, reversible),
-        t0=0.0,
-        t1=jnp.where(is_feasible, 1.0, 0.0),  # an epoch past the cap takes no step at all
-        dt0=None,
-        y0=state,
-        args=_EquationArguments(system, selected, system.mutation(state.shape)),
-        stepsize_controller=_GradedSteps(density),
-        adjoint=adjoint,
-        max_steps=max_steps,
-        throw=False,
-    )
-    is_solved = is_feasible & (solution.result == diffrax.RESULTS.successful)
-    return solution.ys[0] * jnp.where(is_solved, 1.0, np.nan)
+        end, state = checkpointed_loop(is_unfinished, take_step, start, state.size)
+    else:
+        end, state = lax.while_loop(is_unfinished, take_step, start)
+    return state * jnp.where(is_feasible & (end == 1), 1.0, np.nan)
 
 
-class _EquationArguments(NamedTuple):
+class _Equation(NamedTuple):
     system: JointSystem
     selected: SelectedSystem | None
     mutation: Array
     """`system.mutation`, made once outside the loop."""
 
+    def rate_of_change(self, time: Any, state: Array) -> Array:
+        """The right-hand side of the moment equations."""
+        if self.selected is not None:
+            return self.selected.rate_of_change(time, state) + self.mutation
+        return self.system.transport(state) + self.mutation - self.system.decay_rates(state.shape, time) * state
 
-def _rate_of_change(time: Any, state: Array, args: _EquationArguments) -> Array:
-    """The right-hand side of the moment equations."""
-    if args.selected is not None:
-        return args.selected.rate_of_change(time, state) + args.mutation
-    system = args.system
-    return system.transport(state) + args.mutation - system.decay_rates(state.shape, time) * state
+    def linear_part(self, time: Array, length: Array, step_density: float, reversible: bool) -> Diagonal | KroneckerSum:
+        """h·L for a step of this length, with the rates at this time."""
+        if self.selected is None:
+            return Diagonal.of(-length * self.system.decay_rates(self.mutation.shape, time))
+        return self.selected.exact_part(time, length, step_density, reversible)
 
 
 # One step
@@ -96,7 +97,7 @@ class _KrogstadStages(NamedTuple):
     """The sum of K_i − K_1 over the stages so far."""
 
 
-class _Krogstad(diffrax.AbstractSolver):
+def _krogstad_step(equation: _Equation, t0: Array, t1: Array, y0: Array, step_density: float, reversible: bool) -> Array:
     """Krogstad's exponential Runge–Kutta step for y′ = f(t, y), with a linear part L·y solved exactly.
 
     For a step of length h, let K_i = h·(f(t_i, Y_i) − L·(Y_i − y0)), at the start, the middle (twice) and the end, and
@@ -107,57 +108,33 @@ class _Krogstad(diffrax.AbstractSolver):
         Y_4, at s = 1:      K_1 + 2·D_3·s
         y1,  at s = 1:      K_1 + (2·(D_2 + D_3) − D_4)·s + 4·(D_4 − D_2 − D_3)·s²/2
     """
+    length = t1 - t0
+    midpoint = (t0 + t1) / 2
+    # The method holds for any L. Treating it as a constant spares the derivatives all of the φ functions.
+    linear_part = lax.stop_gradient(equation).linear_part(midpoint, length, step_density, reversible)
 
-    step_density: float
-    reversible: bool
-    term_structure: ClassVar = diffrax.ODETerm
-    interpolation_cls: ClassVar[Callable[..., Any]] = diffrax.LocalLinearInterpolation
+    def run_stage(stages: _KrogstadStages, index: Array) -> tuple[_KrogstadStages, None]:
+        y, first_slope, slope_changes = stages
+        half_steps_from_midpoint = (index + 1) // 2 - 1  # −1, 0, 0, 1
+        time = midpoint + length / 2 * half_steps_from_midpoint
+        slope = length * equation.rate_of_change(time, y) - linear_part.times(y - y0)
+        first_slope = jnp.where(index == 0, slope, first_slope)
+        change = slope - first_slope
 
-    def init(self, terms: Any, t0: Any, t1: Any, y0: Array, args: _EquationArguments) -> None:
-        return None
+        earlier_changes = jnp.where(index == 3, slope_changes, 0.0)
+        forcing: Forcing = (
+            first_slope,
+            jnp.array([0.0, 4.0, 2.0, -1.0])[index] * change + 2 * earlier_changes,
+            jnp.array([0.0, 0.0, 0.0, 4.0])[index] * change - 4 * earlier_changes,
+        )
+        increment = linear_part.response(forcing, is_half=index < 2)
+        return _KrogstadStages(y0 + increment, first_slope, slope_changes + change), None
 
-    def func(self, terms: Any, t0: Any, y0: Array, args: _EquationArguments) -> Array:
-        return terms.vf(t0, y0, args)
-
-    def step(
-        self, terms: Any, t0: Any, t1: Any, y0: Array, args: _EquationArguments, solver_state: None, made_jump: Any
-    ) -> tuple[Array, None, dict[str, Array], None, Any]:
-        length = lax.stop_gradient(t1 - t0)
-        midpoint = lax.stop_gradient((t0 + t1) / 2)
-        # The method holds for any L. Treating it as a constant spares the derivatives all of the φ functions.
-        linear_part = self._linear_part(lax.stop_gradient(args), midpoint, length)
-
-        def run_stage(stages: _KrogstadStages, index: Array) -> tuple[_KrogstadStages, None]:
-            y, first_slope, slope_changes = stages
-            half_steps_from_midpoint = (index + 1) // 2 - 1  # −1, 0, 0, 1
-            time = midpoint + length / 2 * half_steps_from_midpoint
-            slope = length * terms.vf(time, y, args) - linear_part.times(y - y0)
-            first_slope = jnp.where(index == 0, slope, first_slope)
-            change = slope - first_slope
-
-            earlier_changes = jnp.where(index == 3, slope_changes, 0.0)
-            forcing: Forcing = (
-                first_slope,
-                jnp.array([0.0, 4.0, 2.0, -1.0])[index] * change + 2 * earlier_changes,
-                jnp.array([0.0, 0.0, 0.0, 4.0])[index] * change - 4 * earlier_changes,
-            )
-            increment = linear_part.response(forcing, is_half=index < 2)
-            return _KrogstadStages(y0 + increment, first_slope, slope_changes + change), None
-
-        # As a loop, the product with the operator is compiled once, and XLA cannot fuse a stage into every use of it.
-        zero = jnp.zeros_like(y0)
-        start = _KrogstadStages(state=y0, first_slope=zero, slope_changes=zero)
-        end, _ = lax.scan(run_stage, start, jnp.arange(_STAGES))
-
-        error_estimate = None
-        interpolation = {"y0": y0, "y1": end.state}
-        return end.state, error_estimate, interpolation, solver_state, diffrax.RESULTS.successful
-
-    def _linear_part(self, args: _EquationArguments, time: Array, length: Array) -> Diagonal | KroneckerSum:
-        """h·L, with the rates at this time."""
-        if args.selected is None:
-            return Diagonal.of(-length * args.system.decay_rates(args.mutation.shape, time))
-        return args.selected.exact_part(time, length, self.step_density, self.reversible)
+    # As a loop, the product with the operator is compiled once, and XLA cannot fuse a stage into every use of it.
+    zero = jnp.zeros_like(y0)
+    start = _KrogstadStages(state=y0, first_slope=zero, slope_changes=zero)
+    end, _ = lax.scan(run_stage, start, jnp.arange(_STAGES))
+    return end.state
 
 
 # The lengths of the steps
@@ -232,22 +209,3 @@ class _StepDensity(NamedTuple):
             integral += self.steps_per_e_fold * jnp.abs(self.system.log_growths[axis])
         # A step takes the density at its start, which can exceed the mean over the step, so the integral is doubled.
         return self.least + 2 * integral
-
-
-class _GradedSteps(diffrax.AbstractStepSizeController):
-    """A controller that accepts every step, and takes the length of the next from a `_StepDensity`."""
-
-    density: _StepDensity
-
-    def wrap(self, direction: Any) -> "_GradedSteps":
-        return self
-
-    def init(self, terms: Any, t0: Any, *_: Any, **__: Any) -> tuple[Array, None]:  # type: ignore[override]
-        return t0 + self.density.step_length(t0), None
-
-    def adapt_step_size(self, t0: Any, t1: Any, *_: Any, **__: Any) -> tuple[Any, ...]:  # type: ignore[override]
-        keep_step = True
-        next_end = t1 + self.density.step_length(t1)
-        made_jump = False
-        controller_state = None
-        return keep_step, t1, next_end, made_jump, controller_state, diffrax.RESULTS.successful
