@@ -124,8 +124,14 @@ def means_at(problem: Problem, points: np.ndarray) -> np.ndarray:
 
 def compile_the_check(problem: Problem) -> None:
     """Have a spare core compile what the first check of a neutral joint problem needs, while the search goes on."""
+
+    def prepare() -> None:
+        _program_of_means(as_compiled(problem.at_level(1), has_derivatives=False).problem)
+        # The first log-likelihood loads SciPy.
+        log_likelihood_of(problem.counts, problem.counts, problem.used)
+
     if problem.is_joint and not problem.has_selection:
-        in_the_background(lambda: _program_of_means(as_compiled(problem.at_level(1), has_derivatives=False).problem))
+        in_the_background(prepare)
 
 
 def _program_of_means(problem: Problem) -> Any:

@@ -20,7 +20,9 @@ from typing import Any, NamedTuple
 import jax
 import jax.numpy as jnp
 import optax
-from jax import Array, lax
+from jax import Array
+
+from jaxsfs._elimination import solve_without_pivoting
 
 from ..likelihood._linear import Point
 from ._refinements import along_the_bounds, damping_for_a_failure, learnt_curvature
@@ -45,8 +47,6 @@ _DAMPING_OF_THE_TEST = 1.0
 _JITTER = 1e-13
 # A position this close to a bound is on it: adding an update can round to just inside or outside.
 _ON_A_BOUND = 1e-13
-# The elimination of a larger system is a loop, which compiles faster.
-_MOST_UNROLLED = 5
 
 
 def is_converged(gain: Any, misfit: Any) -> Any:
@@ -86,32 +86,11 @@ def _scoring_step(point: Point, damping: Any, is_held: Array) -> Array:
     is_movable = ~is_held
     diagonal = damping + _JITTER * jnp.diag(point.information)
     matrix = point.information * jnp.outer(is_movable, is_movable) + jnp.diag(diagonal)
-    return -_solve_positive_definite(matrix, point.gradient * is_movable)
+    return -solve_without_pivoting(matrix, point.gradient * is_movable)
 
 
 def _shortened(step: Array) -> Array:
     return step / jnp.maximum(1, jnp.abs(step).max(initial=0) / _LONGEST_STEP)
-
-
-def _solve_positive_definite(matrix: Array, right_side: Array) -> Array:
-    """Gauss–Jordan elimination, which needs no pivoting for such a matrix.
-
-    Under `vmap` this is a few wide operations, where `jnp.linalg.solve` would call a library for each batch member.
-    """
-    size = len(right_side)
-
-    def eliminate(k: Array | int, system: Array) -> Array:
-        pivot_row = system[k] / system[k, k]
-        is_pivot_row = (jnp.arange(size) == k)[:, None]
-        return jnp.where(is_pivot_row, pivot_row, system - system[:, k, None] * pivot_row)
-
-    system = jnp.column_stack([matrix, right_side])
-    if size > _MOST_UNROLLED:
-        system = lax.fori_loop(0, size, eliminate, system)
-    else:
-        for k in range(size):
-            system = eliminate(k, system)
-    return system[:, -1]
 
 
 class ScoringState(NamedTuple):

@@ -21,6 +21,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
+from ..._elimination import solve_without_pivoting
 from ..._steps import Stretch
 from . import _basis as basis
 from ._basis import broadcast_along
@@ -84,14 +85,13 @@ class JointSystem(NamedTuple):
         The mean times t obey −Q·t = 1, where Q is the generator of the structured coalescent of a pair.
         """
         count = len(self.axes)
-        moves = jnp.zeros((count, count))
-        for (source, destination), rate in self.migration.items():
-            moves = moves.at[self.axes.index(destination), self.axes.index(source)].set(rate)
+        # Backward in time, a lineage moves from a destination to its source.
+        moves = jnp.array([[self.migration.get((source, axis), 0.0) for source in self.axes] for axis in self.axes])
         moves -= jnp.diag(moves.sum(axis=1))
         coalescence = jnp.diag(jnp.stack(list(self.initial_drift.values()))).ravel()
         # The small rate keeps the times finite between populations that no migration joins.
         generator = jnp.kron(moves, np.eye(count)) + jnp.kron(np.eye(count), moves) - jnp.diag(coalescence + 1e-3)
-        return jnp.linalg.solve(-generator, np.ones(count**2)).max()
+        return solve_without_pivoting(-generator, jnp.ones(count**2)).max()
 
     # The terms of the equation
 
