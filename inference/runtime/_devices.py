@@ -10,7 +10,6 @@ import threading
 from collections.abc import Callable, Hashable, Iterator, Sequence
 from contextlib import contextmanager
 from contextvars import ContextVar
-from dataclasses import dataclass, field
 from functools import lru_cache, partial
 from typing import Any, NamedTuple
 
@@ -148,14 +147,13 @@ def deal(first: int, count: int, each: int) -> Dealt:
 
 def run_on_each(function: Callable[..., Any], *arguments: Any, **constants: Hashable) -> Any:
     """Call the function on each device in use, with one entry of the leading axis of every argument."""
-    return compiled(function, *arguments, is_brief=False, **constants)(*arguments)
+    return traced(function, *arguments, **constants).compiled()(*arguments)
 
 
-def compiled(function: Callable[..., Any], *arguments: Any, is_brief: bool = False, **constants: Hashable) -> Any:
-    """The program that `run_on_each` calls. It is compiled once, however many threads ask for it.
+def traced(function: Callable[..., Any], *arguments: Any, **constants: Hashable) -> "Program":
+    """The program that `run_on_each` calls. It is traced once, however many threads ask for it.
 
-    The `constants` are static keywords of the function. A program that `is_brief` runs for less time than it would
-    take to optimise.
+    The `constants` are static keywords of the function.
 
     Raises:
         InterruptedError: if this thread's batch has been `abandoned`.
@@ -167,12 +165,33 @@ def compiled(function: Callable[..., Any], *arguments: Any, is_brief: bool = Fal
     devices = in_use()
     with _programs_lock:
         program = _program(function, tuple(constants.items()), devices, shape_of(arguments))
-    with program.lock:
-        if program.compiled is None:
-            lowered = on_each(partial(function, **constants), devices).lower(*arguments)
-            options = CPU_OPTIONS | ON_ONE_THREAD | (UNOPTIMISED if is_brief else {})
-            program.compiled = lowered.compile(options if is_cpu(devices) else None)
-    return program.compiled
+    program.trace(partial(function, **constants), devices, arguments)
+    return program
+
+
+class Program:
+    """A place for one program. Tracing it holds Python's lock, but compiling it does not."""
+
+    def __init__(self) -> None:
+        self._tracing, self._compiling = threading.Lock(), threading.Lock()
+        self._devices: Devices = ()
+        self._lowered: Any = None
+        self._compiled: Any = None
+
+    def trace(self, function: Callable[..., Any], devices: Devices, arguments: Sequence[Any]) -> None:
+        with self._tracing:
+            if not self._devices:
+                self._lowered = on_each(function, devices).lower(*arguments)
+                self._devices = devices
+
+    def compiled(self, is_brief: bool = False) -> Any:
+        """Compile it, once. A program that `is_brief` runs for less time than it would take to optimise."""
+        with self._compiling:
+            if self._compiled is None:
+                options = CPU_OPTIONS | ON_ONE_THREAD | (UNOPTIMISED if is_brief else {})
+                self._compiled = self._lowered.compile(options if is_cpu(self._devices) else None)
+                self._lowered = None
+        return self._compiled
 
 
 # For a large program, the analysis takes as long as a descent.
@@ -183,21 +202,13 @@ def bytes_of(program: Any) -> int:
     return memory.temp_size_in_bytes + memory.argument_size_in_bytes + memory.output_size_in_bytes
 
 
-@dataclass
-class _Program:
-    """A place for one compiled program, with the lock that its compiler holds."""
-
-    lock: threading.Lock = field(default_factory=threading.Lock)
-    compiled: Any = None
-
-
 # Without this lock, `lru_cache` may make two places for one key.
 _programs_lock = threading.Lock()
 
 
 @lru_cache(maxsize=_MOST_PROGRAMS)
-def _program(*key: Hashable) -> _Program:
-    return _Program()
+def _program(*key: Hashable) -> Program:
+    return Program()
 
 
 def on_each(function: Callable[..., Any], devices: Devices) -> Any:

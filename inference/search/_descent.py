@@ -192,7 +192,7 @@ class ProblemStack:
         is_spread = len(firsts) > 1 and not self._in_batch and devices.is_cpu(devices.in_use())
         bytes_each = 0
         if is_spread:
-            program = devices.compiled(run_queue, *queue_from(0), width=width, optimizer=self._optimizer)
+            program = devices.traced(run_queue, *queue_from(0), width=width, optimizer=self._optimizer).compiled()
             bytes_each = devices.bytes_of(program)
         with nullcontext() if is_spread else on_one_core():
             queues = side_by_side(

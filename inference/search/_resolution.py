@@ -9,7 +9,8 @@ The checks here hold those against dearer ones, which need no derivatives.
 """
 
 import itertools
-from functools import cache
+from collections.abc import Callable
+from functools import cache, partial
 from typing import Any
 
 import jax
@@ -112,7 +113,7 @@ def _agree(problem: Problem, means: np.ndarray, others: np.ndarray, tolerance: f
 def means_at(problem: Problem, points: np.ndarray) -> np.ndarray:
     """The means alone at each row of `points`, which compile far faster than a descent."""
     compiled, axes = as_compiled(problem, has_derivatives=False)
-    program, stacked = _program_of_means(compiled), devices.stack([compiled])
+    program, stacked = _compiler_of_means(compiled)(), devices.stack([compiled])
 
     def at(point: np.ndarray) -> np.ndarray:
         position = np.zeros((1, len(compiled.free)))
@@ -123,22 +124,25 @@ def means_at(problem: Problem, points: np.ndarray) -> np.ndarray:
 
 
 def compile_the_check(problem: Problem) -> None:
-    """Have a spare core compile what the first check of a neutral joint problem needs, while the search goes on."""
+    """Have a spare core compile what the first check of a neutral joint problem needs, while the search is traced."""
+    if not problem.is_joint or problem.has_selection:
+        return
+    compile_means = _compiler_of_means(as_compiled(problem.at_level(1), has_derivatives=False).problem)
 
     def prepare() -> None:
-        _program_of_means(as_compiled(problem.at_level(1), has_derivatives=False).problem)
+        compile_means()
         # The first log-likelihood loads SciPy.
         log_likelihood_of(problem.counts, problem.counts, problem.used)
 
-    if problem.is_joint and not problem.has_selection:
-        in_the_background(prepare)
+    in_the_background(prepare)
 
 
-def _program_of_means(problem: Problem) -> Any:
+def _compiler_of_means(problem: Problem) -> Callable[[], Any]:
+    """Trace the program of the means, and give the function that compiles it."""
     is_small = len(problem.counts) <= MOST_ENTRIES_THAT_ARE_CHEAP and problem.level <= 1
-    is_brief = is_small and problem.is_joint and not problem.has_selection
     with devices.using(devices.in_use()[:1]):
-        return devices.compiled(_means, devices.stack([problem]), np.zeros((1, len(problem.free))), is_brief=is_brief)
+        program = devices.traced(_means, devices.stack([problem]), np.zeros((1, len(problem.free))))
+    return partial(program.compiled, is_brief=is_small and problem.is_joint and not problem.has_selection)
 
 
 def _means(problem: Problem, point: jax.Array) -> jax.Array:
