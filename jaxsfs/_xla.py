@@ -24,5 +24,8 @@ if jaxlib_version.startswith(("0.10.", "0.11.", "0.12.")):
         "xla_cpu_enable_concurrency_optimized_scheduler": False,
     }
 
+FOR_SHORT_AXES: dict[str, Any] = {"xla_backend_optimization_level": 1, "xla_cpu_prefer_vector_width": 512}
+"""For the Jacobian of a joint spectrum, whose loops are short. It compiles a tenth faster, and runs a tenth faster."""
+
 UNOPTIMISED: dict[str, Any] = {"xla_backend_optimization_level": 0}
 """For a small program that runs only a few times, and so takes longer to optimise than to run."""

@@ -53,7 +53,10 @@ def as_compiled(problem: Problem, has_derivatives: bool = True) -> CommonForm:
     general, sources = generalised(problem.model)
     of_the_history = [parameter for parameter in problem.free if parameter.name in problem.model.names]
     others = [parameter for parameter in problem.free if parameter not in of_the_history]
-    count = max(_COORDINATES_AT_A_TIME * math.ceil(len(of_the_history) / _COORDINATES_AT_A_TIME), _FEWEST_COORDINATES+3*any(e.pulses for e in general.history.epochs))
+    count = max(
+        _COORDINATES_AT_A_TIME * math.ceil(len(of_the_history) / _COORDINATES_AT_A_TIME),
+        _FEWEST_COORDINATES + 3 * any(e.pulses for e in general.history.epochs),
+    )
     if not has_derivatives:
         count = len(sources)
     coordinates = [_Coordinate.between(f"coordinate{axis}", -math.inf, math.inf) for axis in range(count)]

@@ -7,7 +7,7 @@ each other.
 
 import re
 import threading
-from collections.abc import Callable, Hashable, Iterator, Sequence
+from collections.abc import Callable, Hashable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from contextvars import ContextVar
 from functools import lru_cache, partial
@@ -17,7 +17,7 @@ import jax
 import numpy as np
 from jax.sharding import Mesh, NamedSharding, PartitionSpec
 
-from jaxsfs._xla import CPU_OPTIONS, ON_ONE_THREAD, UNOPTIMISED
+from jaxsfs._xla import CPU_OPTIONS, ON_ONE_THREAD
 
 Devices = tuple[Any, ...]
 
@@ -184,11 +184,11 @@ class Program:
                 self._lowered = on_each(function, devices).lower(*arguments)
                 self._devices = devices
 
-    def compiled(self, is_brief: bool = False) -> Any:
-        """Compile it, once. A program that `is_brief` runs for less time than it would take to optimise."""
+    def compiled(self, cpu_options: Mapping[str, Any] | None = None) -> Any:
+        """Compile it, once, with any further options that suit it on a CPU."""
         with self._compiling:
             if self._compiled is None:
-                options = CPU_OPTIONS | ON_ONE_THREAD | (UNOPTIMISED if is_brief else {})
+                options = CPU_OPTIONS | ON_ONE_THREAD | dict(cpu_options or {})
                 self._compiled = self._lowered.compile(options if is_cpu(self._devices) else None)
                 self._lowered = None
         return self._compiled

@@ -17,6 +17,7 @@ import jax
 import numpy as np
 
 from jaxsfs._cores import in_the_background, side_by_side
+from jaxsfs._xla import UNOPTIMISED
 
 from ..likelihood._common_form import as_compiled
 from ..likelihood._feasibility import MOST_ENTRIES_THAT_ARE_CHEAP
@@ -142,7 +143,9 @@ def _compiler_of_means(problem: Problem) -> Callable[[], Any]:
     is_small = len(problem.counts) <= MOST_ENTRIES_THAT_ARE_CHEAP and problem.level <= 1
     with devices.using(devices.in_use()[:1]):
         program = devices.traced(_means, devices.stack([problem]), np.zeros((1, len(problem.free))))
-    return partial(program.compiled, is_brief=is_small and problem.is_joint and not problem.has_selection)
+    # Such a program runs for less time than it would take to optimise.
+    is_brief = is_small and problem.is_joint and not problem.has_selection
+    return partial(program.compiled, UNOPTIMISED if is_brief else None)
 
 
 def _means(problem: Problem, point: jax.Array) -> jax.Array:

@@ -97,7 +97,9 @@ class _KrogstadStages(NamedTuple):
     """The sum of K_i − K_1 over the stages so far."""
 
 
-def _krogstad_step(equation: _Equation, t0: Array, t1: Array, y0: Array, step_density: float, reversible: bool) -> Array:
+def _krogstad_step(
+    equation: _Equation, t0: Array, t1: Array, y0: Array, step_density: float, reversible: bool
+) -> Array:
     """Krogstad's exponential Runge–Kutta step for y′ = f(t, y), with a linear part L·y solved exactly.
 
     For a step of length h, let K_i = h·(f(t_i, Y_i) − L·(Y_i − y0)), at the start, the middle (twice) and the end, and
