@@ -301,7 +301,7 @@ def _flows_of(history: SplitHistory) -> dict[str, tuple[str, str]]:
 
 
 class GenomeMixture(NamedTuple):
-    """A share of the genome whose migration, and maybe its sizes, are multiplied by a factor. These name the numbers."""
+    """The names of a share of the genome, and of the factors on its migration and, if they differ, on its sizes."""
 
     share: str
     migration: str

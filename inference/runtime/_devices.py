@@ -145,9 +145,11 @@ def deal(first: int, count: int, each: int) -> Dealt:
     return Dealt(np.minimum(numbers, count - 1), counts, order=(rows, places))
 
 
-def run_on_each(function: Callable[..., Any], *arguments: Any, **constants: Hashable) -> Any:
+def run_on_each(
+    function: Callable[..., Any], *arguments: Any, cpu_options: Mapping[str, Any] | None = None, **constants: Hashable
+) -> Any:
     """Call the function on each device in use, with one entry of the leading axis of every argument."""
-    return traced(function, *arguments, **constants).compiled()(*arguments)
+    return traced(function, *arguments, **constants).compiled(cpu_options)(*arguments)
 
 
 def traced(function: Callable[..., Any], *arguments: Any, **constants: Hashable) -> "Program":

@@ -174,6 +174,8 @@ class ProblemStack:
 
         width, length = _queue_size(self._form.problem, self._in_batch)
         tasks_at_a_time = length * len(devices.in_use())
+        constants: dict[str, Any] = {"width": width, "optimizer": self._optimizer}
+        options = FOR_SHORT_AXES if self.first.is_joint and not self.first.has_selection else None
         report = reporter()
         report(0, count)
 
@@ -183,20 +185,17 @@ class ProblemStack:
             problems = devices.take(self._stacked, places[numbers])
             return problems, tasks[numbers], counts, keeps_linear[numbers].any(axis=1)
 
-        def program_for(queue: tuple[Any, ...]) -> Any:
-            program = devices.traced(run_queue, *queue, width=width, optimizer=self._optimizer)
-            return program.compiled(FOR_SHORT_AXES if self.first.is_joint and not self.first.has_selection else None)
-
         def run_from(first: int) -> tuple[np.ndarray, np.ndarray]:
-            queue = queue_from(first)
-            ends, linears = program_for(queue)(*queue)
+            ends, linears = devices.run_on_each(run_queue, *queue_from(first), cpu_options=options, **constants)
             order = devices.deal(first, count, length).order
             return np.asarray(ends)[order], _fetch_some(linears, order, keeps_linear[first : first + tasks_at_a_time])
 
         firsts = range(0, count, tasks_at_a_time)
         # A batch shares out the cores by its chunks, and one queue fills an accelerator.
         is_spread = len(firsts) > 1 and not self._in_batch and devices.is_cpu(devices.in_use())
-        bytes_each = devices.bytes_of(program_for(queue_from(0))) if is_spread else 0
+        bytes_each = 0
+        if is_spread:
+            bytes_each = devices.bytes_of(devices.traced(run_queue, *queue_from(0), **constants).compiled(options))
         with nullcontext() if is_spread else on_one_core():
             queues = side_by_side(
                 run_from, firsts, bytes_each, lambda done: report(min(done * tasks_at_a_time, count), count)

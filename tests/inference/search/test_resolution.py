@@ -20,7 +20,7 @@ def means(nu1, nu2, tau, m, theta):
 
 @pytest.fixture
 def fitted(monkeypatch):
-    monkeypatch.setattr(_feasibility, "_MOST_ENTRIES_THAT_ARE_CHEAP", 0)
+    monkeypatch.setattr(_feasibility, "MOST_ENTRIES_THAT_ARE_CHEAP", 0)
     data = Spectrum(np.random.default_rng(0).poisson(means(**TRUTH)), labels=["A", "B"])
     return lambda: fit(data, "migration+symmetric", misid=False, unlinked=True)
 
