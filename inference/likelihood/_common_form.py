@@ -18,8 +18,11 @@ from ..models._model import GenomePart, ModelSpec
 from ..models._parameters import FreeParameter, Values
 from ._problem import ROUGH_LEVEL, Problem
 
-# The coordinates are a multiple of the first, and at least the second. Each spare one costs a derivative.
-_COORDINATES_AT_A_TIME, _FEWEST_COORDINATES = 3, 12
+# A common form has this many coordinates, and more for pulses. Beyond that they come three at a time. Each spare one
+# costs a derivative, and each new number of them a program.
+_FEWEST_COORDINATES, _COORDINATES_AT_A_TIME = 12, 3
+# With more sites than this the rough level seldom holds across the intervals, and so saves nothing.
+_MOST_SITES_FOR_THE_ROUGH_LEVEL = 20_000
 _WIRING = "wiring"
 
 
@@ -34,15 +37,16 @@ class CommonForm(NamedTuple):
 
 
 def sharing_programs(problem: Problem) -> Problem:
-    """The problem, made to share programs if it is one neutral spectrum of two populations that exchange migrants.
-
-    Without migration it compiles quickly by itself. The rough level repays its further compiling once that is shared.
-    """
+    """The problem, made to share programs if it is one neutral spectrum under a named split of two populations."""
     model = problem.model
     is_one_neutral_spectrum = not problem.has_selection and not problem.has_several_spectra
-    if not (is_one_neutral_spectrum and model.splits and len(model.kinds) and len(model.populations) == 2):
+    is_a_split_in_two = model.splits is not None and len(model.populations) == 2 and bool(model.names)
+    if not (is_one_neutral_spectrum and is_a_split_in_two):
         return problem
-    return replace(problem.at_level(ROUGH_LEVEL), shares_programs=True)
+    # Once the compiling is shared, even a small spectrum is worth searching at the rough level.
+    if problem.counts @ problem.used <= _MOST_SITES_FOR_THE_ROUGH_LEVEL:
+        problem = problem.at_level(ROUGH_LEVEL)
+    return replace(problem, shares_programs=True)
 
 
 def as_compiled(problem: Problem, has_derivatives: bool = True) -> CommonForm:
@@ -53,12 +57,8 @@ def as_compiled(problem: Problem, has_derivatives: bool = True) -> CommonForm:
     general, sources = generalised(problem.model)
     of_the_history = [parameter for parameter in problem.free if parameter.name in problem.model.names]
     others = [parameter for parameter in problem.free if parameter not in of_the_history]
-    count = max(
-        _COORDINATES_AT_A_TIME * math.ceil(len(of_the_history) / _COORDINATES_AT_A_TIME),
-        _FEWEST_COORDINATES + 3 * any(e.pulses for e in general.history.epochs),
-    )
-    if not has_derivatives:
-        count = len(sources)
+    # Without derivatives a spare coordinate costs nothing, so one number of them serves every special case.
+    count = _coordinate_count(general, len(of_the_history)) if has_derivatives else len(sources)
     coordinates = [_Coordinate.between(f"coordinate{axis}", -math.inf, math.inf) for axis in range(count)]
 
     rows = []
@@ -81,6 +81,12 @@ def as_compiled(problem: Problem, has_derivatives: bool = True) -> CommonForm:
     )
     axes = {parameter: axis for axis, parameter in (*enumerate(of_the_history), *enumerate(others, start=count))}
     return CommonForm(common, np.array([axes[parameter] for parameter in problem.free], int))
+
+
+def _coordinate_count(general: GeneralSplit, needed: int) -> int:
+    has_pulses = any(epoch.pulses for epoch in general.history.epochs)
+    fewest = _FEWEST_COORDINATES + (_COORDINATES_AT_A_TIME if has_pulses else 0)
+    return max(_COORDINATES_AT_A_TIME * math.ceil(needed / _COORDINATES_AT_A_TIME), fewest)
 
 
 class _Coordinate(FreeParameter):

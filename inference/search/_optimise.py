@@ -295,6 +295,9 @@ def _resolved(optima: Optima) -> Work[Optima]:
         optima = yield from _anchored((yield from _finished(optima)))
         if optima.problem.is_joint and level + 1 < optima.problem.levels:
             optima, is_resolved = yield from _corrected(optima)
+            # The rough level's error is not smooth, and with enough sites it stops a descent short.
+            if level == ROUGH_LEVEL and optima.optimizer is None and not optima.ends.is_first_converged:
+                is_resolved = False
         else:
             is_resolved = yield from resolves(optima.problem, optima.ends.points[:1], RESOLVED)
         refinement.offer(optima._replace(is_resolved=is_resolved), is_resolved)
