@@ -9,7 +9,7 @@ from joint_reference import JOINT_CASES, at_level, demography_of, error_against,
 from jaxsfs import Demography, expected_sfs
 from jaxsfs._steps import moves_of
 from jaxsfs.engines import joint_levels
-from jaxsfs.engines._primitives import LinearMap
+from jaxsfs.engines._primitives import LinearMap, by_few_numbers
 from jaxsfs.engines.joint._resolution import RESOLUTIONS, axis_lengths
 
 PAIR = Demography("root").split("root", "A", "B")
@@ -113,6 +113,32 @@ def test_a_linear_map_batches_over_its_point_its_vector_or_both():
     # JAX also calls the rule for a map that depends on nothing in the batch.
     scaled = jax.vmap(jax.jit(lambda scale: scale * linear(points[0], vectors[0])))(points)
     np.testing.assert_allclose(scaled, points * 2 * (matrix @ vectors[0]))
+
+
+@pytest.mark.parametrize("directions", [1, 5])
+def test_derivatives_by_few_numbers_are_the_same_for_any_count_of_directions(directions):
+    def function(point):
+        return by_few_numbers(lambda pair: pair[0] * pair[1] ** jnp.arange(3), (point.sum(), point[0]))
+
+    def written_out(point):
+        return point.sum() * point[0] ** jnp.arange(3)
+
+    points = np.arange(1.0, 1 + 2 * directions).reshape(2, -1)
+    for derivative in (jax.jacfwd, lambda function: jax.jacfwd(jax.jacfwd(function))):
+        np.testing.assert_allclose(jax.vmap(derivative(function))(points), jax.vmap(derivative(written_out))(points))
+
+
+def test_slopes_through_early_migration_repeated_epochs_and_an_admixture_agree_with_differences():
+    def function(numbers):
+        duration, size, rate, back, share = numbers
+        demography = PAIR.epoch(duration, {"A": size}, {("A", "B"): rate}).epoch(0.1, {}, {("A", "B"): back})
+        demography = demography.admix({"B": share, "A": 1 - share}, "C").epoch(0.05)
+        return score(at_level(demography, {"A": 3, "B": 2, "C": 4}, 0))
+
+    point = np.array([0.3, 0.5, 1.0, 2.0, 0.3])
+    expected = slopes(function, point)
+    np.testing.assert_allclose(jax.jacfwd(function)(point), expected, rtol=1e-4)
+    np.testing.assert_allclose(jax.grad(function)(point), expected, rtol=1e-4)
 
 
 def test_each_level_has_more_modes_unless_they_are_already_exact():

@@ -41,6 +41,8 @@ class JointResolution(NamedTuple):
     """The number of time steps in an epoch with selection or a changing size is in proportion to this."""
     max_products: int
     """The cap on an epoch's work, in products of the operator with the state."""
+    most_modes_in_a_long_part: int = 52
+    """On a longer axis, the rounding errors of one long series outlast the migration that should wipe them out."""
 
 
 # These values are empirical, and no script derives them. After a change, `verification/joint_spectra.py` gives the
@@ -128,9 +130,21 @@ _ROUGH = RESOLUTIONS[0]._replace(
 )
 
 
-def resolution_at(level: int) -> JointResolution:
-    """The settings of a level. That below 0 is too rough for an answer, but serves a fit that corrects it."""
-    return _ROUGH if level < 0 else RESOLUTIONS[level]
+_MOST_MODES_AT_LEVEL_1_FOR_LONG_PARTS = 44
+
+
+def resolution_at(level: int, moves: Sequence[Move], samples: Mapping[str, int]) -> JointResolution:
+    """The settings of a level. That below 0 is too rough for an answer, but serves a fit that corrects it.
+
+    Large samples have long parts at no level. A coarse one would otherwise reach histories that no finer one can check.
+    """
+    resolution = _ROUGH if level < 0 else RESOLUTIONS[level]
+    lengths = axis_lengths(moves, samples, RESOLUTIONS[1], is_selected=False)
+    for move, before in zip(moves, lengths, strict=False):
+        has_migration = isinstance(move, Stretch) and move.migration
+        if has_migration and max(before.living.values(), default=0) > _MOST_MODES_AT_LEVEL_1_FOR_LONG_PARTS:
+            return resolution._replace(most_modes_in_a_long_part=0)
+    return resolution
 
 
 _CUTOFF_PER_FURTHER_SAMPLE = 3.5

@@ -8,21 +8,26 @@ where I_k is a modified Bessel function and T_k a Chebyshev polynomial. The term
 needs only of order √Z products with A. Mutation makes the equations affine. It is taken in by giving the state one more
 component, which is always 1, and on which B = 1.
 
-Three things refine this.
+Four things refine this.
 
 1. The highest modes set Z, but they only follow the others, and forget their past quickly. So the epoch has two phases.
    In the early one, the equations of the fast modes are multiplied by a factor under 1. That slows them and lowers Z,
    but keeps their steady state. In the short late phase they run at their true rates, and catch up.
 2. A is far from normal. Where transport outruns drift, the terms grow before they fall, and rounding errors grow with
    them. So each phase is cut into equal parts, each of which amplifies little and has a series of its own.
-3. Once every lineage has coalesced, the spectrum is steady. So a very long epoch is cut short, and costs no more.
+3. That growth does not go on for ever, since A maps each polynomial to one of no higher degree, and its eigenvalues
+   are those of the lineages' moves and coalescences. And the errors lie in the differences between populations, which
+   migration itself wipes out. So where that is fast, the early phase is one long part, and the late one lasts until
+   its errors are gone. The terms then grow as the root of the duration times the migration, and not in proportion.
+4. Once every lineage has coalesced, the spectrum is steady. So a very long epoch is cut short, and costs no more.
 
 Rates are per epoch, and times are shares of the epoch, as in `JointSystem`.
 """
 
 import math
+from collections import defaultdict
 from collections.abc import Callable
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -31,7 +36,7 @@ from jax import Array, lax
 
 from ._checkpoints import checkpointed_loop
 from ._resolution import JointResolution
-from ._system import JointSystem
+from ._system import JointSystem, sum_of
 
 _LEAST_SLOWING = 4
 """The early phase is left out unless it divides Z by this much, which halves its terms."""
@@ -44,6 +49,9 @@ _SPARED_DRIFT_FACTOR = 1.5
 """These two set the rate below which a mode is never slowed, from the rates of transport and of drift."""
 _TRANSPORT_THAT_DOUBLES_THE_CAP = 100
 """The cap on any mode's rate rises with the rate of transport, and is doubled at this one."""
+_MIXING_TIMES_AFTER_A_LONG_PART = 4.0
+_LOG_AMPLIFICATION_OF_A_LONG_PART = 12.0
+"""A long part has the terms that this would need, and is used only in place of more."""
 
 
 def advance(system: JointSystem, state: Array, resolution: JointResolution, reversible: bool) -> Array:
@@ -135,8 +143,15 @@ def _plan_phases(system: JointSystem, shape: tuple[int, ...], resolution: JointR
     spared_rate = transport / _SPARED_TRANSPORT_DIVISOR + _SPARED_DRIFT_FACTOR * system.strongest_drift(0.0)
     early_rate = jnp.maximum(balanced_rate, relaxation_times * spared_rate)
     is_worth_slowing = _LEAST_SLOWING * early_rate < fastest_decay
-    late_length = jnp.where(is_worth_slowing, relaxation_times / early_rate, 1.0)
+    log_amplification = _log_amplification(system, shape)
+    mixing_length = _MIXING_TIMES_AFTER_A_LONG_PART / _slowest_mixing(system, shape, resolution)
+    has_long_part = (log_amplification > _LOG_AMPLIFICATION_OF_A_LONG_PART) & (mixing_length < 0.5)
+    has_long_part &= max(shape[axis] for axis in system.axes) <= resolution.most_modes_in_a_long_part
+
+    late_length = jnp.maximum(is_worth_slowing * relaxation_times / early_rate, has_long_part * mixing_length)
+    late_length = jnp.where(is_worth_slowing | has_long_part, late_length, 1.0)
     lengths = jnp.stack([1 - late_length, late_length])
+    early_rate = jnp.where(is_worth_slowing, early_rate, fastest_decay)
 
     # With a tiny size for a long time even that is costly, so each phase's rates have a cap. A mode that is slowed to
     # the cap lags by only a tiny share of the phase.
@@ -145,8 +160,10 @@ def _plan_phases(system: JointSystem, shape: tuple[int, ...], resolution: JointR
     fastest_rates = jnp.minimum(jnp.stack([early_rate, fastest_decay]), caps)
     fastest_rates = jnp.maximum(fastest_rates, 1.0)
 
-    log_amplifications = lengths * _log_amplification(system, shape)
+    is_one_part = has_long_part & np.array([True, False])
+    log_amplifications = jnp.where(is_one_part, _LOG_AMPLIFICATION_OF_A_LONG_PART, lengths * log_amplification)
     part_counts = jnp.maximum(jnp.ceil(log_amplifications / resolution.series_log_amplification), 1.0)
+    part_counts = jnp.where(is_one_part, 1.0, part_counts)
     spectral_widths = jnp.maximum((fastest_rates + 2 * transport) * lengths / part_counts, 1.0)
     return _Phase(
         part_count=jnp.where(lengths > 0, part_counts, 0.0),
@@ -162,13 +179,27 @@ def _log_amplification(system: JointSystem, shape: tuple[int, ...]) -> Array:
 
     Transport feeds mode k at about speed·k, and drift removes it at drift·k²/2. Each axis adds the largest excess.
     """
-    total = jnp.zeros(())
-    for axis, drift in system.initial_drift.items():
-        speed = system.speed(axis)
-        # An epoch of no duration has no drift.
-        worst_mode = jnp.minimum(speed / jnp.maximum(drift, 1e-300), shape[axis] - 1)
-        total += speed * worst_mode - drift * worst_mode**2 / 2
-    return total
+    excesses = [_excess(system.speed(axis), drift, shape[axis]) for axis, drift in system.initial_drift.items()]
+    return sum_of(excesses)
+
+
+def _excess(speed: Array, drift: Array, modes: int) -> Array:
+    """The most by which transport outruns drift, in any mode of one axis."""
+    # An epoch of no duration has no drift.
+    worst_mode = jnp.minimum(speed / jnp.maximum(drift, 1e-300), modes - 1)
+    return speed * worst_mode - drift * worst_mode**2 / 2
+
+
+def _slowest_mixing(system: JointSystem, shape: tuple[int, ...], resolution: JointResolution) -> Array:
+    """The least rate at which two populations mix, among the pairs whose migration could amplify an error."""
+    by_pair: dict[frozenset[int], Any] = defaultdict(float)
+    for route, rate in system.migration.items():
+        by_pair[frozenset(route)] += rate
+    rates = jnp.stack(list(by_pair.values()))
+    # Populations that others mix with quickly drift as slowly as all of those together.
+    least_drift = jnp.stack(list(system.initial_drift.values())).min() / len(system.axes)
+    is_amplifying = _excess(rates, least_drift, max(shape)) > resolution.series_log_amplification
+    return jnp.maximum(jnp.where(is_amplifying, rates, rates.max()).min(), 1.0)
 
 
 def _terms_needed(spectral_width: Array, log_amplification: Array, tolerance: float) -> Array:

@@ -87,9 +87,9 @@ def solve(diffusion: JointDiffusion, samples: Samples, level: int, reversible: b
     derivatives, or reverse ones if `reversible`; `spectrum` has both.
     """
     demography, selection = diffusion
-    resolution = resolution_at(level)
     root = demography._root
     moves = list(moves_of(root, demography._steps))
+    resolution = resolution_at(level, moves, dict(samples))
     lengths = axis_lengths(moves, dict(samples), resolution, is_selected=selection is not None)
     carry = partial(_through_moves, selection=selection, resolution=resolution, reversible=reversible)
 
