@@ -197,6 +197,22 @@ class CandidateFits:
                 meter.update(done, len(running))
         return True
 
+    def could_lead(self, candidate: Candidate, best: str) -> bool:
+        """Whether a model with no fit yet might rank above the `best`. It cannot outscore one that contains it."""
+        problem = candidate.request.problem
+        ceilings = [
+            fit.log_likelihood + _SHORTFALL
+            for label, fit in self.fits.items()
+            if fit.converged and self._problem(label).model.contains(problem.model)
+        ]
+        leader = self.fits[best]
+        further_parameters = len(problem.free) - len(leader.covariance)
+        if not ceilings or further_parameters <= 0:
+            return True
+        # With bootstraps, a parameter may count for less than one.
+        charge = min((leader.aic / 2 + leader.log_likelihood) / len(leader.covariance), 1.0)
+        return min(ceilings) - leader.log_likelihood > charge * further_parameters
+
     def _start(
         self, label: str, hints: tuple[dict[str, float], ...], with_intervals: bool, searches: Searches
     ) -> Future:

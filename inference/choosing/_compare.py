@@ -343,7 +343,7 @@ def _search_stepwise(
     replicates: np.ndarray | None,
     too_rich: dict[str, str],
 ) -> None:
-    """Add the neighbours of the best model, until the model whose neighbours were last added is tied with the best."""
+    """Add the neighbours that could beat the best model, until the last that was so treated is tied with the best."""
     last_best = None
     while True:
         leaders = rank(fitted.fits, {}, replicates, may_be_linked=False).leaders
@@ -351,7 +351,8 @@ def _search_stepwise(
             return
         last_best = leaders[0]
         untried = {name: name for name in neighbours(last_best, populations) if name not in fitted.candidates}
-        fitted.add(make_candidates(untried, options, too_rich))
+        candidates = make_candidates(untried, options, too_rich)
+        fitted.add({name: each for name, each in candidates.items() if fitted.could_lead(each, last_best)})
 
 
 # The likelihood-ratio tests

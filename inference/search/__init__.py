@@ -10,5 +10,6 @@ From the top down:
   for other orders of a model's events.
 - `_starts` is the multistart search, and `_effort` says how hard it tries.
 - `_descent` asks for descents, and `_queue` runs them on a device.
-- `_objective` is what a descent minimises. `_scoring` takes its steps, or else `_user_optimizer` does.
+- `_objective` is what a descent minimises. `_scoring` takes its steps, with `_refinements`, or else
+  `_user_optimizer` does.
 """

@@ -50,13 +50,23 @@ def test_old_islands_reach_wrights_equilibrium(size, rate):
 
 def test_an_epoch_far_longer_than_any_coalescence_costs_no_more():
     """Its whole length would pass the cap on work many times over."""
-    spectrum = np.asarray(at_level(islands(5e3, 0.5, 5.0), SAMPLES, 1))
+    spectrum = np.asarray(at_level(islands(5e3, 0.5, 20.0), SAMPLES, 1))
     a = np.arange(5)[:, None]
     assert (spectrum * 2 * a * (4 - a) / 12).sum() == pytest.approx(1.0, rel=1e-4)
 
 
+@pytest.mark.parametrize("duration", [2.0, 20.0, 500.0])
+def test_islands_with_thousands_of_migrants_are_one_population(duration):
+    """Equal parts of the epoch would pass the cap on work."""
+    spectrum = np.asarray(at_level(islands(duration, 100.0, 50.0), SAMPLES, 1))
+    a = np.arange(5)[:, None]
+    # Two lineages meet at the rate 1 / 200, or else after a mean time of 1 in the root.
+    expected = 200 - 199 * np.exp(-duration / 200)
+    assert (spectrum * 2 * a * (4 - a) / 12).sum() == pytest.approx(expected, rel=2e-4)
+
+
 def test_work_past_the_cap_gives_nan():
-    assert np.isnan(at_level(islands(5e3, 1e3, 50.0), SAMPLES, 1)).ravel()[1:-1].all()
+    assert np.isnan(at_level(islands(5e3, 1e3, 5e3), SAMPLES, 1)).ravel()[1:-1].all()
 
 
 def constant(numbers):

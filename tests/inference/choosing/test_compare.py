@@ -6,6 +6,7 @@ from reference import sample_of
 
 from jaxsfs import Spectrum
 from jaxsfs.inference import compare, fit
+from jaxsfs.inference.choosing import _compare
 
 pytestmark = pytest.mark.filterwarnings("ignore:.*fits the .* poorly")
 EQUILIBRIUM = np.pad(1000 / np.arange(1, 20), 1)
@@ -49,3 +50,11 @@ def test_a_search_says_so_if_every_model_is_too_rich_for_the_data():
     # Two chromosomes have one entry, and even a constant size with a misid has two parameters.
     with pytest.raises(ValueError, match="more parameters than entries"):
         compare(Spectrum([0, 100, 0]), misid=True)
+
+
+def test_a_search_passes_over_a_neighbour_that_a_richer_fit_shows_cannot_lead(monkeypatch):
+    monkeypatch.setattr(_compare, "standard_set", lambda populations: ["constant", "three-epoch"])
+    monkeypatch.setattr(_compare, "neighbours", lambda name, populations: ["two-epoch"])
+    # Three epochs gain nothing on a constant size, so two cannot. Where three gain much, two may gain as much.
+    assert "two-epoch" not in compare(Spectrum(EQUILIBRIUM), misid=False, unlinked=True).fits
+    assert next(iter(compare(EXPANSION, misid=False, unlinked=True).fits)) == "two-epoch"

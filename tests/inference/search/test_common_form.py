@@ -51,7 +51,7 @@ CASES = {
 
 def shared(name):
     request = make_request(DATA, name, fixed={"nu1": 2.0, "nu2": 0.5}, misid=False)
-    return sharing_programs(request.problem).at_level(0)
+    return sharing_programs(request.problem).at_level(2)
 
 
 @pytest.mark.parametrize("name", CASES)
@@ -65,9 +65,9 @@ def test_each_has_the_spectrum_and_the_slopes_of_its_history_written_out(name):
         values = problem.space.named(point)
         return values.pop("theta") * spectrum_of(**values).ravel()
 
-    np.testing.assert_allclose(linear.means, means_at(point), rtol=1e-3, atol=1e-6)
+    np.testing.assert_allclose(linear.means, means_at(point), rtol=1e-6, atol=1e-9)
     slopes = [(means_at(point + 1e-5 * step) - means_at(point)) / 1e-5 for step in np.eye(len(point))]
-    np.testing.assert_allclose(linear.jacobian.T, slopes, atol=2e-4)
+    np.testing.assert_allclose(linear.jacobian.T, slopes, atol=2e-5)
 
 
 def test_they_all_have_one_program():
