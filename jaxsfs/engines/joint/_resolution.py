@@ -130,7 +130,7 @@ _ROUGH = RESOLUTIONS[0]._replace(
 )
 
 
-_MOST_MODES_AT_LEVEL_1_FOR_LONG_PARTS = 44
+_MOST_MODES_AT_LEVEL_1_FOR_LONG_PARTS = 40
 
 
 def resolution_at(level: int, moves: Sequence[Move], samples: Mapping[str, int]) -> JointResolution:
