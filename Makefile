@@ -27,7 +27,7 @@ benchmark: .venv/.installed-peers
 	$(BIN)/python benchmarks/joint_selection.py
 	$(BIN)/python benchmarks/scaling.py
 	$(BIN)/python benchmarks/batches.py
-	$(BIN)/python benchmarks/accelerator.py
+	$(BIN)/python benchmarks/banded_forms.py
 	$(BIN)/python benchmarks/vcf.py
 	$(BIN)/python benchmarks/saf.py
 	$(BIN)/python benchmarks/papers_scheme.py

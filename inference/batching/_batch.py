@@ -20,6 +20,7 @@ from ..models._histories import Choice, require_known
 from ..models._selection import Selected
 from ..results._provenance import Location, as_path
 from ..results._results import InferenceWarning
+from ..runtime import _accelerators as accelerators
 from ._chunks import Chunk
 from ._folder import Folder
 from ._requests import Arguments, listed, recorded, with_its_replicates
@@ -172,13 +173,14 @@ def make_plan(
         lengths = Lengths(*lengths).checked()
         if shared["intervals"] != "curvature":
             raise ValueError("A posterior has its own intervals. Leave out --intervals (intervals=).")
+    may_keep_to_the_cpu = scheduler is None and accelerators.is_optional(device)
     device, is_cpu = checked_device(device, workers, scheduler)
     if chunk_size is not None:
         chunk_size = whole_number("The chunk size", chunk_size, 1, _LARGEST_CHUNK)
 
     # Only an input can have bootstraps.
     empty_chunk = Chunk(listed(shared) | {"bootstraps": None}, lengths, device, inputs=[])
-    return BatchPlan(empty_chunk, workers, scheduler, chunk_size, is_cpu)
+    return BatchPlan(empty_chunk, workers, scheduler, chunk_size, is_cpu, may_keep_to_the_cpu)
 
 
 def options_of(plan: BatchPlan) -> dict[str, Any]:

@@ -8,6 +8,7 @@ import threading
 from typing import NamedTuple
 
 from ..likelihood._request import Request
+from ..runtime import _accelerators as accelerators
 from ..runtime import _devices as devices
 from ..runtime._work import Work, run, together
 from ._fitted import fitted_row
@@ -26,7 +27,6 @@ _MOST_ROWS = 512
 _MOST_SLOW_ROWS = 16
 _MOST_COSTLY_ROWS = 4
 _MOST_SLOW_COSTLY_ROWS = 1
-_MORE_ON_AN_ACCELERATOR = 16
 
 # Threads that each make many small NumPy calls lose more in handing Python back and forth than by taking turns.
 _reasoning_lock = threading.Lock()
@@ -63,7 +63,7 @@ def rows_per_chunk(arguments: Arguments, is_sampled: bool, is_cpu: bool) -> int:
     else:
         most = _MOST_SLOW_ROWS if is_slow else _MOST_ROWS
     if not is_cpu:
-        most *= _MORE_ON_AN_ACCELERATOR
+        most *= accelerators.ROWS_BESIDE_A_CPU
 
     entries = sum(spectrum.counts.size for spectrum in spectra_of(arguments))
     replicates = len(arguments["bootstraps"] or ())

@@ -21,6 +21,7 @@ from ..likelihood._request import Request, make_request
 from ..likelihood._units import Units
 from ..models._histories import populations_for
 from ..models._selection import Selected
+from ..runtime._accelerators import seconds_of_a_fit
 
 Arguments = dict[str, Any]
 
@@ -149,6 +150,13 @@ def populations_in(arguments: Arguments) -> int:
     if isinstance(arguments["data"], Spectra):
         return len(arguments["data"].populations)
     return spectra_of(arguments)[0].counts.ndim
+
+
+def seconds_of(arguments: Arguments) -> float:
+    """Roughly how long one core takes to fit an input."""
+    spectra = spectra_of(arguments)
+    is_joint = any(spectrum.counts.ndim > 1 for spectrum in spectra)
+    return seconds_of_a_fit(sum(spectrum.counts.size for spectrum in spectra), is_joint, bool(arguments["selected"]))
 
 
 def kind_of(arguments: Arguments) -> Hashable:

@@ -16,10 +16,11 @@ from typing import Any, NamedTuple
 
 import jax
 
+from ..runtime import _accelerators as accelerators
 from ..runtime._progress import Meter, track
 from ._chunks import Chunk, FinishedChunk, rows_per_chunk
 from ._folder import Folder
-from ._requests import Arguments, RequestMaker, input_arguments, kind_of, merged
+from ._requests import Arguments, RequestMaker, input_arguments, kind_of, merged, seconds_of
 from ._runners import Runner, runner_for
 from ._stored_rows import RowKey, StoredRow, StoredRows
 from ._table import Batch, Row
@@ -56,6 +57,7 @@ class BatchPlan(NamedTuple):
         scheduler: as in `batch`.
         chunk_size: as in `batch`.
         is_cpu: whether the rows will run on a CPU.
+        may_keep_to_the_cpu: whether they do so all the same if they are little work.
     """
 
     chunk: Chunk
@@ -63,6 +65,7 @@ class BatchPlan(NamedTuple):
     scheduler: str | None
     chunk_size: int | None
     is_cpu: bool
+    may_keep_to_the_cpu: bool
 
 
 class _Pending(NamedTuple):
@@ -215,16 +218,26 @@ class _BatchRun:
 
     def _chunk_size(self, arguments: Arguments) -> int:
         """As many inputs as a chunk of their kind may take, or fewer if that would leave workers idle."""
-        most = rows_per_chunk(arguments, is_sampled=self._plan.chunk.lengths is not None, is_cpu=self._plan.is_cpu)
+        is_cpu = self._plan.is_cpu or self._keeps_to_the_cpu(arguments)
+        most = rows_per_chunk(arguments, is_sampled=self._plan.chunk.lengths is not None, is_cpu=is_cpu)
         if not self._total:
             return most
         per_slot = math.ceil(self._total / self._runner.slots)
         return max(min(most, per_slot), most // _FINEST_SPLIT)
 
+    def _keeps_to_the_cpu(self, arguments: Arguments) -> bool:
+        """Whether a whole batch of inputs like this would not repay an accelerator. One of unknown length may."""
+        if not (self._plan.may_keep_to_the_cpu and self._total):
+            return False
+        fits = self._total * (accelerators.FITS_IN_A_POSTERIOR if self._plan.chunk.lengths else 1)
+        return accelerators.is_small(fits * seconds_of(arguments))
+
     def _submit(self, members: list[_Pending]) -> None:
         while len(self._running) >= _CHUNKS_PER_SLOT * self._runner.slots:
             self._collect()
         chunk = self._plan.chunk._replace(inputs=[member.arguments for member in members])
+        if self._keeps_to_the_cpu(merged(chunk.shared, chunk.inputs[0])):
+            chunk = chunk._replace(device="cpu")
         self._running[self._runner.submit(chunk)] = members
 
     def _collect(self) -> None:

@@ -24,7 +24,7 @@ from jaxsfs._spectrum import Spectrum
 from jaxsfs._values import whole_number
 
 from ..batching._behaviour import name_of
-from ..batching._requests import listed, populations_in, recorded
+from ..batching._requests import listed, populations_in, recorded, seconds_of
 from ..batching._runners import checked_device, runner_for
 from ..likelihood._bins import Masses
 from ..likelihood._finding import with_found_replicates
@@ -37,6 +37,7 @@ from ..models._histories import Choice
 from ..models._selection import Bootstraps, Selected, is_nested
 from ..results._provenance import Location, as_path
 from ..results._results import InferenceWarning
+from ..runtime import _accelerators as accelerators
 from ..runtime import _devices as devices
 from ..runtime._progress import track
 from ..runtime._work import run
@@ -150,6 +151,9 @@ def compare_and_show(
         raise ValueError("A test needs simulations. Leave out --test (tests=), or give more than 0.")
     options = _with_checked_data(options)
     populations = populations_in(options)
+    if scheduler is None:
+        # The models are fitted a few at a time, so it is the size of one fit that must repay an accelerator.
+        device = accelerators.suited_to(seconds_of(options), device)
     device, _ = checked_device(device, workers, scheduler)
     is_search = models is None
     if is_search and options["share"]:

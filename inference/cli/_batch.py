@@ -120,7 +120,7 @@ def batch(
 
     inputs = (Input(entry.file, partial(loader.load, entry), entry.cells.get("label", "")) for entry in entries)
     result = run_batch(inputs, len(entries), plan, folder, shown=True)
-    _print_summary(result, output / RESULTS_FILE, json)
+    _print_summary(result, output / RESULTS_FILE, json, running.device)
     for note in concerns(result):
         warn(note)
     if not result.converged:
@@ -144,8 +144,9 @@ def _entries(files: list[Path], manifest: Path | None, output: Path, decimal: st
     return [BatchEntry(file=str(path), cells={"file": path}, classes={}) for path in paths]
 
 
-def _print_summary(result: "Batch", table: Path, json: bool) -> None:
+def _print_summary(result: "Batch", table: Path, json: bool, device: str) -> None:
     from ..batching._folder import FORMAT_VERSION
+    from ..runtime._accelerators import ran_on
 
     rows = len(result)
     converged = int(result["converged"].sum())
@@ -172,7 +173,7 @@ def _print_summary(result: "Batch", table: Path, json: bool) -> None:
     if result.resumed:
         typer.echo(f"{result.resumed:,} came from an earlier run.")
     if result.devices:
-        typer.echo(f"Ran on {'; '.join(result.devices)}.")
+        typer.echo(ran_on("; ".join(result.devices), device))
 
 
 @dataclass(frozen=True)

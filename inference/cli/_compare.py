@@ -79,7 +79,7 @@ def compare(
 
     def show_ranking(ranking: Any) -> None:
         if not json:
-            _print_ranking(ranking, source=data.name)
+            _print_ranking(ranking, source=data.name, device=device)
         _print_warnings(ranking)
 
     comparison = run_verb(
@@ -100,17 +100,18 @@ def _parse_pair(text: str) -> tuple[str, ...]:
     return tuple(label.strip() for label in text.split(","))
 
 
-def _print_ranking(ranking: Any, source: str) -> None:
+def _print_ranking(ranking: Any, source: str, device: str) -> None:
     from ..choosing._ranking import assumption
     from ..choosing._table import ranking_table
     from ..results._wording import outline_of_the_data
+    from ..runtime._accelerators import ran_on
     from ._tables import print_table
 
     best = next(iter(ranking.fits.values()))
     typer.echo(printable(f"{source}: {outline_of_the_data(best)}"))
     print_table(ranking_table(ranking))
     typer.echo(assumption(ranking))
-    typer.echo(f"Ran on {best.options['device']}.")
+    typer.echo(ran_on(best.options["device"], device))
 
 
 def _print_warnings(ranking: Any) -> None:

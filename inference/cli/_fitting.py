@@ -28,7 +28,7 @@ def demo(json: options.Json = False, output: options.Output = Path("jaxsfs-demo"
     """Fit a bundled, simulated spectrum, and show the truth beside the estimates."""
     inputs = read_inputs(DEMO_FILE, Reading(), SelectionOptions(), SearchOptions(unlinked=True), output=output)
     result = run_verb(inference.fit, model="two-epoch", unlinked=True, **inputs.arguments())
-    _deliver(result, DEMO_FILE, inputs.files, json=json, output=output, truth=DEMO_TRUTH)
+    _deliver(result, DEMO_FILE, inputs.files, json=json, output=output, device="auto", truth=DEMO_TRUTH)
 
 
 def fit(
@@ -66,7 +66,7 @@ def fit(
     searches = searches_in(output) if output else {}
     estimated = partial(_deliver_estimates, files=inputs.files, output=output)
     result = run_verb(fit_and_show, searches=searches, estimated=estimated, **arguments)
-    _deliver(result, data, inputs.files, json=json, output=output, figures=figures)
+    _deliver(result, data, inputs.files, json=json, output=output, device=device, figures=figures)
 
 
 def sample(
@@ -95,7 +95,7 @@ def sample(
     arguments.update(inputs.arguments(), units=inputs.units(units))
 
     result = run_verb(inference.sample, **arguments)
-    _deliver(result, data, inputs.files, json=json, output=output, figures=figures)
+    _deliver(result, data, inputs.files, json=json, output=output, device=device, figures=figures)
 
 
 def run_verb(verb: Callable[..., Any], **arguments: Any) -> Any:
@@ -123,10 +123,12 @@ def _deliver(
     files: list[Path],
     json: bool,
     output: Path | None,
+    device: str,
     figures: Sequence[str] = (),
     truth: Mapping[str, float] | None = None,
 ) -> None:
     """Store the result, print it with its warnings, and exit with a status that says whether it converged."""
+    from ..runtime._accelerators import ran_on
     from ..storage._unfinished import discard_estimates
     from ._tables import print_result
 
@@ -143,7 +145,7 @@ def _deliver(
             typer.echo(result.to_json())
         else:
             print_result(result, source=data.name or str(data), truth=truth)
-            typer.echo(f"Ran on {result.options['device']}.")
+            typer.echo(ran_on(result.options["device"], device))
         for note in result.warnings:
             warn(note)
         for warning in storage_warnings:

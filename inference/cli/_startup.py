@@ -38,6 +38,8 @@ def prepare() -> None:
     global _is_prepared
     _is_prepared = True
     compile_quickly()
+    # JAX would otherwise claim three quarters of a GPU's memory, which several commands may have to share.
+    os.environ.setdefault("XLA_PYTHON_CLIENT_PREALLOCATE", "false")
 
     is_cache_off = os.environ.get("JAX_ENABLE_COMPILATION_CACHE", "1").lower() in _FALSE
     if is_cache_off or "JAX_COMPILATION_CACHE_DIR" in os.environ:

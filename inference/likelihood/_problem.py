@@ -20,6 +20,7 @@ from jaxsfs.engines import TABLE_LEVELS
 
 from ..models._model import ModelSpec, Penalty
 from ..models._parameters import FreeParameter, Space
+from ..runtime._accelerators import seconds_of_a_fit
 from ..runtime._devices import shape_of
 from ._forward import Forward, means_of_several
 from ._observation import STATIC
@@ -306,6 +307,11 @@ class Problem:
         history = _traced_history.eval_shape(self, self.any_values)
         growing_epochs = sum(epoch.end_size is not None for epoch in history.epochs)
         return entries * (1 + _COST_OF_GROWTH * growing_epochs)
+
+    @property
+    def seconds(self) -> float:
+        """Roughly how long one core takes to fit it."""
+        return seconds_of_a_fit(len(self.counts), self.is_joint, self.has_selection)
 
 
 def parameters_of(classes: Sequence[Sites]) -> set[str]:

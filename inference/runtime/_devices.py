@@ -91,6 +91,14 @@ def in_use() -> Devices:
     return (default,)
 
 
+def can_choose() -> bool:
+    """Whether there is both an accelerator and a CPU, and neither `using` nor JAX's default device has chosen."""
+    if _chosen.get() or jax.config.jax_default_device is not None or is_cpu(in_use()):  # type: ignore[attr-defined]
+        return False
+    platforms = jax.config.jax_platforms  # type: ignore[attr-defined]
+    return not platforms or "cpu" in platforms.split(",")
+
+
 @contextmanager
 def using(devices: Devices) -> Iterator[None]:
     """Run this thread's work on the devices, in 64-bit mode."""

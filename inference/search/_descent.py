@@ -18,6 +18,7 @@ from jaxsfs._xla import FOR_SHORT_AXES
 from ..likelihood._common_form import as_compiled
 from ..likelihood._linear import Linear
 from ..likelihood._problem import Problem
+from ..runtime import _accelerators as accelerators
 from ..runtime import _devices as devices
 from ..runtime._progress import reporter
 from ..runtime._work import Work, ask
@@ -27,9 +28,8 @@ from ._queue import Ends, run_queue
 from ._user_optimizer import Optimizer
 
 # The work in one pass of a queue: active descents × entries × parameters. A CPU is fastest while that stays within its
-# cache, and an accelerator when it is full.
+# cache.
 _CPU_PASS = 2**14
-_ACCELERATOR_PASS = 2**19
 # A queue is this many times as long as it is wide, so that few passes at its end run partly idle.
 _LENGTH_PER_WIDTH = 64
 # The memory that a queue may take on each device.
@@ -223,7 +223,7 @@ def vector_width(problem: Problem) -> int:
 
     It depends on the problem's shape alone, so that a row of a batch gets the same digits whatever its neighbours are.
     """
-    per_pass = _CPU_PASS if devices.is_cpu(devices.in_use()) else _ACCELERATOR_PASS
+    per_pass = _CPU_PASS if devices.is_cpu(devices.in_use()) else accelerators.ENTRIES_IN_A_PASS
     per_evaluation = problem.cost * (len(problem.free) + 1)
     return _power_of_two_within(per_pass // per_evaluation)
 

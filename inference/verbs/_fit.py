@@ -20,6 +20,7 @@ from ..likelihood._units import Units
 from ..models._histories import Choice
 from ..models._selection import Bootstraps, Selected
 from ..results._results import NO_INTERVALS
+from ..runtime import _accelerators as accelerators
 from ..runtime import _devices as devices
 from ..runtime._work import Work, run
 from ..search._memory import Searches, remembering
@@ -35,6 +36,9 @@ from ._assembly import Outcome, fields_of, outcome_of
 
 if TYPE_CHECKING:
     import optax
+
+# A refit is one descent from the optimum, so about this many cost as much as a search and its intervals.
+_REFITS_IN_A_FIT = 50
 
 _UNCHECKED = (
     "These estimates are unchecked: they have no intervals, and very different values may fit as well. Run the fit "
@@ -106,6 +110,7 @@ def fit(
         optimizer: an optax transformation, such as `optax.adam(0.05)` or `optax.lbfgs()`, to use in place of Fisher
             scoring in the search for the optimum. It is held to the same test of convergence.
         device: "cpu", "gpu" or "tpu", or some of them, as in "gpu:0,1". Only refits use more than the first.
+            With "auto", an accelerator is used only for work that would take a core over about 20 seconds.
         progress: show progress on standard error.
 
     Returns:
@@ -132,11 +137,12 @@ def fit_and_show(
         searches: those of a run that was interrupted.
         estimated: called with the fit before it has intervals, unless those are a matter of moments.
     """
-    chosen = devices.find(device)
-    if arguments.get("intervals") != "refit":
-        chosen = chosen[:1]  # Only refits are many enough to share out.
-    with devices.using(chosen):
+    with devices.using(devices.find(accelerators.suited_to(0, device))[:1]):
         request = make_request(**arguments)
+    # Only refits are many enough to share out.
+    refits = len(next(iter(request.replicates.values()), ())) if request.intervals == "refit" else 0
+    chosen = devices.find(accelerators.suited_to((1 + refits / _REFITS_IN_A_FIT) * request.problem.seconds, device))
+    with devices.using(chosen if refits else chosen[:1]):
         is_slow = request.problem.is_joint or request.problem.has_selection
         return fit_request(request, progress, searches, estimated if is_slow else None)
 

@@ -21,11 +21,11 @@ from jaxsfs._values import Scalar, needing_jax_numpy
 from ..likelihood._simulate import Chromosomes, Simulator, sample_design
 from ..models._histories import Choice
 from ..results._results import InferenceWarning
+from ..runtime import _accelerators as accelerators
 from ..runtime import _devices as devices
 
-# The entries, over all its spectra, that one device takes at a time.
+# The entries, over all its spectra, that a core takes at a time.
 _ENTRIES_ON_A_CPU = 2**15
-_ENTRIES_ON_AN_ACCELERATOR = 2**21
 # A solve with selection or migration counts as this many more.
 _ENTRIES_OF_A_SOLVE = 2**12
 # A generous bound on the memory of a solve, for each of those entries.
@@ -68,9 +68,13 @@ def expected_spectra(
     simulator.checked({name: float(column.min()) for name, column in columns.items()})
     greatest = simulator.checked({name: float(column.max()) for name, column in columns.items()})
 
-    with devices.using(devices.find(device)), needing_jax_numpy("The model"):
+    count = math.prod(grid_shape)
+    true_shape = design.observation.true_shape
+    seconds = accelerators.seconds_of_a_fit(math.prod(true_shape), len(true_shape) > 1, dfe is not None)
+    chosen = devices.find(accelerators.suited_to(count * seconds / accelerators.SOLVES_IN_A_FIT, device))
+    with devices.using(chosen), needing_jax_numpy("The model"):
         simulator = simulator.matched(greatest, design.labels)
-        spectra = _solve_in_chunks(simulator, columns, count=math.prod(grid_shape))
+        spectra = _solve_in_chunks(simulator, columns, count)
     _warn_of_refused_points(spectra, columns)
     return spectra.reshape(grid_shape + design.observation.shape)
 
@@ -103,7 +107,7 @@ def _solve_in_chunks(simulator: Simulator, columns: dict[str, np.ndarray], count
     cost = math.prod(forward.observation.true_shape)
     if forward.selection or forward.populations:
         cost += _ENTRIES_OF_A_SOLVE
-    capacity = _ENTRIES_ON_A_CPU if devices.is_cpu(in_use) else _ENTRIES_ON_AN_ACCELERATOR
+    capacity = _ENTRIES_ON_A_CPU if devices.is_cpu(in_use) else accelerators.ENTRIES_IN_A_GRID
     points_on_a_device = max(1, capacity // cost)
     chunk_size = points_on_a_device * len(in_use)
 

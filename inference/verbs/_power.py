@@ -14,6 +14,7 @@ from ..likelihood._simulate import Chromosomes, simulate
 from ..likelihood._units import Units
 from ..models._histories import Choice
 from ..models._selection import Selected
+from ..runtime import _accelerators as accelerators
 from ..runtime import _devices as devices
 from ..runtime._work import run
 from ..search._descent import linearised_at
@@ -79,7 +80,7 @@ def power(
         means = simulate(model, n, of_the_history | short, dfe=dfe, folded=folded, expected=True)
         selected.append(Selected(_SELECTED, means, theta_ratio, dfe))
 
-    with devices.using(devices.find("auto")[:1]):
+    with devices.using(devices.find(accelerators.suited_to(0, "auto"))[:1]):
         has_misid = "misid" in values
         # A plain function's numbers have no kinds, and so no bounds. Any will do that hold the value.
         bounds = {name: _around(value) for name, value in parameters.items() if callable(model) and name != "theta"}

@@ -30,6 +30,7 @@ from ..mcmc._nuts import Lengths, compile_ahead
 from ..models._histories import Choice
 from ..models._priors import Prior
 from ..models._selection import Bootstraps, Selected
+from ..runtime import _accelerators as accelerators
 from ..runtime import _devices as devices
 from ..runtime._work import Work, run
 from ..search._descent import linearised_at
@@ -102,7 +103,7 @@ def sample(
         600.0
     """
     lengths = Lengths(chains, warmup, draws).checked()
-    with devices.using(devices.find(device)[: lengths.chains]):
+    with devices.using(devices.find(accelerators.suited_to(0, device))[:1]):
         request = make_request(
             data,
             model,
@@ -124,6 +125,7 @@ def sample(
             start=start,
             seed=seed,
         )
+    with devices.using(devices.find(accelerators.suited_to(request.problem.seconds, device))[: lengths.chains]):
         request, searched = run(settle_misid(request, progress))
         _compile_the_chains(request, lengths)
         _, posterior = run(_sampling(request, lengths, progress, searched))

@@ -5,7 +5,7 @@ is carried forward through the demography one move at a time:
 
 - An epoch advances it by the moment equations (`_system`). Drift alone has a closed form. With migration, constant
   sizes take a Chebyshev series (`_series`). Changing sizes and selection (`_selection`) take steps (`_stepping`).
-- A split, a pulse or an admixture makes the child's axis from those of its sources.
+- A split, a pulse or an admixture makes the child's axis from those of its sources (`_mixing`).
 - After each move, the modes and the populations that the sample no longer needs are dropped (`_resolution`).
 
 At the end, one matrix on each axis turns the moments into the expected counts of a sample.
@@ -32,6 +32,7 @@ from . import _series as series
 from . import _stepping as stepping
 from ._basis import apply_along, broadcast_along
 from ._limits import is_in_range
+from ._mixing import Mixing, mixed
 from ._resolution import AxisLengths, JointResolution, axis_lengths, resolution_at
 from ._selection import SelectedSystem, Selection
 from ._system import JointSystem, new_alleles
@@ -224,82 +225,15 @@ def _advance_by_drift_alone(system: JointSystem, state: Array) -> Array:
 
 
 def _mix(moments: _JointMoments, move: Mix, lengths: dict[str, int]) -> _JointMoments:
-    """The moments after a split, pulse or admixture, with the child on the last axis. `lengths` gives the new axes'.
-
-    The child's frequency is y = Σ_j share_j·x_j, over its sources j. On each source's axis the density is replaced by
-    point masses with the same moments. The new moments are then the sum, over those masses, of b_k(y) times the basis
-    of each source that lives on.
-    """
-    masses, names = moments.values, moments.names
-    source_axes = tuple(names.index(source) for source in move.shares)
-    rules = [basis.lobatto_rule(masses.shape[axis]) for axis in source_axes]
-    for axis, rule in zip(source_axes, rules, strict=True):
-        masses = apply_along(rule.to_weights, masses, axis)
-    frequencies = _mixed_frequencies([rule.nodes for rule in rules], list(move.shares.values()))
-
+    """The moments after a split, pulse or admixture, with the child last. `lengths` gives the new axes'."""
     # In a pulse the child is one of its own sources, and its new axis replaces the old.
-    lasting = [source in lengths and source != move.child for source in move.shares]
-    source_lengths = tuple(lengths[source] if lasts else 0 for source, lasts in zip(move.shares, lasting, strict=True))
-    mixing = _Mixing(source_axes, source_lengths, lengths[move.child])
-    # A lone source has the share 1. Its child's frequencies are then constants, and so is the child's basis.
-    mixed = mixing.moments(masses, frequencies) if len(rules) == 1 else _mixed_moments(mixing, masses, frequencies)
-    return _JointMoments(mixed, (*(names[axis] for axis in mixing.kept_axes(len(names))), move.child))
-
-
-def _mixed_frequencies(source_nodes: list[np.ndarray], shares: list[Any]) -> Any:
-    """The child's frequency at every combination of its sources' nodes, with an axis for each source."""
-    if len(shares) == 1:
-        return source_nodes[0]
-    total_share = sum(shares)
-    frequencies: Any = 0.0
-    for axis, (nodes, share) in enumerate(zip(source_nodes, shares, strict=True)):
-        frequencies += broadcast_along(jnp.asarray(nodes) * share / total_share, axis, len(shares))
-    return frequencies
-
-
-class _Mixing(NamedTuple):
-    """The axes of a mixing's sources, their lengths after it or 0 if they are gone, and the length of the child's."""
-
-    source_axes: tuple[int, ...]
-    source_lengths: tuple[int, ...]
-    child_length: int
-
-    def kept_axes(self, ndim: int) -> list[int]:
-        gone = [axis for axis, length in zip(self.source_axes, self.source_lengths, strict=True) if not length]
-        return [axis for axis in range(ndim) if axis not in gone]
-
-    def moments(self, masses: Array, frequencies: Any) -> Array:
-        """From the masses at the sources' nodes, and the child's frequency at each, the moments with the child last."""
-        axes = list(range(masses.ndim))
-        child_axis = masses.ndim
-        kept_axes = self.kept_axes(masses.ndim)
-        of_the_child = basis.values_at(frequencies, self.child_length)
-        mixed = jnp.einsum(masses, axes, of_the_child, [*self.source_axes, child_axis], [*kept_axes, child_axis])
-        for axis, length in zip(self.source_axes, self.source_lengths, strict=True):
-            if length:
-                nodes = basis.lobatto_rule(masses.shape[axis]).nodes
-                mixed = apply_along(basis.values_at(nodes, length).T, mixed, kept_axes.index(axis))
-        return mixed
-
-
-@partial(jax.custom_jvp, nondiff_argnums=(0,))
-def _mixed_moments(mixing: _Mixing, masses: Array, frequencies: Array) -> Array:
-    return mixing.moments(masses, frequencies)
-
-
-@_mixed_moments.defjvp
-def _mixed_moments_jvp(
-    mixing: _Mixing, primals: tuple[Array, Array], tangents: tuple[Array, Array]
-) -> tuple[Array, Array]:
-    """Moving a mass by dy changes b_k(y) by b_k′(y)·dy, and b_k′ is a sum of the b_j. So the basis needs no tangent."""
-    (masses, frequencies), (mass_changes, frequency_changes) = primals, tangents
-    in_order_of_axes = frequency_changes.transpose(np.argsort(mixing.source_axes))
-    other_axes = [axis for axis in range(masses.ndim) if axis not in mixing.source_axes]
-    moves = masses * jnp.expand_dims(in_order_of_axes, other_axes)
-    moments_of = jax.vmap(partial(mixing.moments, frequencies=frequencies))
-    of_the_masses, of_the_moves = moments_of(jnp.stack([mass_changes, moves]))
-    change = of_the_masses + basis.differentiate(of_the_moves, of_the_moves.ndim - 1)
-    return mixing.moments(masses, frequencies), change
+    mixing = Mixing(
+        source_axes=tuple(moments.names.index(source) for source in move.shares),
+        source_lengths=tuple(lengths.get(source, 0) if source != move.child else 0 for source in move.shares),
+        child_length=lengths[move.child],
+    )
+    kept_names = [moments.names[axis] for axis in mixing.kept_axes(len(moments.names))]
+    return _JointMoments(mixed(mixing, moments.values, list(move.shares.values())), (*kept_names, move.child))
 
 
 def _trim(moments: _JointMoments, lengths: dict[str, int]) -> _JointMoments:

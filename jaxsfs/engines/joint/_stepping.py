@@ -21,6 +21,8 @@ from ._selection import SelectedSystem
 from ._system import JointSystem
 
 _STAGES = 4
+_NO_TIME_LEFT = 1e-10
+"""A step that ends this near to the end of the epoch is taken to it. Shorter ones would be lost in rounding."""
 _STABLE_TRANSPORT = 1.6
 """The largest product of a step's length and the fastest rate of transport. The explicit part is then stable."""
 _STEPS_PER_E_FOLD = 2.0
@@ -43,25 +45,32 @@ def advance(
     """
     # The lengths of the steps change only the error, so they are not differentiated.
     density = _StepDensity.of(*lax.stop_gradient((system, selected)), state.shape, resolution.step_density)
-    is_feasible = density.most_steps <= resolution.max_products // _STAGES
+    most_steps = resolution.max_products // _STAGES
     equation = _Equation(system, selected, system.mutation(state.shape))
 
-    def is_unfinished(position: tuple[Array, Array]) -> Array:
-        time, _ = position
-        return time < 1
+    def is_unfinished(position: _Position) -> Array:
+        return (position.time < 1) & (position.steps_left > 0)
 
-    def take_step(position: tuple[Array, Array]) -> tuple[Array, Array]:
-        time, state = position
-        end = lax.stop_gradient(jnp.minimum(time + density.step_length(time), 1.0))
-        return end, _krogstad_step(equation, lax.stop_gradient(time), end, state, resolution.step_density, reversible)
+    def take_step(position: _Position) -> _Position:
+        start = lax.stop_gradient(position.time)
+        end = start + density.step_length(start)
+        end = jnp.where(end > 1 - _NO_TIME_LEFT, 1.0, end)
+        state = _krogstad_step(equation, start, end, position.state, resolution.step_density, reversible)
+        return _Position(end, state, position.steps_left - 1)
 
     # An epoch past the cap takes no step at all.
-    start = jnp.where(is_feasible, 0.0, 1.0), state
+    first = _Position(jnp.zeros(()), state, steps_left=jnp.where(density.most_steps <= most_steps, most_steps, 0))
     if reversible:
-        end, state = checkpointed_loop(is_unfinished, take_step, start, state.size)
+        last = checkpointed_loop(is_unfinished, take_step, first, state.size)
     else:
-        end, state = lax.while_loop(is_unfinished, take_step, start)
-    return state * jnp.where(is_feasible & (end == 1), 1.0, np.nan)
+        last = lax.while_loop(is_unfinished, take_step, first)
+    return last.state * jnp.where(last.time == 1, 1.0, np.nan)
+
+
+class _Position(NamedTuple):
+    time: Array
+    state: Array
+    steps_left: Array
 
 
 class _Equation(NamedTuple):
