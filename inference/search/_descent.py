@@ -21,7 +21,7 @@ from ..likelihood._problem import Problem
 from ..runtime import _accelerators as accelerators
 from ..runtime import _devices as devices
 from ..runtime._progress import reporter
-from ..runtime._work import Work, ask
+from ..runtime._work import Work, ask, together
 from ._effort import effort_for
 from ._objective import Task
 from ._queue import Ends, run_queue
@@ -49,6 +49,14 @@ def descend(problem: Problem, starts: np.ndarray, optimizer: Optimizer | None = 
     tasks = _tasks(problem, starts, task)
     packed = yield from ask(_Descents(problem, tasks, keeps_linear=False, optimizer=optimizer))
     return Ends.of(packed)
+
+
+def descend_each(problems: Sequence[Problem], starts: np.ndarray, **task: Any) -> Work[Ends]:
+    """`descend`, with a problem for each start. They differ only in their numbers."""
+    tasks = _tasks(problems[0], starts, task)
+    jobs = [_Descents(problem, row[None], keeps_linear=False) for problem, row in zip(problems, tasks, strict=True)]
+    packed = yield from together(map(ask, jobs))
+    return Ends.of(np.concatenate(packed))
 
 
 def linearised(problem: Problem, points: np.ndarray) -> Work[Linear]:

@@ -24,7 +24,7 @@ from ..models._parameters import Space
 from ..runtime._work import Work, together
 from ._descent import descend
 from ._queue import Ends
-from ._resolution import EXPANDED_FAR_OUT, RESOLVED, RESOLVED_FAR_OUT, corrected, expansion_holds, resolves
+from ._resolution import EXPANDED_FAR_OUT, RESOLVED, RESOLVED_FAR_OUT, Chart, corrected, expansion_holds, resolves
 from ._starts import LONELY_LEAD, RIVAL_MARGIN, SAME_OPTIMUM, hits, lead, ranked, search
 from ._user_optimizer import Optimizer
 
@@ -76,6 +76,7 @@ class Optima(NamedTuple):
         is_resolved: whether the next resolution agrees at the best optimum.
         is_history_too_loose: whether an expansion in the history has failed, and nothing can take its place.
         has_optimizer_failed: whether the user's optimizer is known to have stopped short of the best optimum.
+        chart: the ends that the intervals have reached, if the means needed correcting there.
     """
 
     problem: Problem
@@ -88,6 +89,7 @@ class Optima(NamedTuple):
     is_resolved: bool = False
     is_history_too_loose: bool = False
     has_optimizer_failed: bool = False
+    chart: Chart | None = None
 
     @property
     def values(self) -> Values:
@@ -244,7 +246,7 @@ def improve(optima: Optima, point: np.ndarray, seed: int | None) -> Work[Optima 
         ends = ranked(ends, more)
         starts += len(more.misfits)
 
-    improved = optima._replace(ends=ends, starts=starts, hits=min(hits(ends), starts), lead=lead(ends))
+    improved = optima._replace(ends=ends, starts=starts, hits=min(hits(ends), starts), lead=lead(ends), chart=None)
     return (yield from _resolved(improved))
 
 
@@ -254,7 +256,7 @@ def go_beyond(optima: Optima, bounds: Mapping[str, float]) -> Work[Optima]:
     for parameter in optima.problem.free:
         bound = bounds.get(parameter.name, parameter.lower)
         free.append(parameter.bounded(min(parameter.lower, bound), max(parameter.upper, bound)))
-    widened = yield from carry_to(replace(optima.problem, free=tuple(free)), optima)
+    widened = yield from carry_to(replace(optima.problem, free=tuple(free)), optima._replace(chart=None))
     return (yield from _resolved(widened))
 
 

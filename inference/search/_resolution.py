@@ -11,7 +11,7 @@ The checks here hold those against dearer ones, which need no derivatives.
 import itertools
 from collections.abc import Callable
 from functools import cache, partial
-from typing import Any
+from typing import Any, NamedTuple
 
 import jax
 import numpy as np
@@ -49,11 +49,14 @@ def resolves(problem: Problem, points: np.ndarray, tolerance: float) -> Work[boo
     """
     if problem.levels == 1:
         return True
-    is_finest = problem.level + 1 >= problem.levels
-    level = problem.level - 1 if is_finest else max(problem.level + 1, problem.corrected_to, 1)
     linear = yield from linearised(problem, points)
-    others = means_at(problem.at_level(level), points)
+    others = means_at(problem.at_level(_level_of_the_check(problem)), points)
     return all(_agree(problem, means, other, tolerance) for means, other in zip(linear.means, others, strict=True))
+
+
+def _level_of_the_check(problem: Problem) -> int:
+    is_finest = problem.level + 1 >= problem.levels
+    return problem.level - 1 if is_finest else max(problem.level + 1, problem.corrected_to, 1)
 
 
 def corrected(problem: Problem, point: np.ndarray) -> Work[Problem | None]:
@@ -79,11 +82,33 @@ def corrected(problem: Problem, point: np.ndarray) -> Work[Problem | None]:
 
     if _agree(problem, linear.means, finer, RESOLVED):
         return problem
-    ratios = np.divide(finer, coarse, out=np.ones(len(finer)), where=coarse > 0)
-    ratios = np.clip(ratios, 1 / _LARGEST_RATIO, _LARGEST_RATIO)
+    ratios = _ratios(finer, coarse)
     if not _agree(problem, ratios * coarse, finer, RESOLVED / 2):
         return None
     return problem.corrected(ratios, level)
+
+
+def _ratios(finer: np.ndarray, coarse: np.ndarray) -> np.ndarray:
+    ratios = np.divide(finer, coarse, out=np.ones(finer.shape), where=coarse > 0)
+    return np.clip(ratios, 1 / _LARGEST_RATIO, _LARGEST_RATIO)
+
+
+class Chart(NamedTuple):
+    """Some points, and for each the same problem with its means corrected there."""
+
+    points: np.ndarray
+    problems: list[Problem]
+
+    def nearest(self, point: np.ndarray) -> Problem:
+        return self.problems[np.linalg.norm(self.points - point, axis=1).argmin()]
+
+
+def chart_of(problem: Problem, points: np.ndarray) -> Work[Chart]:
+    """Correct a joint problem at each of the points, to the resolution that `resolves` holds it against."""
+    level = _level_of_the_check(problem)
+    linear = yield from linearised(problem, points)
+    ratios = _ratios(means_at(problem.at_level(level), points), linear.means / problem.ratios)
+    return Chart(points, [problem.corrected(row, level) for row in ratios])
 
 
 def expansion_holds(problem: Problem, points: np.ndarray, tolerance: float) -> Work[bool]:

@@ -75,6 +75,8 @@ def region_around(request: Request, step: FitStep, quantities: Quantities) -> Co
 
 def assess(request: Request, step: FitStep, region: ConfidenceRegion, wider: dict[str, float]) -> Work[Assessment]:
     """Explore the step's region. `wider` is the answer of `wider_bounds`."""
+    if step.optima.chart:
+        yield from region.begin_with(step.optima.chart)
     questions: list[Work[Any]] = [
         intervals_of_all_peaks(region, step.optima, step.replicates, profile_all=request.intervals == "profile"),
         _moot_parameters(region),

@@ -17,8 +17,9 @@ from ..likelihood._request import Request
 from ..runtime._progress import track
 from ..runtime._work import Work, unless
 from ..search._effort import effort_for
-from ..search._optimise import Optima, go_beyond, improve, optimise, refined_for
+from ..search._optimise import Optima, go_beyond, improve, optimise
 from ._assessment import Assessment, assess, region_around, wider_bounds
+from ._charts import resolved_far_out
 from ._curvature import Z_95
 from ._goodness import Goodness, Residuals
 from ._intervals import Intervals
@@ -205,9 +206,7 @@ def _assessed_or_mended(
         new_seed = None if request.starts else request.seed + 1 + attempt
         mended = yield from improve(step.optima, region.points[region.losses.argmin()], new_seed)
     elif assessment and len(assessment.intervals.far_points):
-        inflation = max(region.inflation(np.eye(len(step.problem.free))).min(), 1.0)
-        refined = yield from refined_for(step.optima, assessment.intervals.far_points, inflation)
-        mended = None if refined is step.optima else refined
+        mended = yield from resolved_far_out(step.optima, region, assessment.intervals.far_points)
     outcome = mended or assessment
     assert outcome
     return outcome

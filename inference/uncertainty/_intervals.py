@@ -128,6 +128,7 @@ def intervals_around(
         if has_looked:
             # Only the depth of a shelf matters, and roughly, so the resolution need not reach that far.
             intervals = search.intervals()._replace(far_points=intervals.far_points)
+    region.cutoffs = search.cutoffs
     return intervals, extent
 
 
@@ -398,8 +399,9 @@ class _IntervalSearch:
         """Hold each quantity just beyond each end, and fit from the other ends. Tell whether any fit got inside.
 
         A profile can be trapped where another parameter has run to 0 or infinity, and has no slope to bring it back.
+        A chart has the points that this found in the attempt before.
         """
-        if not self.is_loose:
+        if not self.is_loose or self.region.chart:
             return False
         region = self.region
         restarts = self._choose_restarts(columns)

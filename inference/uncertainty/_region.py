@@ -14,9 +14,10 @@ import numpy as np
 
 from ..likelihood._problem import Problem
 from ..runtime._work import Work
-from ..search._descent import descend, linearised
+from ..search._descent import descend, descend_each, linearised
 from ..search._effort import effort_for
 from ..search._queue import Ends
+from ..search._resolution import Chart
 from ._curvature import Curvature, quadratic_form, standard_errors
 from ._noise import FitChanges, Noise
 from ._quantities import PARAMETERS, Quantities
@@ -36,6 +37,8 @@ DIFFERENCE_STEP = 1e-5
 _STIFFNESS, _LEAST_INFORMATION = 1e3, 100.0
 # In e-folds. A parameter with a larger standard error than this is idle: the curvature hardly sees it.
 _IDLE_ERROR = 3.0
+# As a share of the cutoff. A point with less loss stays within it, with any means that nearly agree.
+_WELL_INSIDE = 0.8
 
 
 class ConfidenceRegion:
@@ -51,6 +54,8 @@ class ConfidenceRegion:
         noise: that of the counts, or None where they are taken as Poisson and as nothing more.
         parameter_columns: the column of each free parameter among the quantities.
         rivals: the indices of the points that are other peaks, which the data cannot tell from this one.
+        cutoffs: by side and column, those at which the intervals ended, once they have been found.
+        chart: if it began with the outline of an earlier attempt, those points and the means that hold near each.
     """
 
     def __init__(
@@ -72,6 +77,8 @@ class ConfidenceRegion:
         self.points = curvature.point[None]
         self.losses = np.zeros(1)
         self.rivals: list[int] = []
+        self.cutoffs = np.zeros((2, len(quantities.all)))
+        self.chart: Chart | None = None
         self.parameter_columns: list[int] = []
         for column, quantity in enumerate(quantities.all):
             if quantity.table == PARAMETERS and quantity.name in problem.names:
@@ -140,6 +147,17 @@ class ConfidenceRegion:
         outward = SIGNS * self.values[:, None]
         return np.where(is_inside, outward, -np.inf).argmax(axis=0)
 
+    def outline(self) -> np.ndarray:
+        """The optimum, the ends of the intervals, and points a little further in, where better means may end them."""
+        indices = [self.extremes(share * self.cutoffs) for share in (1.0, _WELL_INSIDE)]
+        return self.points[np.union1d(indices, OPTIMUM)]
+
+    def begin_with(self, chart: Chart) -> Work[None]:
+        """Add the points of the chart, and descend by its means from now on."""
+        self.chart = chart
+        evaluated = yield from self.descend(chart.points, lower=chart.points, upper=chart.points, most_steps=1)
+        self.add(evaluated.points, evaluated.misfits)
+
     def bounds_reached(self, index: int) -> np.ndarray:
         """By side and parameter, whether a point lies on the bound."""
         space = self.problem.space
@@ -195,7 +213,10 @@ class ConfidenceRegion:
 
     def descend(self, starts: np.ndarray, **options: Any) -> Work[Ends]:
         """Minimise the loss from each start."""
-        return descend(self.problem, starts, total_weight=self.curvature.total_weight, **options)
+        options["total_weight"] = self.curvature.total_weight
+        if self.chart:
+            return descend_each([self.chart.nearest(start) for start in starts], starts, **options)
+        return descend(self.problem, starts, **options)
 
     def descend_on_planes(
         self, starts: np.ndarray, directions: np.ndarray, targets: np.ndarray, **options: Any
