@@ -72,11 +72,12 @@ def as_compiled(problem: Problem, has_derivatives: bool = True) -> CommonForm:
 
     wired = _Wired(general, tuple(sources), tuple(coordinate.name for coordinate in coordinates))
     fixed: dict[str, Any] = {name: value for name, value in problem.fixed.items() if name not in problem.model.names}
+    fixed[_WIRING] = np.array(rows, float)
     common = replace(
         problem,
         model=ModelSpec("general", wired, dict.fromkeys([*wired.coordinates, _WIRING]), mixture=wired.mixture),
         free=(*coordinates, *others),
-        fixed=fixed | {_WIRING: np.array(rows, float)},
+        fixed=fixed,
         shares_programs=False,
     )
     axes = {parameter: axis for axis, parameter in (*enumerate(of_the_history), *enumerate(others, start=count))}

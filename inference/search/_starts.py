@@ -68,8 +68,8 @@ def search(
 def _rounds(
     problem: Problem, starts: int | None, seed: int, hints: Sequence[Mapping[str, float]], optimizer: Optimizer | None
 ) -> Work[Ends]:
-    hint_count = len(hints)
     has_coordinates = any(name != "theta" for name in problem.names)
+    hint_count = len(hints) if has_coordinates else 0
     if has_coordinates:
         round_size = starts or _usual_round_size(problem, has_hints=bool(hints))
         hints = (*problem.model.further_starts, *hints)
@@ -94,7 +94,8 @@ def _rounds(
             # No screening, since a second stage would set the optimizer's momentum and schedule back to their start.
             latest = yield from descend(problem, points, optimizer)
 
-        if number == 0 and has_coordinates and hint_count:
+        if number == 0 and hint_count:
+            # The caller's hints are the last of the guesses, which lead the first round.
             guesses = bool(problem.model.guess) + len(hints)
             least_of_the_hints = latest.misfits[guesses - hint_count : guesses].min()
 

@@ -40,6 +40,7 @@ The course of a fit, from the outside in:
 - `_assessment`: all that is asked of one step's optimum: intervals, the test of a constant size, and bounds in the way.
 - `_rivals`, `_intervals`, `_wald` and `_profiles`: as above.
 - `_region`: the points that have been visited, with their losses, which all of those share.
+- `_charts`: the check of resolution at the ends, and the corrections that it may call for.
 - `_curvature` and `_noise`: the Fisher and Godambe information, and the variance of the counts.
 - `_plain`: a batch's short cut, which makes steps 1 and 2 for many fits at once.
 

@@ -9,7 +9,7 @@ enough. `_refinement` has that interface and that loop, and `_choice` says which
 | `SelectedEngine` | `_selected` | one population, one S | `diffrax.diffeqsolve`, in `_stepper` |
 | `TableEngine` | `_table` | one population, many S at once | its own loop, in `_table_stages` and `_table_loop` |
 | `DensityEngine` | `_density` | a continuous distribution of S | the engine whose table it sums |
-| `JointEngine` | `joint` | several populations | a Chebyshev series, or diffrax under selection or growth |
+| `JointEngine` | `joint` | several populations | a Chebyshev series, or exponential steps under selection or growth |
 | `JointDensityEngine` | `joint/_distributions` | several populations, a distribution of S | `JointEngine` |
 
 With selection, one population's forward equation becomes a banded linear system, either by the moment ODEs (`_moments`)

@@ -9,7 +9,8 @@ from joint_reference import JOINT_CASES, at_level, demography_of, error_against,
 from jaxsfs import Demography, expected_sfs
 from jaxsfs._steps import moves_of
 from jaxsfs.engines import joint_levels
-from jaxsfs.engines._primitives import LinearMap, by_few_numbers
+from jaxsfs.engines._primitives import LinearMap
+from jaxsfs.engines.joint._few_numbers import by_few_numbers
 from jaxsfs.engines.joint._resolution import RESOLUTIONS, axis_lengths
 
 PAIR = Demography("root").split("root", "A", "B")

@@ -25,12 +25,13 @@ from jax import Array, lax
 from ..._demography import Demography, Samples
 from ..._steps import Admix, Mix, Move, Split, Step, Stretch, Wait, moves_of
 from .._neutral import exprel, mean_linear_survival, mean_survival
-from .._primitives import LinearMap, by_few_numbers
+from .._primitives import LinearMap
 from .._refinement import STATIC
 from . import _basis as basis
 from . import _series as series
 from . import _stepping as stepping
 from ._basis import apply_along, broadcast_along
+from ._few_numbers import by_few_numbers
 from ._limits import is_in_range
 from ._mixing import Mixing, mixed
 from ._resolution import AxisLengths, JointResolution, axis_lengths, resolution_at
