@@ -66,7 +66,7 @@ def test_a_population_that_nothing_flows_into_is_its_history():
 
 def test_a_batch_has_each_members_own_result_and_nan_for_the_bad_and_the_hopeless(compilations):
     batch = jax.jit(jax.vmap(lambda numbers: expected_sfs(with_migration(numbers), SAMPLES)))
-    numbers = np.array([(0.2, 2.0, 1.0), (0.5, 80.0, 12.0), (0.2, 2.0, -1.0), (9e3, 1e4, 1e4)])
+    numbers = np.array([(0.2, 2.0, 1.0), (0.5, 80.0, 12.0), (0.2, 2.0, -1.0), (9e3, 1e4, 1e7)])
     spectra = np.asarray(batch(numbers))
     for member in (0, 1):
         assert joint_error(spectra[member], expected_sfs(with_migration(numbers[member]), SAMPLES)) < 1e-8
