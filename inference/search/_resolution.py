@@ -34,8 +34,6 @@ RESOLVED_FAR_OUT = 0.1
 EXPANDED_FAR_OUT = 0.35
 # Each level of the joint engine has about this many times less error than the one before, or better.
 _GAIN_OF_A_LEVEL = 15
-# And level 0 than the rough one.
-_GAIN_OVER_THE_ROUGH_LEVEL = 4
 # Added to a mean count before dividing by it.
 _NEGLIGIBLE_MEAN = 1e-6
 # A mean that is out by more than this factor has no error that a ratio could carry to other points.
@@ -74,8 +72,7 @@ def corrected(problem: Problem, point: np.ndarray) -> Work[Problem | None]:
         pairs.insert(0, (ROUGH_LEVEL, 1))
     for coarser, level in pairs:
         finer = exact_at(level)
-        gain = _GAIN_OF_A_LEVEL * (_GAIN_OVER_THE_ROUGH_LEVEL if coarser == ROUGH_LEVEL else 1)
-        if _agree(problem, exact_at(coarser), finer, gain * RESOLVED):
+        if _agree(problem, exact_at(coarser), finer, _GAIN_OF_A_LEVEL * RESOLVED):
             break
     else:
         return None
