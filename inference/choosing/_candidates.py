@@ -210,7 +210,8 @@ class CandidateFits:
         if not ceilings or further_parameters <= 0:
             return True
         # With bootstraps, a parameter may count for less than one.
-        charge = min((leader.aic / 2 + leader.log_likelihood) / len(leader.covariance), 1.0)
+        effective_parameters = leader.aic / 2 + leader.log_likelihood
+        charge = min(effective_parameters / len(leader.covariance), 1.0)
         return min(ceilings) - leader.log_likelihood > charge * further_parameters
 
     def _start(

@@ -80,7 +80,9 @@ def as_compiled(problem: Problem, has_derivatives: bool = True) -> CommonForm:
         fixed=fixed,
         shares_programs=False,
     )
-    axes = {parameter: axis for axis, parameter in (*enumerate(of_the_history), *enumerate(others, start=count))}
+    # The history's parameters take the first coordinates, and the others follow the spare ones.
+    axes = {parameter: axis for axis, parameter in enumerate(of_the_history)}
+    axes |= {parameter: axis for axis, parameter in enumerate(others, start=count)}
     return CommonForm(common, np.array([axes[parameter] for parameter in problem.free], int))
 
 
